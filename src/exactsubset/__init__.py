@@ -1,0 +1,39 @@
+"""Best-subset regression with a proof that no other subset fits better.
+
+The names in `__all__` are the public interface; every submodule is private. Each name loads on
+first use, so that importing the package is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from exactsubset.result import Alternative as Alternative
+    from exactsubset.result import Progress as Progress
+    from exactsubset.result import Result as Result
+    from exactsubset.result import Status as Status
+    from exactsubset.search.api import path as path
+    from exactsubset.search.api import solve as solve
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Alternative": "result",
+    "Progress": "result",
+    "Result": "result",
+    "Status": "result",
+    "path": "search.api",
+    "solve": "search.api",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'exactsubset' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"exactsubset.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Arithmetic that knows nothing of subsets: compilation, LAPACK, SIMD, double-double."""

@@ -1,0 +1,67 @@
+"""Numba kernels: compiled once, cached on disk, and run without the GIL."""
+
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Fused multiply-add only: it keeps the rounding-error bounds, and NaN keeps its meaning.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_waiting: list[tuple[Any, str]] = []
+_lock = threading.Lock()
+
+
+def kernel(signature: str, **options: Any) -> Callable[[Function], Function]:
+    """A function called from Python, with argument types such as "f8[:, ::1], i8".
+
+    `load_kernels` compiles it ahead of its first call.
+    """
+
+    def decorate(function: Function) -> Function:
+        try:
+            compiled = numba.njit(function, cache=True, **(_OPTIONS | options))
+        except RuntimeError:  # nowhere to write a cache
+            compiled = numba.njit(function, **(_OPTIONS | options))
+        _waiting.append((compiled, f"({signature},)"))
+        return cast(Function, compiled)
+
+    return decorate
+
+
+def subroutine(function: Function) -> Function:
+    """A function called only from kernels."""
+    compiled = numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return cast(Function, compiled)
+
+
+def load_kernels() -> None:
+    """Load or compile every kernel imported so far, so that no time limit pays for it."""
+    with _lock:
+        while _waiting:
+            compiled, signature = _waiting[-1]
+            with event.install_listener("numba:compile", _notice):
+                compiled.compile(signature)
+            _waiting.pop()
+
+
+class _Notice(event.Listener):
+    """Says, once, why the first run is slow."""
+
+    shown = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.shown:
+            self.shown = True
+            message = "exactsubset: compiling for this machine (once; under a minute)..."
+            print(message, file=sys.stderr, flush=True)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+_notice = _Notice()

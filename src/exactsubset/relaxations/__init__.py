@@ -1,0 +1,1 @@
+"""The PWG and DCL relaxations, and their certificates of exactness."""

@@ -1,0 +1,79 @@
+"""What a search returns."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from exactsubset.problem import Floats, Indices
+
+# Bounds closer than this share of the objective at β = 0 have met, so a perfect fit is optimal.
+GAP_FLOOR = 1e-12
+
+
+class Status(StrEnum):
+    """Why a search ended. `optimal` means that the bounds meet within the gap asked for."""
+
+    OPTIMAL = "optimal"
+    TIME_LIMIT = "time_limit"
+    NODE_LIMIT = "node_limit"
+    INTERRUPTED = "interrupted"
+    NUMERICAL_LIMIT = "numerical_limit"
+
+
+class FrozenArrays:
+    """Makes the arrays of a frozen dataclass read-only too, also after unpickling."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative(FrozenArrays):
+    """A runner-up: its sorted columns, and the objective of the fit on them."""
+
+    support: Indices
+    objective: float
+
+
+@dataclass(frozen=True, eq=False)
+class Progress(FrozenArrays):
+    """What a callback is given: the incumbent for size `k`, and the bound so far."""
+
+    k: int
+    coef: Floats = field(repr=False)
+    support: Indices
+    objective: float
+    lower_bound: float
+    gap: float
+    nodes: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result(FrozenArrays):
+    """The best subset found, and a bound that no subset's objective is below."""
+
+    coef: Floats = field(repr=False)
+    support: Indices
+    objective: float
+    lower_bound: float
+    gap: float
+    status: Status
+    nodes: int
+    seconds: float
+    alternatives: tuple[Alternative, ...] = ()
+    proof: Any = field(default=None, repr=False)
+
+
+def relative_gap(objective: float, lower_bound: float, null_objective: float) -> float:
+    """(f − bound) / f, or 0 within the floor. `null_objective` is ½yᵀy."""
+    difference = objective - lower_bound
+    return difference / objective if difference > GAP_FLOOR * null_objective else 0.0

@@ -1,0 +1,68 @@
+"""The public entry points of the search."""
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from exactsubset.problem import check_count, make_problem
+from exactsubset.result import Progress, Result
+from exactsubset.search.settings import Settings
+from exactsubset.search.sizes import solve_problem, solve_sizes
+
+
+def solve(
+    X: ArrayLike,
+    y: ArrayLike,
+    k: int,
+    *,
+    rho: float = 0.0,
+    gap: float = 1e-6,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    include: Iterable[int] = (),
+    exclude: Iterable[int] = (),
+    groups: Iterable[Hashable] | None = None,
+    n_best: int = 1,
+    proof: bool = False,
+    n_jobs: int | None = 1,
+    cluster: Any = None,
+    callback: Callable[[Progress], object] | None = None,
+) -> Result:
+    """Minimise ½‖y − Xβ‖² + ½ρ‖β‖² over β with at most k non-zeros, and bound the minimum.
+
+    X and y are used as given, with no intercept and no scaling. A limit or Ctrl-C returns the
+    best subset so far with a true lower bound.
+
+    Args:
+        rho: The ridge penalty ρ.
+        gap: The search is `optimal` once (objective − lower bound) / objective is at most this.
+        time_limit: Seconds, not counting the one-time compilation.
+        node_limit: The most nodes to visit.
+        include: Columns that must be in the subset. They count toward k.
+        exclude: Columns that must not be.
+        groups: A label for each column. Columns with one label enter together and count once.
+        n_best: How many subsets to rank; all but the first are the result's `alternatives`.
+        proof: Whether to keep a proof that `verify` can check.
+        n_jobs: Threads; -1 uses every core. The answer does not depend on it.
+        cluster: A Dask client or a scheduler's address, to search on its workers.
+        callback: Called now and then with a `Progress`.
+    """
+    settings = Settings(gap, time_limit, node_limit, n_best, proof, n_jobs, cluster, callback)
+    problem = make_problem(X, y, k, rho=rho, include=include, exclude=exclude, groups=groups)
+    return solve_problem(problem, settings)
+
+
+def path(X: ArrayLike, y: ArrayLike, k_max: int, **options: Any) -> tuple[Result | None, ...]:
+    """The result of `solve` for each size from 0 to `k_max`, with work shared between sizes.
+
+    Takes the options of `solve`. The limits cover the whole path. A size too small to hold the
+    included columns has no subset, and its entry is None.
+    """
+    k_max = check_count("k_max", k_max)
+    names = [name for name in ("rho", "include", "exclude", "groups") if name in options]
+    shape = {name: options.pop(name) for name in names}
+    for name in options.keys() - Settings.__dataclass_fields__:
+        raise TypeError(f"path() got an unexpected keyword argument {name!r}")
+    settings = Settings(**options)
+    return solve_sizes(make_problem(X, y, k_max, **shape), settings)
