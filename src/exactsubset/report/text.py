@@ -1,0 +1,52 @@
+"""Names and numbers as text, the same in the terminal, the plots and the page."""
+
+import re
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+
+# Control codes, line separators, lone surrogates, and the marks that reverse the text after them.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: object) -> str:
+    """One line of text, with each character that would act on a display spelled out instead."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match.group())[1:-1], str(text))
+
+
+def number(value: float, digits: int = 6) -> str:
+    """About `digits` significant digits; everyday large numbers are written out in full."""
+    if 10 ** (digits - 1) <= abs(value) < 1e13:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:,.{digits}g}"
+
+
+def number_down(value: float, digits: int = 6) -> str:
+    """As `number`, but never above the value, so that a lower bound stays true in print."""
+    if not 0 < abs(value) < float("inf"):
+        return number(value)
+    exact = Decimal(value)
+    last_place = exact.adjusted() - digits + 1
+    if abs(value) < 1e13:
+        last_place = min(last_place, 0)
+    return number(float(exact.quantize(Decimal(1).scaleb(last_place), ROUND_FLOOR)), digits)
+
+
+def percent_up(share: float) -> str:
+    """A share as a percentage of two significant digits, rounded up: a gap is never understated."""
+    if share <= 0:
+        return "0%"
+    exact = Decimal(repr(float(share))) * 100
+    rounded = exact.quantize(Decimal(1).scaleb(exact.adjusted() - 1), ROUND_CEILING).normalize()
+    return f"{rounded:f}%" if rounded >= Decimal("1e-6") else f"{rounded:e}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[object], most: int | None = None) -> str:
+    """Names with commas between, cut short after `most`."""
+    shown = ", ".join(str(name) for name in names[:most]) or "none"
+    if most is not None and len(names) > most:
+        shown += f" and {len(names) - most:,} more"
+    return shown
