@@ -1,0 +1,74 @@
+"""What a user can say about a table. Each field is the command's flag of the same name."""
+
+import codecs
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+
+
+class Missing(StrEnum):
+    """What to do about predictors with missing values."""
+
+    DROP_ROWS = "drop-rows"
+    DROP_COLUMNS = "drop-columns"
+    FILL = "fill"
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How a file was saved. Whatever is None is detected."""
+
+    encoding: str | None = None
+    delimiter: str | None = None  # one character, or a key of DELIMITER_NAMES
+    decimal: str | None = None  # "." or ","
+    header_row: int | None = None  # counted from 1; 0 for a file with no header
+    sheet: str | None = None  # a name, or a number counted from 1
+    na: tuple[str, ...] = ()  # further markers of a missing value; each may be a list with commas
+
+    def __post_init__(self) -> None:
+        if self.encoding is not None:
+            try:
+                "".encode(codecs.lookup(self.encoding).name)
+            except (LookupError, ValueError):
+                raise ValueError(
+                    f"--encoding {self.encoding!r} is not a known encoding; "
+                    "try utf-8, cp1252, cp1250 or utf-16"
+                ) from None
+        if self.delimiter is not None:
+            delimiter = DELIMITER_NAMES.get(self.delimiter.lower(), self.delimiter)
+            if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
+                raise ValueError(
+                    f"--delimiter must be one character, 'tab' or 'space', not {self.delimiter!r}"
+                )
+            object.__setattr__(self, "delimiter", delimiter)
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"--decimal must be '.' or ',', not {self.decimal!r}")
+        if self.header_row is not None and self.header_row < 0:
+            raise ValueError(
+                f"--header-row counts from 1 (0 means no header), but is {self.header_row}"
+            )
+        object.__setattr__(self, "na", tuple(self.na))
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """Which columns play which part.
+
+    Pass `ignore`, `include` and `categorical` as typed, one string for each use of the flag. They
+    are split at commas here, where the file's names are known, as a name may hold a comma.
+    """
+
+    target: str
+    weights: str | None = None
+    ignore: tuple[str, ...] = ()
+    include: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    missing: Missing = Missing.DROP_ROWS
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    stream: bool | None = None  # None streams a table too large to hold
+
+    def __post_init__(self) -> None:
+        if self.missing not in list(Missing):
+            raise ValueError(f"--missing must be one of {', '.join(Missing)}, not {self.missing!r}")
+        object.__setattr__(self, "missing", Missing(self.missing))

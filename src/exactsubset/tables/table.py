@@ -1,0 +1,49 @@
+"""A prepared table: numbers ready for the search, and the account of how they were made."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from exactsubset.problem import Floats, Indices
+from exactsubset.tables.recipe import Recipe
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Some rows, in the data's own units: neither centred, scaled nor weighted."""
+
+    X: Floats
+    y: Floats
+    weights: Floats | None
+    rows: Indices  # the position of each among the file's data rows, from 0
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rows that a fit uses.
+
+    A table in memory has `data`. A streamed one has None there, and reads its file again on each
+    call of `chunks`. Code that only calls `chunks` serves both.
+    """
+
+    recipe: Recipe
+    include: tuple[int, ...]  # the columns of X that --include forces
+    rows_read: int
+    rows_used: int
+    notices: tuple[str, ...]
+    data: Chunk | None
+    chunks: Callable[[], Iterator[Chunk]]
+
+
+@dataclass(frozen=True, eq=False)
+class NewRows:
+    """Every data row of a file, in order, for prediction.
+
+    X holds NaN in a row that cannot be predicted: one with a missing value that the recipe does
+    not fill, or with a category that it has not seen. y holds NaN where the file gives no target.
+    `weights` is None unless the file has the weights column, and holds NaN where one is missing.
+    """
+
+    rows_read: int
+    has_target: bool
+    notices: tuple[str, ...]
+    chunks: Callable[[], Iterator[Chunk]]
