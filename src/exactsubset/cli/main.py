@@ -11,9 +11,10 @@ from typing import Annotated
 import typer
 
 from exactsubset import __version__
+from exactsubset.cli.demo import demo
 from exactsubset.cli.errors import reporting_errors
 
-COMMANDS = ()
+COMMANDS = (demo,)
 
 app = typer.Typer(
     name="exactsubset",

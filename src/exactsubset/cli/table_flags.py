@@ -1,37 +1,126 @@
 """The data argument, and the flags that say how to read and prepare it."""
 
-import dataclasses
 import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from exactsubset.cli.printing import notice
+from exactsubset.cli.progress import live_status
+from exactsubset.tables.options import Missing, ReadOptions, TableOptions
 
-@dataclass(frozen=True)
-class TableFlags:
-    """Each field is an argument or a flag of every command that fits a table."""
+if TYPE_CHECKING:
+    from exactsubset.tables.table import Table
 
-    data: Annotated[str, typer.Argument(metavar="DATA", help="The table.")]
+COLUMNS = "Columns"
+READING = "Reading the file (detected unless given)"
+
+
+def _flag(panel: str, metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel)
+
+
+Data = Annotated[
+    str,
+    typer.Argument(
+        metavar="DATA", help="A CSV, TSV, Excel, Parquet or gzip file; - for standard input."
+    ),
+]
+Stream = Annotated[
+    bool | None,
+    typer.Option(
+        "--stream/--no-stream",
+        help="Read the file in pieces, so that memory does not grow with its rows.",
+        rich_help_panel=READING,
+    ),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadingFlags:
+    """Each field is a flag that says how a file was saved."""
+
+    encoding: Annotated[str | None, _flag(READING, "NAME", "Such as utf-8 or cp1252.")] = None
+    delimiter: Annotated[str | None, _flag(READING, "CHAR", "A character, tab or space.")] = None
+    decimal: Annotated[str | None, _flag(READING, "CHAR", "The decimal mark: . or ,")] = None
+    header_row: Annotated[
+        int | None, _flag(READING, "N", "The row of column names, from 1; 0 if there is none.")
+    ] = None
+    sheet: Annotated[str | None, _flag(READING, "NAME", "An Excel sheet's name or number.")] = None
+    na: Annotated[
+        list[str] | None, _flag(READING, "A,B", "More ways in which a missing value is written.")
+    ] = None
+
+    def reading(self) -> ReadOptions:
+        return ReadOptions(
+            encoding=self.encoding,
+            delimiter=self.delimiter,
+            decimal=self.decimal,
+            header_row=self.header_row,
+            sheet=self.sheet,
+            na=tuple(self.na or ()),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableFlags(ReadingFlags):
+    """With those, the argument and flags of every command that fits a table."""
+
+    data: Data
     target: Annotated[str, typer.Option(metavar="NAME", help="The column to predict.")]
+    ignore: Annotated[list[str] | None, _flag(COLUMNS, "A,B", "Leave these columns out.")] = None
+    categorical: Annotated[
+        list[str] | None, _flag(COLUMNS, "A,B", "Treat these columns' values as categories.")
+    ] = None
+    weights: Annotated[
+        str | None, _flag(COLUMNS, "NAME", "The column that gives each row's weight.")
+    ] = None
+    missing: Annotated[
+        str,
+        _flag(COLUMNS, "RULE", f"What to do about missing values: {', '.join(Missing)}."),
+    ] = Missing.DROP_ROWS.value
+
+    def load(self, *, include: list[str] | None = None, stream: bool | None = False) -> "Table":
+        """Read and prepare the table, and print its notices."""
+        options = TableOptions(
+            target=self.target,
+            weights=self.weights,
+            ignore=tuple(self.ignore or ()),
+            include=tuple(include or ()),
+            categorical=tuple(self.categorical or ()),
+            missing=self.missing,  # type: ignore[arg-type]  # checked and converted there
+            reading=self.reading(),
+            stream=stream,
+        )
+        with live_status(f"reading {self.data}"):
+            from exactsubset.tables.api import read_table
+
+            table = read_table(self.data, options)
+        for message in table.notices:
+            notice(message)
+        return table
 
 
 def takes_table(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace the command's first parameter, a `TableFlags`, with one for each of its fields."""
-    fields = dataclasses.fields(TableFlags)
+    """Replace the command's first parameter, a class of flags, with one for each of its fields."""
+    first, *own = inspect.signature(command).parameters.values()
+    shared = inspect.signature(first.annotation).parameters
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        flags = TableFlags(**{field.name: arguments.pop(field.name) for field in fields})
+        flags = first.annotation(**{name: arguments.pop(name) for name in shared})
         command(flags, **arguments)
 
-    shared = list(inspect.signature(TableFlags).parameters.values())
-    own = list(inspect.signature(command).parameters.values())[1:]
+    # The order is that of the help: what is required first, and the rarely needed flags last.
+    reading = inspect.signature(ReadingFlags).parameters
+    required = [one for one in shared.values() if one.default is one.empty]
+    columns = [one for one in shared.values() if one not in required and one.name not in reading]
     parameters = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for parameter in (*shared[:2], *own, *shared[2:])
+        for parameter in (*required, *own, *columns, *reading.values())
     ]
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
