@@ -22,11 +22,13 @@ def kernel(signature: str, **options: Any) -> Callable[[Function], Function]:
     `load_kernels` compiles it ahead of its first call.
     """
 
+    options = _OPTIONS | {"no_cfunc_wrapper": True} | options
+
     def decorate(function: Function) -> Function:
         try:
-            compiled = numba.njit(function, cache=True, **(_OPTIONS | options))
+            compiled = numba.njit(function, cache=True, **options)
         except RuntimeError:  # nowhere to write a cache
-            compiled = numba.njit(function, **(_OPTIONS | options))
+            compiled = numba.njit(function, **options)
         _waiting.append((compiled, f"({signature},)"))
         return cast(Function, compiled)
 
@@ -36,6 +38,14 @@ def kernel(signature: str, **options: Any) -> Callable[[Function], Function]:
 def subroutine(function: Function) -> Function:
     """A function called only from kernels."""
     compiled = numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    return cast(Function, compiled)
+
+
+def hot_subroutine(function: Function) -> Function:
+    """A subroutine that allocates nothing, and so need not count references to its arrays."""
+    compiled = numba.njit(
+        function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS
+    )
     return cast(Function, compiled)
 
 
