@@ -1,0 +1,35 @@
+"""Regression models from data: the intercept, weights and scaling, and the choice of size.
+
+`fit_size`, `choose_by_criterion` and `choose_by_cv` each return a `Selection`. Their
+`settings.time_limit` covers the whole call, and `n_best` and `proof` apply to the chosen size.
+"""
+
+from exactsubset.selection.choosing import choose_by_criterion
+from exactsubset.selection.criteria import CRITERIA
+from exactsubset.selection.data import Rows, Summary, make_rows, merge_summaries
+from exactsubset.selection.fitting import fit_size
+from exactsubset.selection.folds import RowFolds, SummaryFolds, k_fold
+from exactsubset.selection.outcome import CrossValidation, Model, RunnerUp, Selection, Specification
+from exactsubset.selection.preparing import Prepared, prepare
+from exactsubset.selection.validating import choose_by_cv
+
+__all__ = [
+    "CRITERIA",
+    "CrossValidation",
+    "Model",
+    "Prepared",
+    "RowFolds",
+    "Rows",
+    "RunnerUp",
+    "Selection",
+    "Specification",
+    "Summary",
+    "SummaryFolds",
+    "choose_by_criterion",
+    "choose_by_cv",
+    "fit_size",
+    "k_fold",
+    "make_rows",
+    "merge_summaries",
+    "prepare",
+]

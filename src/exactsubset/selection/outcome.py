@@ -1,0 +1,137 @@
+"""What is asked for, and what comes back."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+
+from exactsubset.problem import Floats, Indices, Problem, check_nonnegative, make_problem
+from exactsubset.result import FrozenArrays, Result
+from exactsubset.selection.data import Data
+from exactsubset.selection.preparing import Prepared, prepare
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The model, apart from its size. Fits minimise Σ wᵢ(yᵢ − b − xᵢβ)² + alpha·‖β‖².
+
+    With `scale`, alpha applies to the coefficients of centred columns of unit length. `include`,
+    `exclude` and `groups` are those of `solve`.
+    """
+
+    alpha: float = 0.0
+    intercept: bool = True
+    scale: bool = False
+    include: Sequence[int] | None = None
+    exclude: Sequence[int] | None = None
+    groups: Sequence[Hashable] | None = None
+
+    def prepare(self, data: Data) -> Prepared:
+        return prepare(data, intercept=self.intercept, scale=self.scale)
+
+    def problem(self, prepared: Prepared, k: int) -> Problem:
+        """The problem that the solver is given, and that a proof is about."""
+        return make_problem(
+            prepared.X,
+            prepared.y,
+            k,
+            rho=check_nonnegative("alpha", self.alpha),
+            include=self.include,
+            exclude=self.exclude,
+            groups=self.groups,
+            resolution=prepared.resolution,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class RunnerUp(FrozenArrays):
+    """Another subset of the chosen size, with its fit in the data's own units."""
+
+    support: Indices
+    coef: Floats = field(repr=False)
+    intercept: float
+    objective: float
+    rss: float
+    r2: float
+
+
+@dataclass(frozen=True, eq=False)
+class Model(FrozenArrays):
+    """The best subset found of one size, with its fit in the data's own units.
+
+    Attributes:
+        k: The size, in groups.
+        support: The columns, sorted.
+        rss: The weighted residual sum of squares, without the ridge penalty.
+        r2: 1 − rss / (the RSS of the empty model).
+        n_parameters: The independent coefficients, the intercept among them.
+        result: The search's own result, on the transformed data.
+        score: The criterion's value or the mean CV error; None for a size that was given.
+        ruled_out: Whether the bounds show that this size cannot win. Its search may then have
+            been left early, so that `result.status` is not `optimal`.
+    """
+
+    k: int
+    support: Indices
+    coef: Floats = field(repr=False)
+    intercept: float
+    rss: float
+    r2: float
+    n_parameters: int
+    result: Result = field(repr=False)
+    score: float | None = None
+    ruled_out: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation(FrozenArrays):
+    """Held-out mean squared errors. A cell that was not computed is NaN.
+
+    Attributes:
+        fold_errors: By alpha, size and fold.
+        errors: Their means over the folds, by alpha and size.
+        standard_errors: The standard errors of those means.
+        gap: The largest gap that any search within a fold was left with.
+        proved: Whether every search within every fold is optimal.
+    """
+
+    alphas: tuple[float, ...]
+    fold_errors: Floats
+    errors: Floats
+    standard_errors: Floats
+    gap: float
+    proved: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """A chosen model, and how it was chosen.
+
+    Attributes:
+        sizes: The model of each size from 0 up; None where `include` does not fit. Empty when
+            the size was given.
+        method: "fixed", "cv", or the criterion's name.
+        alpha: The ridge penalty of the models.
+        proved: `model` is the best subset of its size, and the best subset of no other size in
+            `sizes` scores better. Under CV: every search, in the folds too, is optimal.
+        best_of_all: No subset at all of these sizes has a better criterion. This can be false
+            while `proved` is true only when groups differ in their numbers of parameters.
+        interrupted: Ctrl-C cut the work short.
+        crowded: There are too few rows for the columns for BIC, AIC, Cp or adjusted R² to hold.
+        at_k_max: The largest size tried won, and there are larger ones.
+        runners_up: The next best subsets of the chosen size, in order. They are proved when
+            `model.result.status` is `optimal`.
+        problem: What the solver was given for the chosen size; `model.result.proof` is about it.
+    """
+
+    model: Model
+    sizes: tuple[Model | None, ...] = field(repr=False)
+    method: str
+    alpha: float
+    proved: bool
+    interrupted: bool
+    prepared: Prepared = field(repr=False)
+    problem: Problem = field(repr=False)
+    runners_up: tuple[RunnerUp, ...] = ()
+    best_of_all: bool = False
+    crowded: bool = False
+    at_k_max: bool = False
+    cross_validation: CrossValidation | None = field(default=None, repr=False)

@@ -1,0 +1,271 @@
+"""Running independent tasks on threads, or on a Dask cluster. Dask is imported only on use."""
+
+import numbers
+import queue
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+CONNECT_SECONDS = 3.0  # for a scheduler to answer, and again for its first worker to appear
+REPLACEMENT_SECONDS = 30.0  # for a new worker, once every worker is lost
+_POLL_SECONDS = 0.2
+
+_stop_requested: ContextVar[Callable[[], bool]] = ContextVar("stop", default=lambda: False)
+
+
+def thread_count(n_jobs: int | None) -> int:
+    """Threads for `n_jobs`: None is 1, -1 is every core, -2 all but one, and so on."""
+    if n_jobs is None:
+        return 1
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral):
+        raise TypeError(f"n_jobs must be a whole number or None, not {n_jobs!r}")
+    if n_jobs == 0:
+        raise ValueError("n_jobs must not be 0: give a number of threads, or -1 for every core")
+    if n_jobs > 0:
+        return int(n_jobs)
+    from joblib import cpu_count  # knows of affinity masks and container quotas
+
+    return max(1, int(cpu_count()) + 1 + int(n_jobs))
+
+
+@contextmanager
+def connect(cluster: Any) -> Iterator[Any]:
+    """A Dask client for a client, a cluster object or a scheduler's address; None for None.
+
+    The cluster has at least one worker. Only a client opened here is closed afterwards.
+    """
+    if cluster is None:
+        yield None
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError(
+            "a cluster needs Dask, which is not installed: pip install 'exactsubset[cluster]'"
+        ) from None
+    if isinstance(cluster, distributed.Client):
+        if cluster.status != "running":
+            raise ValueError(f"the Dask client is {cluster.status}; pass one that is running")
+        _require_workers(cluster)
+        yield cluster
+        return
+    client = _open_client(cluster)
+    try:
+        _require_workers(client)
+        yield client
+    finally:
+        client.close()
+
+
+def slot_count(n_jobs: int | None, client: Any = None) -> int:
+    """How many tasks run at once: the threads of the client's workers, or else local threads."""
+    return thread_count(n_jobs) if client is None else sum(client.nthreads().values())
+
+
+def map_items(
+    function: Callable[[Any, Item], Value],
+    items: Iterable[Item],
+    shared: Any = None,
+    *,
+    n_jobs: int | None = None,
+    cluster: Any = None,
+    on_result: Callable[[int, Value], object] | None = None,
+) -> list[Value]:
+    """`function(shared, item)` for each item, in the items' order.
+
+    An item is drawn only when a thread is free to start it. `shared` travels to each worker of a
+    cluster once, and a lost worker's tasks are run again. `on_result(position, value)` is called
+    in the caller's thread as each task ends. Ctrl-C or a task's error stops the rest and is
+    raised; a long task calls `stop_if_asked` now and then to take part in that.
+    """
+    values: dict[int, Value] = {}
+
+    def keep(position: int, value: Value) -> None:
+        values[position] = value
+        if on_result is not None:
+            on_result(position, value)
+
+    threads = thread_count(n_jobs)
+    if cluster is not None:
+        with connect(cluster) as client:
+            _drain(_ClusterPool(client, function, shared), items, keep)
+    elif threads > 1:
+        _drain(_ThreadPool(threads, function, shared), items, keep)
+    else:
+        for position, item in enumerate(items):
+            keep(position, function(shared, item))
+    return [values[position] for position in range(len(values))]
+
+
+def stop_if_asked() -> None:
+    """Within a task of `map_items`, raise KeyboardInterrupt if the map has been abandoned."""
+    if _stop_requested.get()():
+        raise KeyboardInterrupt
+
+
+def _open_client(cluster: Any) -> Any:
+    import distributed
+
+    address = getattr(cluster, "scheduler_address", cluster)
+    if not isinstance(address, str):
+        raise TypeError(f"cluster must be a Dask client or a scheduler's address, not {cluster!r}")
+    if not address.strip():
+        raise ValueError("the cluster's address is empty; give one such as tcp://127.0.0.1:8786")
+    try:
+        return distributed.Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise ValueError(
+            f"cannot reach a Dask scheduler at {address!r} ({error}). Check that "
+            "`dask scheduler` is running there, and that the address reads tcp://HOST:PORT"
+        ) from None
+
+
+def _require_workers(client: Any) -> None:
+    deadline = time.monotonic() + CONNECT_SECONDS
+    while not client.nthreads():
+        if time.monotonic() > deadline:
+            raise ValueError(
+                "the Dask cluster has no workers; "
+                f"start one with `dask worker {client.scheduler.address}`"
+            )
+        time.sleep(_POLL_SECONDS / 4)
+
+
+def _drain(
+    pool: "_ThreadPool | _ClusterPool", items: Iterable[Any], keep: Callable[[int, Any], None]
+) -> None:
+    waiting = enumerate(items)
+    running: dict[int, Any] = {}
+    ended: queue.SimpleQueue[int] = queue.SimpleQueue()
+    try:
+        while True:
+            while len(running) < pool.slots and (entry := next(waiting, None)):
+                position, item = entry
+                running[position] = pool.submit(item)
+                running[position].add_done_callback(lambda _, at=position: ended.put(at))
+            if not running:
+                return
+            try:
+                # A wait without a timeout cannot be interrupted on every platform.
+                position = ended.get(timeout=_POLL_SECONDS)
+            except queue.Empty:
+                pool.check()
+            else:
+                keep(position, pool.result(running.pop(position)))
+    finally:
+        pool.close(list(running.values()))
+
+
+def _run(function: Callable[[Any, Any], Any], shared: Any, item: Any, stop: Any) -> Any:
+    token = _stop_requested.set(stop)
+    try:
+        return function(shared, item)
+    finally:
+        _stop_requested.reset(token)
+
+
+class _ThreadPool:
+    def __init__(self, slots: int, function: Callable[[Any, Any], Any], shared: Any) -> None:
+        from threadpoolctl import threadpool_limits
+
+        self.slots, self.function, self.shared = slots, function, shared
+        self.stop = threading.Event()
+        self.blas = threadpool_limits(1, user_api="blas")
+        self.executor = ThreadPoolExecutor(slots, thread_name_prefix="exactsubset")
+
+    def submit(self, item: Any) -> Any:
+        return self.executor.submit(_run, self.function, self.shared, item, self.stop.is_set)
+
+    def result(self, future: Any) -> Any:
+        return future.result()
+
+    def check(self) -> None:
+        """Threads are never lost."""
+
+    def close(self, running: list[Any]) -> None:
+        self.stop.set()
+        try:
+            self.executor.shutdown(cancel_futures=True)
+        finally:
+            self.blas.restore_original_limits()
+
+
+class _Parcel:
+    """Keeps Dask from reading a tuple, list or string as a part of its task graph."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+
+def _hold(parcel: _Parcel) -> _Parcel:
+    return parcel
+
+
+def _run_remotely(work: _Parcel, item: _Parcel) -> _Parcel | None:
+    """The task's value, or None if it was interrupted: that exception would end the worker."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+
+    def cancelled() -> bool:
+        # Dask cannot stop a running thread, but marks its task: also when the client has died.
+        return task is not None and task.state == "cancelled"
+
+    function, shared = work.content
+    try:
+        return _Parcel(_run(function, shared, item.content, cancelled))
+    except KeyboardInterrupt:
+        return None
+
+
+class _ClusterPool:
+    def __init__(self, client: Any, function: Callable[[Any, Any], Any], shared: Any) -> None:
+        self.client = client
+        self.slots = max(1, slot_count(None, client))
+        self.staffed_at = time.monotonic()
+        # A task, unlike scattered data, can be run again when the workers holding it are lost.
+        self.work = self._submit(_hold, _Parcel((function, shared)))
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        import warnings
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.client.submit(function, *arguments, key=f"exactsubset-{uuid.uuid4().hex}")
+
+    def submit(self, item: Any) -> Any:
+        return self._submit(_run_remotely, self.work, _Parcel(item))
+
+    def result(self, future: Any) -> Any:
+        while True:
+            try:
+                # A value can be lost with its worker before it is fetched, and is computed again.
+                parcel = future.result(timeout=5 * _POLL_SECONDS)
+                break
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                self.check()
+        if parcel is None:
+            raise KeyboardInterrupt
+        return parcel.content
+
+    def check(self) -> None:
+        """Follow workers as they come and go, and give up when there have long been none."""
+        if slots := slot_count(None, self.client):
+            self.slots, self.staffed_at = slots, time.monotonic()
+        elif time.monotonic() - self.staffed_at > REPLACEMENT_SECONDS:
+            raise ValueError("the Dask cluster has lost all its workers, and none has come back")
+
+    def close(self, running: list[Any]) -> None:
+        with suppress(OSError, RuntimeError):  # the scheduler may be what was lost
+            self.client.cancel([*running, self.work])
