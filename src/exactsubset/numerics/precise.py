@@ -1,0 +1,256 @@
+"""Least squares to about 28 digits, for the questions that float64 cannot settle.
+
+The solver and the checker share this module as they share LAPACK. "Scaled" means that y and each
+column of the stacked matrix [X; √ρ I] are divided by their lengths.
+
+One convention: a column counts as exactly a combination of others when, scaled,
+‖x − X_basis a‖ ≤ resolution·(1 + ‖a‖₁) for some a with ‖a‖₁ ≤ LARGEST_WEIGHT.
+One assumption, made only for columns that are dependent to 20 digits: scaled coefficients have
+‖β‖₁ ≤ LARGEST_COEFFICIENTS, past which the data's own rounding decides the fit.
+"""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactsubset.numerics.double_double import (
+    REFLECTION_ERROR,
+    reflect,
+    solve_last,
+    subtract_columns,
+)
+from exactsubset.problem import RESOLUTION, Floats, Indices
+
+LARGEST_WEIGHT = 1e6
+LARGEST_COEFFICIENTS = 1e16
+# Every bound stays true when multiplied by this: room for a caller's changes of units.
+SPARE = 1 + 2.0**-49
+_SINGULAR = 1e20
+_CHUNK_ROWS = 1024
+_WORK_BETWEEN_STOPS = 20_000_000  # multiplications: a few hundredths of a second
+_ROUND_DOWN = 1 - 2.0**-49
+
+Stop = Callable[[], bool] | None
+
+
+class Bound(NamedTuple):
+    """A lower bound, and whether it rests on the convention or the assumption."""
+
+    value: float
+    conventional: bool
+
+
+class _Matrix(NamedTuple):
+    """Columns of X and then y, times 2^−exponents, after some reflections."""
+
+    parts: Floats  # [high or low, column, row]
+    exponents: Indices
+    reflections: int
+
+
+class _Fit(NamedTuple):
+    coef: Floats
+    bound: Bound
+
+
+class _StoppedError(Exception):
+    pass
+
+
+class PreciseData:
+    """Precise answers about sets of columns, given as sorted int64 arrays. Thread-safe.
+
+    Once `should_stop()` is true, long work ends early: `lower_bound` gives 0 and `is_combination`
+    False. `fit` always finishes. No other result depends on what was called before.
+    """
+
+    def __init__(
+        self,
+        X: Floats,
+        y: Floats,
+        rho: float,
+        resolution: float = RESOLUTION,
+        should_stop: Stop = None,
+    ) -> None:
+        self.X, self.y, self.rho, self.resolution = X, y, rho, resolution
+        self.should_stop = should_stop
+        self._root = math.sqrt(rho)
+        root = Fraction(self._root)
+        self._root_low = float((Fraction(rho) - root**2) / (2 * root)) if rho else 0.0
+        self._factor: _Matrix | None = None
+        self._lock = threading.Lock()
+
+    def lower_bound(self, columns: Indices) -> float:
+        """No β on these columns has a smaller objective. No column is called dependent."""
+        return self.bound(columns, drop=False).value
+
+    def bound(self, columns: Indices, *, drop: bool, often: bool = True) -> Bound:
+        """The bound of `fit` if `drop`, or else of `lower_bound`, without the objective."""
+        try:
+            matrix = self._stack(columns, often, self.should_stop)
+            resolution = self.resolution if drop else 0.0
+            return _solve(matrix, resolution, LARGEST_WEIGHT, self.should_stop).bound
+        except _StoppedError:
+            return Bound(0.0, False)
+
+    def is_combination(self, column: int, basis: Indices) -> bool:
+        """Whether the column counts as a combination of the basis. A zero column always does."""
+        columns = np.append(basis, column).astype(np.int64)
+        try:
+            parts = self._stack(columns, True, self.should_stop).parts[:, :-1].copy()
+            _, combined = _reflect(
+                parts, len(columns), self.resolution, LARGEST_WEIGHT, self.should_stop
+            )
+        except _StoppedError:
+            return False
+        return bool(combined[-1])
+
+    def fit(self, columns: Indices, *, often: bool = False) -> tuple[Floats, float, float]:
+        """The coefficients (one for each of `columns`), their objective, and a lower bound.
+
+        A column that is a combination of earlier ones gets exactly 0. `often` says that many fits
+        will follow, so that reducing all of tall data once is worth its cost.
+        """
+        try:
+            matrix = self._stack(columns, often, self.should_stop if often else None)
+        except _StoppedError:
+            matrix = self._stack(columns, False, None)
+        coef, bound = _solve(matrix, self.resolution, LARGEST_WEIGHT, None)
+        objective = self.objective(columns, coef)
+        if not objective <= bound.value * (1 + 1e-9):
+            # Coefficients too large to round may fit worse than those of fewer columns.
+            fewer = _solve(matrix, self.resolution, 1e300, None).coef
+            if not np.array_equal(fewer, coef) and self.objective(columns, fewer) < objective:
+                coef, objective = fewer, self.objective(columns, fewer)
+        return coef, objective, min(bound.value, objective)
+
+    def objective(self, columns: Indices, coef: Floats) -> float:
+        """½‖y − Xβ‖² + ½ρ‖β‖² for the coefficients of these columns; infinite on overflow."""
+        with np.errstate(all="ignore"):
+            squares = np.square(self.residual(columns, coef)).sum()
+            total = 0.5 * float(squares + np.square(self._root * np.asarray(coef)).sum())
+        return math.inf if math.isnan(total) else total
+
+    def residual(self, columns: Indices, coef: Floats) -> Floats:
+        """y − Xβ, as if computed with twice the digits and then rounded."""
+        coef = np.array(coef, dtype=np.float64)
+        residual = np.empty(len(self.y))
+        for rows, block in self._blocks(columns, 4 * _CHUNK_ROWS):
+            work = np.zeros((3, block.shape[1]))
+            work[0] = block[-1]
+            subtract_columns(block, coef, work)
+            residual[rows] = work[0]
+        return residual
+
+    def _blocks(self, columns: Indices, height: int) -> Iterator[tuple[slice, Floats]]:
+        """Copies of a few rows at a time of these columns and y, transposed."""
+        for start in range(0, len(self.y), height):
+            rows = slice(start, start + height)
+            block = np.empty((len(columns) + 1, len(self.y[rows])))
+            block[:-1], block[-1] = self.X[rows, columns].T, self.y[rows]
+            yield rows, block
+
+    def _reduce(self, columns: Indices, should_stop: Stop) -> _Matrix:
+        """These columns and y with the same inner products, and no more rows than one chunk."""
+        height = max(_CHUNK_ROWS, 4 * len(columns))
+        largest = np.zeros(len(columns) + 1)
+        largest[:-1] = self._root
+        for _, block in self._blocks(columns, height):
+            np.maximum(largest, np.abs(block).max(axis=1), out=largest)
+        exponents = np.frexp(largest)[1].astype(np.int64)
+        # Merging equals, as in a binary counter, keeps the error logarithmic in the rows.
+        pending: list[_Matrix] = []
+        for number, (_, block) in enumerate(self._blocks(columns, height), start=1):
+            parts = np.zeros((2, *block.shape))
+            np.ldexp(block, -exponents[:, None], out=parts[0])
+            pending.append(_Matrix(parts, exponents, 0))
+            if len(self.y) <= height:
+                return pending[0]
+            pending[-1] = _triangle(pending[-1:], should_stop)
+            merged = (number & -number).bit_length()
+            if merged > 1:
+                pending[-merged:] = [_triangle(pending[-merged:], should_stop)]
+        return _triangle(pending, should_stop)
+
+    def _stack(self, columns: Indices, often: bool, should_stop: Stop) -> _Matrix:
+        """These columns and y, with the ridge's rows below."""
+        (n, p), width = self.X.shape, len(columns)
+        if often and n >= 2 * p and (p <= 8 * width or n * p * p <= 10 * _WORK_BETWEEN_STOPS):
+            with self._lock:
+                if self._factor is None:
+                    self._factor = _triangle([self._reduce(np.arange(p), should_stop)], should_stop)
+            whole, chosen = self._factor, np.append(columns, p).astype(np.int64)
+            matrix = _Matrix(whole.parts[:, chosen], whole.exponents[chosen], whole.reflections)
+        else:
+            matrix = self._reduce(columns, should_stop)
+        if not self.rho:
+            return matrix
+        ridge = np.zeros((2, width + 1, width))
+        nonzero = np.flatnonzero(matrix.parts[0, :-1].any(axis=1))
+        for part, root in zip(ridge, (self._root, self._root_low), strict=True):
+            part[nonzero, nonzero] = np.ldexp(root, -matrix.exponents[nonzero])
+        return matrix._replace(parts=np.concatenate([matrix.parts, ridge], axis=2))
+
+
+def _lengths(parts: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->i", parts[0], parts[0]))
+
+
+def _reflect(
+    parts: Floats, count: int, resolution: float, largest_weight: float, should_stop: Stop
+) -> tuple[Indices, NDArray[np.bool_]]:
+    """Factor the first `count` columns in place: those that make up R, and the combinations."""
+    kept, combined, rank = np.empty(count, dtype=np.int64), np.zeros(count, dtype=bool), 0
+    arrays = parts[0], parts[1], kept, combined
+    lengths, work = _lengths(parts), np.empty((2, parts.shape[2]))
+    step = max(1, _WORK_BETWEEN_STOPS // parts[0].size)
+    for start in range(0, count, step):
+        if should_stop is not None and should_stop():
+            raise _StoppedError
+        stop = min(count, start + step)
+        rank = reflect(*arrays, rank, start, stop, lengths, resolution, largest_weight, work)
+    return kept[:rank], combined
+
+
+def _triangle(matrices: list[_Matrix], should_stop: Stop) -> _Matrix:
+    """The triangular factor of these matrices, one above another."""
+    parts = np.ascontiguousarray(np.concatenate([matrix.parts for matrix in matrices], axis=2))
+    rank = len(_reflect(parts, parts.shape[1], 0.0, 0.0, should_stop)[0])
+    reflections = rank + max(matrix.reflections for matrix in matrices)
+    return _Matrix(parts[:, :, : max(rank, 1)].copy(), matrices[0].exponents, reflections)
+
+
+def _solve(matrix: _Matrix, resolution: float, largest_weight: float, should_stop: Stop) -> _Fit:
+    """Fit the last column by the others.
+
+    The computed R is exact for columns moved by γ of their lengths, so in scaled units every β has
+    ‖y − Xβ‖ ≥ √(r² + t²) − γ(1 + ‖β‖₁), with r the computed residual and t = ‖R(β − β̂)‖. With
+    κ = √q‖R⁻¹‖, ‖β‖₁ ≤ κ(1 + t), and the minimum over t is at least r − γ(1 + 2κ).
+    """
+    parts, exponents = matrix.parts.copy(), matrix.exponents
+    lengths, width = _lengths(parts), parts.shape[1] - 1
+    kept, combined = _reflect(parts, width, resolution, largest_weight, should_stop)
+    work = np.empty((2, parts.shape[2]))
+    square, inverse_square = solve_last(parts[0], parts[1], kept, lengths, work)
+    coef = np.zeros(width)
+    with np.errstate(all="ignore"):
+        coef[kept] = np.ldexp(work[0, : len(kept)], exponents[-1] - exponents[kept])
+    if not np.isfinite(coef).all():
+        coef[:] = 0.0
+
+    weight = 3 * math.sqrt(len(kept) * inverse_square)  # 2κ, and the error in computing it
+    dropped = np.count_nonzero(lengths[:-1][combined])
+    singular = len(kept) + dropped < np.count_nonzero(lengths[:-1]) or not weight <= _SINGULAR
+    if singular:
+        weight = LARGEST_COEFFICIENTS
+    error = REFLECTION_ERROR * (matrix.reflections + len(kept) + 1) * (1 + weight) * lengths[-1]
+    length = math.ldexp(max(0.0, math.sqrt(square) * _ROUND_DOWN - error), int(exponents[-1]))
+    value = 0.5 * length * length
+    if value < 1e-300:  # may have been rounded up
+        return _Fit(coef, Bound(0.0, False))
+    return _Fit(coef, Bound(value, bool(singular or dropped)))

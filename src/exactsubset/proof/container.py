@@ -1,0 +1,139 @@
+"""The proof file: its layout and limits, `ProofWriter` and `Proof`. See docs/proof-format.md."""
+
+import hashlib
+import json
+import os
+import struct
+import tempfile
+import threading
+import weakref
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from exactsubset.files import write_atomically
+from exactsubset.problem import Floats, Problem
+
+MAGIC = b"exactsubset proof\n"
+VERSION = 1
+PREFIX = struct.Struct("<II")  # the version, and the length of the header
+RECORD = struct.Struct("<QQ")  # a node's id, and the length of its tape
+CHUNK = 1 << 20
+_SPILL_BYTES = 4 << 20
+
+
+def fingerprint(X: Floats, y: Floats) -> str:
+    """SHA-256 of X row by row and then y, as little-endian float64 with −0 written as 0."""
+    digest = hashlib.sha256()
+    for array in (X, y):
+        step = max(8, CHUNK // (8 * array[:1].size))
+        for start in range(0, len(array), step):
+            block = np.add(array[start : start + step], 0.0, order="C")
+            digest.update(block.astype("<f8", copy=False).data)
+    return digest.hexdigest()
+
+
+class _Spool:
+    """Bytes that move to a temporary file when they grow large. Pickles as its contents."""
+
+    def __init__(self, contents: bytes = b"") -> None:
+        self._file = tempfile.SpooledTemporaryFile(_SPILL_BYTES)  # noqa: SIM115
+        self._lock = threading.Lock()
+        self.size = 0
+        weakref.finalize(self, self._file.close)
+        self.write(contents)
+
+    def write(self, data: bytes) -> None:
+        self.size += self._file.write(data)
+
+    def __iter__(self) -> Iterator[bytes]:
+        for start in range(0, self.size, CHUNK):
+            with self._lock:
+                self._file.seek(start)
+                chunk = self._file.read(CHUNK)
+            yield chunk
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Spool, (b"".join(self),)
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    """The evidence for a result's lower bound, which `verify` checks against the data."""
+
+    k: int
+    objective: float
+    lower_bound: float
+    _header: str = field(repr=False)
+    _body: _Spool = field(repr=False)
+
+    def save(self, path: str | os.PathLike[str], metadata: Mapping[str, Any] | None = None) -> None:
+        """Write the proof, whole or not at all. `metadata` is any JSON object to keep with it."""
+        with write_atomically(path) as stream:
+            for chunk in file_chunks(self, metadata):
+                stream.write(chunk)
+
+
+def file_chunks(proof: Proof, metadata: Mapping[str, Any] | None = None) -> Iterator[bytes]:
+    """The bytes of the proof's file, in pieces."""
+    fields = json.loads(proof._header) | {"metadata": dict(metadata or {})}
+    header = json.dumps(fields, allow_nan=False, separators=(",", ":")).encode()
+    start = MAGIC + PREFIX.pack(VERSION, len(header)) + header
+    digest = hashlib.sha256(start)
+    yield start
+    for chunk in proof._body:
+        digest.update(chunk)
+        yield chunk
+    yield digest.digest()
+
+
+class ProofWriter:
+    """Collects the records of one search. Ids follow the order of the calls to `add`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._body = _Spool()
+        # Matching repeats gains little on tokens, and takes several times as long as the coding.
+        self._compressor = zlib.compressobj(1, strategy=zlib.Z_HUFFMAN_ONLY)
+        self._unpacked = 0
+
+    def add(self, node_id: int, tape: bytes) -> None:
+        """Record the program of the root (0) or of a deferred node."""
+        for data in (RECORD.pack(node_id, len(tape)), tape):
+            self._body.write(self._compressor.compress(data))
+            self._unpacked += len(data)
+
+    def finish(
+        self, support: ArrayLike, coef: ArrayLike, objective: float, lower_bound: float
+    ) -> Proof:
+        """Close the proof. `coef` has a value for each column of `support`, or of X."""
+        problem = self._problem
+        columns, values = np.asarray(support, dtype=np.int64), np.asarray(coef, dtype=np.float64)
+        if len(values) != len(columns):
+            values = values[columns]
+        order = np.argsort(columns)
+        self._body.write(self._compressor.flush())
+        grouped = problem.n_units < len(problem.unit_of)
+        header = {
+            "rows": problem.X.shape[0],
+            "columns": problem.X.shape[1],
+            "fingerprint": fingerprint(problem.X, problem.y),
+            "k": problem.k,
+            "rho": problem.rho,
+            "groups": problem.unit_of.tolist() if grouped else None,
+            "include": problem.columns_of(problem.included).tolist(),
+            "exclude": problem.columns_of(problem.excluded).tolist(),
+            "support": columns[order].tolist(),
+            "coef": values[order].tolist(),
+            "objective": float(objective),
+            "lower_bound": float(lower_bound),
+            "packed": self._body.size,
+            "unpacked": self._unpacked,
+        }
+        return Proof(
+            problem.k, float(objective), float(lower_bound), json.dumps(header), self._body
+        )
