@@ -1,6 +1,6 @@
 """The record of how a table was prepared: enough to treat the same or new rows alike."""
 
-import math
+import sys
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, replace
@@ -28,6 +28,8 @@ class Predictor:
     columns: tuple[str, ...]  # the names of its columns of X, unique within the recipe
     levels: tuple[str, ...] = ()  # the first is the reference, which has no column
     fill: float | str | None = None  # the number, or the level, that a missing value becomes
+    unit: str | None = None  # the sign or word that its numbers carried: "$", "%", "kg"
+    day_first: bool | None = None  # how its dates such as 01/02/2024 read, where it had any
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,10 @@ class Recipe:
     predictors: tuple[Predictor, ...]
     set_aside: tuple[SetAside, ...] = ()
     reading: ReadOptions = field(default_factory=ReadOptions)
-    decimal: str = "."  # the decimal mark found; it settles a new file that could have either
+    # What was found. A new file with the same delimiter is taken to have the same decimal mark,
+    # where its own numbers do not tell.
+    delimiter: str | None = None
+    decimal: str | None = None
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -91,11 +96,14 @@ class Recipe:
                     "columns": list(one.columns),
                     "levels": list(one.levels),
                     "fill": one.fill,
+                    "unit": one.unit,
+                    "day_first": one.day_first,
                 }
                 for one in self.predictors
             ],
             "set_aside": [asdict(one) for one in self.set_aside],
             "reading": asdict(self.reading) | {"na": list(self.reading.na)},
+            "delimiter": self.delimiter,
             "decimal": self.decimal,
         }
 
@@ -127,11 +135,12 @@ def _parse_recipe(data: object) -> Recipe:
         predictors=(list,),
         set_aside=(list,),
         reading=(dict,),
-        decimal=(str,),
+        delimiter=_TEXT_OR_NONE,
+        decimal=_TEXT_OR_NONE,
     )
     if fields["version"] < 1:
         raise ValueError(f"there is no version {fields['version']}")
-    if fields["decimal"] not in (".", ","):
+    if fields["decimal"] not in (".", ",", None):
         raise ValueError("'decimal' must be '.' or ','")
     reading = _fields(
         fields["reading"],
@@ -152,6 +161,7 @@ def _parse_recipe(data: object) -> Recipe:
             for one in fields["set_aside"]
         ),
         ReadOptions(**reading | {"na": _texts(reading["na"], "'na'")}),
+        fields["delimiter"],
         fields["decimal"],
     )
     roles = [recipe.target, *recipe.names, *([] if recipe.weights is None else [recipe.weights])]
@@ -169,6 +179,8 @@ def _parse_predictor(data: object) -> Predictor:
         columns=(list,),
         levels=(list,),
         fill=(int, float, str, type(None)),
+        unit=_TEXT_OR_NONE,
+        day_first=(bool, type(None)),
     )
     name, fill = fields["name"], fields["fill"]
     if fields["kind"] not in list(Kind):
@@ -186,10 +198,10 @@ def _parse_predictor(data: object) -> Predictor:
         if levels or len(columns) != 1:
             raise ValueError(f"{name!r} is a {kind}, so it must have one column and no levels")
         if fill is not None:
-            if isinstance(fill, str) or not abs(fill) <= math.nextafter(math.inf, 0):
+            if isinstance(fill, str) or not abs(fill) <= sys.float_info.max:
                 raise ValueError(f"the fill value of {name!r} must be a finite number")
             fill = float(fill)
-    return Predictor(name, kind, columns, levels, fill)
+    return Predictor(name, kind, columns, levels, fill, fields["unit"], fields["day_first"])
 
 
 def _fields(data: object, what: str, /, **types: tuple[type, ...]) -> dict[str, Any]:
