@@ -8,6 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from exactsubset.estimators.regressors import BestSubsetRegressor as BestSubsetRegressor
+    from exactsubset.estimators.regressors import BestSubsetRegressorCV as BestSubsetRegressorCV
+    from exactsubset.estimators.regressors import BestSubsetRegressorIC as BestSubsetRegressorIC
     from exactsubset.result import Alternative as Alternative
     from exactsubset.result import Progress as Progress
     from exactsubset.result import Result as Result
@@ -19,6 +22,9 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "Alternative": "result",
+    "BestSubsetRegressor": "estimators.regressors",
+    "BestSubsetRegressorCV": "estimators.regressors",
+    "BestSubsetRegressorIC": "estimators.regressors",
     "Progress": "result",
     "Result": "result",
     "Status": "result",

@@ -1,0 +1,1 @@
+"""The scikit-learn estimators. No other part of the solver imports scikit-learn."""
