@@ -11,6 +11,10 @@ if TYPE_CHECKING:
     from exactsubset.estimators.regressors import BestSubsetRegressor as BestSubsetRegressor
     from exactsubset.estimators.regressors import BestSubsetRegressorCV as BestSubsetRegressorCV
     from exactsubset.estimators.regressors import BestSubsetRegressorIC as BestSubsetRegressorIC
+    from exactsubset.proof.container import Proof as Proof
+    from exactsubset.proof.verdict import Verdict as Verdict
+    from exactsubset.proof.verification import Verification as Verification
+    from exactsubset.proof.verification import verify as verify
     from exactsubset.result import Alternative as Alternative
     from exactsubset.result import Progress as Progress
     from exactsubset.result import Result as Result
@@ -21,6 +25,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Proof": "proof.container",
+    "Verdict": "proof.verdict",
+    "Verification": "proof.verification",
+    "verify": "proof.verification",
     "Alternative": "result",
     "BestSubsetRegressor": "estimators.regressors",
     "BestSubsetRegressorCV": "estimators.regressors",

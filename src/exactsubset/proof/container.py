@@ -23,6 +23,9 @@ VERSION = 1
 PREFIX = struct.Struct("<II")  # the version, and the length of the header
 RECORD = struct.Struct("<QQ")  # a node's id, and the length of its tape
 CHUNK = 1 << 20
+MAX_HEADER_BYTES = 1 << 26
+MAX_UNPACKED_BYTES = 1 << 36  # also the limit on nodes, as each takes at least a byte
+MAX_DEPTH = 1 << 17  # branches whose out-child is still to come
 _SPILL_BYTES = 4 << 20
 
 
@@ -82,6 +85,10 @@ def file_chunks(proof: Proof, metadata: Mapping[str, Any] | None = None) -> Iter
     """The bytes of the proof's file, in pieces."""
     fields = json.loads(proof._header) | {"metadata": dict(metadata or {})}
     header = json.dumps(fields, allow_nan=False, separators=(",", ":")).encode()
+    if len(header) > MAX_HEADER_BYTES:
+        raise ValueError(
+            f"the proof's header and metadata pass the limit of {MAX_HEADER_BYTES} bytes"
+        )
     start = MAGIC + PREFIX.pack(VERSION, len(header)) + header
     digest = hashlib.sha256(start)
     yield start

@@ -1,0 +1,283 @@
+"""The compiled replay of a `search`: millions of nodes, each tested by Cholesky elimination.
+
+Both tests eliminate columns from a symmetric matrix and look at the sign of its last corner.
+Forward, the in-columns leave the Gram matrix, and a positive corner means that their fit stays
+above the target. Backward, the out-columns leave the inverse, and a corner at or below zero means
+that all the others together do. A pivot that is not positive spreads NaN, which passes neither.
+
+`steps[t]` holds, after t pivots, the factor's latest row, the diagonal and the last column. Steps
+are computed only when a leaf needs them.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactsubset.numerics.compiling import kernel, subroutine
+from exactsubset.problem import Floats, Indices
+from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED
+
+FORWARD, BACKWARD = 0, 1
+ROW, DIAGONAL, LAST = 0, 1, 2
+# The entries of `state`. COUNT and READY have one for each direction.
+COUNT, READY, SCHUR_READY, DEPTH, ROOM, N_FREE, AT_LEAF, N_DOUBTS, STATE_SIZE = (
+    0,
+    2,
+    *range(4, 11),
+)
+# The rows of `tree`: each unit's side, the unit at each depth, the depth at which each column was
+# decided, and the columns to eliminate in each direction.
+SIDE, PATH, DECIDED, PIVOTS, TREE_ROWS = 0, 1, 2, 3, 5
+FREE, IN, OUT = 0, 1, 2
+UNDECIDED, NO_UNIT, ALL_UNITS = 1 << 60, -1, -2
+# Why `replay` returned.
+OUT_OF_TOKENS, FINISHED, MALFORMED, DEFER, NOT_PRUNED, DOUBTS = range(6)
+
+_NO_COUNTS: dict[str, Any] = {"_nrt": False}  # nothing here allocates
+
+
+@subroutine
+def _reciprocal_root(pivot: float) -> float:
+    return 1.0 / math.sqrt(pivot) if pivot > 1e-100 else math.nan
+
+
+@subroutine
+def _eliminate(matrix: Floats, steps: Floats, tree: Indices, state: Indices, way: int) -> Floats:
+    """Bring `steps` up to date, left-looking, and return the latest."""
+    y, width = len(matrix) - 1, matrix.shape[1]
+    for t in range(state[READY + way], state[COUNT + way]):
+        column, row = tree[PIVOTS + way, t], steps[t + 1, ROW]
+        for j in range(width):
+            row[j] = matrix[column, j]
+        for s in range(1, t - 2, 4):
+            a, b, c, d = steps[s, ROW], steps[s + 1, ROW], steps[s + 2, ROW], steps[s + 3, ROW]
+            fa, fb, fc, fd = a[column], b[column], c[column], d[column]
+            for j in range(width):
+                row[j] = row[j] - fa * a[j] - fb * b[j] - fc * c[j] - fd * d[j]
+        for s in range(t - t % 4 + 1, t + 1):
+            a = steps[s, ROW]
+            fa = a[column]
+            for j in range(width):
+                row[j] -= fa * a[j]
+        scale = _reciprocal_root(row[column])
+        at_y, old, new = row[y] * scale, steps[t], steps[t + 1]
+        for j in range(width):
+            row[j] *= scale
+        for j in range(width):
+            new[DIAGONAL, j] = old[DIAGONAL, j] - row[j] * row[j]
+        for j in range(width):
+            new[LAST, j] = old[LAST, j] - row[j] * at_y
+    state[READY + way] = state[COUNT + way]
+    return steps[state[COUNT + way]]
+
+
+@subroutine
+def _corner(matrix: Floats, steps: Floats, t: int, columns: Indices, factor: Floats) -> float:
+    """The corner once these columns are eliminated too."""
+    corner, at_y = steps[t, DIAGONAL, len(matrix) - 1], factor[len(columns)]
+    for i in range(len(columns)):
+        for j in range(i + 1):
+            entry = matrix[columns[i], columns[j]]
+            for s in range(1, t + 1):
+                entry -= steps[s, ROW, columns[i]] * steps[s, ROW, columns[j]]
+            for s in range(j):
+                entry -= factor[i, s] * factor[j, s]
+            factor[i, j] = entry * factor[j, j] if j < i else _reciprocal_root(entry)
+        entry = steps[t, LAST, columns[i]]
+        for s in range(i):
+            entry -= factor[i, s] * at_y[s]
+        at_y[i] = entry * factor[i, i]
+        corner -= at_y[i] * at_y[i]
+    return corner
+
+
+@subroutine
+def _list_columns(starts: Indices, unit: int, listed: Indices, count: int) -> int:
+    for column in range(starts[unit], starts[unit + 1]):
+        listed[count] = column
+        count += 1
+    return count
+
+
+@subroutine
+def _is_pruned(
+    starts: Indices, tree: Indices, state: Indices, inverse: Floats, steps: Floats, work: Any
+) -> bool:
+    listed, factor, _ = work
+    step = _eliminate(inverse, steps, tree, state, BACKWARD)
+    corner, needed = step[DIAGONAL, len(inverse) - 1], 0
+    for unit in range(len(starts) - 1):
+        j = starts[unit]
+        if starts[unit + 1] == j + 1:
+            pivot, last = step[DIAGONAL, j], step[LAST, j]
+            needed += (tree[SIDE, unit] == FREE) & (pivot > 0.0) & (last * last > corner * pivot)
+        elif tree[SIDE, unit] == FREE:
+            columns = listed[: _list_columns(starts, unit, listed, 0)]
+            needed += _corner(inverse, steps, state[COUNT + BACKWARD], columns, factor) <= 0.0
+    return corner <= 0.0 or needed > state[ROOM]
+
+
+@subroutine
+def _update_schur(schur: Floats, steps: Floats, tree: Indices, state: Indices, level: int) -> None:
+    """Make `schur[level]` the upper triangle after that many pivots, in the rows still needed."""
+    for t in range(state[SCHUR_READY], level):
+        depth = tree[DECIDED, tree[PIVOTS + FORWARD, t]]
+        for i in range(schur.shape[1] - 1):
+            if tree[DECIDED, i] > depth:
+                start, factor = i & -16, steps[t + 1, ROW, i]
+                old, new = schur[t, i][start:], schur[t + 1, i][start:]
+                row = steps[t + 1, ROW][start:]
+                for j in range(len(row)):
+                    new[j] = old[j] - factor * row[j]
+        state[SCHUR_READY] = t + 1
+
+
+@subroutine
+def _pairs_pass(entries: Floats, row: Floats, w: Floats, pivots: Floats, i: int) -> bool:
+    """Whether column i passes with every later one. y was eliminated first, with the row w."""
+    start, failures = i & -16, 0
+    row_i, w_i, pivot_i = row[i], w[i], pivots[i]
+    pivots[i] = math.inf  # this and every earlier column now pass
+    entries, row, w, pivots = entries[start:], row[start:], w[start:], pivots[start:]
+    for j in range(len(row)):
+        entry = entries[j] - row_i * row[j] - w_i * w[j]
+        failures += not entry * entry < pivot_i * pivots[j]
+    return failures == 0
+
+
+@subroutine
+def _scan(
+    starts: Indices,
+    tree: Indices,
+    state: Indices,
+    schur: Floats,
+    steps: Floats,
+    work: Any,
+    doubts: Indices,
+) -> int:
+    """Test every completion, list in `doubts` the units of those that fail, and count them."""
+    (listed, factor, vectors), gram, sides = work, schur[0], tree[SIDE]
+    step, t = _eliminate(gram, steps, tree, state, FORWARD), state[COUNT + FORWARD]
+    n_units, corner, room = len(starts) - 1, step[DIAGONAL, len(gram) - 1], state[ROOM]
+    if room == 0 or state[N_FREE] <= room:
+        count = 0
+        for unit in range(n_units if room else 0):
+            if sides[unit] == FREE:
+                count = _list_columns(starts, unit, listed, count)
+        doubts[0, 0] = doubts[0, 1] = ALL_UNITS if room else NO_UNIT
+        return 0 if _corner(gram, steps, t, listed[:count], factor) > 0.0 else 1
+
+    # With y eliminated, a free single column passes if its pivot is positive.
+    w, pivots, scale = vectors[0], vectors[1], _reciprocal_root(corner)
+    for j in range(len(w)):
+        w[j] = step[LAST, j] * scale
+        pivot = step[DIAGONAL, j] - w[j] * w[j]
+        pivots[j] = math.inf if tree[DECIDED, j] != UNDECIDED else pivot if pivot > 0.0 else 0.0
+    level, grouped, n_doubts = max(t - 1, 0), len(gram) - 1 > n_units, 0
+    if room == 2:
+        _update_schur(schur, steps, tree, state, level)
+    for first in range(n_units):
+        if sides[first] != FREE:
+            continue
+        i, passed = starts[first], False
+        if starts[first + 1] == i + 1 and room == 1:
+            passed = pivots[i] > 0.0
+        elif starts[first + 1] == i + 1:
+            passed = _pairs_pass(schur[level, i], step[ROW], w, pivots, i)
+        if passed and not (grouped and room == 2):
+            continue
+        count = _list_columns(starts, first, listed, 0)
+        for second in range(first + 1, n_units) if room == 2 else range(NO_UNIT, 0):
+            total = count
+            if second != NO_UNIT:
+                if sides[second] != FREE or (passed and starts[second + 1] == starts[second] + 1):
+                    continue
+                total = _list_columns(starts, second, listed, count)
+            if not _corner(gram, steps, t, listed[:total], factor) > 0.0:
+                doubts[n_doubts, 0], doubts[n_doubts, 1] = first, second
+                n_doubts += 1
+    return n_doubts
+
+
+@subroutine
+def _move(starts: Indices, tree: Indices, state: Indices, unit: int, side: int) -> None:
+    """Put the unit at the current depth on another side."""
+    old = tree[SIDE, unit]
+    if old != FREE:
+        way = old - IN
+        state[COUNT + way] -= starts[unit + 1] - starts[unit]
+        state[READY + way] = min(state[READY + way], state[COUNT + way])
+        state[SCHUR_READY] = min(state[SCHUR_READY], state[COUNT + FORWARD])
+    if side != FREE:
+        way = side - IN
+        state[COUNT + way] = _list_columns(starts, unit, tree[PIVOTS + way], state[COUNT + way])
+    for column in range(starts[unit], starts[unit + 1]):
+        tree[DECIDED, column] = UNDECIDED if side == FREE else state[DEPTH]
+    state[ROOM] += int(old == IN) - int(side == IN)
+    state[N_FREE] += int(side == FREE) - int(old == FREE)
+    tree[SIDE, unit] = side
+
+
+@kernel(
+    "u2[::1], i8, b1, b1, i8[::1], i8[:, ::1], i8[::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], "
+    "f8[:, :, ::1], Tuple((i8[::1], f8[:, ::1], f8[:, ::1])), i8[:, ::1]",
+    **_NO_COUNTS,
+)
+def replay(
+    tokens: NDArray[np.uint16],
+    at: int,
+    settled: bool,
+    backward: bool,
+    starts: Indices,
+    tree: Indices,
+    state: Indices,
+    schur: Floats,
+    forward_steps: Floats,
+    inverse: Floats,
+    backward_steps: Floats,
+    work: Any,
+    doubts: Indices,
+) -> tuple[int, int]:
+    """Read tokens from `at` until the caller is needed; return why, and the next position.
+
+    Unit j has columns `starts[j]` to `starts[j + 1]`. A `settled` tree needs no arithmetic.
+    """
+    while True:
+        if state[AT_LEAF]:
+            while state[DEPTH] > 0 and tree[SIDE, tree[PATH, state[DEPTH] - 1]] == OUT:
+                state[DEPTH] -= 1
+                _move(starts, tree, state, tree[PATH, state[DEPTH]], np.int64(FREE))
+            if state[DEPTH] == 0:
+                return FINISHED, at
+            _move(starts, tree, state, tree[PATH, state[DEPTH] - 1], np.int64(OUT))
+            state[AT_LEAF] = 0
+        if at == len(tokens):
+            return OUT_OF_TOKENS, at
+        token = np.int64(tokens[at])
+        at += 1
+        if token >= FIRST_BRANCH:
+            unit = token - FIRST_BRANCH
+            if unit >= len(starts) - 1 or tree[SIDE, unit] != FREE or state[ROOM] <= 0:
+                return MALFORMED, at
+            tree[PATH, state[DEPTH]] = unit
+            state[DEPTH] += 1
+            _move(starts, tree, state, unit, np.int64(IN))
+            continue
+        state[AT_LEAF] = 1
+        if token == DEFERRED:
+            if backward and not settled:
+                _eliminate(inverse, backward_steps, tree, state, BACKWARD)
+            return DEFER, at
+        if not (backward if token == PRUNED else state[ROOM] <= 2 or state[N_FREE] <= state[ROOM]):
+            return MALFORMED, at
+        if settled:
+            continue
+        if token == PRUNED:
+            if not _is_pruned(starts, tree, state, inverse, backward_steps, work):
+                return NOT_PRUNED, at
+        else:
+            state[N_DOUBTS] = _scan(starts, tree, state, schur, forward_steps, work, doubts)
+            if state[N_DOUBTS]:
+                return DOUBTS, at
