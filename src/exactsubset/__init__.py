@@ -15,6 +15,11 @@ if TYPE_CHECKING:
     from exactsubset.proof.verdict import Verdict as Verdict
     from exactsubset.proof.verification import Verification as Verification
     from exactsubset.proof.verification import verify as verify
+    from exactsubset.relaxations.api import relax as relax
+    from exactsubset.relaxations.certificates import certify as certify
+    from exactsubset.relaxations.results import Certificate as Certificate
+    from exactsubset.relaxations.results import Relaxation as Relaxation
+    from exactsubset.relaxations.results import RelaxationStatus as RelaxationStatus
     from exactsubset.result import Alternative as Alternative
     from exactsubset.result import Progress as Progress
     from exactsubset.result import Result as Result
@@ -38,6 +43,11 @@ _HOMES = {
     "Status": "result",
     "path": "search.api",
     "solve": "search.api",
+    "relax": "relaxations.api",
+    "certify": "relaxations.certificates",
+    "Certificate": "relaxations.results",
+    "Relaxation": "relaxations.results",
+    "RelaxationStatus": "relaxations.results",
 }
 __all__ = sorted(_HOMES)
 

@@ -7,17 +7,22 @@ The factor is stored transposed, so `factor[0]` is b. Q has a unit diagonal thro
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
 
 from exactsubset.numerics.compiling import kernel, subroutine
-from exactsubset.problem import Floats
+from exactsubset.problem import Floats, Indices
 
 # These sums only steer the iteration, and no bound rests on them, so they may be reordered.
 REORDERED = {"contract", "reassoc"}
-_FIRST_RANK = 3
-_SWEEPS_A_ROUND = 10
+# The kernels take four of the factor's columns at a time, so their number is a multiple of four.
+_FIRST_WIDTH = 8
+_MOST_MOMENTUM = 0.97
+
+# Updates the factor's rows in the given order for a multiplier λ, and returns Σz.
+Sweep = Callable[[Floats, Indices, float], float]
 
 
 @subroutine
@@ -43,22 +48,28 @@ def minimise_row(row: Floats, multiplier: float) -> float:
     return cos * cos / norm
 
 
-@kernel("f8[:, ::1], f8[::1], f8[:, ::1], f8[::1], f8", fastmath=REORDERED)
+@kernel("f8[:, ::1], f8[::1], f8[:, ::1], i8[::1], f8", fastmath=REORDERED)
 def sweep_gram(
-    gram: Floats, linear: Floats, factor: Floats, row: Floats, multiplier: float
+    gram: Floats, correlations: Floats, factor: Floats, order: Indices, multiplier: float
 ) -> float:
-    """Minimise over each row in turn, at O(p²r). Returns Σz."""
-    rank, p = factor.shape
-    used = 0.0
-    for i in range(p):
-        for a in range(rank):
-            total = 0.0
+    """A `Sweep` on a dense Q, at O(p²r)."""
+    width, p = factor.shape
+    row, used = np.empty(width), 0.0
+    for i in order:
+        for a in range(0, width, 4):
+            s0 = s1 = s2 = s3 = 0.0
             for j in range(p):
-                total += gram[i, j] * factor[a, j]
-            row[a] = factor[a, i] - total
-        row[0] += linear[i]
+                entry = gram[i, j]
+                s0 += entry * factor[a, j]
+                s1 += entry * factor[a + 1, j]
+                s2 += entry * factor[a + 2, j]
+                s3 += entry * factor[a + 3, j]
+            row[a], row[a + 1], row[a + 2], row[a + 3] = s0, s1, s2, s3
+        for a in range(width):
+            row[a] = factor[a, i] - row[a]
+        row[0] += correlations[i]
         used += minimise_row(row, multiplier)
-        for a in range(rank):
+        for a in range(width):
             factor[a, i] = row[a]
     return used
 
@@ -66,33 +77,46 @@ def sweep_gram(
 class Iterate:
     """The factor and the multiplier, with the rules that steer λ and the rank."""
 
-    def __init__(self, linear: Floats, k: int, coef: Floats | None = None) -> None:
-        self.k = k
+    def __init__(self, correlations: Floats, k: int, coef: Floats | None = None) -> None:
+        self._k, p = k, len(correlations)
         self._random = np.random.default_rng(0)
-        self._scale = float(np.abs(linear).max()) or 1.0
+        self._scale = float(np.abs(correlations).max()) or 1.0
         self.multiplier = (0.1 * self._scale) ** 2
-        spread = 0.1 * self._scale * math.sqrt(k / len(linear))
-        self.factor = spread * self._random.standard_normal((1 + _FIRST_RANK, len(linear)))
+        self.factor = self._noise(_FIRST_WIDTH, p, 0.1)
         self.factor[0] = 0.0 if coef is None else coef
         self.sweeps = 0
+        self._previous, self._age = self.factor.copy(), 0
 
-    def advance(self, sweep: Callable[[Floats, Floats, float], float]) -> None:
-        """One sweep, given as a function of the factor, a scratch row and λ."""
-        used = sweep(self.factor, np.empty(len(self.factor)), self.multiplier)
-        self.multiplier *= min(max(used / self.k, 0.2), 5.0) ** 0.3
+    def advance(self, sweep: Sweep) -> None:
+        """One sweep. A fresh order and momentum each save most of the sweeps otherwise needed."""
+        momentum = min(self._age / (self._age + 6), _MOST_MOMENTUM)
+        ahead = self._previous
+        ahead -= self.factor
+        ahead *= -momentum
+        ahead += self.factor
+        self._previous, self.factor = self.factor, ahead
+        used = sweep(ahead, self._random.permutation(ahead.shape[1]), self.multiplier)
+        self.multiplier *= min(max(used / self._k, 0.2), 5.0) ** 0.3
         self.multiplier = max(self.multiplier, (1e-20 * self._scale) ** 2)
         self.sweeps += 1
+        self._age += 1
 
-    def grow_if_full(self, most_rank: int) -> bool:
-        """Widen V if it uses all its columns: only a rank-deficient one is known to be optimal."""
+    def make_room(self, most_width: int, *, stuck: bool = False) -> None:
+        """Widen V if it uses all its columns, since only a rank-deficient V must be optimal."""
         spread = self.factor[1:]
-        rank, p = spread.shape
+        width, p = self.factor.shape
         squares = np.linalg.eigvalsh(spread @ spread.T)
-        if rank >= min(most_rank, p) or squares[0] < 1e-3 * squares[-1] or squares[-1] <= 0:
-            return False
-        extra = self._random.standard_normal((min(max(2, rank // 2), most_rank - rank), p))
-        self.factor = np.vstack([self.factor, 0.03 * extra * np.linalg.norm(spread, axis=0)])
-        return True
+        if squares[-1] < (1e-9 * self._scale) ** 2:  # V = 0 is a fixed point, optimal or not
+            self.factor[1:] = self._previous[1:] = self._noise(width - 1, p, 1e-4)
+        elif width < most_width and squares[0] > (1e-8 if stuck else 3e-3) * squares[-1]:
+            extra = self._random.standard_normal((4 * max(1, width // 8), p))
+            extra *= 0.02 * np.linalg.norm(spread, axis=0)
+            self.factor = np.vstack([self.factor, extra])
+            self._previous = np.vstack([self._previous, extra])
+
+    def restart(self) -> None:
+        """Drop the momentum."""
+        self._age = 0
 
     def diagonal(self, gradient: Floats) -> Floats:
         """The d that the factor suggests, given c − Qb. It is feasible only in the limit."""
@@ -102,7 +126,10 @@ class Iterate:
         # Where z is small, take the least d that keeps the column's term of the bound at λ.
         room = np.sqrt(np.maximum(self.multiplier - 4 * gradient * coef, 0.0))
         least = (2 * gradient / (math.sqrt(self.multiplier) + room)) ** 2
-        return np.where(z < 0.25, least, suggested)
+        return np.minimum(np.where(z < 0.25, least, suggested), 1.0)
+
+    def _noise(self, width: int, p: int, size: float) -> Floats:
+        return self._random.normal(0.0, size * self._scale * math.sqrt(self._k / p), (width, p))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +145,7 @@ class SweptBound:
 
 def sweep_bound(
     gram: Floats,
-    linear: Floats,
+    correlations: Floats,
     k: int,
     *,
     sweeps: int = 200,
@@ -132,15 +159,15 @@ def sweep_bound(
     Needs 0 < k < p. Starts from `iterate`, or else from `coef`. Returns None if it is stopped, or
     if Q is too close to singular for any d to pass.
     """
-    iterate = iterate or Iterate(linear, k, coef)
+    iterate = iterate or Iterate(correlations, k, coef)
     for done in range(1, sweeps + 1):
         if should_stop():
             return None
-        iterate.advance(lambda *state: sweep_gram(gram, linear, *state))
-        if done % (3 * _SWEEPS_A_ROUND) == 0 and 3 * done <= 2 * sweeps:
-            iterate.grow_if_full(most_rank=24)
+        iterate.advance(partial(sweep_gram, gram, correlations))
+        if done % 30 == 0 and 2 * done <= sweeps:
+            iterate.make_room(most_width=24)
     coef = iterate.factor[0].copy()
-    diagonal = np.minimum(iterate.diagonal(linear - gram @ coef), 1.0)
+    diagonal = iterate.diagonal(correlations - gram @ coef)
     shrink, factorisations = _first_shrink(gram, diagonal, iterate.factor[1:]), 0
     while shrink < 1e6 and not should_stop():
         trial, shifted = diagonal / (1 + shrink), gram.copy()

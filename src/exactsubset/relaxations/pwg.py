@@ -1,0 +1,64 @@
+"""The PWG relaxation: the bound with d = ρ, solved on a working set and priced by passes over X."""
+
+import numpy as np
+
+from exactsubset.problem import Floats
+from exactsubset.relaxations.bracket import INSIDE, Bracket, Limits
+from exactsubset.relaxations.curvature import DenseCurvature
+from exactsubset.relaxations.perspective import maximise_bound
+from exactsubset.relaxations.results import RelaxationStatus
+from exactsubset.relaxations.scaled import ROUNDOFF, Point, largest
+
+_MOST_ROUNDS = 1000
+_MOST_DENSE_COLUMNS = 2000
+
+
+def solve_pwg(bracket: Bracket, limits: Limits) -> RelaxationStatus | None:
+    """Returns the limit that stopped it, if one did. An iteration is one pass over X."""
+    problem, k = bracket.problem, bracket.k
+    ridge = np.maximum(problem.ridge, 1e-300)
+    feasible = problem.ridge * (1 - 8 * ROUNDOFF)
+    point, idle = problem.at(np.zeros(problem.p)), 0
+    bracket.offer_dual(point, feasible)
+    while not bracket.closed and idle < 3:
+        if limit := limits.reached(_MOST_ROUNDS):
+            return limit
+        active = np.flatnonzero(point.coef)
+        demand = np.where(point.coef == 0, np.abs(point.gradient) / np.sqrt(ridge), 0.0)
+        working = np.union1d(active, largest(demand, max(2 * k, len(active) // 2, 64)))
+        coef = np.zeros(problem.p)
+        coef[working] = maximise_bound(
+            problem.gram(working),
+            problem.correlations[working],
+            ridge[working],
+            k,
+            point.coef[working],
+            tolerance=1e-3 * bracket.tolerance * bracket.value,
+            steps=int(np.clip(3e10 / len(working) ** 3, 10, 500)),
+        ).coef
+        limits.iterations += 1
+        point, before = problem.at(coef), (bracket.value, bracket.lower_bound)
+        _offer_primal(bracket, point)
+        bracket.offer_dual(point, feasible)
+        idle = idle + 1 if (bracket.value, bracket.lower_bound) == before else 0
+    if not bracket.closed and problem.p <= _MOST_DENSE_COLUMNS:
+        # Beside a very long column ρ is lost in rounding, and the bound needs Q's own curvature.
+        bracket.offer_dual(point, feasible, DenseCurvature(problem).interior)
+    return None
+
+
+def _offer_primal(bracket: Bracket, point: Point) -> None:
+    lengths = np.sqrt(bracket.problem.ridge) * np.abs(point.coef)
+    z = _best_shares(np.where(point.coef != 0, np.maximum(lengths, 1e-200), 0.0), bracket.k)
+    penalty = 0.5 * float(np.sum(lengths[z > 0] ** 2 / z[z > 0]))
+    bracket.offer_primal(point.loss + penalty, point.coef[None], z)
+
+
+def _best_shares(lengths: Floats, k: int) -> Floats:
+    """The z in [0, 1] with Σz ≤ k that minimises Σ length²/z."""
+    ranked = np.sort(lengths[lengths > 0])[::-1]
+    if len(ranked) <= k:
+        return (lengths > 0).astype(float)
+    levels = np.cumsum(ranked[::-1])[::-1][:k] / (k - np.arange(k))
+    level = levels[np.argmax(ranked[:k] <= levels)]
+    return np.minimum(lengths / level, 1.0) * INSIDE
