@@ -1,8 +1,10 @@
 """`exactsubset demo`: a proved best subset of real data, beside two heuristics' choices."""
 
+from math import comb
+
 from exactsubset.cli.printing import show
 from exactsubset.cli.progress import describe_progress, live_status
-from exactsubset.report.text import counted, number, number_down, percent_up
+from exactsubset.report.text import counted, number
 
 SIZE = 12
 
@@ -11,20 +13,19 @@ def demo() -> None:
     """Prove a best subset of the diabetes study, and compare forward selection and the lasso."""
     with live_status("loading the diabetes study") as update:
         from exactsubset.analysis import diabetes
+        from exactsubset.report.claims import subset_claim
         from exactsubset.report.grid import grid
         from exactsubset.search.api import solve
 
         X, y, names = diabetes.load()
         update("searching")
-        best = solve(X, y, SIZE, time_limit=60, callback=lambda now: update(describe_progress(now)))
-        proved = best.status == "optimal"
+        best = solve(X, y, SIZE, callback=lambda now: update(describe_progress(now)))
+        claim = subset_claim(SIZE, best.gap, best.lower_bound, status=best.status)
         choices = {
-            "best subset" if proved else "best found": best.support.tolist(),
+            "best subset" if claim.proved else "best found": best.support.tolist(),
             "forward selection": diabetes.forward_selection(X, y, SIZE),
             "lasso, refitted": diabetes.lasso_selection(X, y, SIZE),
         }
-
-    from math import comb
 
     rss = [diabetes.residual_sum_of_squares(X, y, columns) for columns in choices.values()]
     rows = [
@@ -42,10 +43,7 @@ def demo() -> None:
         grid(["column", *choices], rows, bold=[len(rows) - 2]),
         "",
     )
-    work = f"{counted(best.nodes, 'node')}, {best.seconds:.2f} s"
-    floor = f"no {SIZE} columns have an RSS below {number_down(2 * best.lower_bound)} ({work})."
-    if proved:
-        show(f"Proved best: {floor}", style="bold green")
-    else:
-        show(f"At most {percent_up(best.gap)} from the best: {floor}", style="bold yellow")
+    work = f"{counted(best.nodes, 'node')} and {best.seconds:.2f} s"
+    show(f"The search took {work}.")
+    show(claim.text, style=claim.style)
     show("", "Now try your own table:  exactsubset fit DATA.csv --target NAME")

@@ -32,7 +32,7 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
             _abandon_output()
             raise typer.Exit(CLOSED_PIPE) from None
         except KeyboardInterrupt:
-            _fail("interrupted before there was a result to give", INTERRUPTED)
+            _fail("interrupted before the work was done", INTERRUPTED)
         except MemoryError:
             _fail("out of memory; try fewer columns or rows")
         except OSError as error:

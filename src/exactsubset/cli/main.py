@@ -13,8 +13,11 @@ import typer
 from exactsubset import __version__
 from exactsubset.cli.demo import demo
 from exactsubset.cli.errors import reporting_errors
+from exactsubset.cli.fit import fit
+from exactsubset.cli.predict import predict
+from exactsubset.cli.verify import verify
 
-COMMANDS = (demo,)
+COMMANDS = (fit, predict, verify, demo)
 
 app = typer.Typer(
     name="exactsubset",

@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,10 +9,21 @@ SEARCH = "The search"
 OUTPUT = "Output"
 
 
-def _finite(value: float) -> float:
+def flag(panel: str, metavar: str, help: str, **checks: Any) -> Any:
+    """An option named after its parameter, in one panel of the help."""
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, **checks)
+
+
+def finite(value: float) -> float:
     if not math.isfinite(value):
         raise typer.BadParameter(f"{value} is not a finite number.")
     return value
+
+
+def _some_cores(jobs: int) -> int:
+    if jobs == 0:
+        raise typer.BadParameter("give a number of cores, or -1 for all of them.")
+    return jobs
 
 
 Size = Annotated[int, typer.Option("-k", "--k", min=0, metavar="K", help="Use at most K columns.")]
@@ -21,14 +32,11 @@ Ridge = Annotated[
     typer.Option(
         min=0,
         metavar="R",
-        callback=_finite,
+        callback=finite,
         help="Ridge penalty, on centred columns of unit length.",
     ),
 ]
-Jobs = Annotated[
-    int,
-    typer.Option(metavar="N", help="Cores to use; -1 uses them all.", rich_help_panel=SEARCH),
-]
+Jobs = Annotated[int, flag(SEARCH, "N", "Cores to use; -1 uses them all.", callback=_some_cores)]
 Cluster = Annotated[
     str | None,
     typer.Option(

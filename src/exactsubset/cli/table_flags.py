@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from exactsubset.cli.options import flag
 from exactsubset.cli.printing import notice
 from exactsubset.cli.progress import live_status
 from exactsubset.tables.options import Missing, ReadOptions, TableOptions
@@ -17,10 +18,6 @@ if TYPE_CHECKING:
 
 COLUMNS = "Columns"
 READING = "Reading the file (detected unless given)"
-
-
-def _flag(panel: str, metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, rich_help_panel=panel)
 
 
 Data = Annotated[
@@ -43,15 +40,15 @@ Stream = Annotated[
 class ReadingFlags:
     """Each field is a flag that says how a file was saved."""
 
-    encoding: Annotated[str | None, _flag(READING, "NAME", "Such as utf-8 or cp1252.")] = None
-    delimiter: Annotated[str | None, _flag(READING, "CHAR", "A character, tab or space.")] = None
-    decimal: Annotated[str | None, _flag(READING, "CHAR", "The decimal mark: . or ,")] = None
+    encoding: Annotated[str | None, flag(READING, "NAME", "Such as utf-8 or cp1252.")] = None
+    delimiter: Annotated[str | None, flag(READING, "CHAR", "A character, tab or space.")] = None
+    decimal: Annotated[str | None, flag(READING, "CHAR", "The decimal mark: . or ,")] = None
     header_row: Annotated[
-        int | None, _flag(READING, "N", "The row of column names, from 1; 0 if there is none.")
+        int | None, flag(READING, "N", "The row of column names, from 1; 0 if there is none.")
     ] = None
-    sheet: Annotated[str | None, _flag(READING, "NAME", "An Excel sheet's name or number.")] = None
+    sheet: Annotated[str | None, flag(READING, "NAME", "An Excel sheet's name or number.")] = None
     na: Annotated[
-        list[str] | None, _flag(READING, "A,B", "More ways in which a missing value is written.")
+        list[str] | None, flag(READING, "A,B", "More ways in which a missing value is written.")
     ] = None
 
     def reading(self) -> ReadOptions:
@@ -71,16 +68,16 @@ class TableFlags(ReadingFlags):
 
     data: Data
     target: Annotated[str, typer.Option(metavar="NAME", help="The column to predict.")]
-    ignore: Annotated[list[str] | None, _flag(COLUMNS, "A,B", "Leave these columns out.")] = None
+    ignore: Annotated[list[str] | None, flag(COLUMNS, "A,B", "Leave these columns out.")] = None
     categorical: Annotated[
-        list[str] | None, _flag(COLUMNS, "A,B", "Treat these columns' values as categories.")
+        list[str] | None, flag(COLUMNS, "A,B", "Treat these columns' values as categories.")
     ] = None
     weights: Annotated[
-        str | None, _flag(COLUMNS, "NAME", "The column that gives each row's weight.")
+        str | None, flag(COLUMNS, "NAME", "The column that gives each row's weight.")
     ] = None
     missing: Annotated[
         str,
-        _flag(COLUMNS, "RULE", f"What to do about missing values: {', '.join(Missing)}."),
+        flag(COLUMNS, "RULE", f"What to do about missing values: {', '.join(Missing)}."),
     ] = Missing.DROP_ROWS.value
 
     def load(self, *, include: list[str] | None = None, stream: bool | None = False) -> "Table":

@@ -50,3 +50,9 @@ def listed(names: Sequence[object], most: int | None = None) -> str:
     if most is not None and len(names) > most:
         shown += f" and {len(names) - most:,} more"
     return shown
+
+
+def changes(before: Sequence[str], after: Sequence[str]) -> str:
+    """What turns one subset into another, as in "+Walks, -CRBI"."""
+    entering = [f"+{name}" for name in after if name not in before]
+    return ", ".join(entering + [f"-{name}" for name in before if name not in after])

@@ -1,0 +1,59 @@
+"""`exactsubset predict`: apply a saved model to new rows."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from exactsubset.cli.outputs import check_outputs
+from exactsubset.cli.printing import notice
+from exactsubset.cli.progress import live_status
+from exactsubset.cli.table_flags import Data, ReadingFlags, takes_table
+from exactsubset.files import write_atomically
+from exactsubset.report.text import counted, number
+
+
+@takes_table
+def predict(
+    flags: ReadingFlags,
+    model_file: Annotated[
+        str, typer.Argument(metavar="MODEL.json", help="A model from fit --save.")
+    ],
+    data: Data,
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Write the CSV here, not to the screen."
+        ),
+    ] = None,
+) -> None:
+    """Predict each row of a table with a saved model.
+
+    The table needs only the model's columns, in any order. A row with a missing value that the model does not fill, or with a category that it has not seen, gets an empty prediction.
+    """  # noqa: E501 (the help keeps a docstring's line breaks)
+    output = None if output == "-" else output
+    check_outputs({"--output": output}, [model_file, data])
+    with live_status(f"reading {data}"):
+        from exactsubset.analysis.model import load_model
+        from exactsubset.analysis.predictions import write_predictions
+        from exactsubset.tables.api import read_new_rows
+
+        model = load_model(model_file)
+        new = read_new_rows(data, model.recipe, flags.reading())
+    for message in new.notices:
+        notice(message)
+
+    if output is None:
+        tally = write_predictions(model, new, sys.stdout.buffer.write)
+        sys.stdout.buffer.flush()
+    else:
+        with live_status("predicting"), write_atomically(output) as stream:
+            tally = write_predictions(model, new, stream.write)
+    place = "" if output is None else f" into {output}"
+    notice(f"Predicted {tally.rows - tally.empty:,} of {counted(tally.rows, 'row')}{place}.")
+    if tally.compared:
+        notice(
+            f"On the {counted(tally.compared, 'row')} with a known {model.recipe.target}: "
+            f"RSS {number(tally.rss)}, "
+            f"root mean square error {number(tally.root_mean_square_error)}."
+        )

@@ -1,0 +1,47 @@
+"""`exactsubset verify`: recheck a proof from `fit --proof` against the table."""
+
+from typing import Annotated
+
+import typer
+
+from exactsubset.cli.errors import BAD_INPUT, REJECTED
+from exactsubset.cli.options import Json
+from exactsubset.cli.printing import notice, show, show_json
+from exactsubset.cli.progress import live_status
+from exactsubset.cli.table_flags import Data
+
+
+def verify(
+    proof: Annotated[str, typer.Argument(metavar="PROOF", help="A proof from fit --proof.")],
+    data: Data,
+    as_json: Json = False,
+) -> None:
+    """Recheck a proof against the table, with none of the solver's code.
+
+    The exit status is 0 if it holds, 1 if it does not, and 2 for a file that is no proof.
+    """
+    from exactsubset.analysis.proofs import check_proof
+    from exactsubset.proof.verdict import ProofError, Verdict
+    from exactsubset.report.proven import describe_proof, proof_record
+
+    try:
+        with live_status("checking the proof"):
+            checked = check_proof(proof, data)
+    except ProofError as error:
+        verdict, reason = error.verdict, str(error)
+    else:
+        verdict, reason = checked.outcome.verdict, checked.outcome.reason
+    if verdict is Verdict.VALID:
+        if as_json:
+            show_json(proof_record(checked))
+        else:
+            show(*describe_proof(checked))
+        return
+    if verdict is Verdict.NOT_A_PROOF:
+        notice(reason, "Error")
+        raise typer.Exit(BAD_INPUT)
+    if as_json:
+        show_json({"version": 1, "valid": False, "verdict": verdict.value, "reason": reason})
+    else:
+        show(reason, style="bold red")
+    raise typer.Exit(REJECTED)

@@ -1,0 +1,63 @@
+"""What is proved and what is not, in sentences that say no more than the result does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from exactsubset.report.text import counted, listed, number_down, percent_up
+from exactsubset.result import Status
+
+# "Proved best" is kept for this gap, however loose a gap was asked for.
+PROVED_GAP = 1e-6
+
+_ENDINGS = {
+    Status.OPTIMAL: "within the --gap asked for",
+    Status.TIME_LIMIT: "stopped by --time-limit",
+    Status.NODE_LIMIT: "stopped by --node-limit",
+    Status.INTERRUPTED: "interrupted",
+    Status.NUMERICAL_LIMIT: "rounding error allows no closer bound",
+}
+
+
+@dataclass(frozen=True)
+class Claim:
+    text: str
+    proved: bool
+
+    @property
+    def style(self) -> str:
+        return "bold green" if self.proved else "bold yellow"
+
+
+def measure(ridge: float) -> str:
+    """The name of twice the solver's objective, which is what gaps and bounds refer to."""
+    return "penalised RSS" if ridge else "RSS"
+
+
+def is_proved(gap: float, asked: float = PROVED_GAP) -> bool:
+    return gap <= min(asked, PROVED_GAP)
+
+
+def subset_claim(
+    k: int,
+    gap: float,
+    lower_bound: float,
+    *,
+    ridge: float = 0.0,
+    included: Sequence[str] = (),
+    status: Status | None = None,
+    asked: float = PROVED_GAP,
+) -> Claim:
+    """Proved best, or at most so many percent from the best."""
+    rivals = f"no subset of at most {counted(k, 'column')}"
+    if included:
+        rivals += f" that includes {listed(included, 8)}"
+    if is_proved(gap, asked):
+        tolerance = percent_up(PROVED_GAP) if gap else "rounding error"
+        text = f"Proved best: {rivals} has a lower {measure(ridge)}, to within {tolerance}."
+        return Claim(text, True)
+    ending = "" if status is None else f" ({_ENDINGS[status]})"
+    return Claim(
+        f"At most {percent_up(gap)} from the best{ending}: {rivals} brings the "
+        f"{measure(ridge)} below {number_down(2 * lower_bound)}.",
+        False,
+    )

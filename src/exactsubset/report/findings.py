@@ -1,0 +1,159 @@
+"""An analysis in words: what was fitted, what is proved, and what to beware of."""
+
+import itertools
+
+import numpy as np
+
+from exactsubset.analysis.fitting import Analysis
+from exactsubset.report.claims import PROVED_GAP, Claim, measure, subset_claim
+from exactsubset.report.text import counted, listed, number, percent_up
+from exactsubset.result import Status
+from exactsubset.selection import CRITERIA, Selection
+
+
+def score_name(selection: Selection) -> str:
+    return CRITERIA.get(selection.method, "CV error")
+
+
+def headline(analysis: Analysis) -> str:
+    recipe, selection = analysis.table.recipe, analysis.selection
+    rows = counted(analysis.table.rows_used, "row")
+    text = (
+        f"{recipe.target} from {len(analysis.selected):,} of "
+        f"{counted(len(recipe.predictors), 'column')}, on {rows}"
+    )
+    if recipe.weights is not None:
+        text += f" weighted by {recipe.weights}"
+    return f"{text}, with ridge {selection.alpha:g}" if selection.alpha else text
+
+
+def figures(analysis: Analysis) -> list[tuple[str, str]]:
+    selection, model = analysis.selection, analysis.selection.model
+    shown = [("RSS", number(model.rss))]
+    if selection.alpha:
+        shown.append(("penalised RSS", number(2 * model.result.objective)))
+    shown.append(("R²", f"{model.r2:.4f}"))
+    if model.score is not None:
+        shown.append((score_name(selection), number(model.score)))
+    return [
+        *shown,
+        ("nodes", f"{count_nodes(selection):,}"),
+        ("seconds", f"{analysis.seconds:.2f}"),
+    ]
+
+
+def count_nodes(selection: Selection) -> int:
+    """The nodes of every size's search on the whole table."""
+    return sum(model.result.nodes for model in selection.sizes or [selection.model] if model)
+
+
+def claims(analysis: Analysis) -> list[Claim]:
+    """The claim about the size, if one was chosen, and last the claim about the subset."""
+    selection, result = analysis.selection, analysis.selection.model.result
+    subset = subset_claim(
+        selection.model.k,
+        result.gap,
+        result.lower_bound,
+        ridge=selection.alpha,
+        included=analysis.included,
+        status=result.status,
+        asked=analysis.settings.gap,
+    )
+    size = size_claim(analysis)
+    return [subset] if size is None else [size, subset]
+
+
+def size_claim(analysis: Analysis) -> Claim | None:
+    if analysis.selection.method == "fixed":
+        return None
+    if analysis.selection.method == "cv":
+        return _cross_validation_claim(analysis)
+    return _criterion_claim(analysis.selection)
+
+
+def ranking_claim(selection: Selection, asked: float) -> Claim:
+    """About the runners-up."""
+    if selection.model.result.status is not Status.OPTIMAL:
+        return Claim("The runners-up are the best found; their order is not proved.", False)
+    if asked > PROVED_GAP:
+        return Claim(f"No other subset beats a runner-up by more than {percent_up(asked)}.", False)
+    return Claim("The runners-up are proved: no other subset of this size comes between.", True)
+
+
+def cautions(analysis: Analysis) -> list[str]:
+    """Notices that arise from the fit, as the table's own arise from reading it."""
+    selection, request = analysis.selection, analysis.request
+    model, n_columns = selection.model, len(analysis.table.recipe.predictors)
+    notes = []
+    if request.k is not None and request.k > n_columns:
+        notes.append(f"-k {request.k} is more than the {counted(n_columns, 'column')} on offer.")
+    crowding = (
+        f"There are few rows ({analysis.table.rows_used:,}) for so many possible coefficients "
+        f"({len(analysis.table.recipe.column_names):,})"
+    )
+    if selection.crowded and request.criterion == "auto" and selection.method == "ebic":
+        notes.append(f"{crowding}. BIC breaks down there, so extended BIC chose the size.")
+    elif selection.crowded and selection.method in CRITERIA.keys() - {"ebic"}:
+        notes.append(
+            f"{crowding}. There {score_name(selection)} tends to choose too many columns; "
+            "prefer --criterion ebic or --cv 10."
+        )
+    if selection.at_k_max:
+        notes.append(f"The largest size tried, {model.k}, won. Raise --k-max to try larger ones.")
+    if model.n_parameters >= selection.prepared.n_distinct and not selection.alpha:
+        notes.append(
+            "The model has as many parameters as there are rows, so it would fit anything."
+        )
+    if selection.interrupted:
+        notes.append("Interrupted: this is the best found so far.")
+    elif model.result.status is Status.TIME_LIMIT:
+        advice = "" if selection.alpha else ", and so does a penalty such as --ridge 0.1"
+        notes.append(f"Time ran out. A longer --time-limit or more --jobs helps a proof{advice}.")
+    return notes
+
+
+def _criterion_claim(selection: Selection) -> Claim:
+    name, k = score_name(selection), selection.model.k
+    models = [model for model in selection.sizes if model]
+    span = f"{models[0].k} to {models[-1].k}"
+    chose = f"{name[0].upper()}{name[1:]} chose size {k}"
+    if selection.best_of_all:
+        reason = f"no subset of {span} columns has a better {name}"
+    elif selection.proved:
+        reason = f"the best subset of no other size from {span} has a better {name}"
+    else:
+        rivals = [model.k for model in models if model.k != k and not model.ruled_out]
+        doubt = f"the {measure(selection.alpha)} at this size may yet fall"
+        if rivals:
+            doubt = f"size{'s' * (len(rivals) > 1)} {_runs(rivals)} could still do better"
+        return Claim(f"{chose}, but that choice is not proved: {doubt}.", False)
+    return Claim(f"{chose}, and that choice is proved: {reason}.", True)
+
+
+def _cross_validation_claim(analysis: Analysis) -> Claim:
+    selection, table = analysis.selection, analysis.selection.cross_validation
+    assert table is not None
+    n_folds = table.fold_errors.shape[2]
+    chose = f"{n_folds}-fold cross-validation chose size {selection.model.k}"
+    if len(table.alphas) > 1:
+        chose += f" and ridge {selection.alpha:g}"
+    if analysis.request.one_se:
+        chose += " by the one-standard-error rule"
+    done = int(np.isfinite(table.fold_errors[:, -1]).all(axis=0).sum())
+    if done < n_folds:
+        doubt = f"only {done} of the folds finished"
+    elif not table.proved or table.gap > PROVED_GAP:
+        doubt = f"searches within the folds ended up to {percent_up(table.gap)} from the best"
+    else:
+        reason = "every search in every fold found the best subset"
+        return Claim(f"{chose}, and for these folds that choice is proved: {reason}.", True)
+    return Claim(f"{chose}, but that choice is not proved: {doubt}.", False)
+
+
+def _runs(sizes: list[int]) -> str:
+    """Ascending numbers, as in "3, 4, 7 to 12"."""
+    parts: list[object] = []
+    for _, run in itertools.groupby(enumerate(sizes), lambda pair: pair[1] - pair[0]):
+        members = [size for _, size in run]
+        parts += members if len(members) < 3 else [f"{members[0]} to {members[-1]}"]
+    return listed(parts)

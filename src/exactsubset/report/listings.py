@@ -1,0 +1,102 @@
+"""The tables of an analysis, as text that the terminal and the page both lay out."""
+
+from dataclasses import dataclass
+
+from exactsubset.analysis.fitting import Analysis
+from exactsubset.report.claims import is_proved, measure
+from exactsubset.report.findings import score_name
+from exactsubset.report.text import changes, number, percent_up
+from exactsubset.selection import Model, Selection
+from exactsubset.tables.recipe import Kind, Predictor
+
+
+@dataclass(frozen=True)
+class Listing:
+    headers: list[str]
+    rows: list[list[str]]
+    words: tuple[int, ...]  # the columns that do not hold numbers
+    marked: tuple[int, ...] = ()  # the rows to stress
+
+
+def coefficient_listing(analysis: Analysis) -> Listing:
+    model = analysis.model
+    coefficients = model.coefficients
+    rows = [["(intercept)", number(model.intercept), ""]]
+    for predictor in model.recipe.predictors:
+        remark = _remark(predictor, forced=predictor.name in analysis.included)
+        rows += [[name, number(coefficients[name]), remark] for name in predictor.columns]
+    return Listing(["column", "coefficient", ""], rows, words=(0, 2))
+
+
+def size_listing(analysis: Analysis, selection: Selection) -> Listing:
+    """Each row names only what changed, as whole subsets would not fit on a line."""
+    chosen, asked = analysis.selection.model.k, analysis.settings.gap
+    models = [model for model in selection.sizes if model]
+    rows, before = [], tuple[str, ...]()
+    for model in models:
+        names = analysis.names_of(model.support)
+        rows.append(
+            [
+                f"{'* ' if model.k == chosen else ''}{model.k}",
+                number(model.rss),
+                f"{model.r2:.4f}",
+                _score(selection, model),
+                _standing(model, asked, contest=selection is analysis.selection),
+                changes(before, names),
+            ]
+        )
+        before = names
+    headers = ["size", "RSS", "R²", score_name(selection), "search", "columns in (+) and out (-)"]
+    return Listing(headers, rows, words=(4, 5), marked=(chosen - models[0].k,))
+
+
+def ridge_listing(selection: Selection) -> Listing | None:
+    """The best size under each penalty, where cross-validation compared several."""
+    table = selection.cross_validation
+    if table is None or len(table.alphas) < 2:
+        return None
+    rows = []
+    for alpha, errors in zip(table.alphas, table.errors.tolist(), strict=True):
+        computed = [(error, k) for k, error in enumerate(errors) if error == error]
+        cells = [str(min(computed)[1]), number(min(computed)[0])] if computed else ["", ""]
+        rows.append([f"{'* ' if alpha == selection.alpha else ''}{alpha:g}", *cells])
+    marked = (table.alphas.index(selection.alpha),)
+    return Listing(["ridge", "best size", "CV error"], rows, words=(), marked=marked)
+
+
+def runner_up_listing(analysis: Analysis, selection: Selection) -> Listing:
+    best, chosen = selection.model.result.objective, analysis.selected
+    rows = [["1", number(2 * best), "", "the model above"]]
+    for rank, other in enumerate(selection.runners_up, start=2):
+        excess = f"{100 * max(other.objective / best - 1, 0):.3g}%" if best else ""
+        swaps = changes(chosen, analysis.names_of(other.support))
+        rows.append([str(rank), number(2 * other.objective), excess, swaps])
+    headers = ["rank", measure(selection.alpha), "worse by", "columns in (+) and out (-)"]
+    return Listing(headers, rows, words=(3,), marked=(0,))
+
+
+def _remark(predictor: Predictor, forced: bool) -> str:
+    remarks = []
+    if predictor.kind is Kind.CATEGORY:
+        remarks.append(f"against {predictor.levels[0]}")
+    elif predictor.kind is Kind.DATE:
+        remarks.append("per day")
+    elif predictor.unit:
+        remarks.append(f"per {predictor.unit}")
+    return "; ".join([*remarks, "forced in"] if forced else remarks)
+
+
+def _score(selection: Selection, model: Model) -> str:
+    if model.score is None:
+        return ""
+    if (table := selection.cross_validation) is None:
+        return number(model.score)
+    spread = table.standard_errors[table.alphas.index(selection.alpha), model.k]
+    return f"{number(model.score)} ± {number(spread, 3)}"
+
+
+def _standing(model: Model, asked: float, contest: bool) -> str:
+    if is_proved(model.result.gap, asked):
+        return "proved"
+    gap = f"gap {percent_up(model.result.gap)}"
+    return f"{gap}, cannot win" if contest and model.ruled_out else gap

@@ -1,0 +1,124 @@
+"""Exactly what problem a valid proof is about, and what it shows.
+
+The settings come from the proof, whose author may have chosen them to flatter a subset. So every
+one that narrows the problem is spelled out.
+"""
+
+from typing import Any
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from exactsubset.analysis.proofs import Checked
+from exactsubset.report.claims import Claim, measure, subset_claim
+from exactsubset.report.grid import grid
+from exactsubset.report.text import counted, listed, number, number_down, printable
+from exactsubset.tables.recipe import Kind, Recipe
+
+_MOST_NAMES = 100
+
+
+def describe_proof(checked: Checked) -> list[RenderableType]:
+    outcome, claim = checked.outcome, _claim(checked)
+    name = measure(outcome.rho or 0.0)
+    shown = [
+        ("subset", listed(_selected(checked))),
+        (name, number(2 * outcome.objective)),
+        ("lower bound", number_down(2 * outcome.lower_bound)),
+        ("checker", outcome.reason),
+    ]
+    parts: list[RenderableType] = [
+        grid(["The problem", ""], _problem(checked), left=(0, 1)),
+        "",
+        grid(["The result", ""], shown, left=(0, 1)),
+        "",
+    ]
+    if checked.preparation.size_was_chosen:
+        parts.append(f"The proof covers the size {outcome.k}, and not the choice of that size.")
+    return [*parts, Text(printable(f"The proof is valid. {claim.text}"), style=claim.style)]
+
+
+def proof_record(checked: Checked) -> dict[str, Any]:
+    outcome, table = checked.outcome, checked.table
+    return {
+        "version": 1,
+        "valid": True,
+        "verdict": outcome.verdict.value,
+        "reason": outcome.reason,
+        "optimal": outcome.optimal,
+        "target": table.recipe.target,
+        "k": outcome.k,
+        "ridge": outcome.rho,
+        "include": _included(checked),
+        "selected": _selected(checked),
+        "objective": outcome.objective,
+        "lower_bound": outcome.lower_bound,
+        "gap": outcome.gap,
+        "rows_used": table.rows_used,
+        "rows_read": table.rows_read,
+        "conclusion": _claim(checked).text,
+        "recipe": table.recipe.to_json(),
+    }
+
+
+def _included(checked: Checked) -> tuple[str, ...]:
+    return checked.table.recipe.names_of(checked.outcome.include or ())
+
+
+def _selected(checked: Checked) -> tuple[str, ...]:
+    outcome = checked.outcome
+    return checked.table.recipe.names_of([*(outcome.support or ()), *(outcome.include or ())])
+
+
+def _claim(checked: Checked) -> Claim:
+    outcome = checked.outcome
+    assert outcome.k is not None
+    assert outcome.rho is not None
+    return subset_claim(
+        outcome.k, outcome.gap, outcome.lower_bound, ridge=outcome.rho, included=_included(checked)
+    )
+
+
+def _problem(checked: Checked) -> list[tuple[str, str]]:
+    outcome, table, recipe = checked.outcome, checked.table, checked.table.recipe
+    rows = f"{table.rows_used:,} of {table.rows_read:,}"
+    if table.rows_used < table.rows_read:
+        rows += "; the rest lack a usable value"
+    penalty = f"{outcome.rho!r}, on centred columns of unit length" if outcome.rho else ""
+    facts = [
+        ("target", f"{recipe.target}, by least squares with an intercept"),
+        ("size", f"at most {counted(outcome.k or 0, 'column')}"),
+        ("candidates", f"{len(recipe.names):,}: {listed(recipe.names, _MOST_NAMES)}"),
+        ("not candidates", ", ".join(checked.left_out)),
+        ("forced in", ", ".join(_included(checked))),
+        ("ridge", penalty),
+        ("rows", rows),
+        ("weights", recipe.weights or ""),
+        *_treatments(recipe),
+    ]
+    return [(label, text) for label, text in facts if text]
+
+
+def _treatments(recipe: Recipe) -> list[tuple[str, str]]:
+    categories = [
+        f"{one.name} ({len(one.levels)} levels)"
+        for one in recipe.predictors
+        if one.kind is Kind.CATEGORY
+    ]
+    dates = [one.name for one in recipe.predictors if one.kind is Kind.DATE]
+    fills = [
+        f"{one.name} with {one.fill if isinstance(one.fill, str) else number(one.fill)}"
+        for one in recipe.predictors
+        if one.fill is not None
+    ]
+    flags = [
+        f"--{name.replace('_', '-')} {','.join(value) if isinstance(value, tuple) else value}"
+        for name, value in vars(recipe.reading).items()
+        if value not in (None, ())
+    ]
+    return [
+        ("as categories", ", ".join(categories)),
+        ("as dates", ", ".join(dates)),
+        ("gaps filled", ", ".join(fills)),
+        ("read with", " ".join(flags)),
+    ]
