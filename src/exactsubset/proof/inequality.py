@@ -45,7 +45,7 @@ def evaluate(data: ScaledData, node: Node, columns: Indices, b: Floats, most_col
     terms = np.where(denominators > 0, g * g / denominators, np.inf)
     constant = products[-1] + math.fsum(b * g[places]) - allowance - terms[node.inside].sum()
     units = node.free_units()
-    sums = np.bincount(node.units[~node.inside], terms[~node.inside])[units]
+    sums = np.bincount(node.units[~node.inside], terms[~node.inside])[units].astype(float)
     return Terms(float(constant), units, sums, max(node.room, 0), 2 * allowance)
 
 
@@ -63,7 +63,7 @@ def opposite_values(terms: Terms, forced_in: Indices, forced_out: Indices) -> Fl
     without = all_but[np.searchsorted(-leaders[:-1], -left_out)]
     taken = terms.values[np.searchsorted(terms.units, forced_out)]
     if room == 0:
-        return terms.constant - np.append(without, np.full(len(taken), -np.inf))
+        return np.append(terms.constant - without, np.full(len(taken), np.inf))
     within = before[room - 1] + np.minimum(taken, leaders[room - 1])
     return terms.constant - np.append(without, within)
 

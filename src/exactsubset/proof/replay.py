@@ -10,7 +10,7 @@ are computed only when a leaf needs them.
 """
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,9 @@ from exactsubset.numerics.compiling import kernel, subroutine
 from exactsubset.problem import Floats, Indices
 from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED
 
-FORWARD, BACKWARD = 0, 1
+# Numba would compile a subroutine again for each plain `int` constant passed to it.
+_ZERO, _ONE, _TWO = cast(list[int], np.arange(3))
+FORWARD, BACKWARD = _ZERO, _ONE
 ROW, DIAGONAL, LAST = 0, 1, 2
 # The entries of `state`. COUNT and READY have one for each direction.
 COUNT, READY, SCHUR_READY, DEPTH, ROOM, N_FREE, AT_LEAF, N_DOUBTS, STATE_SIZE = (
@@ -30,7 +32,7 @@ COUNT, READY, SCHUR_READY, DEPTH, ROOM, N_FREE, AT_LEAF, N_DOUBTS, STATE_SIZE = 
 # The rows of `tree`: each unit's side, the unit at each depth, the depth at which each column was
 # decided, and the columns to eliminate in each direction.
 SIDE, PATH, DECIDED, PIVOTS, TREE_ROWS = 0, 1, 2, 3, 5
-FREE, IN, OUT = 0, 1, 2
+FREE, IN, OUT = _ZERO, _ONE, _TWO
 UNDECIDED, NO_UNIT, ALL_UNITS = 1 << 60, -1, -2
 # Why `replay` returned.
 OUT_OF_TOKENS, FINISHED, MALFORMED, DEFER, NOT_PRUNED, DOUBTS = range(6)
@@ -44,8 +46,8 @@ def _reciprocal_root(pivot: float) -> float:
 
 
 @subroutine
-def _eliminate(matrix: Floats, steps: Floats, tree: Indices, state: Indices, way: int) -> Floats:
-    """Bring `steps` up to date, left-looking, and return the latest."""
+def _eliminate(matrix: Floats, steps: Floats, tree: Indices, state: Indices, way: int) -> None:
+    """Bring `steps` up to date, left-looking."""
     y, width = len(matrix) - 1, matrix.shape[1]
     for t in range(state[READY + way], state[COUNT + way]):
         column, row = tree[PIVOTS + way, t], steps[t + 1, ROW]
@@ -70,7 +72,6 @@ def _eliminate(matrix: Floats, steps: Floats, tree: Indices, state: Indices, way
         for j in range(width):
             new[LAST, j] = old[LAST, j] - row[j] * at_y
     state[READY + way] = state[COUNT + way]
-    return steps[state[COUNT + way]]
 
 
 @subroutine
@@ -106,7 +107,8 @@ def _is_pruned(
     starts: Indices, tree: Indices, state: Indices, inverse: Floats, steps: Floats, work: Any
 ) -> bool:
     listed, factor, _ = work
-    step = _eliminate(inverse, steps, tree, state, BACKWARD)
+    _eliminate(inverse, steps, tree, state, BACKWARD)
+    step = steps[state[COUNT + BACKWARD]]
     corner, needed = step[DIAGONAL, len(inverse) - 1], 0
     for unit in range(len(starts) - 1):
         j = starts[unit]
@@ -114,7 +116,7 @@ def _is_pruned(
             pivot, last = step[DIAGONAL, j], step[LAST, j]
             needed += (tree[SIDE, unit] == FREE) & (pivot > 0.0) & (last * last > corner * pivot)
         elif tree[SIDE, unit] == FREE:
-            columns = listed[: _list_columns(starts, unit, listed, 0)]
+            columns = listed[: _list_columns(starts, unit, listed, _ZERO)]
             needed += _corner(inverse, steps, state[COUNT + BACKWARD], columns, factor) <= 0.0
     return corner <= 0.0 or needed > state[ROOM]
 
@@ -159,10 +161,12 @@ def _scan(
 ) -> int:
     """Test every completion, list in `doubts` the units of those that fail, and count them."""
     (listed, factor, vectors), gram, sides = work, schur[0], tree[SIDE]
-    step, t = _eliminate(gram, steps, tree, state, FORWARD), state[COUNT + FORWARD]
+    _eliminate(gram, steps, tree, state, FORWARD)
+    t = state[COUNT + FORWARD]
+    step = steps[t]
     n_units, corner, room = len(starts) - 1, step[DIAGONAL, len(gram) - 1], state[ROOM]
     if room == 0 or state[N_FREE] <= room:
-        count = 0
+        count = _ZERO
         for unit in range(n_units if room else 0):
             if sides[unit] == FREE:
                 count = _list_columns(starts, unit, listed, count)
@@ -188,7 +192,7 @@ def _scan(
             passed = _pairs_pass(schur[level, i], step[ROW], w, pivots, i)
         if passed and not (grouped and room == 2):
             continue
-        count = _list_columns(starts, first, listed, 0)
+        count = _list_columns(starts, first, listed, _ZERO)
         for second in range(first + 1, n_units) if room == 2 else range(NO_UNIT, 0):
             total = count
             if second != NO_UNIT:
@@ -248,14 +252,14 @@ def replay(
         if state[AT_LEAF]:
             while state[DEPTH] > 0 and tree[SIDE, tree[PATH, state[DEPTH] - 1]] == OUT:
                 state[DEPTH] -= 1
-                _move(starts, tree, state, tree[PATH, state[DEPTH]], np.int64(FREE))
+                _move(starts, tree, state, tree[PATH, state[DEPTH]], FREE)
             if state[DEPTH] == 0:
                 return FINISHED, at
-            _move(starts, tree, state, tree[PATH, state[DEPTH] - 1], np.int64(OUT))
+            _move(starts, tree, state, tree[PATH, state[DEPTH] - 1], OUT)
             state[AT_LEAF] = 0
         if at == len(tokens):
             return OUT_OF_TOKENS, at
-        token = np.int64(tokens[at])
+        token = tokens[at]
         at += 1
         if token >= FIRST_BRANCH:
             unit = token - FIRST_BRANCH
@@ -263,7 +267,7 @@ def replay(
                 return MALFORMED, at
             tree[PATH, state[DEPTH]] = unit
             state[DEPTH] += 1
-            _move(starts, tree, state, unit, np.int64(IN))
+            _move(starts, tree, state, unit, IN)
             continue
         state[AT_LEAF] = 1
         if token == DEFERRED:

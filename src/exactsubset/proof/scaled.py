@@ -30,10 +30,12 @@ class ScaledData:
         self._exponents = np.zeros(self.p, dtype=np.int64)
         self._lengths = np.sqrt(squares + rho)
         for j in np.flatnonzero(~((squares > 1e-200) & (self._lengths < 1e100))):
-            self.nonzero[j] = X[:, j].any()
+            self.nonzero[j], self._lengths[j] = X[:, j].any(), 1.0
+            if not self.nonzero[j]:
+                continue
             self._exponents[j] = power = math.frexp(max(np.abs(X[:, j]).max(), math.sqrt(rho)))[1]
             square = self._squares(np.ldexp(X[:, j : j + 1], -power))[0]
-            self._lengths[j] = math.sqrt(square + math.ldexp(rho, -2 * power)) or 1.0
+            self._lengths[j] = math.sqrt(square + math.ldexp(rho, -2 * power))
         self._tame = not self._exponents.any()
         self.ridge = (np.ldexp(math.sqrt(rho), -self._exponents) / self._lengths) ** 2
         y_length = math.sqrt(self._squares(y[:, None])[0]) or 1.0

@@ -59,7 +59,7 @@ def search_leaves(
     units, starts = np.unique(node.units[order[n_inside:]], return_index=True)
     size = len(order) - n_inside
     starts, width = np.append(starts, size), (size | 15) + 1
-    deepest = min(size, most_columns)
+    deepest = 0 if settled else max(min(size, most_columns), np.diff(starts).max(initial=0))
 
     # The arrays are as large as any tree could need, but only the pages touched take memory.
     tree = np.zeros((kernel.TREE_ROWS, width), dtype=np.int64)
