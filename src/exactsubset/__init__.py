@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from exactsubset.estimators.regressors import BestSubsetRegressor as BestSubsetRegressor
     from exactsubset.estimators.regressors import BestSubsetRegressorCV as BestSubsetRegressorCV
     from exactsubset.estimators.regressors import BestSubsetRegressorIC as BestSubsetRegressorIC
+    from exactsubset.experiments.cells import RecoveryCell as RecoveryCell
+    from exactsubset.experiments.ensemble import gaussian_ensemble as gaussian_ensemble
+    from exactsubset.experiments.study import recovery as recovery
     from exactsubset.proof.container import Proof as Proof
     from exactsubset.proof.verdict import Verdict as Verdict
     from exactsubset.proof.verification import Verification as Verification
@@ -43,6 +46,9 @@ _HOMES = {
     "Status": "result",
     "path": "search.api",
     "solve": "search.api",
+    "recovery": "experiments.study",
+    "gaussian_ensemble": "experiments.ensemble",
+    "RecoveryCell": "experiments.cells",
     "relax": "relaxations.api",
     "certify": "relaxations.certificates",
     "Certificate": "relaxations.results",

@@ -19,7 +19,7 @@ from exactsubset.relaxations.scaled import Scaled
 from exactsubset.result import relative_gap
 
 _MOST_NEWTON_COLUMNS = 2000
-_TOLERANCES = {"newton": 1e-7, "lowrank": 5e-5}
+_TOLERANCES = {"newton": 1e-7, "lowrank": 1e-4}
 
 
 def relax(
@@ -44,7 +44,7 @@ def relax(
         method: "dcl", the SDP of Dong, Chen and Linderoth; or "pwg", the weaker and cheaper
             Boolean relaxation of Pilanci, Wainwright and El Ghaoui, which needs ρ > 0.
         solver: For DCL, "newton" or "lowrank"; "auto" takes Newton up to 2,000 columns.
-        tolerance: The relative primal-dual gap to reach: by default 1e-7, or 5e-5 for "lowrank".
+        tolerance: The relative primal-dual gap to reach: by default 1e-7, or 1e-4 for "lowrank".
         time_limit: Seconds, not counting the one-time compilation or the last check of the bound.
         iteration_limit: The most Newton steps, low-rank sweeps, or passes over X for PWG.
     """

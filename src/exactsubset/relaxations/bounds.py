@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactsubset.problem import Floats
-from exactsubset.relaxations.scaled import Point, Scaled
+from exactsubset.relaxations.scaled import ROUNDOFF, Point, Scaled
 
 # A d with entries near 0 magnifies the error of g; a little of an interior d cures that.
 _BLENDS = np.array([0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0])
@@ -42,8 +42,7 @@ def checked_bound(
     if interior is not None:
         trials = diagonal + _BLENDS[:, None] * (interior - diagonal)
     # The computed residual is the exact one of a y this far from the real one.
-    drift = (np.count_nonzero(coef) + 8) / (problem.n + problem.p + 8) * error
-    drift *= 1 + float(np.abs(coef).sum())
+    drift = ROUNDOFF * float((np.count_nonzero(coef) + 8) * (1 + np.abs(coef).sum()))
     doubt = error * (math.sqrt(2 * point.loss) + problem.ridge * np.abs(coef))
     with np.errstate(all="ignore"):
         reach = np.abs(point.gradient + trials * coef) + doubt

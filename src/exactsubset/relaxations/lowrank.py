@@ -20,8 +20,6 @@ from exactsubset.relaxations.sweeps import (
     sweep_gram,
 )
 
-_MOST_SWEEPS = 20_000
-
 
 def solve_lowrank(
     bracket: Bracket, limits: Limits, curvature: Curvature, start: Floats | None = None
@@ -32,9 +30,12 @@ def solve_lowrank(
     iterate = Iterate(problem.correlations, bracket.k, start)
     # Some optimal B has a rank of at most √(2p) + 1.
     most_width = math.isqrt(2 * problem.p) + 3
-    gaps, checked, due = [math.inf] * 3, 0, 20
+    column_flops = 4.0 * problem.p * min(problem.n, problem.p)  # of a sweep, for each column of U
+    most_sweeps = int(np.clip(1e11 / column_flops, 1000, 20_000))
+    checked, due = 0, 20
+    milestone, milestone_gap = 100, math.inf
     try:
-        while not (limit := limits.reached(_MOST_SWEEPS)):
+        while not (limit := limits.reached(most_sweeps)):
             iterate.advance(sweep)
             limits.iterations += 1
             if iterate.sweeps < due:
@@ -43,10 +44,12 @@ def solve_lowrank(
             checked = iterate.sweeps
             if bracket.closed:
                 break
-            gaps.append(bracket.gap)
-            stuck = gaps[-1] > 0.8 * gaps[-4]
+            stuck = False
+            if checked >= milestone:  # doubling the sweeps should at least halve the gap
+                stuck = bracket.gap > 0.5 * milestone_gap
+                milestone, milestone_gap = 2 * checked, bracket.gap
             iterate.make_room(most_width, stuck=stuck)
-            sweep_flops = 4.0 * len(iterate.factor) * problem.p * min(problem.n, problem.p)
+            sweep_flops = len(iterate.factor) * column_flops
             due += max(20, iterate.sweeps // 8, int(2 * curvature.flops / sweep_flops))
     finally:
         if iterate.sweeps > checked:
@@ -72,11 +75,25 @@ def _choose_sweep(problem: Scaled, curvature: Curvature) -> Sweep:
     def sweep(factor: Floats, order: Indices, multiplier: float) -> float:
         images = problem.images(factor)
         images[0] -= problem.y
-        return _sweep_columns(
-            columns, problem.lengths, problem.ridge, images, factor, order, multiplier
-        )
+        order = _revisit_long_rows(order, factor, problem.n)
+        _sweep_columns(columns, problem.lengths, problem.ridge, images, factor, order, multiplier)
+        return float(shares(factor).sum())
 
     return sweep
+
+
+def _revisit_long_rows(order: Indices, factor: Floats, n: int) -> Indices:
+    """Visit the n longest rows again after every 2n others.
+
+    A few times n short rows absorb any change to the residual, and until they have, a long row
+    cannot move further. So one visit a sweep would waste most of the sweep.
+    """
+    if len(order) < 4 * n:
+        return order
+    long = largest(np.einsum("ai,ai->i", factor, factor), n)
+    random = np.random.default_rng(order[:4])
+    parts = np.array_split(order, min(len(order) // (2 * n), 200))
+    return np.concatenate([rows for part in parts for rows in (part, random.permutation(long))])
 
 
 @kernel(
@@ -86,27 +103,28 @@ def _choose_sweep(problem: Scaled, curvature: Curvature) -> Sweep:
 def _sweep_columns(
     columns: Floats, lengths: Floats, ridge: Floats, images: Floats,
     factor: Floats, order: Indices, multiplier: float,
-) -> float:  # fmt: skip
-    """A sweep that keeps `images` equal to XU − ye₀ᵀ, at O(npr)."""
+) -> None:  # fmt: skip
+    """A sweep at O(npr), which uses up `images`, given as XU − ye₀ᵀ."""
     width, n = images.shape
-    row, used = np.empty(width), 0.0
+    row, change, last = np.empty(width), np.zeros(width), 0
     for i in order:
+        # One pass applies the last row's change and takes this row's products.
+        entering, leaving = columns[i], columns[last]
         for a in range(0, width, 4):
+            r0, r1, r2, r3 = images[a], images[a + 1], images[a + 2], images[a + 3]
+            c0, c1, c2, c3 = change[a], change[a + 1], change[a + 2], change[a + 3]
             s0 = s1 = s2 = s3 = 0.0
             for j in range(n):
-                entry = columns[i, j]
-                s0 += entry * images[a, j]
-                s1 += entry * images[a + 1, j]
-                s2 += entry * images[a + 2, j]
-                s3 += entry * images[a + 3, j]
+                new, old = entering[j], leaving[j]
+                v0, v1 = r0[j] + c0 * old, r1[j] + c1 * old
+                v2, v3 = r2[j] + c2 * old, r3[j] + c3 * old
+                r0[j], r1[j], r2[j], r3[j] = v0, v1, v2, v3
+                s0, s1, s2, s3 = s0 + new * v0, s1 + new * v1, s2 + new * v2, s3 + new * v3
             row[a], row[a + 1], row[a + 2], row[a + 3] = s0, s1, s2, s3
         for a in range(width):
             row[a] = (1.0 - ridge[i]) * factor[a, i] - row[a] / lengths[i]
-        used += minimise_row(row, multiplier)
+        minimise_row(row, multiplier)
         for a in range(width):
-            change = (row[a] - factor[a, i]) / lengths[i]
+            change[a] = (row[a] - factor[a, i]) / lengths[i]
             factor[a, i] = row[a]
-            if change != 0.0:
-                for j in range(n):
-                    images[a, j] += change * columns[i, j]
-    return used
+        last = i

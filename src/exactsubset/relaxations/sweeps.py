@@ -85,11 +85,11 @@ class Iterate:
         self.factor = self._noise(_FIRST_WIDTH, p, 0.1)
         self.factor[0] = 0.0 if coef is None else coef
         self.sweeps = 0
-        self._previous, self._age = self.factor.copy(), 0
+        self._previous = self.factor.copy()
 
     def advance(self, sweep: Sweep) -> None:
         """One sweep. A fresh order and momentum each save most of the sweeps otherwise needed."""
-        momentum = min(self._age / (self._age + 6), _MOST_MOMENTUM)
+        momentum = min(self.sweeps / (self.sweeps + 6), _MOST_MOMENTUM)
         ahead = self._previous
         ahead -= self.factor
         ahead *= -momentum
@@ -99,7 +99,6 @@ class Iterate:
         self.multiplier *= min(max(used / self._k, 0.2), 5.0) ** 0.3
         self.multiplier = max(self.multiplier, (1e-20 * self._scale) ** 2)
         self.sweeps += 1
-        self._age += 1
 
     def make_room(self, most_width: int, *, stuck: bool = False) -> None:
         """Widen V if it uses all its columns, since only a rank-deficient V must be optimal."""
@@ -113,10 +112,6 @@ class Iterate:
             extra *= 0.02 * np.linalg.norm(spread, axis=0)
             self.factor = np.vstack([self.factor, extra])
             self._previous = np.vstack([self._previous, extra])
-
-    def restart(self) -> None:
-        """Drop the momentum."""
-        self._age = 0
 
     def diagonal(self, gradient: Floats) -> Floats:
         """The d that the factor suggests, given c − Qb. It is feasible only in the limit."""

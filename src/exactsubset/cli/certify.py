@@ -1,0 +1,92 @@
+"""`exactsubset certify`: whether a relaxation proves a given support optimal."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from exactsubset.cli.options import Json, Ridge
+from exactsubset.cli.printing import notice, show, show_json
+from exactsubset.cli.progress import live_status
+from exactsubset.cli.relaxing import NO_PWG, OBJECTIVE, Loaded, load
+from exactsubset.cli.table_flags import TableFlags, takes_table
+from exactsubset.report.text import counted, listed, number
+
+if TYPE_CHECKING:
+    from exactsubset.relaxations.results import Certificate
+
+
+@takes_table
+def certify(
+    table: TableFlags,
+    support: Annotated[list[str], typer.Option(metavar="A,B,C", help="The columns to test.")],
+    ridge: Ridge = 0.0,
+    as_json: Json = False,
+) -> None:
+    """Test whether the PWG or the DCL relaxation proves these columns the best of their number."""
+    from exactsubset.relaxations.certificates import certify_problem
+
+    loaded = load(table, 0, ridge)
+    columns = _find_columns(support, loaded.names)
+    if ridge == 0:
+        notice(NO_PWG)
+    with live_status("searching for certificates"):
+        methods = ("pwg", "dcl") if ridge > 0 else ("dcl",)
+        found = [certify_problem(loaded.problem, columns, method) for method in methods]
+    summary = {
+        "exact": any(found),
+        "k": len(columns),
+        "ridge": ridge,
+        "rows_used": loaded.rows_used,
+        "support": [loaded.names[j] for j in columns],
+        "objective": found[0].objective,
+        "pwg": None,
+    } | {one.method: _describe(one, loaded) for one in found}
+    if as_json:
+        show_json(summary)
+    else:
+        _show(summary, methods)
+
+
+def _find_columns(support: list[str], names: tuple[str, ...]) -> list[int]:
+    from exactsubset.tables.names import NameIndex
+
+    def pieces(lists: Sequence[str]) -> list[str]:
+        return [piece for typed in lists for piece in typed.split(",") if piece.strip()]
+
+    index = NameIndex(names)
+    found = index.find_lists(support, "--support")
+    if len(pieces(support)) > len(pieces(found)):  # a name may itself hold commas
+        typed = [name for piece in pieces(support) for name in index.matches(piece)]
+        repeated = listed([name for name in found if typed.count(name) > 1] or ["a column"])
+        raise ValueError(f"--support repeats {repeated}; name each column once")
+    return sorted(names.index(name) for name in found)
+
+
+def _describe(certificate: "Certificate", loaded: Loaded) -> dict[str, Any]:
+    d = certificate.d
+    return {
+        "exact": certificate.exact,
+        "decided": certificate.decided,
+        "reason": certificate.reason,
+        "columns": [loaded.names[j] for j in certificate.columns],
+        "lower_bound": certificate.lower_bound,
+        "lam": certificate.lam,
+        "d": None if d is None else dict(zip(loaded.names, d.tolist(), strict=True)),
+    }
+
+
+def _show(summary: dict[str, Any], methods: tuple[str, ...]) -> None:
+    show(f"Support: {listed(summary['support'])}")
+    show(f"Objective: {number(summary['objective'], 8)}", OBJECTIVE, "")
+    for method in methods:
+        one = summary[method]
+        verdict = "exact" if one["exact"] else "not exact" if one["decided"] else "undecided"
+        detail = f" ({listed(one['columns'])})" if one["columns"] else ""
+        if one["lam"] is not None:
+            detail = f" (lambda = {number(one['lam'])})"
+        show(f"{method.upper()} is {verdict}: {one['reason']}{detail}.")
+    if summary["exact"]:
+        show("", f"No other subset of {counted(summary['k'], 'column')} is better.")
+    else:
+        show("", "The support may still be the best; `exactsubset fit` settles that.")

@@ -1,0 +1,110 @@
+"""`exactsubset relax`: both relaxations' bounds, and the best rounding."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from exactsubset.cli.options import SEARCH, Json, Ridge, Size
+from exactsubset.cli.printing import notice, show, show_json
+from exactsubset.cli.progress import live_status
+from exactsubset.cli.relaxing import NO_PWG, OBJECTIVE, Loaded, load
+from exactsubset.cli.table_flags import TableFlags, takes_table
+from exactsubset.report.text import counted, listed, number, number_down, percent_up
+
+if TYPE_CHECKING:
+    from exactsubset.relaxations.results import Relaxation
+
+_DIGITS = 8
+_OPTIMAL_GAP = 1e-6
+
+
+def _option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help, rich_help_panel=SEARCH)
+
+
+@takes_table
+def relax(
+    table: TableFlags,
+    k: Size,
+    ridge: Ridge = 0.0,
+    solver: Annotated[str, _option("NAME", "For DCL: auto, newton or lowrank.")] = "auto",
+    tolerance: Annotated[
+        float | None, _option("GAP", "The relative gap to solve each relaxation to.")
+    ] = None,
+    time_limit: Annotated[float, _option("SECONDS", "For each relaxation.")] = 60.0,
+    as_json: Json = False,
+) -> None:
+    """Bound the best subset by the PWG and DCL relaxations, and round them, without a search."""
+    from exactsubset.relaxations.api import relax_problem
+
+    loaded = load(table, k, ridge)
+    limits: dict[str, Any] = {"tolerance": tolerance, "time_limit": time_limit}
+    with live_status("solving DCL") as say:
+        results = [relax_problem(loaded.problem, method="dcl", solver=solver, **limits)]
+        if ridge > 0:
+            say("solving PWG")
+            results.insert(0, relax_problem(loaded.problem, method="pwg", **limits))
+    if ridge == 0:
+        notice(NO_PWG)
+    for result in results:
+        if not result.converged:
+            cause = result.status.replace("_", " ")
+            notice(f"{result.method.upper()} did not converge ({cause}); its bound is still true")
+    summary = _summarise(loaded, results)
+    if as_json:
+        show_json(summary)
+    else:
+        _show(summary, results)
+
+
+def _summarise(loaded: Loaded, results: list["Relaxation"]) -> dict[str, Any]:
+    best = min(results, key=lambda result: result.objective)
+    bound = max(result.lower_bound for result in results)
+    coef, intercept = loaded.prepared.restore(best.support_coef)
+    summary = {
+        "k": loaded.problem.k,
+        "ridge": loaded.problem.rho,
+        "rows_used": loaded.rows_used,
+        "selected": [loaded.names[j] for j in best.support],
+        "intercept": intercept,
+        "coefficients": {loaded.column_names[j]: coef[j] for j in best.support},
+        "objective": best.objective,
+        "lower_bound": bound,
+        "gap": 0.0 if best.support_gap == 0 else max(1 - bound / best.objective, 0.0),
+        "pwg": None,
+    }
+    for result in results:
+        summary[result.method] = {
+            "status": result.status.value,
+            "solver": result.solver,
+            "lower_bound": result.lower_bound,
+            "value": result.value,
+            "gap": result.gap,
+            "selected": [loaded.names[j] for j in result.support],
+            "objective": result.objective,
+            "support_gap": result.support_gap,
+            "z": dict(zip(loaded.names, result.z.tolist(), strict=True)),
+            "iterations": result.iterations,
+            "seconds": result.seconds,
+        }
+    return summary
+
+
+def _show(summary: dict[str, Any], results: list["Relaxation"]) -> None:
+    from exactsubset.report.grid import grid
+
+    rows = [
+        ("lower bound", *(number_down(result.lower_bound, _DIGITS) for result in results)),
+        ("relaxed value", *(number(result.value, _DIGITS) for result in results)),
+        ("best rounding", *(number(result.objective, _DIGITS) for result in results)),
+        ("gap of the rounding", *(percent_up(result.support_gap) for result in results)),
+        ("status", *(result.status.replace("_", " ") for result in results)),
+    ]
+    show(OBJECTIVE, "", grid(["", *(result.method.upper() for result in results)], rows), "")
+    show(f"Best rounding: {listed(summary['selected'])}")
+    rivals = f"No subset of {counted(summary['k'], 'column')}"
+    if summary["gap"] <= _OPTIMAL_GAP:
+        show(f"{rivals} is better: the bound meets it, to within {percent_up(_OPTIMAL_GAP)}.")
+    else:
+        gap = percent_up(summary["gap"])
+        show(f"{rivals} is better by more than {gap}. `exactsubset fit` searches for the best.")
