@@ -68,7 +68,7 @@ def size_claim(analysis: Analysis) -> Claim | None:
         return None
     if analysis.selection.method == "cv":
         return _cross_validation_claim(analysis)
-    return _criterion_claim(analysis.selection)
+    return _criterion_claim(analysis.selection, forced=bool(analysis.included))
 
 
 def ranking_claim(selection: Selection, asked: float) -> Claim:
@@ -112,13 +112,13 @@ def cautions(analysis: Analysis) -> list[str]:
     return notes
 
 
-def _criterion_claim(selection: Selection) -> Claim:
+def _criterion_claim(selection: Selection, forced: bool) -> Claim:
     name, k = score_name(selection), selection.model.k
     models = [model for model in selection.sizes if model]
     span = f"{models[0].k} to {models[-1].k}"
     chose = f"{name[0].upper()}{name[1:]} chose size {k}"
     if selection.best_of_all:
-        reason = f"no subset of {span} columns has a better {name}"
+        reason = f"no {'allowed ' * forced}subset of {span} columns has a better {name}"
     elif selection.proved:
         reason = f"the best subset of no other size from {span} has a better {name}"
     else:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from exactsubset.analysis.fitting import Analysis
 from exactsubset.report.claims import is_proved, measure
 from exactsubset.report.findings import score_name
-from exactsubset.report.text import changes, number, percent_up
+from exactsubset.report.text import changes, number, padded, percent_up
 from exactsubset.selection import Model, Selection
 from exactsubset.tables.recipe import Kind, Predictor
 
@@ -38,7 +38,7 @@ def size_listing(analysis: Analysis, selection: Selection) -> Listing:
         rows.append(
             [
                 f"{'* ' if model.k == chosen else ''}{model.k}",
-                number(model.rss),
+                padded(model.rss),
                 f"{model.r2:.4f}",
                 _score(selection, model),
                 _standing(model, asked, contest=selection is analysis.selection),
@@ -58,7 +58,7 @@ def ridge_listing(selection: Selection) -> Listing | None:
     rows = []
     for alpha, errors in zip(table.alphas, table.errors.tolist(), strict=True):
         computed = [(error, k) for k, error in enumerate(errors) if error == error]
-        cells = [str(min(computed)[1]), number(min(computed)[0])] if computed else ["", ""]
+        cells = [str(min(computed)[1]), padded(min(computed)[0])] if computed else ["", ""]
         rows.append([f"{'* ' if alpha == selection.alpha else ''}{alpha:g}", *cells])
     marked = (table.alphas.index(selection.alpha),)
     return Listing(["ridge", "best size", "CV error"], rows, words=(), marked=marked)
@@ -66,11 +66,11 @@ def ridge_listing(selection: Selection) -> Listing | None:
 
 def runner_up_listing(analysis: Analysis, selection: Selection) -> Listing:
     best, chosen = selection.model.result.objective, analysis.selected
-    rows = [["1", number(2 * best), "", "the model above"]]
+    rows = [["1", padded(2 * best), "", "the model above"]]
     for rank, other in enumerate(selection.runners_up, start=2):
         excess = f"{100 * max(other.objective / best - 1, 0):.3g}%" if best else ""
         swaps = changes(chosen, analysis.names_of(other.support))
-        rows.append([str(rank), number(2 * other.objective), excess, swaps])
+        rows.append([str(rank), padded(2 * other.objective), excess, swaps])
     headers = ["rank", measure(selection.alpha), "worse by", "columns in (+) and out (-)"]
     return Listing(headers, rows, words=(3,), marked=(0,))
 
@@ -90,9 +90,9 @@ def _score(selection: Selection, model: Model) -> str:
     if model.score is None:
         return ""
     if (table := selection.cross_validation) is None:
-        return number(model.score)
+        return padded(model.score)
     spread = table.standard_errors[table.alphas.index(selection.alpha), model.k]
-    return f"{number(model.score)} ± {number(spread, 3)}"
+    return f"{padded(model.score)} ± {padded(spread, 3)}"
 
 
 def _standing(model: Model, asked: float, contest: bool) -> str:

@@ -20,6 +20,13 @@ def number(value: float, digits: int = 6) -> str:
     return f"{value + 0.0:,.{digits}g}"
 
 
+def padded(value: float, digits: int = 6) -> str:
+    """As `number`, but with trailing zeros, so that a column of like values lines up."""
+    if value == 0 or abs(value) >= 10 ** (digits - 1):
+        return number(value, digits)
+    return f"{value:#,.{digits}g}".removesuffix(".")
+
+
 def number_down(value: float, digits: int = 6) -> str:
     """As `number`, but never above the value, so that a lower bound stays true in print."""
     if not 0 < abs(value) < float("inf"):

@@ -1,0 +1,114 @@
+"""The command as a process: its start-up, its streams and its signals."""
+
+import json
+import os
+import re
+import select
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+import exactsubset
+from exactsubset.cli.main import COMMANDS, app
+
+COMMAND = [sys.executable, "-m", "exactsubset"]
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX terminals and pipes")
+
+
+def test_help_and_version_load_nothing_heavy():
+    script = """
+import contextlib, sys
+from exactsubset.cli.main import COMMANDS, app
+for arguments in (["--version"], ["--help"], *([c.__name__, "--help"] for c in COMMANDS)):
+    with contextlib.suppress(SystemExit):
+        app(arguments)
+heavy = {"numpy", "numba", "scipy", "sklearn", "polars", "pyarrow", "pandas", "matplotlib", "dask"}
+sys.exit(", ".join(heavy & sys.modules.keys()) or 0)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.startswith(f"exactsubset {exactsubset.__version__}\n")
+
+
+def test_help_lists_every_command(run):
+    shown = run("--help").out
+    assert all(command.__name__ in shown for command in COMMANDS)
+
+
+def test_demo_proves_a_better_subset_than_the_heuristics(run):
+    outcome = run("demo")
+    row = re.search(r"^RSS (.*)$", outcome.out, re.M)[1]
+    best, forward, lasso = (float(cell.replace(",", "")) for cell in row.split())
+    assert outcome.status == 0
+    assert "Proved best: no subset of at most 12 columns" in outcome.out
+    assert best < forward < lasso
+
+
+def test_standard_input_and_a_narrow_encoding(write_table, house_columns):
+    house_columns["面积"] = house_columns.pop("area")
+    done = subprocess.run(
+        [*COMMAND, "fit", "-", "--target", "price"],
+        input=write_table(house_columns).read_bytes(),
+        capture_output=True,
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+    )
+    assert done.returncode == 0, done.stderr
+    assert rb"\u9762\u79ef" in done.stdout
+
+
+@posix
+def test_a_closed_pipe_is_quiet_and_the_model_is_still_saved(houses, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    model = tmp_path / "model.json"
+    for arguments in (
+        ["fit", houses, "--target", "price", "--save", model],
+        ["predict", model, houses],
+    ):
+        done = subprocess.run([*COMMAND, *arguments], stdout=writer, stderr=subprocess.PIPE)
+        assert done.returncode == 141
+        assert all(line.startswith((b"Note", b"exactsubset")) for line in done.stderr.splitlines())
+    os.close(writer)
+
+
+@posix
+def test_redirected_input_is_not_overwritten(houses):
+    with houses.open() as stream:
+        arguments = ["fit", "-", "--target", "price", "--save", houses]
+        done = subprocess.run([*COMMAND, *arguments], stdin=stream, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "it is the input" in done.stderr
+
+
+@posix
+def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_so_far(hard):
+    screen, terminal = os.openpty()
+    with subprocess.Popen(
+        [*COMMAND, "fit", hard, "--target", "y", "-k", "25", "--json"],
+        stdout=subprocess.PIPE,
+        stderr=terminal,
+        env=os.environ | {"TERM": "xterm", "COLUMNS": "120"},
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        os.close(terminal)
+        shown = b""
+        while not re.search(rb"best \S+  bound \S+  gap \S+%  nodes \d", shown):
+            assert select.select([screen], [], [], 300)[0], shown
+            shown = shown[-1000:] + os.read(screen, 4096)
+        process.send_signal(signal.SIGINT)
+        fit = json.loads(process.stdout.read())
+    os.close(screen)
+    assert (process.returncode, fit["status"], len(fit["selected"])) == (0, "interrupted", 25)
+    assert fit["conclusion"].startswith("At most ")
+
+
+def test_the_manual_names_every_flag():
+    manual = (Path(__file__).parents[2] / "docs" / "command.md").read_text("utf-8")
+    commands = typer.main.get_command(app).commands
+    for name in ("fit", "predict", "verify"):
+        for flag in (one.opts for one in commands[name].params if one.opts[0].startswith("-")):
+            assert any(re.search(f"`{spelling}[` ]", manual) for spelling in flag), flag

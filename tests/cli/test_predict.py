@@ -1,0 +1,79 @@
+import csv
+import io
+import json
+import re
+
+import numpy as np
+import pytest
+
+
+def predictions(text):
+    rows = list(csv.DictReader(io.StringIO(text)))
+    assert [int(row["row"]) for row in rows] == list(range(1, len(rows) + 1))
+    return np.array([float(row["prediction"] or "nan") for row in rows])
+
+
+@pytest.fixture
+def model(run, houses, tmp_path):
+    path = tmp_path / "model.json"
+    assert run("fit", houses, "--target", "price", "-k", 3, "--save", path).status == 0
+    return path
+
+
+@pytest.mark.parametrize(
+    "flags", ["-k 0", "-k 3", "-k 4 --ridge 0.5", "", "--cv 3 --ridge 0.1,1", "--missing fill"]
+)
+def test_predicting_the_same_file_gives_back_the_rss(
+    run, write_table, house_columns, tmp_path, flags
+):
+    house_columns["age"] = (
+        ["", *house_columns["age"][1:]] if "fill" in flags else house_columns["age"]
+    )
+    data, path = write_table(house_columns), tmp_path / "model.json"
+    fit = run("fit", data, "--target", "price", "--save", path, "--json", *flags.split()).json
+    outcome = run("predict", path, data)
+    residuals = house_columns["price"] - predictions(outcome.out)
+    assert residuals @ residuals == pytest.approx(fit["rss"], rel=1e-10)
+    printed = re.search(r"RSS (\S+),", outcome.err)[1].replace(",", "")
+    assert float(printed) == pytest.approx(fit["rss"], rel=1e-5)
+
+
+def test_only_the_selected_columns_are_needed_in_any_order(
+    run, model, houses, write_table, house_columns
+):
+    new = write_table({name: house_columns[name] for name in ("age", "zone", "area")})
+    assert run("predict", model, new).out == run("predict", model, houses).out
+
+
+def test_rows_that_cannot_be_predicted_keep_their_place(run, model, write_table):
+    zones = ["east", "east", "south", "west"]
+    new = write_table({"area": [100, "", 100, 100], "zone": zones, "age": [30] * 4})
+    outcome, saved = run("predict", model, new), json.loads(model.read_text())
+    slope = saved["coefficients"]
+    east = saved["intercept"] + 100 * slope["area"] + 30 * slope["age"]
+    expected = [east, np.nan, np.nan, east + slope["zone=west"]]
+    assert predictions(outcome.out) == pytest.approx(expected, nan_ok=True)
+    assert "south" in outcome.err
+    assert "Predicted 2 of 4 rows" in outcome.err
+
+
+def test_output_goes_to_the_file_alone(run, model, houses, tmp_path):
+    outcome = run("predict", model, houses, "--output", tmp_path / "out.csv")
+    assert outcome.out == ""
+    assert (tmp_path / "out.csv").read_text() == run("predict", model, houses).out
+
+
+def test_a_new_file_may_be_saved_another_way(run, model, write_table, tmp_path):
+    plain = write_table({"area": [99.5, 80.25], "zone": ["east", "west"], "age": [30, 31]})
+    (tmp_path / "other.csv").write_text("area|zone|age\n99,5|east|30\n80,25|west|31\n")
+    other = run("predict", model, tmp_path / "other.csv", "--delimiter", "|", "--decimal", ",")
+    assert other.out == run("predict", model, plain).out
+
+
+def test_bad_input(run, model, houses, write_table, tmp_path):
+    lacking = write_table({"area": [1, 2], "zone": ["east", "west"]})
+    assert "'age'" in run("predict", model, lacking).error
+    assert "not a model file" in run("predict", houses, model).error
+    assert "absent.json" in run("predict", tmp_path / "absent.json", houses).error
+    for source in (model, houses):
+        assert "it is the input" in run("predict", model, houses, "--output", source).error
