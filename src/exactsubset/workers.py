@@ -5,8 +5,10 @@ import queue
 import threading
 import time
 import uuid
+import warnings
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -17,6 +19,7 @@ Value = TypeVar("Value")
 CONNECT_SECONDS = 3.0  # for a scheduler to answer, and again for its first worker to appear
 REPLACEMENT_SECONDS = 30.0  # for a new worker, once every worker is lost
 _POLL_SECONDS = 0.2
+_CHECK_SECONDS = 1.0
 
 _stop_requested: ContextVar[Callable[[], bool]] = ContextVar("stop", default=lambda: False)
 
@@ -96,7 +99,7 @@ def map_items(
     threads = thread_count(n_jobs)
     if cluster is not None:
         with connect(cluster) as client:
-            _drain(_ClusterPool(client, function, shared), items, keep)
+            _drain(ClusterPool(client, function, shared), items, keep)
     elif threads > 1:
         _drain(_ThreadPool(threads, function, shared), items, keep)
     else:
@@ -140,7 +143,7 @@ def _require_workers(client: Any) -> None:
 
 
 def _drain(
-    pool: "_ThreadPool | _ClusterPool", items: Iterable[Any], keep: Callable[[int, Any], None]
+    pool: "_ThreadPool | ClusterPool", items: Iterable[Any], keep: Callable[[int, Any], None]
 ) -> None:
     waiting = enumerate(items)
     running: dict[int, Any] = {}
@@ -227,45 +230,76 @@ def _run_remotely(work: _Parcel, item: _Parcel) -> _Parcel | None:
         return None
 
 
-class _ClusterPool:
+class ClusterPool:
+    """Runs `function(shared, item)` on a client's workers, which each receive `shared` once.
+
+    `slots` is the number of their threads; keep no more tasks than that running.
+    """
+
     def __init__(self, client: Any, function: Callable[[Any, Any], Any], shared: Any) -> None:
-        self.client = client
-        self.slots = max(1, slot_count(None, client))
-        self.staffed_at = time.monotonic()
+        self.client, self.slots = client, 1
+        self._threads: dict[str, int] = {}
+        self._placed: list[tuple[str, Any]] = []
+        self._checked_at, self._staffed_at = -float("inf"), time.monotonic()
+        self.check()
         # A task, unlike scattered data, can be run again when the workers holding it are lost.
-        self.work = self._submit(_hold, _Parcel((function, shared)))
-
-    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        import warnings
-
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self.client.submit(function, *arguments, key=f"exactsubset-{uuid.uuid4().hex}")
+        self._work = self._submit("data", _hold, _Parcel((function, shared)))
 
     def submit(self, item: Any) -> Any:
-        return self._submit(_run_remotely, self.work, _Parcel(item))
+        """Start a task on the idlest worker. Dask would queue all beside the one copy of data."""
+        self.check()
+        self._placed = [(worker, future) for worker, future in self._placed if not future.done()]
+        load = Counter(worker for worker, _ in self._placed)
+        idlest = min(self._threads, key=lambda name: load[name] / self._threads[name], default="")
+        placement = {"workers": [idlest], "allow_other_workers": True} if idlest else {}
+        future = self._submit("task", _run_remotely, self._work, _Parcel(item), **placement)
+        self._placed.append((idlest, future))
+        return future
+
+    def poll(self, future: Any, seconds: float) -> Any:
+        """The task's value, or None if it has not come within this time."""
+        parcel = self._fetch(future, seconds)
+        return None if parcel is None else parcel.content
 
     def result(self, future: Any) -> Any:
-        while True:
-            try:
-                # A value can be lost with its worker before it is fetched, and is computed again.
-                parcel = future.result(timeout=5 * _POLL_SECONDS)
-                break
-            except TimeoutError:
-                if future.status == "error":
-                    raise
-                self.check()
-        if parcel is None:
-            raise KeyboardInterrupt
+        while (parcel := self._fetch(future, _POLL_SECONDS)) is None:
+            pass
         return parcel.content
 
     def check(self) -> None:
         """Follow workers as they come and go, and give up when there have long been none."""
-        if slots := slot_count(None, self.client):
-            self.slots, self.staffed_at = slots, time.monotonic()
-        elif time.monotonic() - self.staffed_at > REPLACEMENT_SECONDS:
+        now = time.monotonic()
+        if now - self._checked_at < _CHECK_SECONDS:
+            return
+        self._checked_at, self._threads = now, self.client.nthreads()
+        if self._threads:
+            self.slots, self._staffed_at = sum(self._threads.values()), now
+        elif now - self._staffed_at > REPLACEMENT_SECONDS:
             raise ValueError("the Dask cluster has lost all its workers, and none has come back")
 
     def close(self, running: list[Any]) -> None:
         with suppress(OSError, RuntimeError):  # the scheduler may be what was lost
-            self.client.cancel([*running, self.work])
+            self.client.cancel([*running, self._work])
+
+    def _submit(self, name: str, function: Any, *arguments: Any, **placement: Any) -> Any:
+        key = f"exactsubset-{name}-{uuid.uuid4().hex}"
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.client.submit(function, *arguments, key=key, **placement)
+
+    def _fetch(self, future: Any, seconds: float) -> _Parcel | None:
+        try:
+            parcel = future.result(timeout=max(seconds, 1e-3))
+        except TimeoutError:
+            if future.status == "error":
+                future.result()  # raises the task's own error
+            self.check()
+            return None
+        except CancelledError as error:
+            raise ValueError(f"the Dask scheduler was lost, or dropped a task: {error}") from None
+        if parcel is None:
+            raise KeyboardInterrupt
+        return parcel
+
+
+_ClusterPool = ClusterPool
