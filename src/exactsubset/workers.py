@@ -123,12 +123,32 @@ def _open_client(cluster: Any) -> Any:
     if not address.strip():
         raise ValueError("the cluster's address is empty; give one such as tcp://127.0.0.1:8786")
     try:
-        return distributed.Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        if isinstance(cluster, str):
+            _greet(address)
+        return distributed.Client(cluster, set_as_default=False)
+    except Exception as error:  # what answers at a wrong address can fail in any way
+        reason = str(error) or "no answer"
         raise ValueError(
-            f"cannot reach a Dask scheduler at {address!r} ({error}). Check that "
+            f"cannot reach a Dask scheduler at {address!r} ({reason}). Check that "
             "`dask scheduler` is running there, and that the address reads tcp://HOST:PORT"
         ) from None
+
+
+def _greet(address: str) -> None:
+    """Ask who is there. A client would wait for ever on a port that accepts but stays silent."""
+    import asyncio
+
+    from distributed import Security, rpc
+
+    async def identify() -> None:
+        arguments = Security().get_connection_args("client")
+        async with rpc(address, connection_args=arguments, timeout=CONNECT_SECONDS) as peer:
+            kind = (await peer.identity())["type"]
+        if "Worker" in kind:
+            raise ValueError("that is a worker's address")
+
+    with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already runs an event loop
+        thread.submit(asyncio.run, asyncio.wait_for(identify(), CONNECT_SECONDS)).result()
 
 
 def _require_workers(client: Any) -> None:

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from exactsubset.estimators.inputs import column_numbers, dense
 from exactsubset.problem import Floats
+from exactsubset.proof.verification import Verification, verify
 from exactsubset.result import Status
 from exactsubset.search.settings import Settings
 from exactsubset.selection import (
@@ -50,17 +51,16 @@ class SubsetEstimator(RegressorMixin, SelectorMixin, BaseEstimator):
         matrix = validate_data(self, X, reset=False, accept_sparse=_SPARSE_FORMATS)
         return matrix @ self.coef_ + self.intercept_
 
-    def solver_data(
+    def verify(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
-    ) -> tuple[Floats, Floats]:
-        """The weighted, centred X and y that `result_` and its proof are about.
-
-        Give it the arguments of `fit`: `verify(*model.solver_data(X, y), model.result_.proof)`.
-        """
+    ) -> Verification:
+        """Check `result_.proof` against the arguments of `fit`, weighted and centred as there."""
         check_is_fitted(self)
+        if self.result_.proof is None:
+            raise ValueError("this fit kept no proof; fit with proof=True")
         rows = self._rows(X, y, sample_weight, reset=False)
         prepared = prepare(rows, intercept=bool(self.fit_intercept), scale=bool(self.scale))
-        return prepared.X, prepared.y
+        return verify(prepared.X, prepared.y, self.result_.proof, _resolution=prepared.resolution)
 
     def _fit(
         self,

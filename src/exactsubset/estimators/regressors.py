@@ -39,7 +39,7 @@ class BestSubsetRegressor(SubsetEstimator):
         node_limit: The most nodes for a search. Unlike a time limit, it repeats exactly.
         gap: The relative gap at which a search is optimal.
         n_best: How many subsets to rank; the runners-up are `result_.alternatives`.
-        proof: Whether to keep `result_.proof`; see `solver_data`.
+        proof: Whether to keep `result_.proof`; the `verify` method checks it.
         n_jobs: Threads; -1 uses every core.
         cluster: A Dask client or a scheduler's address.
 

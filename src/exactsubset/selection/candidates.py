@@ -8,6 +8,7 @@ import numpy as np
 
 from exactsubset.problem import Floats, Indices, Problem, check_count
 from exactsubset.result import Alternative, Result
+from exactsubset.selection.data import triangular_factor
 from exactsubset.selection.outcome import Model, RunnerUp, Specification
 from exactsubset.selection.preparing import Prepared
 
@@ -33,6 +34,7 @@ class Candidates:
         self._forced_columns = problem.columns_of(problem.included)
         self._all_columns = self._usable(problem.columns_of([*problem.included, *self._free]))
         self._ranks: dict[bytes, int] = {}
+        self._factor: Floats | None = None
 
     def problem(self, k: int) -> Problem:
         return replace(self._problem, k=k)
@@ -94,12 +96,12 @@ class Candidates:
     def full_fit(self) -> tuple[float, int] | None:
         """Twice the objective of the model with every column, and its number of parameters.
 
-        None if there are as many columns as observations.
+        None if that model leaves no residual degree of freedom.
         """
         columns = self._all_columns
         if len(columns) >= 2 * self.prepared.n_distinct:
             return None
-        _ = self._factor
+        self._factorise()
         n_parameters = self.n_parameters(columns)
         if n_parameters >= self.prepared.n_distinct:
             return None
@@ -135,7 +137,7 @@ class Candidates:
             return np.sort(ranks), 0
         if len(self._all_columns) > _FACTORISED_COLUMNS:
             return np.ones_like(ranks), 0
-        _ = self._factor
+        self._factorise()
         ranks = np.array([self._rank(self._problem.columns_of([unit])) for unit in self._free])
         together = self._rank(self._all_columns) - self._rank(self._forced_columns)
         return np.sort(ranks), int(ranks.sum()) - together
@@ -173,25 +175,25 @@ class Candidates:
 
     def _unit_columns(self, columns: Indices) -> Floats:
         """A short matrix with the inner products of these columns at unit length, and y."""
-        if "_factor" not in vars(self):
+        if self._factor is None:
             return self._triangle(columns)
         return self._factor[:, np.append(np.searchsorted(self._all_columns, columns), -1)]
 
     def expect_many_subsets(self) -> None:
         """Factorise all the columns once, where that is cheaper than subset by subset."""
         if not self.alpha and len(self._all_columns) <= min(len(self.prepared.y), 200):
-            _ = self._factor
+            self._factorise()
 
-    @cached_property
-    def _factor(self) -> Floats:
-        return self._triangle(self._all_columns)
+    def _factorise(self) -> None:
+        if self._factor is None:
+            self._factor = self._triangle(self._all_columns)
 
     def _triangle(self, columns: Indices) -> Floats:
         X, y, lengths = self.prepared.X, self.prepared.y, self._solver_lengths(columns)
-        factor = np.empty((0, len(columns) + 1))
+        factor: Floats = np.empty((0, len(columns) + 1))
         step = max(_BLOCK_ROWS, 4 * len(columns))
         for start in range(0, len(y), step):
             rows = slice(start, start + step)
             block = np.column_stack([X[rows, columns] / lengths, y[rows]])
-            factor = np.linalg.qr(np.vstack([factor, block]), mode="r")
+            factor = triangular_factor([factor, block])
         return factor

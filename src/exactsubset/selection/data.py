@@ -81,7 +81,7 @@ def merge_summaries(parts: Sequence[Summary]) -> Summary:
     shift = (totals[:, None] * offsets).sum(axis=0) / totals.sum()
     between = np.sqrt(totals)[:, None] * (offsets - shift)
     return Summary(
-        np.linalg.qr(np.vstack([*(part.factor for part in parts), between]), mode="r"),
+        triangular_factor([*(part.factor for part in parts), between]),
         parts[0].means + shift,
         sum(part.n_rows for part in parts),
         float(totals.sum()),
@@ -89,11 +89,16 @@ def merge_summaries(parts: Sequence[Summary]) -> Summary:
     )
 
 
+def triangular_factor(blocks: Sequence[Floats]) -> Floats:
+    """R of the QR factorisation of the blocks, stacked."""
+    return np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
+
+
 def _check_weights(weights: Any, n_rows: int) -> Floats | None:
     if weights is None:
         return None
     try:
-        if np.iscomplexobj(weights):
+        if np.asarray(weights).dtype.kind == "c":
             raise TypeError("they are complex")
         array = np.asarray(weights, dtype=np.float64)
     except (TypeError, ValueError) as error:

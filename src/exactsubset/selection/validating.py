@@ -67,7 +67,9 @@ def choose_by_cv(
 
     candidates.expect_many_subsets()
     sizes = tuple(
-        result and replace(candidates.model(size, result), score=float(table.errors[row, size]))
+        None
+        if result is None
+        else replace(candidates.model(size, result), score=float(table.errors[row, size]))
         for size, result in enumerate(results)
     )
     model = sizes[k]
