@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from exactsubset.tables.recipe import Kind as Kind
     from exactsubset.tables.recipe import Predictor as Predictor
     from exactsubset.tables.recipe import Recipe as Recipe
+    from exactsubset.tables.summaries import summarise as summarise
     from exactsubset.tables.table import Chunk as Chunk
     from exactsubset.tables.table import NewRows as NewRows
     from exactsubset.tables.table import Table as Table
@@ -37,6 +38,7 @@ _HOMES = {
     "read_table": "api",
     "reread_table": "api",
     "resolve_names": "names",
+    "summarise": "summaries",
 }
 __all__ = sorted(_HOMES)
 

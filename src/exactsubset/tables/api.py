@@ -1,77 +1,127 @@
 """The three ways in: a table to fit, the same table again, and new rows."""
 
-import csv
 import os
+from collections.abc import Iterable
 
 import numpy as np
 
+from exactsubset.tables import limits
+from exactsubset.tables.encoder import Encoder
+from exactsubset.tables.names import NameIndex
+from exactsubset.tables.new_rows import prepare_new_rows
+from exactsubset.tables.opening import open_sheet
 from exactsubset.tables.options import ReadOptions, TableOptions
-from exactsubset.tables.recipe import Kind, Predictor, Recipe
+from exactsubset.tables.planning import assign_roles, make_plan
+from exactsubset.tables.recipe import Kind, Recipe
+from exactsubset.tables.sheet import Request
+from exactsubset.tables.source import Source
 from exactsubset.tables.table import Chunk, NewRows, Table
+from exactsubset.tables.values import ValueReader
 
-Source = str | os.PathLike[str]  # "-" is standard input
+FilePath = str | os.PathLike[str]  # "-" is standard input
 
 
-def read_table(source: Source, options: TableOptions) -> Table:
+def read_table(path: FilePath, options: TableOptions) -> Table:
     """Read a file, and decide what each column becomes."""
-    cells = _cells(source)
-    left_out = {name for typed in options.ignore for name in typed.split(",")}
-    forced = [name for typed in options.include for name in typed.split(",")]
-    for name in {options.target, *left_out, *forced} - cells.keys():
-        raise ValueError(f"there is no column {name!r}")
-    predictors = []
-    for name, values in cells.items():
-        if name in {*left_out, options.target, options.weights}:
-            continue
-        try:
-            [float(value) for value in values if value]
-            predictors.append(Predictor(name, Kind.NUMBER, (name,)))
-        except ValueError:
-            levels = tuple(sorted(set(values) - {""}))
-            columns = tuple(f"{name}={level}" for level in levels[1:])
-            predictors.append(Predictor(name, Kind.CATEGORY, columns, levels))
-    recipe = Recipe(options.target, options.weights, tuple(predictors))
-    return _table(cells, recipe, recipe.columns_of(forced))
+    source = Source(path)
+    sheet = open_sheet(source, Request(options.reading, (options.target,)))
+    roles = assign_roles(sheet, options)
+    reader = ValueReader(sheet, options.reading)
+    plan = make_plan(reader, roles, options, source.name)
+    encoder = Encoder(reader, plan.recipe, {name: name for name in _names_used(plan.recipe)})
+    include = plan.recipe.columns_of(roles.forced)
+    return _table(encoder, include, plan.rows_read, plan.rows_used, plan.notices, options.stream)
 
 
-def reread_table(source: Source, recipe: Recipe, *, stream: bool | None = None) -> Table:
+def reread_table(path: FilePath, recipe: Recipe, *, stream: bool | None = None) -> Table:
     """Repeat a preparation from its whole recipe. The same data gives the same X and y."""
-    return _table(_cells(source), recipe, ())
-
-
-def read_new_rows(source: Source, recipe: Recipe, reading: ReadOptions | None = None) -> NewRows:
-    """Treat new rows as the recipe's were. `reading` describes the new file."""
-    cells = _cells(source)
-    chunk = _encode(cells, recipe)
-    return NewRows(len(chunk.y), recipe.target in cells, (), lambda: iter([chunk]))
-
-
-def _cells(source: Source) -> dict[str, tuple[str, ...]]:
-    with open(source, newline="") as stream:
-        return {column[0]: column[1:] for column in zip(*csv.reader(stream), strict=True)}
-
-
-def _encode(cells: dict[str, tuple[str, ...]], recipe: Recipe) -> Chunk:
-    n = len(next(iter(cells.values())))
-
-    def numbers(name: str) -> np.ndarray:
-        return np.array([float(value or "nan") for value in cells.get(name, [""] * n)])
-
-    columns = []
+    source = Source(path)
+    sheet = open_sheet(source, Request(recipe.reading, (recipe.target,)))
+    index = NameIndex([name for name in sheet.names if name not in sheet.unusable])
+    column_of = {name: index.find(name, "The fit") for name in _names_used(recipe)}
+    if len(set(column_of.values())) < len(column_of):
+        raise ValueError(f"{source.name} has one column where the fit names two.")
+    reader = ValueReader(sheet, recipe.reading)
     for one in recipe.predictors:
-        text = np.array(cells[one.name])
-        known = np.where(np.isin(text, one.levels), 0.0, np.nan)
-        columns += [known + (text == level) for level in one.levels[1:]] or [numbers(one.name)]
-    weights = numbers(recipe.weights) if recipe.weights in cells else None
-    X = np.array(columns).reshape(-1, n).T
-    return Chunk(X, numbers(recipe.target), weights, np.arange(n))
+        if one.kind is Kind.NUMBER:
+            reader.check_mark(column_of[one.name])
+    encoder = Encoder(reader, recipe, column_of)
+    rows_read = sum(map(len, sheet.blocks([column_of[recipe.target]])))
+    rows_used = sum(len(chunk.y) for chunk in encoder.complete_rows())
+    if not rows_used:
+        raise ValueError(f"{source.name} has no complete row.")
+    return _table(encoder, (), rows_read, rows_used, [], stream)
 
 
-def _table(cells: dict[str, tuple[str, ...]], recipe: Recipe, include: tuple[int, ...]) -> Table:
-    whole = _encode(cells, recipe)
-    rows = np.flatnonzero(np.isfinite(whole.X.sum(axis=1) + whole.y))
-    weights = None if whole.weights is None else whole.weights[rows]
-    data = Chunk(whole.X[rows], whole.y[rows], weights, rows)
-    n = len(whole.y)
-    notices = (f"Dropped {n - len(rows)} of {n} rows with missing values.",) * (len(rows) < n)
-    return Table(recipe, include, n, len(rows), notices, data, lambda: iter([data]))
+def read_new_rows(path: FilePath, recipe: Recipe, reading: ReadOptions | None = None) -> NewRows:
+    """Treat new rows as the recipe's were. `reading` describes the new file."""
+    return prepare_new_rows(Source(path), recipe, reading or ReadOptions())
+
+
+def _names_used(recipe: Recipe) -> list[str]:
+    return [recipe.target, *filter(None, [recipe.weights]), *recipe.names]
+
+
+def _table(
+    encoder: Encoder,
+    include: tuple[int, ...],
+    rows_read: int,
+    rows_used: int,
+    notices: list[str],
+    stream: bool | None,
+) -> Table:
+    recipe, sheet = encoder.recipe, encoder.reader.sheet
+    width = len(recipe.column_names)
+    data = None
+    if not _streams(rows_used, width, stream):
+        data = _gather(encoder.complete_rows(), rows_used, width, recipe.weights is not None)
+    # A column that was matched in another spelling is listed as the recipe spells it.
+    spelling = {column: name for name, column in encoder.column_of.items()}
+    return Table(
+        recipe,
+        include,
+        rows_read,
+        rows_used,
+        (*sheet.notices.values(), *notices),
+        data,
+        encoder.complete_rows if data is None else [data].__iter__,
+        tuple(spelling.get(name, name) for name in sheet.names),
+    )
+
+
+def _streams(n_rows: int, width: int, asked: bool | None) -> bool:
+    n_cells = n_rows * width
+    can_stream = width <= limits.MOST_STREAMED_COLUMNS
+    if asked and not can_stream:
+        raise ValueError(
+            f"--stream takes up to {limits.MOST_STREAMED_COLUMNS:,} columns, "
+            f"and this table makes {width:,}."
+        )
+    is_tall = n_cells > limits.STREAM_PAST_CELLS and n_rows > 4 * width
+    if asked or (asked is None and can_stream and is_tall):
+        return True
+    if n_cells > limits.MOST_CELLS_IN_MEMORY:
+        raise ValueError(
+            f"The table makes {n_rows:,} rows of {width:,} columns, and the limit in memory is "
+            f"{limits.MOST_CELLS_IN_MEMORY:,} values. "
+            + ("Use --stream." if can_stream else "Name some columns in --ignore.")
+        )
+    return False
+
+
+def _gather(chunks: Iterable[Chunk], n_rows: int, width: int, has_weights: bool) -> Chunk:
+    whole = Chunk(
+        np.empty((n_rows, width), order="F"),
+        np.empty(n_rows),
+        np.empty(n_rows) if has_weights else None,
+        np.empty(n_rows, dtype=np.int64),
+    )
+    start = 0
+    for chunk in chunks:
+        rows = slice(start, start + len(chunk.y))
+        whole.X[rows], whole.y[rows], whole.rows[rows] = chunk.X, chunk.y, chunk.rows
+        if whole.weights is not None:
+            whole.weights[rows] = chunk.weights
+        start = rows.stop
+    assert start == n_rows
+    return whole

@@ -51,13 +51,13 @@ class NameIndex:
         self._exact = set(names)
         self._loose: dict[str, list[str]] = defaultdict(list)
         for name in names:
-            self._loose[_loosened(name)].append(name)
+            self._loose[loosened(name)].append(name)
 
     def matches(self, typed: str) -> list[str]:
         name = tidy(typed)
         if name in self._exact:
             return [name]
-        loose = self._loose.get(_loosened(name), [])
+        loose = self._loose.get(loosened(name), [])
         return [one for one in loose if one.casefold() == name.casefold()] or loose
 
     def find(self, typed: str, asker: str) -> str:
@@ -73,7 +73,7 @@ class NameIndex:
         )
 
     def hint(self, typed: str) -> str:
-        wanted = _loosened(typed)
+        wanted = loosened(typed)
         near = difflib.get_close_matches(wanted, self._loose, n=1)
         near = near or [key for key in self._loose if wanted and wanted in key]
         if near:
@@ -104,5 +104,5 @@ def resolve_names(lists: Iterable[str], names: Sequence[str], flag: str) -> tupl
     return NameIndex(names).find_lists(lists, flag)
 
 
-def _loosened(name: str) -> str:
+def loosened(name: str) -> str:
     return tidy(name).casefold().replace("_", " ")

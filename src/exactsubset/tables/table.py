@@ -32,6 +32,7 @@ class Table:
     notices: tuple[str, ...]
     data: Chunk | None
     chunks: Callable[[], Iterator[Chunk]]
+    file_columns: tuple[str, ...]  # all that the file has, used or not
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,127 @@
+"""A stretch of one column, as the file holds it, before anything is decided about it."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from exactsubset.problem import Floats, Indices
+from exactsubset.tables.spelling import COMMON_MISSING, spell_typed
+
+_NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE {mark}]").search for mark in ".,"}
+
+
+class Cells(ABC):
+    is_text = True
+
+    def __init__(self) -> None:
+        self.readings: dict[str, Any] = {}  # what has been made of these cells, for later passes
+
+    @abstractmethod
+    def plain(self, mark: str) -> Floats | None:
+        """Quickly, the values, if each cell is a bare finite number or plainly missing (NaN)."""
+
+    @abstractmethod
+    def texts(self, start: int, stop: int) -> Sequence[str]: ...
+
+    @abstractmethod
+    def _encode(self) -> tuple[list[str], Indices]: ...
+
+    @cached_property
+    def coded(self) -> tuple[list[str], Indices]:
+        """The distinct texts, and each cell's position among them."""
+        return self._encode()
+
+    def has_marks(self) -> bool:
+        """Whether a cell of text holds a point or a comma."""
+        return False
+
+    def days(self) -> Floats | None:
+        """The values, if the file stores them as dates."""
+        return None
+
+
+class TextCells(Cells):
+    def __init__(self, texts: Sequence[str]) -> None:
+        super().__init__()
+        self._texts = texts
+
+    def plain(self, mark: str) -> Floats | None:
+        texts, present = self._texts, None
+        if not COMMON_MISSING.isdisjoint(texts):
+            present = np.array([text not in COMMON_MISSING for text in texts])
+            texts = [text for text in texts if text not in COMMON_MISSING]
+        if _NOT_PLAIN[mark]("".join(texts)):
+            return None
+        if mark == ",":
+            texts = [text.replace(",", ".") for text in texts]
+        try:
+            values = np.fromiter(map(float, texts), np.float64, len(texts))
+        except ValueError:
+            return None
+        if np.isinf(values).any():
+            return None
+        if present is None:
+            return values
+        spread = np.full(len(present), np.nan)
+        spread[present] = values
+        return spread
+
+    def texts(self, start: int, stop: int) -> Sequence[str]:
+        return self._texts[start:stop]
+
+    def has_marks(self) -> bool:
+        joined = "".join(self._texts)
+        return "." in joined or "," in joined
+
+    def _encode(self) -> tuple[list[str], Indices]:
+        code_of = {text: code for code, text in enumerate(dict.fromkeys(self._texts))}
+        codes = np.fromiter(map(code_of.__getitem__, self._texts), np.int64, len(self._texts))
+        return list(code_of), codes
+
+
+class NumberCells(Cells):
+    """Numbers that the file stores as numbers. NaN is missing."""
+
+    is_text = False
+
+    def __init__(self, values: Floats) -> None:
+        super().__init__()
+        self._values = values
+
+    def plain(self, mark: str) -> Floats | None:
+        return None if np.isinf(self._values).any() else self._values
+
+    def texts(self, start: int, stop: int) -> Sequence[str]:
+        return [self._spell(value) for value in self._values[start:stop].tolist()]
+
+    def _spell(self, value: float) -> str:
+        return "" if value != value else spell_typed(value)
+
+    def _encode(self) -> tuple[list[str], Indices]:
+        distinct, codes = np.unique(self._values, return_inverse=True)
+        return [self._spell(value) for value in distinct.tolist()], codes
+
+
+class DateCells(NumberCells):
+    """Dates that the file stores as dates, in days since 1970-01-01."""
+
+    def plain(self, mark: str) -> None:
+        return None
+
+    def days(self) -> Floats:
+        return self._values
+
+    def _spell(self, value: float) -> str:
+        try:
+            return spell_moment(datetime(1970, 1, 1) + timedelta(seconds=round(value * 86400, 3)))
+        except (ValueError, OverflowError):
+            return ""
+
+
+def spell_moment(moment: datetime) -> str:
+    return moment.isoformat(" ").removesuffix(" 00:00:00")

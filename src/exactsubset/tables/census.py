@@ -1,0 +1,125 @@
+"""The second pass: which rows can be used, and what the predictors hold in those rows."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactsubset.problem import RESOLUTION, Floats
+from exactsubset.tables import limits
+from exactsubset.tables.kinds import too_many_levels
+from exactsubset.tables.names import quoted
+from exactsubset.tables.recipe import Kind, Predictor
+from exactsubset.tables.sheet import Block
+from exactsubset.tables.values import ValueReader
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass
+class ColumnCensus:
+    gaps: int = 0  # among the rows that have a target and a weight
+    # The rest is of the rows used.
+    low: float = math.inf
+    high: float = -math.inf
+    mean: float = 0.0
+    weight: float = 0.0
+    levels: Counter[str] = field(default_factory=Counter)  # with the weight of each
+
+    @property
+    def varies(self) -> bool:
+        return self.high - self.low > RESOLUTION * abs(self.high)
+
+
+@dataclass
+class Census:
+    columns: dict[str, ColumnCensus]
+    target: ColumnCensus = field(default_factory=ColumnCensus)
+    no_target: int = 0
+    no_weight: int = 0
+    zero_weight: int = 0
+    available: int = 0  # the rows that are none of those
+    used: int = 0
+
+
+def take_census(
+    reader: ValueReader,
+    target: str,
+    weights: str | None,
+    predictors: Sequence[Predictor],
+    fills: bool,
+) -> Census:
+    census = Census({predictor.name: ColumnCensus() for predictor in predictors})
+    for block in reader.sheet.blocks([target, *filter(None, [weights]), *census.columns]):
+        y = reader.numbers(block, target).values
+        weight = np.ones(len(y)) if weights is None else read_weights(reader, block, weights)
+        has_target = ~np.isnan(y)
+        available = has_target & (weight > 0)
+        census.no_target += int((~has_target).sum())
+        census.no_weight += int((has_target & np.isnan(weight)).sum())
+        census.zero_weight += int((has_target & (weight == 0)).sum())
+        census.available += int(available.sum())
+
+        used = available.copy()
+        for predictor in predictors:
+            gaps = _gaps(reader, block, predictor) & available
+            if n_gaps := int(np.count_nonzero(gaps)):
+                census.columns[predictor.name].gaps += n_gaps
+                used &= ~gaps | fills
+        census.used += int(used.sum())
+
+        weight = weight[used]
+        _add_values(census.target, y[used], weight, False)
+        for predictor in predictors:
+            column = census.columns[predictor.name]
+            if predictor.kind is not Kind.CATEGORY:
+                if fills or not column.varies:
+                    _add_values(column, _values(reader, block, predictor)[used], weight, fills)
+                continue
+            labels, codes = reader.labels(block, predictor.name)
+            totals = np.bincount(codes[used], weight, len(labels))
+            for code in np.flatnonzero(totals):
+                if (level := labels[code]) is not None:
+                    column.levels[level] += totals[code]
+            if len(column.levels) > limits.MOST_LEVELS:
+                raise too_many_levels(predictor.name)
+    return census
+
+
+def read_weights(reader: ValueReader, block: Block, name: str) -> Floats:
+    weights = reader.numbers(block, name).values
+    for at in np.flatnonzero(weights < 0):
+        raise ValueError(
+            f"Weights must not be negative, but {quoted(name)} has {block.place(name, at)}."
+        )
+    return weights
+
+
+def _values(reader: ValueReader, block: Block, predictor: Predictor) -> Floats:
+    if predictor.kind is Kind.DATE:
+        return reader.dates(block, predictor.name, bool(predictor.day_first)).values
+    return reader.numbers(block, predictor.name).values
+
+
+def _gaps(reader: ValueReader, block: Block, predictor: Predictor) -> Mask:
+    if predictor.kind is not Kind.CATEGORY:
+        return np.isnan(_values(reader, block, predictor))
+    labels, codes = reader.labels(block, predictor.name)
+    return np.array([text is None for text in labels])[codes]
+
+
+def _add_values(column: ColumnCensus, values: Floats, weights: Floats, averages: bool) -> None:
+    if averages:
+        present = ~np.isnan(values)
+        values, weights = values[present], weights[present]
+    if not len(values):
+        return
+    column.low = min(column.low, float(values.min()))
+    column.high = max(column.high, float(values.max()))
+    if averages:
+        column.weight += float(weights.sum())
+        shares = weights / column.weight
+        column.mean += float((shares * values).sum() - shares.sum() * column.mean)

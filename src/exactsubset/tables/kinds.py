@@ -1,0 +1,184 @@
+"""Deciding from its survey what a column is: numbers, categories, dates, or of no use."""
+
+from dataclasses import dataclass
+
+from exactsubset.tables import limits
+from exactsubset.tables.identifiers import (
+    are_row_numbers,
+    is_identifier,
+    names_row_names,
+    says_identifier,
+)
+from exactsubset.tables.names import listing, quoted
+from exactsubset.tables.recipe import Kind, Predictor, SetAside
+from exactsubset.tables.spelling import is_currency, looks_numeric
+from exactsubset.tables.survey import FEW_WORDS, ColumnSurvey, Tally
+from exactsubset.tables.values import ValueReader, stray_error
+
+EMPTY, CONSTANT = "empty", "constant"
+ROW_NAMES, IDENTIFIER, FREE_TEXT = "row names", "an identifier", "free text or an identifier"
+
+
+@dataclass
+class Judge:
+    """Gives each column its kind. Its predictors have no levels or fill values as yet."""
+
+    reader: ValueReader
+    n_rows: int
+    notes: dict[str, list[str]]  # on each column, to be told if it is kept
+
+    def check_numeric(self, survey: ColumnSurvey, role: str) -> None:
+        """Refuses a target or weights that are not numbers."""
+        strays = _strays(survey)
+        if survey.dates > survey.numbers:
+            raise ValueError(f"The {role} must be numbers, but {quoted(survey.name)} holds dates.")
+        if strays.count and not survey.numbers:
+            raise ValueError(
+                f"The {role} must be numbers, but {quoted(survey.name)} holds text, such as "
+                f"{strays.first}. Name another column, or write these values as numbers."
+            )
+        if not survey.numbers:
+            raise ValueError(f"The {role} column {quoted(survey.name)} has no values.")
+        self._number(survey, remedy="")
+
+    def category(self, survey: ColumnSurvey) -> Predictor | SetAside:
+        """A column that the user wants as categories, however many it has."""
+        if len(survey.labels) > limits.MOST_LEVELS:
+            raise too_many_levels(survey.name)
+        if not survey.labels and not survey.numbers:
+            return SetAside(survey.name, EMPTY)
+        return Predictor(survey.name, Kind.CATEGORY, ())
+
+    def predictor(self, survey: ColumnSurvey, forced: bool) -> Predictor | SetAside:
+        name, strays = survey.name, _strays(survey)
+        present = self.n_rows - survey.missing
+        if not present:
+            return SetAside(name, EMPTY)
+        if not forced and self._holds_row_names(survey):
+            return SetAside(name, ROW_NAMES)
+        if 2 * survey.dates >= present:
+            return self._date(survey, forced)
+        if strays.count and not _is_mostly_numbers(survey, strays, present):
+            return self._text(survey, forced, present)
+        if not forced and survey.sample is not None and is_identifier(name, survey.sample):
+            return SetAside(name, IDENTIFIER)
+        remedy = "; or name the column in --categorical or --ignore"
+        unit = self._number(survey, remedy)
+        if survey.low == survey.high:
+            return SetAside(name, CONSTANT)
+        if not forced and survey.counts_up and survey.low in (0, 1) and self.n_rows >= 20:
+            self._note(name, "{} just counts the rows. If it is an identifier, --ignore it.")
+        elif not forced and says_identifier(name):
+            self._note(name, "{} is read as a quantity. If it holds codes, use --categorical.")
+        return Predictor(name, Kind.NUMBER, (name,), unit=unit)
+
+    def _number(self, survey: ColumnSurvey, remedy: str) -> str | None:
+        """Refuses a column with a cell that is not a number like the rest; returns its unit."""
+        name, strays = survey.name, _strays(survey)
+        if strays.first is not None:
+            raise stray_error(name, strays.first, strays.count, remedy)
+        if assumption := self.reader.check_mark(name):
+            self.notes.setdefault(name, []).append(assumption)
+        if survey.markers:
+            markers = listing([quoted(marker) for marker in survey.markers])
+            self._note(name, "In {}, " + markers + " is read as missing.")
+        if not survey.units:
+            return None
+        unit, *others = survey.units
+        if others or (survey.bare and not is_currency(unit)):
+            unlike = f"{survey.units[others[0]].first}" if others else "numbers with no such sign"
+            raise ValueError(
+                f"Column {quoted(name)} mixes units: it has {survey.units[unit].first}, and "
+                f"{unlike}. Write them all in one unit{remedy}."
+            )
+        if unit == "%":
+            self._note(name, "{} is read in percent: 25% is 25.")
+        elif not is_currency(unit):
+            self._note(name, "{} is read as numbers, in " + quoted(unit) + ".")
+        return unit
+
+    def _text(self, survey: ColumnSurvey, forced: bool, present: int) -> Predictor | SetAside:
+        n_levels = len(survey.labels)
+        if not forced and (
+            n_levels > limits.MOST_LEVELS
+            or (n_levels > 50 and 5 * n_levels > present)
+            or (n_levels > 5 and 2 * n_levels > present)
+            or n_levels == present > 2
+        ):
+            return SetAside(survey.name, FREE_TEXT)
+        if survey.numbers and not survey.units:
+            self._note(
+                survey.name,
+                "{} is read as categories, as it has words beside its numbers, such as "
+                f"{survey.words.first}. If they mean missing, name them in --na.",
+            )
+        return self.category(survey)
+
+    def _date(self, survey: ColumnSurvey, forced: bool) -> Predictor | SetAside:
+        name = survey.name
+        orders = sorted(survey.not_dates, key=lambda day_first: survey.not_dates[day_first].count)
+        misfits = [survey.not_dates[day_first] for day_first in orders]
+        trouble = None
+        if misfits and misfits[0].count:
+            trouble = f"dates, but with {misfits[0].first}"
+        elif survey.numbers or (misfits and survey.dates < self.n_rows - survey.missing):
+            trouble = "dates mixed with other values"
+        elif survey.either_order.count and not misfits[1].count:
+            trouble = (
+                f"dates in which day and month could be either way, as {survey.either_order.first}"
+            )
+        if trouble and forced:
+            raise ValueError(f"Column {quoted(name)} holds {trouble}. Write them as YYYY-MM-DD.")
+        if trouble:
+            return SetAside(name, f"{trouble}; write them all as YYYY-MM-DD to use them")
+        self._note(name, "{} holds dates, and is read as days since 1970-01-01.")
+        day_first = orders[0] if survey.either_order.count else None
+        return Predictor(name, Kind.DATE, (name,), day_first=day_first)
+
+    def _holds_row_names(self, survey: ColumnSurvey) -> bool:
+        sheet, name = self.reader.sheet, survey.name
+        if names_row_names(name):
+            return True
+        if name != sheet.names[0] or survey.missing:
+            return False
+        if name == "X":  # what R's read.csv calls them
+            is_axis = {"Y", "Z"}.intersection(sheet.names) or len(sheet.names) < 5
+            return survey.counts_up and survey.low == 1 and self.n_rows >= 20 and not is_axis
+        if name not in sheet.unnamed or len(sheet.unnamed) == len(sheet.names):
+            return False
+        if survey.words.count:
+            return len(survey.labels) >= min(self.n_rows, limits.MOST_LEVELS)
+        return survey.sample is not None and are_row_numbers(survey.sample)
+
+    def _note(self, name: str, text: str) -> None:
+        self.notes.setdefault(name, []).append(text.replace("{}", quoted(name), 1))
+
+
+def too_many_levels(name: str) -> ValueError:
+    return ValueError(
+        f"Column {quoted(name)} has more than {limits.MOST_LEVELS:,} categories, which is the "
+        "limit. Merge some of them, or name the column in --ignore."
+    )
+
+
+def _strays(survey: ColumnSurvey) -> Tally:
+    """The cells that are not numbers. A word after a number is a unit only if all have it."""
+    tallies = [survey.words]
+    if len(survey.units) > 1 or survey.bare:
+        worded = [t for unit, t in survey.units.items() if unit != "%" and not is_currency(unit)]
+        worded.sort(key=lambda tally: tally.count)
+        has_usual_unit = worded and worded[-1].count > 0.9 * survey.numbers and not survey.bare
+        tallies += worded[:-1] if has_usual_unit else worded
+    places = [tally.first for tally in tallies if tally.first is not None]
+    return Tally(sum(tally.count for tally in tallies), min(places, default=None))
+
+
+def _is_mostly_numbers(survey: ColumnSurvey, strays: Tally, present: int) -> bool:
+    """Whether its words are mistakes among numbers, and not categories or codes."""
+    words = survey.distinct_words
+    if words and all(map(looks_numeric, words)):
+        return True  # numbers with the other decimal mark
+    if len(words) > FEW_WORDS:
+        return strays.count <= 0.1 * present
+    has_many_numbers = len(survey.labels) > len(words) + 10 and not survey.units
+    return 2 * strays.count <= present or (len(words) <= 3 and has_many_numbers)

@@ -1,0 +1,151 @@
+"""Rows to predict, from a file that may be saved in another form than the one fitted."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from exactsubset.tables.encoder import UNSEEN, Encoder
+from exactsubset.tables.names import NameIndex, counted, listing, quoted
+from exactsubset.tables.opening import open_sheet
+from exactsubset.tables.options import ReadOptions
+from exactsubset.tables.recipe import Kind, Predictor, Recipe
+from exactsubset.tables.sheet import Request, Sheet
+from exactsubset.tables.source import Source
+from exactsubset.tables.survey import Tally, survey_columns
+from exactsubset.tables.table import NewRows
+from exactsubset.tables.values import ValueReader
+
+
+def prepare_new_rows(source: Source, recipe: Recipe, reading: ReadOptions) -> NewRows:
+    reading = replace(reading, na=(*recipe.reading.na, *reading.na))
+    sheet, column_of = _open_like_fitted(source, recipe, reading)
+    usual_mark = recipe.decimal if sheet.delimiter == recipe.delimiter else None
+    reader = ValueReader(sheet, reading, usual_mark)
+    notices = []
+    for one in recipe.predictors:
+        if one.kind is Kind.NUMBER and (assumption := reader.check_mark(column_of[one.name])):
+            notices.append(assumption)
+    for name in (recipe.target, recipe.weights):
+        if name in column_of:
+            try:
+                reader.check_mark(column_of[name])
+            except ValueError:
+                del column_of[name]  # Predictions do not need it.
+    day_first = {
+        one.name: _day_first(reader, one, column_of[one.name])
+        for one in recipe.predictors
+        if one.kind is Kind.DATE
+    }
+    encoder = Encoder(reader, recipe, column_of, day_first)
+    n_rows, found = _check_rows(encoder)
+    if not n_rows:
+        raise ValueError(f"{source.name} has a header but no rows of data.")
+    notices = [*sheet.notices.values(), *notices, *found]
+    return NewRows(n_rows, recipe.target in column_of, tuple(notices), encoder.all_rows)
+
+
+def _open_like_fitted(
+    source: Source, recipe: Recipe, reading: ReadOptions
+) -> tuple[Sheet, dict[str, str]]:
+    """Tries the layout flags of the fit, and also none, since this may be another kind of file."""
+    fitted = recipe.reading
+    inherited = replace(
+        reading,
+        delimiter=reading.delimiter or fitted.delimiter,
+        header_row=fitted.header_row if reading.header_row is None else reading.header_row,
+        sheet=reading.sheet or fitted.sheet,
+    )
+    # With no header any file would pass, so that is tried last.
+    attempts = [reading, inherited] if fitted.header_row == 0 else [inherited, reading]
+    failures = {}
+    for options in dict.fromkeys(attempts):
+        try:
+            request = Request(options, (*recipe.names, recipe.target), True, fitted.encoding)
+            sheet = open_sheet(source, request)
+            return sheet, _match_columns(sheet, recipe, source.name)
+        except ValueError as error:
+            failures[options] = error
+    raise failures[reading]
+
+
+def _match_columns(sheet: Sheet, recipe: Recipe, source: str) -> dict[str, str]:
+    wanted = [*recipe.names, recipe.target, *filter(None, [recipe.weights])]
+    index = NameIndex([name for name in sheet.names if name not in sheet.unusable])
+    taken = {*wanted, *(one.name for one in recipe.set_aside)}
+    column_of, respelt = {}, []
+    for name in wanted:
+        matches = [match for match in index.matches(name) if match == name or match not in taken]
+        if len(matches) == 1:
+            column_of[name] = matches[0]
+            taken.add(matches[0])
+            if matches[0] != name:
+                respelt.append(f"{quoted(matches[0])} for {quoted(name)}")
+    if lacking := [name for name in recipe.names if name not in column_of]:
+        spare = NameIndex([name for name in index.names if name not in taken] or index.names)
+        raise ValueError(
+            f"{source} lacks {'a column' if len(lacking) == 1 else 'columns'} that the model "
+            f"needs: {listing([quoted(name) for name in lacking])}. {spare.hint(lacking[0])}"
+        )
+    for name in recipe.names:
+        if (
+            "repeats" in sheet.notices
+            and f"{name} (2)" in sheet.names
+            and f"{name} (2)" not in taken
+        ):
+            raise ValueError(f"{source} has more than one column named {quoted(name)}.")
+    if respelt:
+        sheet.notices["names"] = f"Took {listing(respelt, 3)}."
+    return column_of
+
+
+def _day_first(reader: ValueReader, predictor: Predictor, name: str) -> bool:
+    """As the new dates show, or else as the fitted ones did."""
+    survey = survey_columns(reader, [name], ())[0][name]
+    if not survey.either_order.count:
+        return False
+    day_misfits, month_misfits = (survey.not_dates[order].count for order in (True, False))
+    if day_misfits != month_misfits:
+        return day_misfits < month_misfits
+    if predictor.day_first is None:
+        raise ValueError(
+            f"Column {quoted(name)} has {survey.either_order.first}, in which day and month could "
+            "be either way. Write the dates as YYYY-MM-DD."
+        )
+    return predictor.day_first
+
+
+def _check_rows(encoder: Encoder) -> tuple[int, list[str]]:
+    """The number of rows, and notices of those that cannot be predicted or were filled."""
+    gaps: dict[str, Tally] = defaultdict(Tally)
+    unseen: dict[str, Tally] = defaultdict(Tally)
+    filled: dict[str, Tally] = defaultdict(Tally)
+    signless = {}
+    n_rows = n_lost = 0
+    for block in encoder.blocks():
+        lost = np.zeros(len(block), dtype=bool)
+        for one in encoder.recipe.predictors:
+            name, values = encoder.column_of[one.name], encoder.vector(block, one, fills=False)
+            missing, new = np.isnan(values), (values == UNSEEN) & bool(one.levels)
+            (gaps if one.fill is None else filled)[name].add(block, name, np.flatnonzero(missing))
+            unseen[name].add(block, name, np.flatnonzero(new))
+            lost |= new | (missing & (one.fill is None))
+            if one.unit == "%" and not encoder.reader.numbers(block, name).units:
+                signless[name] = f"{quoted(name)} was fitted in percent, so 25 is read as 25%."
+        n_rows, n_lost = n_rows + len(block), n_lost + int(lost.sum())
+
+    def counts(tallies: dict[str, Tally]) -> str:
+        return listing([f"{quoted(n)} ({t.count:,})" for n, t in tallies.items() if t.count])
+
+    notices = list(signless.values())
+    causes = [f"missing values in {counts(gaps)}"] if counts(gaps) else []
+    if counts(unseen):
+        first = min(tally.first for tally in unseen.values() if tally.first is not None)
+        causes.append(f"new categories in {counts(unseen)}, such as {first}")
+    if causes:
+        notices.append(
+            f"No prediction for {n_lost:,} of {counted(n_rows, 'row')}: {'; '.join(causes)}."
+        )
+    if counts(filled):
+        notices.append(f"Filled the missing values in {counts(filled)} as in the fit.")
+    return n_rows, notices

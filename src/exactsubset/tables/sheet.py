@@ -1,0 +1,90 @@
+"""A file of any format, opened: named columns that can be read in blocks, again and again."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from exactsubset.tables import limits
+from exactsubset.tables.cells import Cells
+from exactsubset.tables.names import quoted
+from exactsubset.tables.options import ReadOptions
+from exactsubset.tables.spelling import label
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is known about a file before it is opened."""
+
+    options: ReadOptions
+    expected: tuple[str, ...]  # names that mark a row as the header
+    for_prediction: bool = False  # a row of empty cells then counts, to keep the rows in line
+    code_page: str | None = None  # for text that is not Unicode
+
+
+@dataclass(frozen=True, order=True)
+class Place:
+    """A cell, for a message."""
+
+    position: int  # among the data rows, from 0
+    row: int  # as a spreadsheet numbers them
+    text: str
+
+    def __str__(self) -> str:
+        if self.row == self.position + 1:
+            return f"{quoted(self.text)} in row {self.row}"
+        return f"{quoted(self.text)} in row {self.row} of the file (data row {self.position + 1})"
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    cells: Mapping[str, Cells]
+    start: int  # how many data rows come before it
+    row_numbers: Sequence[int]
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def place(self, name: str, at: int) -> Place:
+        at = int(at)
+        text = label(self.cells[name].texts(at, at + 1)[0])
+        return Place(self.start + at, self.row_numbers[at], text)
+
+
+@dataclass(eq=False)
+class Sheet:
+    names: list[str]
+    blocks: Callable[[Collection[str]], Iterator[Block]]  # each has at least the columns asked for
+    notices: dict[str, str]  # by topic, as a second pass notices the same things
+    delimiter: str | None = None
+    unnamed: Collection[str] = ()  # columns whose names were made up
+    typed: Collection[str] = ()  # columns that hold no text
+    declared_categories: Collection[str] = ()
+    unusable: Mapping[str, str] = field(default_factory=dict)  # with the type of each
+
+
+class BlockCache:
+    """Reads blocks once if they are few, and on every pass if not."""
+
+    def __init__(self, read: Callable[[], Iterable[Block]]) -> None:
+        self._read = read
+        self._kept: list[Block] | None = None
+        self._too_many = False
+
+    def __call__(self, names: Collection[str]) -> Iterator[Block]:
+        if self._kept is not None:
+            yield from self._kept
+            return
+        kept, n_cells = [], 0
+        for block in self._read():
+            n_cells += len(block) * len(block.cells)
+            self._too_many |= n_cells > limits.CACHED_CELLS and block.start > 0
+            kept = [] if self._too_many else [*kept, block]
+            yield block
+        if not self._too_many:
+            self._kept = kept
+
+
+def check_width(width: int, source: str) -> None:
+    if width > limits.MOST_COLUMNS:
+        raise ValueError(
+            f"{source} has {width:,} columns, and the limit is {limits.MOST_COLUMNS:,}."
+        )

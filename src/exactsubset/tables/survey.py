@@ -1,0 +1,137 @@
+"""The first pass: what each column holds, counted in memory that does not grow with the rows."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from exactsubset.problem import Floats, Indices
+from exactsubset.tables import limits
+from exactsubset.tables.dates import parse_date
+from exactsubset.tables.identifiers import SAMPLE_SIZE, may_identify
+from exactsubset.tables.sheet import Block, Place
+from exactsubset.tables.values import Numbers, ValueReader
+
+FEW_WORDS = 20  # distinct words are counted just past this
+
+
+@dataclass
+class Tally:
+    """How many cells are of some sort, and the first of them."""
+
+    count: int = 0
+    first: Place | None = None
+
+    def add(self, block: Block, name: str, positions: Indices) -> None:
+        self.count += len(positions)
+        if self.first is None and len(positions):
+            self.first = block.place(name, positions[0])
+
+
+@dataclass
+class ColumnSurvey:
+    name: str
+    missing: int = 0
+    numbers: int = 0  # with or without a unit
+    low: float = math.inf
+    high: float = -math.inf
+    total: float = 0.0
+    last: float = math.nan
+    markers: dict[str, None] = field(default_factory=dict)
+    units: dict[str, Tally] = field(default_factory=dict)
+    bare: int = 0  # numbers, other than zero, with no unit
+    words: Tally = field(default_factory=Tally)
+    distinct_words: set[str] = field(default_factory=set)
+    labels: set[str] = field(default_factory=set)  # to just past the limit; not of number blocks
+    dates: int = 0
+    not_dates: dict[bool, Tally] = field(default_factory=dict)  # by whether the day is first
+    either_order: Tally = field(default_factory=Tally)  # dates that depend on it
+    sample: Floats | None = None  # its first values, if it may be an identifier
+    counts_up: bool = True  # by one from row to row
+
+    @property
+    def is_free_text(self) -> bool:
+        """Whether reading on could no longer make it usable."""
+        has_too_many = len(self.labels) > limits.MOST_LEVELS
+        is_wordy = len(self.distinct_words) > FEW_WORDS and self.words.count > self.numbers
+        return has_too_many and is_wordy and not self.dates
+
+
+def survey_columns(
+    reader: ValueReader, names: Sequence[str], categorical: Collection[str]
+) -> tuple[dict[str, ColumnSurvey], int]:
+    """The survey of each column, and the number of data rows."""
+    surveys = {name: ColumnSurvey(name) for name in names}
+    n_rows = 0
+    for block in reader.sheet.blocks(names):
+        n_rows += len(block)
+        for name, survey in surveys.items():
+            if survey.is_free_text:
+                continue
+            if name in categorical:
+                _add_labels(survey, reader, block)
+            elif (days := block.cells[name].days()) is not None:
+                survey.dates += int(np.isfinite(days).sum())
+                survey.missing += int(np.isnan(days).sum())
+            else:
+                numbers = reader.numbers(block, name)
+                _add_numbers(survey, numbers, block)
+                if len(numbers.words) or numbers.units:
+                    _add_labels(survey, reader, block)
+                    _add_words(survey, reader, block, numbers.words)
+    return surveys, n_rows
+
+
+def _add_numbers(survey: ColumnSurvey, numbers: Numbers, block: Block) -> None:
+    values = numbers.values
+    low, high = values.min(), values.max()
+    if math.isnan(low):
+        values = values[~np.isnan(values)]
+        low, high = values.min(initial=math.inf), values.max(initial=-math.inf)
+    survey.low, survey.high = min(survey.low, float(low)), max(survey.high, float(high))
+    survey.numbers += len(values)
+    survey.missing += len(block) - len(values) - len(numbers.words)
+    if max(-low, high) < 1e290:
+        survey.total += float(values.sum())
+    survey.bare += int(np.count_nonzero(values))
+    for unit, positions in numbers.units.items():
+        survey.units.setdefault(unit, Tally()).add(block, survey.name, positions)
+        survey.bare -= int(np.count_nonzero(numbers.values[positions]))
+    survey.markers.update(dict.fromkeys(numbers.markers))
+    if survey.counts_up:
+        first = survey.last + 1 if block.start else numbers.values[0]
+        survey.counts_up = bool(
+            high - low == len(block) - 1
+            and np.array_equal(numbers.values, first + np.arange(len(block)))
+        )
+    survey.last = float(numbers.values[-1])
+    if block.start < SAMPLE_SIZE and may_identify(survey.name):
+        earlier = [] if survey.sample is None else [survey.sample]
+        survey.sample = np.concatenate([*earlier, numbers.values[: SAMPLE_SIZE - block.start]])
+
+
+def _add_labels(survey: ColumnSurvey, reader: ValueReader, block: Block) -> None:
+    if len(survey.labels) <= limits.MOST_LEVELS:
+        present = dict.fromkeys(filter(None, reader.labels(block, survey.name)[0]))
+        survey.labels.update(list(present)[: limits.MOST_LEVELS + 1])
+
+
+def _add_words(survey: ColumnSurvey, reader: ValueReader, block: Block, words: Indices) -> None:
+    name = survey.name
+    survey.words.add(block, name, words)
+    labels, codes = reader.labels(block, name)
+    some = [labels[code] or "" for code in np.unique(codes[words])[: FEW_WORDS + 1]]
+    if len(survey.distinct_words) <= FEW_WORDS:
+        survey.distinct_words.update(some)
+    orders = (True, False)
+    if survey.dates or any(
+        parse_date(text, first) is not None for text in some for first in orders
+    ):
+        readings = [reader.dates(block, name, day_first) for day_first in orders]
+        for day_first, reading in zip(orders, readings, strict=True):
+            survey.not_dates.setdefault(day_first, Tally()).add(block, name, reading.words)
+        one, other = (reading.values for reading in readings)
+        survey.dates += int((np.isfinite(one) | np.isfinite(other)).sum())
+        differ = (one != other) & ~(np.isnan(one) & np.isnan(other))
+        survey.either_order.add(block, name, np.flatnonzero(differ))
