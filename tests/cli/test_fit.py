@@ -218,3 +218,12 @@ def test_hitters_matches_leaps(run):
         assert fit["r2"] == pytest.approx(size["r2"], abs=1e-7)
     for criterion, k in published["best_size"].items():
         assert run(*command, "--criterion", criterion).json["k"] == k
+
+
+@pytest.mark.parametrize("flags", ["-k 3 --ridge 0.2 --n-best 3", "--weights lot", "--cv 4"])
+def test_streaming_changes_nothing(run, houses, flags):
+    command = ["fit", houses, "--target", "price", "--json", *flags.split()]
+    streamed, held = run(*command, "--stream").json, run(*command, "--no-stream").json
+    for name in ("coefficients", "intercept", "rss", "r2", "rows_used"):
+        assert streamed[name] == pytest.approx(held[name], rel=1e-9)
+    assert streamed["score"] == pytest.approx(held["score"])

@@ -60,7 +60,7 @@ def awkward(write_table, house_columns):
     return write_table({AWKWARD[name]: values for name, values in house_columns.items()})
 
 
-@pytest.mark.parametrize("flags", ["", "-k 3", "--cv 3 --ridge 0,0.1 --include lot"])
+@pytest.mark.parametrize("flags", ["", "-k 3 --stream", "--cv 3 --ridge 0,0.1 --include lot"])
 def test_the_page_has_every_part(report, write_table, house_columns, flags):
     data = write_table(house_columns | {"price": ["", *house_columns["price"][1:]]})
     outcome, page = report(data, "price", "--json", *flags.split())

@@ -1,8 +1,9 @@
 """From a table to what the solver is given. `fit` and `verify` must agree on this to the bit."""
 
 from exactsubset.selection.data import Data, make_rows
-from exactsubset.selection.folds import Folds, RowFolds, k_fold
+from exactsubset.selection.folds import Folds, RowFolds, SummaryFolds, k_fold
 from exactsubset.selection.outcome import Specification
+from exactsubset.tables.summaries import summarise
 from exactsubset.tables.table import Table
 
 
@@ -13,13 +14,15 @@ def specify(table: Table, ridge: float = 0.0) -> Specification:
 
 def whole_data(table: Table) -> Data:
     """The rows, or for a streamed table their summary."""
-    assert table.data is not None
+    if table.data is None:
+        return summarise(table)[0]
     return make_rows(table.data.X, table.data.y, table.data.weights)
 
 
 def folded_data(table: Table, n_folds: int, seed: int) -> Folds:
     if n_folds > table.rows_used:
         raise ValueError(f"--cv asks for more folds ({n_folds}) than rows ({table.rows_used})")
-    assert table.data is not None
+    if table.data is None:
+        return SummaryFolds(summarise(table, n_folds, seed))
     rows = make_rows(table.data.X, table.data.y, table.data.weights)
     return RowFolds(rows, k_fold(table.rows_used, n_folds, seed))

@@ -9,13 +9,13 @@ from exactsubset.analysis.preparation import folded_data, specify, whole_data
 from exactsubset.proof.reader import Header, read_header
 from exactsubset.proof.verdict import ProofError, Verdict, require
 from exactsubset.proof.verification import Verification, verify
+from exactsubset.selection.data import Data
 from exactsubset.tables.api import reread_table
 from exactsubset.tables.recipe import Recipe
 from exactsubset.tables.table import Table
 
 KEY = "exactsubset fit"
 VERSION = 1
-_MOST_FOLDS = 10_000
 
 
 @dataclass(frozen=True)
@@ -40,19 +40,17 @@ class Checked:
 
     @property
     def left_out(self) -> tuple[str, ...]:
-        """The file's columns that play no part."""
-        return tuple(one.name for one in self.table.recipe.set_aside)
+        """The file's columns that play no part, whatever the recipe admits to."""
+        recipe = self.table.recipe
+        used = {recipe.target, recipe.weights, *recipe.names}
+        return tuple(name for name in self.table.file_columns if name not in used)
 
 
 def check_proof(path: str | os.PathLike[str], source: str) -> Checked:
     """Prepare the table as the proof says, and check it. Raises `ProofError` for wrong settings."""
     header = read_header(path)
     preparation = _read_preparation(header)
-    table = _reread(source, preparation)
-    if preparation.streamed and preparation.folds is not None:
-        data = folded_data(table, preparation.folds, preparation.seed).whole()
-    else:
-        data = whole_data(table)
+    table, data = _reread(source, preparation)
     prepared = specify(table).prepare(data)
     outcome = verify(prepared.X, prepared.y, path, _resolution=prepared.resolution)
     if outcome.valid:
@@ -63,9 +61,12 @@ def check_proof(path: str | os.PathLike[str], source: str) -> Checked:
     return Checked(outcome, table, preparation)
 
 
-def _reread(source: str, preparation: Preparation) -> Table:
+def _reread(source: str, preparation: Preparation) -> tuple[Table, Data]:
     try:
-        return reread_table(source, preparation.recipe, stream=preparation.streamed)
+        table = reread_table(source, preparation.recipe, stream=preparation.streamed)
+        if preparation.streamed and preparation.folds is not None:
+            return table, folded_data(table, preparation.folds, preparation.seed).whole()
+        return table, whole_data(table)
     except ValueError as error:
         if source != "-" and not (os.access(source, os.R_OK) and not os.path.isdir(source)):
             raise  # a slip in the command, which says nothing about the proof
@@ -91,7 +92,7 @@ def _read_preparation(header: Header) -> Preparation:
     streamed, chosen = fields.get("streamed"), fields.get("size_was_chosen")
     folds, seed = fields.get("folds"), fields.get("seed")
     require(type(streamed) is bool and type(chosen) is bool, damaged)
-    require(folds is None or (type(folds) is int and 2 <= folds <= _MOST_FOLDS), damaged)
+    require(folds is None or (type(folds) is int and folds >= 2), damaged)
     require(type(seed) is int and seed >= 0, damaged)
     try:
         recipe = Recipe.from_json(fields.get("recipe"))

@@ -87,7 +87,7 @@ def fit(
 
     with connect(cluster) as client:
         table = flags.load(include=include, stream=stream)
-        with live_status("preparing") as update:
+        with live_status("preparing the search") as update:
             from exactsubset.analysis.fitting import analyse
             from exactsubset.cli.saving import save_all
             from exactsubset.report.findings import cautions

@@ -67,6 +67,8 @@ def _save_proof(analysis: Analysis, path: str) -> str:
     remark = ""
     if request.k is None:
         remark += f" It covers the chosen size, {selection.model.k}, and not the choice of size."
+    if streamed:
+        remark += " The table was streamed, so the proof may check only on a machine like this one."
     weaker = proof.lower_bound < result.lower_bound - 1e-6 * result.objective
     if weaker or abs(proof.objective - result.objective) > 1e-6 * result.objective:
         remark += (

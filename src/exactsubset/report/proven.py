@@ -50,6 +50,7 @@ def proof_record(checked: Checked) -> dict[str, Any]:
         "k": outcome.k,
         "ridge": outcome.rho,
         "include": _included(checked),
+        "left_out": checked.left_out,
         "selected": _selected(checked),
         "objective": outcome.objective,
         "lower_bound": outcome.lower_bound,
