@@ -8,7 +8,7 @@ import typer
 from exactsubset.cli.options import Json, Ridge
 from exactsubset.cli.printing import notice, show, show_json
 from exactsubset.cli.progress import live_status
-from exactsubset.cli.relaxing import NO_PWG, OBJECTIVE, Loaded, load
+from exactsubset.cli.relaxing import NO_PWG, Loaded, load
 from exactsubset.cli.table_flags import TableFlags, takes_table
 from exactsubset.report.text import counted, listed, number
 
@@ -77,8 +77,10 @@ def _describe(certificate: "Certificate", loaded: Loaded) -> dict[str, Any]:
 
 
 def _show(summary: dict[str, Any], methods: tuple[str, ...]) -> None:
+    from exactsubset.report.claims import measure
+
     show(f"Support: {listed(summary['support'])}")
-    show(f"Objective: {number(summary['objective'], 8)}", OBJECTIVE, "")
+    show(f"Its {measure(summary['ridge'])}: {number(2 * summary['objective'], 8)}", "")
     for method in methods:
         one = summary[method]
         verdict = "exact" if one["exact"] else "not exact" if one["decided"] else "undecided"

@@ -7,15 +7,14 @@ import typer
 from exactsubset.cli.options import SEARCH, Json, Ridge, Size
 from exactsubset.cli.printing import notice, show, show_json
 from exactsubset.cli.progress import live_status
-from exactsubset.cli.relaxing import NO_PWG, OBJECTIVE, Loaded, load
+from exactsubset.cli.relaxing import NO_PWG, Loaded, load
 from exactsubset.cli.table_flags import TableFlags, takes_table
-from exactsubset.report.text import counted, listed, number, number_down, percent_up
+from exactsubset.report.text import listed, number, number_down, percent_up
 
 if TYPE_CHECKING:
     from exactsubset.relaxations.results import Relaxation
 
 _DIGITS = 8
-_OPTIMAL_GAP = 1e-6
 
 
 def _option(metavar: str, help: str) -> Any:
@@ -91,20 +90,21 @@ def _summarise(loaded: Loaded, results: list["Relaxation"]) -> dict[str, Any]:
 
 
 def _show(summary: dict[str, Any], results: list["Relaxation"]) -> None:
+    """Like `fit`, this speaks of the RSS, which is twice the objective."""
+    from exactsubset.report.claims import measure, subset_claim
     from exactsubset.report.grid import grid
 
     rows = [
-        ("lower bound", *(number_down(result.lower_bound, _DIGITS) for result in results)),
-        ("relaxed value", *(number(result.value, _DIGITS) for result in results)),
-        ("best rounding", *(number(result.objective, _DIGITS) for result in results)),
+        ("lower bound", *(number_down(2 * result.lower_bound, _DIGITS) for result in results)),
+        ("relaxed value", *(number(2 * result.value, _DIGITS) for result in results)),
+        ("best rounding", *(number(2 * result.objective, _DIGITS) for result in results)),
         ("gap of the rounding", *(percent_up(result.support_gap) for result in results)),
         ("status", *(result.status.replace("_", " ") for result in results)),
     ]
-    show(OBJECTIVE, "", grid(["", *(result.method.upper() for result in results)], rows), "")
+    headers = [measure(summary["ridge"]), *(result.method.upper() for result in results)]
+    show(grid(headers, rows), "")
     show(f"Best rounding: {listed(summary['selected'])}")
-    rivals = f"No subset of {counted(summary['k'], 'column')}"
-    if summary["gap"] <= _OPTIMAL_GAP:
-        show(f"{rivals} is better: the bound meets it, to within {percent_up(_OPTIMAL_GAP)}.")
-    else:
-        gap = percent_up(summary["gap"])
-        show(f"{rivals} is better by more than {gap}. `exactsubset fit` searches for the best.")
+    claim = subset_claim(
+        summary["k"], summary["gap"], summary["lower_bound"], ridge=summary["ridge"]
+    )
+    show(claim.text, style=claim.style)

@@ -10,7 +10,6 @@ if TYPE_CHECKING:
     from exactsubset.problem import Problem
     from exactsubset.selection.preparing import Prepared
 
-OBJECTIVE = "The objective is (RSS + ridge * |b|^2) / 2, on centred columns of unit length."
 NO_PWG = "PWG needs a ridge penalty; give --ridge."
 
 
@@ -24,13 +23,11 @@ class Loaded:
 
 
 def load(flags: TableFlags, k: int, ridge: float) -> Loaded:
+    from exactsubset.analysis.preparation import specify, whole_data
     from exactsubset.problem import make_problem
-    from exactsubset.selection.data import make_rows
-    from exactsubset.selection.preparing import prepare
 
     table = flags.load()
-    recipe, rows = table.recipe, table.data
-    assert rows is not None
+    recipe = table.recipe
     # Counting indicators one by one would bound another problem than the one `fit` solves.
     if groups := [one.name for one in recipe.predictors if len(one.columns) > 1]:
         raise ValueError(
@@ -38,7 +35,7 @@ def load(flags: TableFlags, k: int, ridge: float) -> Loaded:
             f"categories is a group: {listed(groups)}. Leave these out with --ignore, or use "
             "`exactsubset fit`, which bounds groups too"
         )
-    prepared = prepare(make_rows(rows.X, rows.y, rows.weights), scale=True)
+    prepared = specify(table, ridge).prepare(whole_data(table))
     problem = make_problem(prepared.X, prepared.y, k, rho=ridge, resolution=prepared.resolution)
     names = tuple(recipe.names[at] for at in recipe.groups)
     return Loaded(problem, prepared, names, recipe.column_names, table.rows_used)

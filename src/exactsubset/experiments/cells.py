@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from exactsubset.problem import check_count, check_nonnegative
@@ -52,18 +52,18 @@ class RecoveryCell:
     rho_over_sqrt_n: float
     alpha: float
     trials: int
-    pwg: float
-    dcl: float
-    optimum: float | None
-    undecided: float | None
     n: int
     k: int
+    pwg: float
+    dcl: float
+    optimum: float | None = None
+    undecided: float | None = None
 
 
 def make_cell(at: Conditions, counts: Counts) -> RecoveryCell:
     pwg, dcl, optimum, undecided = (count / at.trials for count in counts)
-    exact = (None, None) if at.node_limit is None else (optimum, undecided)
-    return RecoveryCell(at.p, at.rho_over_sqrt_n, at.alpha, at.trials, pwg, dcl, *exact, at.n, at.k)
+    cell = RecoveryCell(at.p, at.rho_over_sqrt_n, at.alpha, at.trials, at.n, at.k, pwg, dcl)
+    return cell if at.node_limit is None else replace(cell, optimum=optimum, undecided=undecided)
 
 
 def make_grid(p: Any, rho: Any, alpha: Any, **common: Any) -> list[Conditions]:

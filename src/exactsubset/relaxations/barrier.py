@@ -35,21 +35,22 @@ def solve_newton(
     problem, gram = bracket.problem, curvature.gram()
     newton = Newton(gram, problem.correlations, bracket.k)
     # Python gets control back about once a second, but each return costs half a step.
-    stride = max(int(1e10 / problem.p**3), 1 if limits.seconds is not None else 4)
-    if limits.seconds is not None:
-        stride = max(stride // 10, 1)
+    flops, least = (1e10, 4) if limits.seconds is None else (1e9, 1)
+    stride = int(np.clip(flops / problem.p**3, least, 40))
 
     def goal(share: float) -> float:
         value = bracket.null_value + min(newton.primal_value, 0.0)
         return share * max(bracket.tolerance * value, GAP_FLOOR * bracket.null_value)
 
-    share = 0.7
+    share, moved_at, last = 0.7, 0, (math.inf, math.inf)
     try:
         while not (limit := limits.reached(_MOST_STEPS)):
             asked, before = goal(share), newton.steps
             outcome = newton.advance(min(stride, limits.left(_MOST_STEPS)), tolerance=asked)
             limits.iterations += newton.steps - before
-            if outcome == STALLED or share < 1e-3:
+            if newton.barrier != last[0] or abs(newton.dual_value - last[1]) > asked:
+                moved_at, last = newton.steps, (newton.barrier, newton.dual_value)
+            if outcome == STALLED or share < 1e-3 or newton.steps > moved_at + 30:
                 break
             if outcome == CONVERGED and asked <= 1.1 * goal(share):
                 _offer(bracket, curvature, gram, newton)
@@ -59,7 +60,7 @@ def solve_newton(
     finally:
         if not bracket.closed:
             _offer(bracket, curvature, gram, newton)
-    if limit is None and not bracket.closed:
+    if not bracket.closed and (limit is None or newton.steps >= _MOST_STEPS):
         _replay(bracket, limits, curvature, gram, newton.steps)
     return limit
 
@@ -86,6 +87,7 @@ def _offer(bracket: Bracket, curvature: DenseCurvature, gram: Floats, newton: Ne
     root, failed = lapack.dpotrf(gram - np.diag(diagonal), lower=1)
     if not failed and 0 < newton.spread < math.inf:
         spread = math.sqrt(newton.spread) * lapack.dtrtri(root, lower=1, overwrite_c=1)[0]
+        spread[:, bracket.problem.empty] = 0.0
         bracket.offer_factor(point, spread, float(np.sum((spread @ curvature.triangle.T) ** 2)))
 
 

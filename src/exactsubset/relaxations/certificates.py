@@ -19,6 +19,7 @@ from exactsubset.result import relative_gap
 
 # Multipliers count only if the bound they prove, allowing for rounding, comes this close.
 _PROVED_GAP = 1e-6
+_ONLY_ONE = "the empty support is the only one of its size"
 _TOO_CLOSE = "float64 cannot settle it: the columns are nearly dependent, or it is nearly a tie"
 
 
@@ -75,7 +76,7 @@ def _test_pwg(problem: Scaled, support: Indices, fit: Point) -> _Finding:
     """Theorem 1, on the terms gᵢ²/ρ of the bound."""
     ridge = np.maximum(problem.ridge, 1e-300)
     inside = ridge[support] * fit.coef[support] ** 2
-    outside = np.where(_is_zero(problem, fit), 0.0, fit.gradient**2 / ridge)
+    outside = _demand(problem, fit) ** 2 / ridge
     outside[support] = 0.0
     highest, lowest = float(outside.max()), float(inside.min(initial=math.inf))
     if highest > lowest * (1 + TIE):
@@ -87,7 +88,7 @@ def _test_pwg(problem: Scaled, support: Indices, fit: Point) -> _Finding:
     reason = "every column of the support has a larger |xᵀ(y − Xb)| than every other column"
     multiplier = ((math.sqrt(highest) + math.sqrt(lowest)) / 2) ** 2
     if not len(support):
-        reason, multiplier = "the empty support is the only one of its size", 4 * highest
+        reason, multiplier = _ONLY_ONE, 4 * highest
     elif highest >= lowest * (1 - TIE):
         reason = "the relaxation meets the objective, with a tie: its solution may not be unique"
     feasible = problem.ridge * (1 - 8 * ROUNDOFF)
@@ -113,12 +114,12 @@ def _test_dcl(problem: Scaled, support: Indices, fit: Point, resolution: float) 
         curvature = dense or DenseCurvature(problem)
 
     if not len(support):
-        finding = _Finding("the empty support is the only one of its size", bound=fit.objective)
+        finding = _Finding(_ONLY_ONE, bound=fit.objective)
         if curvature.interior.min() == 0:
             return finding
         multiplier = float(np.max(fit.gradient**2 / curvature.interior))
         return replace(finding, multiplier=multiplier, diagonal=curvature.interior)
-    if np.delete(_is_zero(problem, fit), support).all():
+    if not np.delete(_demand(problem, fit), support).any():
         zeros = np.zeros(problem.p)
         return _as_good_as_all(problem, _bound(problem, support, fit, zeros, curvature.interior))
     return _zero_coefficient(problem, support, fit) or _search(problem, support, fit, curvature)
@@ -133,7 +134,7 @@ def _search(problem: Scaled, support: Indices, fit: Point, curvature: Curvature)
             return None
         return probe.direction, problem.curvature(probe.direction)
 
-    search = bisect(test, support, fit.coef, fit.gradient)
+    search = bisect(test, support, fit.coef, _demand(problem, fit))
     if search.outcome is Outcome.FOUND and not math.isnan(probes[-1].excess):
         return _Finding(
             "multipliers exist that meet the conditions of Theorem 2",
@@ -145,8 +146,7 @@ def _search(problem: Scaled, support: Indices, fit: Point, curvature: Curvature)
         strongest = int(np.abs(np.where(fit.coef == 0, fit.gradient, 0.0)).argmax())
         weakest = int(support[np.abs(fit.coef[support]).argmin()])
         return _Finding(
-            "a column outside the support is wanted more than one inside it, "
-            "so the interval for λ is empty from the start",
+            "no λ suits both the strongest column outside the support and the weakest inside it",
             (strongest, weakest),
         )
     if search.outcome is Outcome.NO_MULTIPLIER:
@@ -169,8 +169,8 @@ def _test_reduced(
 ) -> _Finding:
     """Dependent columns must have d = 0, so they can be neither in the support nor wanted."""
     if not len(support):
-        return _Finding("the empty support is the only one of its size", bound=fit.objective)
-    settled = _is_zero(problem, fit)
+        return _Finding(_ONLY_ONE, bound=fit.objective)
+    settled = _demand(problem, fit) == 0
     settled[support] = True
     free = ~problem.empty
     free[reduction.kept] = False
@@ -205,16 +205,18 @@ def _as_good_as_all(problem: Scaled, bound: float) -> _Finding:
 
 
 def _zero_coefficient(problem: Scaled, support: Indices, fit: Point) -> _Finding | None:
-    sizes = np.abs(fit.coef[support])
-    wasted = support[sizes <= 8 * ROUNDOFF * (1 + sizes.sum())]
-    reason = "a column of the support has a zero coefficient, while another would lower the fit"
+    wasted = support[(np.abs(fit.coef) <= _noise(problem, fit))[support]]
+    reason = "a column of the support has a zero coefficient, while another would improve the fit"
     return _Finding(reason, tuple(wasted.tolist())) if len(wasted) else None
 
 
-def _is_zero(problem: Scaled, fit: Point) -> np.ndarray:
-    """Where c − Qb is zero but for rounding."""
-    noise = 16 * ROUNDOFF * (1 + np.abs(fit.coef).sum())
-    return np.abs(fit.gradient) <= noise
+def _demand(problem: Scaled, fit: Point) -> Floats:
+    """|c − Qb| less its rounding error, so that ties and zeros count as such."""
+    return np.maximum(np.abs(fit.gradient) - _noise(problem, fit), 0.0)
+
+
+def _noise(problem: Scaled, fit: Point) -> Floats:
+    return 16 * ROUNDOFF * (1 + np.abs(fit.coef).sum()) * problem.sizes
 
 
 def _bound(

@@ -30,7 +30,8 @@ class Scaled:
         self.unit = math.sqrt(y @ y) or 1.0
         self.y = y / self.unit
         with np.errstate(over="ignore", under="ignore"):
-            squares = np.einsum("ij,ij->j", X, X) + rho
+            own = np.einsum("ij,ij->j", X, X)
+        squares = own + rho
         for column in np.flatnonzero((squares > 1e290) | (squares < 1e-290)):
             if squares[column] > 0 or X[:, column].any():
                 size = "large" if squares[column] > 1 else "small"
@@ -43,6 +44,7 @@ class Scaled:
         squares[self.empty] = 1.0
         self.lengths = np.sqrt(squares)
         self.ridge = np.where(self.empty, 1.0, rho / squares)
+        self.sizes = np.sqrt(own / squares)  # of the scaled columns, without their ridge
         # The relative error of any sum over the rows or the columns.
         self.error = (self.n + self.p + 8) * ROUNDOFF
 

@@ -74,30 +74,58 @@ def sweep_gram(
     return used
 
 
+class _Budget:
+    """Steers log λ until Σz = k, by a proportional and an integral term.
+
+    Where z is nearly binary, Σz is steep in λ, so the gain falls whenever the error swings.
+    """
+
+    def __init__(self, k: int, multiplier: float) -> None:
+        self._k, self._least = k, 1e-38 * multiplier
+        self.multiplier = self._level = multiplier
+        self._gain, self._error, self._calm = 1.0, 0.0, 0
+
+    def correct(self, used: float) -> None:
+        error = math.log(min(max(used / self._k, 0.2), 5.0))
+        self._calm = 0 if error * self._error < 0 else self._calm + 1
+        if self._calm == 0 and abs(error - self._error) > 0.005:
+            self._gain *= 0.7
+        elif self._calm > 20:
+            self._gain = min(1.03 * self._gain, 1.0)
+        self._error = error
+        self._level = max(self._level * math.exp(0.2 * self._gain * error), self._least)
+        self.multiplier = self._level * math.exp(self._gain * error)
+
+
 class Iterate:
-    """The factor and the multiplier, with the rules that steer λ and the rank."""
+    """The factor and the multiplier, with the rules that move them and grow the rank."""
 
     def __init__(self, correlations: Floats, k: int, coef: Floats | None = None) -> None:
         self._k, p = k, len(correlations)
         self._random = np.random.default_rng(0)
         self._scale = float(np.abs(correlations).max()) or 1.0
-        self.multiplier = (0.1 * self._scale) ** 2
+        self._budget = _Budget(k, (0.1 * self._scale) ** 2)
         self.factor = self._noise(_FIRST_WIDTH, p, 0.1)
         self.factor[0] = 0.0 if coef is None else coef
         self.sweeps = 0
         self._previous = self.factor.copy()
+        self._run = 0  # about how long the factor has been moving one way
+
+    @property
+    def multiplier(self) -> float:
+        """λ."""
+        return self._budget.multiplier
 
     def advance(self, sweep: Sweep) -> None:
         """One sweep. A fresh order and momentum each save most of the sweeps otherwise needed."""
-        momentum = min(self.sweeps / (self.sweeps + 6), _MOST_MOMENTUM)
-        ahead = self._previous
-        ahead -= self.factor
-        ahead *= -momentum
-        ahead += self.factor
-        self._previous, self.factor = self.factor, ahead
-        used = sweep(ahead, self._random.permutation(ahead.shape[1]), self.multiplier)
-        self.multiplier *= min(max(used / self._k, 0.2), 5.0) ** 0.3
-        self.multiplier = max(self.multiplier, (1e-20 * self._scale) ** 2)
+        push = self.factor - self._previous
+        push *= min(self._run / (self._run + 6), _MOST_MOMENTUM)
+        self._previous, self.factor = self.factor, self.factor + push
+        order = self._random.permutation(self.factor.shape[1])
+        self._budget.correct(sweep(self.factor, order, self.multiplier))
+        move = self.factor - self._previous
+        overshot = np.vdot(move, move) < np.vdot(push, move)
+        self._run = self._run // 2 if overshot else self._run + 1
         self.sweeps += 1
 
     def make_room(self, most_width: int, *, stuck: bool = False) -> None:
