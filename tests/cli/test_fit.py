@@ -227,3 +227,8 @@ def test_streaming_changes_nothing(run, houses, flags):
     for name in ("coefficients", "intercept", "rss", "r2", "rows_used"):
         assert streamed[name] == pytest.approx(held[name], rel=1e-9)
     assert streamed["score"] == pytest.approx(held["score"])
+
+
+def test_a_coefficient_beyond_float64_is_refused(run, write_table):
+    data = write_table({"x": [1e-300, 2e-300, 4e-300], "y": [1e140, 2e140, 5e140]})
+    assert "rescale" in run("fit", data, "--target", "y", "-k", 1).error

@@ -112,3 +112,10 @@ def test_the_manual_names_every_flag():
     for name in ("fit", "predict", "verify"):
         for flag in (one.opts for one in commands[name].params if one.opts[0].startswith("-")):
             assert any(re.search(f"`{spelling}[` ]", manual) for spelling in flag), flag
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_full_disk_gets_a_message():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run([*COMMAND, "--version"], stdout=full, stderr=subprocess.PIPE)
+    assert (done.returncode, done.stderr) == (2, b"Error: No space left on device\n")

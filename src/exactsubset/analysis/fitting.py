@@ -74,6 +74,11 @@ def analyse(
             one_se=request.one_se,
             on_fold=on_fold,
         )
+    for column in np.flatnonzero(~np.isfinite(selection.model.coef)):
+        name = table.recipe.column_names[column]
+        raise ValueError(
+            f"the coefficient of {name!r} is too large for float64; rescale the column"
+        )
     return Analysis(table, data, request, settings, selection, time.monotonic() - start)
 
 

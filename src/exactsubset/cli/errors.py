@@ -8,8 +8,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NoReturn
 
-import typer
-
 from exactsubset.cli.printing import notice
 
 REJECTED = 1
@@ -30,7 +28,7 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
             sys.stdout.flush()
         except BrokenPipeError:
             _abandon_output()
-            raise typer.Exit(CLOSED_PIPE) from None
+            sys.exit(CLOSED_PIPE)
         except KeyboardInterrupt:
             _fail("interrupted before the work was done", INTERRUPTED)
         except MemoryError:
@@ -52,7 +50,7 @@ def _fail(message: str, status: int = BAD_INPUT) -> NoReturn:
     except OSError:
         _abandon_output()
     notice(message, "Error")
-    raise typer.Exit(status)
+    sys.exit(status)
 
 
 def _abandon_output() -> None:

@@ -35,7 +35,7 @@ for command in COMMANDS:
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"exactsubset {__version__}")
+        print(f"exactsubset {__version__}", flush=True)
         raise typer.Exit
 
 
@@ -56,4 +56,5 @@ def main() -> None:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
         elif isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="exactsubset")
+    # Typer would take a command's closed pipe for a rejection, hence the wrapping of each as well.
+    reporting_errors(lambda: app(prog_name="exactsubset"))()
