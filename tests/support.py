@@ -38,3 +38,45 @@ def enumerate_subsets(X, y, k, rho=0.0, include=(), exclude=(), groups=None):
         columns = tuple(j for j, label in enumerate(labels) if label in forced or label in extra)
         ranking.append((subset_objective(X, y, columns, rho), columns))
     return sorted(ranking)
+
+
+def awkward_problem(seed):
+    """X, y, k and options of a small problem with some of the flaws that real data has."""
+    random = np.random.default_rng(seed)
+    p = int(random.integers(2, 13))
+    n = int(random.choice([3, max(p - 2, 2), p + 1, 3 * p, 60]))
+    X = random.standard_normal((n, p))
+    X += random.choice([0, 1, 5]) * random.standard_normal((n, 1))
+    if random.random() < 0.2:
+        X = np.round(X).clip(-1, 1)
+    y = X @ (random.standard_normal(p) * (random.random(p) < 0.4))
+    y += random.choice([0, 0.05, 1, 1, 3]) * random.standard_normal(n)
+    for flaw in random.choice(8, size=random.integers(0, 4)):
+        a, b, c = random.integers(p, size=3)
+        if flaw < 5:
+            X[:, a] = (X[:, b], 0.0, 1.0, -3 * X[:, b], X[:, b] + X[:, c])[flaw]
+    rho = float(random.choice([0, 0, 0, 1e-3, 0.3, 20]))
+    if random.random() < 0.3:
+        X *= 10.0 ** random.uniform(-6, 6, p)
+    options = {"rho": rho}
+    labels = np.arange(p)
+    if random.random() < 0.35:
+        labels = options["groups"] = random.integers(max(2, 2 * p // 3), size=p)
+    k = int(random.integers(0, min(p, 6) + 2))
+    first, second = random.permutation(p)[:2]
+    if k and random.random() < 0.25:
+        options["include"] = [int(first)]
+    if labels[first] != labels[second] and random.random() < 0.25:
+        options["exclude"] = [int(second)]
+    return X, y, k, options
+
+
+def correlated_problem(seed, n, p, correlation=0.7, signals=5, noise=1.0):
+    """Unit columns whose neighbours are correlated, and a unit y made from a few of them."""
+    random = np.random.default_rng(seed)
+    X = random.standard_normal((n, p))
+    for j in range(1, p):
+        X[:, j] = correlation * X[:, j - 1] + np.sqrt(1 - correlation**2) * X[:, j]
+    signal = X[:, random.permutation(p)[:signals]].sum(axis=1)
+    y = signal + noise * signal.std() * random.standard_normal(n)
+    return X / np.linalg.norm(X, axis=0), y / np.linalg.norm(y)

@@ -12,11 +12,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add only: it keeps the rounding-error bounds, and NaN keeps its meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _waiting: list[tuple[Any, str]] = []
 _lock = threading.Lock()
 
 
-def kernel(signature: str, **options: Any) -> Callable[[Function], Function]:
+def kernel(*types: str, **options: Any) -> Callable[[Function], Function]:
     """A function called from Python, with argument types such as "f8[:, ::1], i8".
 
     `load_kernels` compiles it ahead of its first call.
@@ -29,7 +30,7 @@ def kernel(signature: str, **options: Any) -> Callable[[Function], Function]:
             compiled = numba.njit(function, cache=True, **options)
         except RuntimeError:  # nowhere to write a cache
             compiled = numba.njit(function, **options)
-        _waiting.append((compiled, f"({signature},)"))
+        _waiting.append((compiled, f"({', '.join(types)},)"))
         return cast(Function, compiled)
 
     return decorate
@@ -37,16 +38,17 @@ def kernel(signature: str, **options: Any) -> Callable[[Function], Function]:
 
 def subroutine(function: Function) -> Function:
     """A function called only from kernels."""
-    compiled = numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-    return cast(Function, compiled)
+    return cast(Function, numba.njit(function, **_INTERNAL))
 
 
 def hot_subroutine(function: Function) -> Function:
     """A subroutine that allocates nothing, and so need not count references to its arrays."""
-    compiled = numba.njit(
-        function, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS
-    )
-    return cast(Function, compiled)
+    return cast(Function, numba.njit(function, _nrt=False, **_INTERNAL))
+
+
+def inlined(function: Function) -> Function:
+    """A hot subroutine so short that passing it its arrays would cost as much as running it."""
+    return cast(Function, numba.njit(function, forceinline=True, _nrt=False, **_INTERNAL))
 
 
 def load_kernels() -> None:

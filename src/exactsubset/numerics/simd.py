@@ -5,13 +5,18 @@ cost more than the loop. LLVM lowers these operations to whatever the processor 
 padded to whole vectors, and an array is addressed by the flat position of an element.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from exactsubset.problem import Floats
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -46,6 +51,27 @@ def _larger(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
+def _unary(name: str) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind, symbol = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{LANES}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), arguments)
+
+    return generate
+
+
+def padded(size: int) -> int:
+    """The length of the whole vectors that hold `size` numbers."""
+    return -(-size // LANES) * LANES
+
+
+def aligned(*shape: int) -> Floats:
+    """An uninitialised array that starts on a cache line."""
+    size = math.prod(shape)
+    memory = np.empty(size + LANES)
+    skip = -memory.__array_interface__["data"][0] // 8 % LANES
+    return memory[skip : skip + size].reshape(shape)
+
+
 @intrinsic
 def load(_: Any, array: Any, position: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -77,6 +103,16 @@ def splat(_: Any, value: Any) -> Any:
 def maximum(_: Any, left: Any, right: Any) -> Any:
     """Lane by lane; `right` where either is NaN."""
     return _vector(_vector, _vector), lambda _, builder, __, pair: _larger(builder, *pair)
+
+
+@intrinsic
+def magnitude(_: Any, value: Any) -> Any:
+    return _vector(_vector), _unary("fabs")
+
+
+@intrinsic
+def square_root(_: Any, value: Any) -> Any:
+    return _vector(_vector), _unary("sqrt")
 
 
 @intrinsic

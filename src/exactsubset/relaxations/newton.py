@@ -231,9 +231,9 @@ def _advance(
         cholesky_invert(inverse, size)
         spread = _fit_spread(inverse, b, w, k, mu if mu > 0.0 else 1e-3, z)
         if mu == 0.0:  # a cold start, from t = 0
-            mu = min(max(spread, 1e-14), 1.0)
-            barrier += math.log(lam * k / mu)
-            lam = mu / k
+            scale = min(max(spread, 1e-14), 1.0)
+            barrier += math.log(lam / (0.3 * scale))
+            lam, mu = 0.3 * scale, 0.2 * scale
         primal, noise = 0.5 * spread * size, 1e-15 * value
         for i in range(size):
             noise += 1e-15 * (b[i] * b[i] + mu * inverse[i, i])
@@ -260,7 +260,9 @@ def _advance(
             decrement -= (gradient[i] + mu * push[i]) * descent[i]
             gain -= 0.5 * gradient[i] * (descent[i] + mu * tangent[i])
         scalars[_FORECAST] = dual + gain
-        if decrement <= 4.0 * mu and min(dual + 2.0 * gain + decrement, primal) < target:
+        # The trend means little until μ is small beside the distance still to go.
+        trusted = decrement <= 4.0 * mu <= 0.4 * (target - dual) and abs(descent[size]) < 0.3
+        if trusted and min(dual + 2.5 * gain + decrement, primal) < target:
             return SHORT
         # On the path the gap is ½μ(size + 1). Once that will do, only centring is left.
         if decrement <= (_CENTRED if mu * (size + 1) > tolerance else 1e-9) * mu:

@@ -186,7 +186,7 @@ def _move(
     edges: Indices, count: int, b: Floats, step: Floats, normal: Floats, lengths: Floats,
     z: Floats, distance: float, moved: Floats,
 ) -> float:  # fmt: skip
-    """b + distance·step, with units that pass through 0 left there. Returns where one first does."""
+    """b + distance·step, with units that reach 0 left there. Returns where one first does."""
     first = math.inf
     for unit in range(count):
         rate = 0.0

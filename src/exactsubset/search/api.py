@@ -1,6 +1,7 @@
 """The public entry points of the search."""
 
 from collections.abc import Callable, Hashable, Iterable
+from inspect import signature
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -62,7 +63,7 @@ def path(X: ArrayLike, y: ArrayLike, k_max: int, **options: Any) -> tuple[Result
     k_max = check_count("k_max", k_max)
     names = [name for name in ("rho", "include", "exclude", "groups") if name in options]
     shape = {name: options.pop(name) for name in names}
-    for name in options.keys() - Settings.__dataclass_fields__:
+    for name in options.keys() - signature(solve).parameters.keys():
         raise TypeError(f"path() got an unexpected keyword argument {name!r}")
     settings = Settings(**options)
     return solve_sizes(make_problem(X, y, k_max, **shape), settings)

@@ -1,62 +1,31 @@
 """Searching one size, or every size up to k."""
 
-import time
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
+from exactsubset.numerics.compiling import load_kernels
 from exactsubset.problem import Problem
-from exactsubset.result import Alternative, Result, Status, relative_gap
+from exactsubset.result import Result
+from exactsubset.search.answers import Answers
+from exactsubset.search.heuristics import improve
+from exactsubset.search.joint import search_jointly
+from exactsubset.search.limits import Limits, one_blas_thread
+from exactsubset.search.runners import Runner, open_runner
 from exactsubset.search.settings import Settings
+from exactsubset.search.tree import Tree
+from exactsubset.search.workspace import Workspace
+from exactsubset.workers import connect, thread_count
 
 # Given the results so far by size, the objective for each size above which it is of no interest.
 Ceilings = Callable[[Sequence[Result | None]], Sequence[float]]
 
+_REPORT_SECONDS = 0.1
+
 
 def solve_problem(problem: Problem, settings: Settings) -> Result:
-    """Depth-first search on the RSS bound."""
-    start, p = time.perf_counter(), problem.X.shape[1]
-    stacked = np.block([[problem.X, problem.y[:, None]], [problem.rho**0.5 * np.eye(p, p + 1)]])
-    scale = np.maximum(np.linalg.norm(stacked[:, :p], axis=0), 1e-300)
-    factor = np.linalg.qr(stacked / np.append(scale, 1.0), mode="r")
-
-    def fit(units: list[int]) -> tuple[float, list[int], np.ndarray]:
-        columns = problem.columns_of(units)
-        coef = np.zeros(p)
-        coef[columns] = np.linalg.lstsq(factor[:, columns], factor[:, p])[0]
-        return 0.5 * float(np.sum((factor[:, :p] @ coef - factor[:, p]) ** 2)), units, coef
-
-    decided = {*problem.included, *problem.excluded}
-    stack = [(list(problem.included), [u for u in range(problem.n_units) if u not in decided], 0.0)]
-    best: list[tuple[float, list[int], np.ndarray]] = []
-    nodes, limit = 0, np.inf if settings.time_limit is None else settings.time_limit
-    while stack and not (best and time.perf_counter() - start > limit):
-        forced, free, _ = stack.pop()
-        nodes += 1
-        full = len(forced) == problem.k
-        value, _, coef = candidate = fit(forced if full else forced + free)
-        if len(best) == settings.n_best and value >= best[-1][0]:
-            continue
-        if full or len(forced) + len(free) <= problem.k:
-            best = sorted([*best, candidate], key=lambda entry: entry[0])[: settings.n_best]
-            continue
-        unit = free[int(np.bincount(problem.unit_of, coef**2)[free].argmax())]
-        rest = [u for u in free if u != unit]
-        stack += [(forced, rest, value), ([*forced, unit], rest, value)]
-    value, units, coef = best[0]
-    bound = min([value] + [entry[2] for entry in stack])
-    return Result(
-        coef / scale,
-        problem.columns_of(units),
-        value,
-        bound,
-        relative_gap(value, bound, 0.5 * float(problem.y @ problem.y)),
-        Status.TIME_LIMIT if stack else Status.OPTIMAL,
-        nodes,
-        time.perf_counter() - start,
-        tuple(Alternative(problem.columns_of(u), v) for v, u, _ in best[1:]),
-    )
+    """The result for `problem.k` alone."""
+    return _solve(problem, settings, [problem.k], None)[0]
 
 
 def solve_sizes(
@@ -67,9 +36,137 @@ def solve_sizes(
     With `ceilings`, a size is left as soon as its lower bound reaches its ceiling; unless it is
     proved by then, its status is `node_limit`.
     """
+    smallest = len(problem.included)
+    results = _solve(problem, settings, range(smallest, problem.k + 1), ceilings)
+    return (None,) * smallest + tuple(results)
+
+
+def _solve(
+    problem: Problem, settings: Settings, sizes: Sequence[int], ceilings: Ceilings | None
+) -> list[Result]:
+    if settings.proof and settings.n_best > 1:
+        return _prove_and_rank(problem, settings, sizes, ceilings)
+    threads = thread_count(settings.n_jobs)
+    load_kernels()
+    with connect(settings.cluster) as client, one_blas_thread():
+        limits = Limits(settings)
+        with limits.catching_ctrl_c():
+            workspace = Workspace(problem, limits.should_stop)
+            search = _Search(workspace, settings, sizes, limits, ceilings)
+            with open_runner(workspace, threads, client) as runner:
+                search.run(runner)
+            return [answers.result() for answers in search.answers]
+
+
+def _prove_and_rank(
+    problem: Problem, settings: Settings, sizes: Sequence[int], ceilings: Ceilings | None
+) -> list[Result]:
+    """A proof is about the best subset alone, so the ranking is a second search."""
+    proved = _solve(problem, replace(settings, n_best=1), sizes, ceilings)
+    seconds, nodes = proved[-1].seconds, sum(result.nodes for result in proved)
+    rest = replace(settings, proof=False)
     if settings.time_limit is not None:
-        settings = replace(settings, time_limit=settings.time_limit / (problem.k + 1))
-    return tuple(
-        solve_problem(replace(problem, k=k), settings) if k >= len(problem.included) else None
-        for k in range(problem.k + 1)
-    )
+        rest = replace(rest, time_limit=max(0.0, settings.time_limit - seconds))
+    if settings.node_limit is not None:
+        rest = replace(rest, node_limit=settings.node_limit - nodes)
+    if any(result.status == "interrupted" for result in proved):
+        return proved
+    results = []
+    for best, ranked in zip(proved, _solve(problem, rest, sizes, ceilings), strict=True):
+        others = ranked.alternatives
+        if any(tuple(other.support) == tuple(best.support) for other in others):  # a tie
+            first = replace(others[0], support=ranked.support, objective=ranked.objective)
+            others = (first, *(o for o in others if tuple(o.support) != tuple(best.support)))
+        results.append(
+            replace(
+                best,
+                alternatives=others,
+                status=ranked.status if best.status == "optimal" else best.status,
+                nodes=best.nodes + ranked.nodes,
+                seconds=seconds + ranked.seconds,
+            )
+        )
+    return results
+
+
+class _Search:
+    """The trees of one call. They take turns, so that the easy sizes are proved first."""
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        settings: Settings,
+        sizes: Sequence[int],
+        limits: Limits,
+        ceilings: Ceilings | None,
+    ) -> None:
+        self.workspace, self.settings, self.limits = workspace, settings, limits
+        self.trees = [Tree(workspace, k, settings) for k in sizes]
+        self.answers = [Answers(tree, limits) for tree in self.trees]
+        self._ceilings = ceilings
+        self._reported_at, self._seen = -math.inf, []
+
+    def run(self, runner: Runner) -> None:
+        trees, limits, settings = self.trees, self.limits, self.settings
+        for index in range(len(trees)):
+            self._find_first_incumbent(index)
+            self._report(index)
+        self._lower_ceilings()
+        plain = not (settings.proof or settings.only_bound or settings.n_best > 1)
+        if len(trees) > 2 and plain:
+            search_jointly(trees, limits, lambda: self._report(len(trees) - 1))
+        while not limits.reached and (waiting := [t for t in trees if not t.finished]):
+            # The size that has had the least work goes next, but hard small sizes mean harder
+            # large ones, so each size gets half the share of the one before.
+            place = min(range(len(waiting)), key=lambda i: waiting[i].ticks * 2.0 ** min(i, 10))
+            if limits.spare_nodes == 0:
+                place = next(i for i, tree in enumerate(waiting) if tree.busy)
+            waiting[place].step(runner, limits)
+            self._lower_ceilings()
+            self._report(trees.index(waiting[place]))
+        for tree in trees:
+            tree.recall(runner, limits)
+        for index in range(1, len(trees)):
+            if not trees[index].finished:
+                self._inherit(index)
+        self._reported_at = -math.inf
+        self._report(len(trees) - 1)
+
+    def _find_first_incumbent(self, index: int) -> None:
+        tree = self.trees[index]
+        if index and self.limits.should_stop():
+            self._inherit(index)
+        if not tree.incumbents.ranking:
+            tree.find_incumbent(rounds=0 if self.limits.should_stop() else 2)
+        if index and tree.incumbents.best.value > self.trees[index - 1].incumbents.best.value:
+            self._inherit(index)
+        if self.workspace.null_objective == 0:
+            tree.close_all(0.0)
+
+    def _inherit(self, index: int) -> None:
+        """Grow the incumbent of the size before, so that a larger size is never worse."""
+        incumbents, smaller = self.trees[index].incumbents, self.trees[index - 1].incumbents.best
+        if self.workspace.root_frame.gram is not None or not self.limits.should_stop():
+            improve(self.workspace, incumbents, smaller.units, rounds=0)
+        incumbents.insert(smaller)
+
+    def _lower_ceilings(self) -> None:
+        bests = [tree.incumbents.best for tree in self.trees]
+        if self._ceilings is None or bests == self._seen or not self.workspace.null_objective:
+            return
+        self._seen, missing = bests, self.trees[0].problem.k
+        results = [answers.result(final=False) for answers in self.answers]
+        values = self._ceilings([*[None] * missing, *results])[missing:]
+        for tree, value in zip(self.trees, values, strict=True):
+            # A hair above, so that a bound at the ceiling is still there in the caller's units.
+            share = value / self.workspace.null_objective * (1 + 1e-14)
+            tree.incumbents.ceiling = min(tree.incumbents.ceiling, share)
+
+    def _report(self, index: int) -> None:
+        callback, limits = self.settings.callback, self.limits
+        if callback is not None and limits.seconds >= self._reported_at + _REPORT_SECONDS:
+            try:
+                callback(self.answers[index].progress())
+            except KeyboardInterrupt:
+                limits.interrupted = True
+            self._reported_at = limits.seconds

@@ -1,0 +1,72 @@
+"""What a search has learnt about its bounds, by counting. It decides only speed."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from exactsubset.problem import Floats
+
+_GAINS = 2.0 ** (np.arange(-79, 1) / 2)  # the bins of a histogram
+_LEAST_GAINS = 24
+_LEAST_STAKE = 2.0
+_BENEFIT_OF_DOUBT = 4.0  # prunes credited to DCL before it is tried
+
+
+@dataclass
+class Experience:
+    """Counts that add up over tasks."""
+
+    # How far the ridge bound rose from parent to child.
+    ridge_gains: Floats = field(default_factory=lambda: np.zeros(len(_GAINS)))
+    # DCL's trials and prunes, by log₂ of the work at stake over the cost of a trial.
+    dcl_trials: Floats = field(default_factory=lambda: np.zeros(64))
+    dcl_prunes: Floats = field(default_factory=lambda: np.zeros(64))
+
+    def __add__(self, other: "Experience") -> "Experience":
+        return Experience(
+            self.ridge_gains + other.ridge_gains,
+            self.dcl_trials + other.dcl_trials,
+            self.dcl_prunes + other.dcl_prunes,
+        )
+
+    def note_ridge_gain(self, gain: float) -> None:
+        step = round(2 * math.log2(max(gain, _GAINS[0])))
+        self.ridge_gains[min(step, 0) + len(_GAINS) - 1] += 1
+
+    def ridge_nodes(self, gap: float) -> float | None:
+        """How many nodes the ridge bound may need to close a gap; None until there is evidence."""
+        if self._ridge_scale is None:
+            return None
+        return 2 * math.exp(min(gap / self._ridge_scale, 100.0))
+
+    @cached_property
+    def _ridge_scale(self) -> float | None:
+        """A tree of e^(gap/s) leaves has children with a mean e^(−gain/s) of ½: solve for s.
+
+        The model is that of Le Bodic and Nemhauser's abstract branching trees.
+        """
+        total = self.ridge_gains.sum()
+        if total < _LEAST_GAINS:
+            return None
+        means = np.exp(-_GAINS / _GAINS[:, None]) @ self.ridge_gains / total
+        return float(2 ** np.interp(0.5, means, np.log2(_GAINS)))
+
+    def dcl_pays(self, stake: float) -> bool:
+        """Whether a trial is expected to save more than it costs, for work of `stake` trials."""
+        if stake < _LEAST_STAKE:
+            return False
+        bucket = _bucket(stake)
+        chance = (self.dcl_prunes[bucket] + _BENEFIT_OF_DOUBT) / (
+            self.dcl_trials[bucket] + _BENEFIT_OF_DOUBT
+        )
+        return bool(chance * stake >= _LEAST_STAKE)
+
+    def note_dcl(self, stake: float, pruned: bool) -> None:
+        self.dcl_trials[_bucket(stake)] += 1
+        self.dcl_prunes[_bucket(stake)] += pruned
+
+
+def _bucket(stake: float) -> int:
+    return int(math.log2(min(max(stake, 1.0), 2.0**63)))

@@ -1,0 +1,219 @@
+"""Which bounds a node gets: cheap ones first, a dear one where it should pay for itself.
+
+Every choice rests on counted work, in ticks of about a nanosecond, so a run repeats exactly.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from exactsubset.problem import Floats
+from exactsubset.search.bounds import dcl, dependence
+from exactsubset.search.bounds.last_unit import scan_last_unit
+from exactsubset.search.bounds.ridge import bound_by_ridge, enter_dense_frame, has_ridge
+from exactsubset.search.bounds.rss import make_subtree, search_subtree
+from exactsubset.search.node import Node
+from exactsubset.search.rss.subtree import Subtree, enumeration_ticks, inversion_ticks
+from exactsubset.search.visit import Ledger, Visit
+
+_VISIT_TICKS = 40_000  # the interpreter's share of a visit
+_MOST_INVERTED = 2500
+_INVERSION_STAKE = 2.0  # the RSS bound is set up for work of this many times its cost
+_PROBES = 24
+_DCL_STEPS = 3  # typical, from a parent's point
+_SPLIT_TICKS = 3e7  # larger subtrees are split, so that the parts get narrower matrices
+
+
+def visit_node(ledger: Ledger, node: Node) -> Visit:
+    """Close the node or split it."""
+    ledger.ticks += _VISIT_TICKS
+    visit = Visit(ledger, node)
+    visit.raise_bound(node.bound)
+    if visit.over:
+        return visit
+    ledger.nodes += 1
+    if visit.frame.gram is None:
+        _visit_wide(visit)
+    elif visit.at_root:
+        _presolve(visit)
+    if not visit.over:
+        _visit_dense(visit)
+    return visit
+
+
+def _presolve(visit: Visit) -> None:
+    if visit.workspace.problem.rho == 0 and visit.incumbents.capacity == 1:
+        dependence.remove_duplicates(visit)
+
+
+def _visit_wide(visit: Visit) -> None:
+    """End the visit, or leave it in a dense frame."""
+    if _branch_on_idle(visit):
+        return
+    scores = None
+    if visit.node.budget > 1 and not _is_leaf(visit) and has_ridge(visit):
+        scores = bound_by_ridge(visit)
+    node = visit.node
+    if visit.over:
+        return
+    if node.budget <= 1:
+        scan_last_unit(visit)
+    elif len(node.positions) <= visit.workspace.dense_columns or _is_leaf(visit):
+        if visit.ledger.should_stop():
+            visit.defer()
+            return
+        node.warmth = node.warmth._replace(ridge_bound=None)
+        enter_dense_frame(visit)
+        _presolve(visit)
+    else:
+        if scores is None:
+            scores = np.add.reduceat(visit.frame.correlations[node.free] ** 2, visit.starts[:-1])
+        visit.branch(int(scores.argmax()))
+
+
+def _visit_dense(visit: Visit) -> None:
+    if _branch_on_idle(visit):
+        return
+    ledger, scores, ridge_work = visit.ledger, None, math.inf
+    if _wants_ridge(visit):
+        before = ledger.ticks
+        scores = bound_by_ridge(visit)
+        if visit.over:
+            return
+        ridge_work = _ridge_work(visit, ledger.ticks - before + _VISIT_TICKS)
+    if visit.at_root and _has_room_for_dcl(visit) and ledger.only_bound in (None, "dcl"):
+        if visit.frame.single and visit.incumbents.capacity == 1:
+            dcl.bound_by_certificate(visit)
+        if visit.over:
+            return
+    plain_work, size = _plain_work(visit), len(visit.node.free)
+    if (
+        scores is not None
+        and not _is_leaf(visit)
+        and ridge_work < min(plain_work, _INVERSION_STAKE * inversion_ticks(size))
+    ):
+        visit.branch(int(scores.argmax()))
+        return
+    subtree = make_subtree(visit)
+    doubtful = not (subtree.sound and visit.frame.single and subtree.pivots.min(initial=1) > 0)
+    if doubtful and dependence.remove_redundant(visit):
+        if _branch_on_idle(visit):
+            return
+        subtree, scores, ridge_work = make_subtree(visit), None, math.inf
+    if subtree.sound:
+        _search_or_branch(visit, subtree, scores, ridge_work)
+    else:
+        _visit_precisely(visit)
+    ledger.ticks += subtree.ticks
+
+
+def _search_or_branch(
+    visit: Visit, subtree: Subtree, scores: Floats | None, ridge_work: float
+) -> None:
+    ledger, only_bound, work = visit.ledger, visit.ledger.only_bound, _plain_work(visit)
+    worth_inverting = (
+        work > _INVERSION_STAKE * inversion_ticks(subtree.size) or only_bound is not None
+    )
+    if not _is_leaf(visit) and worth_inverting and _may_be_invertible(visit, subtree):
+        rank, bound = subtree.invert()
+        if subtree.bounded:
+            visit.raise_bound(bound)  # the checker works this one out for itself
+            if visit.over:
+                return
+            cutoff = visit.incumbents.close_cutoff
+            bounded_work = subtree.estimate(cutoff, visit.node.budget, _PROBES)
+            subtree.bounded = bounded_work < work or only_bound == "rss"
+            work = min(work, bounded_work)
+        elif only_bound or work > 10 * dependence.precise_ticks(visit, len(visit.node.positions)):
+            dependence.bound_precisely(visit)
+            if not visit.over:
+                visit.branch(dependence.unit_to_break(visit, subtree, rank))
+            return
+    trial = _DCL_STEPS * dcl.step_ticks(subtree.size) + 3 * _VISIT_TICKS + subtree.ticks
+    stake, node = min(work, ridge_work) / trial, visit.node
+    wants_dcl = ledger.experience.dcl_pays(stake) if only_bound is None else only_bound == "dcl"
+    if wants_dcl and _has_room_for_dcl(visit):
+        dcl_scores = dcl.bound_by_newton(visit)
+        ledger.learnt.note_dcl(stake, visit.over)
+        if visit.over:
+            return
+        if visit.node is not node:  # units were fixed
+            visit.defer()
+            return
+        if dcl_scores is not None and (only_bound or ledger.experience.dcl_pays(stake / 2)):
+            visit.branch(int(dcl_scores.argmax()))
+            return
+    if scores is not None and ridge_work < work:
+        visit.branch(int(scores.argmax()))
+    elif work > _SPLIT_TICKS and subtree.bounded and only_bound is None:
+        visit.branch(int(subtree.costs.argmax()))
+    else:
+        search_subtree(visit, subtree, max(ledger.tick_budget, min(3 * work, 3 * _SPLIT_TICKS)))
+
+
+def _visit_precisely(visit: Visit) -> None:
+    """For a node whose forced columns are nearly, but not quite, dependent."""
+    if not _is_leaf(visit) and _may_be_invertible(visit, None):
+        dependence.bound_precisely(visit)
+    if visit.over:
+        return
+    if visit.node.budget <= 1 or _is_leaf(visit):
+        scan_last_unit(visit)
+    else:
+        scores = np.add.reduceat(visit.frame.correlations[visit.node.free] ** 2, visit.starts[:-1])
+        visit.branch(int(scores.argmax()))
+
+
+def _branch_on_idle(visit: Visit) -> bool:
+    """A ranking counts subsets that are padded with useless units; no bound knows of those."""
+    node = visit.node
+    if not node.idle or node.budget == 0:
+        return False
+    out = replace(node, idle=node.idle[1:], depth=node.depth + 1)
+    visit.children.append(replace(out, taken=(*node.taken, node.idle[0]), budget=node.budget - 1))
+    if len(visit.units) + len(out.idle) >= node.budget:
+        visit.children.append(out)
+    visit.over = True
+    return True
+
+
+def _is_leaf(visit: Visit) -> bool:
+    """Whether the node holds just one subset of the largest size."""
+    return visit.node.budget == 0 or len(visit.units) <= visit.node.budget
+
+
+def _plain_work(visit: Visit) -> float:
+    if _is_leaf(visit):
+        return 0.0
+    size = len(visit.node.free)
+    return enumeration_ticks(len(visit.units), size, visit.node.budget) + 2 * size * size
+
+
+def _wants_ridge(visit: Visit) -> bool:
+    if _is_leaf(visit) or not has_ridge(visit):
+        return False
+    if visit.ledger.only_bound is not None:
+        return visit.ledger.only_bound == "pwg"
+    return visit.at_root or _plain_work(visit) > 3 * _VISIT_TICKS
+
+
+def _ridge_work(visit: Visit, node_ticks: int) -> float:
+    """The work of closing the node by the ridge bound alone."""
+    if visit.ledger.only_bound == "pwg":
+        return 0.0
+    gap = visit.incumbents.cutoff - (visit.node.warmth.ridge_bound or 0.0)
+    nodes = visit.ledger.experience.ridge_nodes(gap)
+    return node_ticks * (30.0 if nodes is None else nodes) + 2 * _VISIT_TICKS
+
+
+def _may_be_invertible(visit: Visit, subtree: Subtree | None) -> bool:
+    size = len(visit.node.positions)
+    return size <= _MOST_INVERTED and (size <= len(visit.workspace.data.y) or has_ridge(visit))
+
+
+def _has_room_for_dcl(visit: Visit) -> bool:
+    """With far more columns than rows, the best d is little more than ρ."""
+    size, n_rows = len(visit.node.positions), len(visit.workspace.data.y)
+    roomy = size <= n_rows or (has_ridge(visit) and size <= 4 * n_rows)
+    return roomy and size <= dcl.MOST_COLUMNS and not _is_leaf(visit)

@@ -1,0 +1,82 @@
+"""A node of the tree: the subsets that hold some units and avoid others."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactsubset.problem import Floats, Indices
+
+
+class Sparse(NamedTuple):
+    """Values at some positions of a frame; the others are 0."""
+
+    positions: Indices
+    values: Floats
+
+    def at(self, positions: Indices, width: int) -> Floats:
+        dense = np.zeros(width)
+        dense[self.positions] = self.values
+        return dense[positions]
+
+
+class Warmth(NamedTuple):
+    """What the bounds pass from a node to its children. Only speed depends on it."""
+
+    ridge_coef: Sparse | None = None
+    ridge_bound: float | None = None
+    shift: Sparse | None = None  # Newton's t, with its λ and μ
+    multiplier: float = 0.0
+    barrier: float = 0.0
+
+
+@dataclass(slots=True)
+class Node:
+    """`positions` lists the frame's live columns: the forced ones, then free units in order."""
+
+    frame_key: bytes
+    positions: Indices
+    n_forced: int
+    taken: tuple[int, ...]  # the units that are in
+    budget: int
+    bound: float = 0.0
+    warmth: Warmth = Warmth()  # noqa: RUF009
+    idle: tuple[int, ...] = ()  # free units with no live column, kept only for a ranking
+    depth: int = 0
+    number: int = 0  # its id in the proof
+
+    @property
+    def free(self) -> Indices:
+        return self.positions[self.n_forced :]
+
+    @property
+    def nbytes(self) -> int:
+        """Roughly, counting in full the warm start that it shares with its sibling."""
+        vectors = (self.warmth.ridge_coef, self.warmth.shift)
+        return 800 + self.positions.nbytes + sum(16 * len(v.values) for v in vectors if v)
+
+    def copy(self) -> "Node":
+        """For a task to change, while the tree still counts the original as open."""
+        return Node(
+            self.frame_key, self.positions, self.n_forced, self.taken, self.budget,
+            self.bound, self.warmth, self.idle, self.depth,
+        )  # fmt: skip
+
+    def narrowed(
+        self, entering: Indices, staying: Indices | NDArray[np.bool_], units: tuple[int, ...]
+    ) -> "Node":
+        """The node with `units` in. The other two arguments pick from its free columns."""
+        free = self.free
+        positions = np.concatenate([self.positions[: self.n_forced], free[entering], free[staying]])
+        return Node(
+            self.frame_key,
+            positions,
+            self.n_forced + len(entering),
+            self.taken + units,
+            self.budget - len(units),
+            self.bound,
+            self.warmth,
+            self.idle,
+            self.depth + 1,
+        )

@@ -1,0 +1,115 @@
+"""Where tasks run: in the caller's thread, on several threads, or on a Dask cluster."""
+
+from collections.abc import Iterator
+from concurrent import futures
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+from exactsubset.numerics.compiling import load_kernels
+from exactsubset.search.limits import one_blas_thread
+from exactsubset.search.task import Outcome, Task, run_task
+from exactsubset.search.workspace import Workspace
+from exactsubset.workers import ClusterPool
+
+Ticket = Any
+_POLL_SECONDS = 0.1
+
+
+class Runner(Protocol):
+    def submit(self, task: Task) -> Ticket: ...
+
+    def wait(self, ticket: Ticket) -> Outcome | None:
+        """The outcome, or None if it has not come within a moment."""
+
+    def cancel(self, ticket: Ticket) -> Outcome | None:
+        """Give the task up, once the search is told to stop. Its outcome, if there is one."""
+
+
+@contextmanager
+def open_runner(workspace: Workspace, threads: int, client: Any) -> Iterator[Runner]:
+    if client is not None:
+        cluster = _OnCluster(workspace, client)
+        try:
+            yield cluster
+        finally:
+            cluster.close()
+    elif threads > 1:
+        with futures.ThreadPoolExecutor(threads, thread_name_prefix="exactsubset") as executor:
+            try:
+                yield _OnThreads(workspace, executor)
+            finally:
+                executor.shutdown(cancel_futures=True)
+    else:
+        yield _Inline(workspace)
+
+
+class _Inline:
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+
+    def submit(self, task: Task) -> Task:
+        return task
+
+    def wait(self, ticket: Task) -> Outcome:
+        return run_task(self._workspace, ticket, self._workspace.should_stop)
+
+    def cancel(self, ticket: Task) -> None:
+        return None
+
+
+class _OnThreads:
+    def __init__(self, workspace: Workspace, executor: futures.Executor) -> None:
+        self._workspace, self._executor = workspace, executor
+
+    def submit(self, task: Task) -> futures.Future[Outcome]:
+        return self._executor.submit(run_task, self._workspace, task, self._workspace.should_stop)
+
+    def wait(self, ticket: futures.Future[Outcome]) -> Outcome | None:
+        return ticket.result() if futures.wait([ticket], _POLL_SECONDS).done else None
+
+    def cancel(self, ticket: futures.Future[Outcome]) -> Outcome | None:
+        return None if ticket.cancel() else ticket.result()
+
+
+class _OnCluster:
+    """Dask runs a lost worker's tasks again, and a task's nodes stay open until it is merged."""
+
+    def __init__(self, workspace: Workspace, client: Any) -> None:
+        self._workspace, self._client = workspace, client
+        self._pool: ClusterPool | None = None
+        self._futures: set[Any] = set()
+
+    def submit(self, task: Task) -> Ticket:
+        if task.tick_budget < _LEAST_REMOTE_TICKS:
+            return task
+        if self._pool is None:
+            self._pool = ClusterPool(self._client, _run_remotely, self._workspace)
+        future = self._pool.submit(task)
+        self._futures.add(future)
+        return future
+
+    def wait(self, ticket: Ticket) -> Outcome | None:
+        if isinstance(ticket, Task):
+            return run_task(self._workspace, ticket, self._workspace.should_stop)
+        assert self._pool is not None
+        outcome: Outcome | None = self._pool.poll(ticket, _POLL_SECONDS)
+        if outcome is not None:
+            self._futures.discard(ticket)
+        return outcome
+
+    def cancel(self, ticket: Ticket) -> None:
+        return None
+
+    def close(self) -> None:
+        if self._pool is not None:
+            self._pool.close(list(self._futures))
+
+
+# Smaller tasks are not worth the journey, and a search that has only those never sends the data.
+_LEAST_REMOTE_TICKS = 10_000_000
+
+
+def _run_remotely(workspace: Workspace, task: Task) -> Outcome:
+    load_kernels()
+    with one_blas_thread():
+        return run_task(workspace, task, workspace.should_stop)
