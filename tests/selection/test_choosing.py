@@ -139,6 +139,14 @@ def test_a_sum_of_columns_with_large_means_adds_no_parameter_and_no_fit():
 
 
 @pytest.mark.parametrize("name", CRITERIA)
+def test_a_duplicate_or_constant_column_never_pads_the_chosen_model(name):
+    for seed in range(5):
+        X, y = sample(seed, p=3)
+        padded = np.column_stack([X, 3 * X[:, 0] + 1, np.full(len(y), 0.7)])
+        assert choose(padded, y + X @ [3, -4, 5], name).model.k == 3
+
+
+@pytest.mark.parametrize("name", CRITERIA)
 def test_whole_weights_are_repeated_rows(name):
     X, y = sample(7)
     counts = np.random.default_rng(0).integers(0, 4, len(y))

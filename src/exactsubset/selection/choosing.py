@@ -25,6 +25,7 @@ DEFAULT_MOST_FREE = 50
 ALWAYS_FINISHED = 24
 # A size can hide no winner if its bound is this near to its ceiling, whatever gap was asked for.
 TOLERANCE = 1e-6
+_ROUNDING = 1e-9
 
 Results = Sequence[Result | None]
 
@@ -84,14 +85,14 @@ class Contest:
             name, prepared.n, prepared.total, prepared.intercept, candidates.n_free, variance
         )
 
-    def loss(self, result: Result) -> float:
-        return self.criterion.loss(2 * result.objective, *self._counts(result))
+    def loss(self, result: Result, discount: float = 1.0) -> float:
+        return self.criterion.loss(2 * result.objective * discount, *self._counts(result))
 
     def leader(self, results: Results) -> int:
         """The size with the lowest loss; the smallest of those that tie up to rounding."""
-        losses = {k: self.loss(result) for k, result in enumerate(results) if result is not None}
-        least = min(losses.values())
-        return min(k for k, loss in losses.items() if loss <= least + 1e-12 * abs(least))
+        found = {k: result for k, result in enumerate(results) if result is not None}
+        least = min(map(self.loss, found.values()))
+        return min(k for k, result in found.items() if self.loss(result, 1 - _ROUNDING) <= least)
 
     def ceilings(self, results: Results) -> list[float]:
         """For each size, the objective at or above which none of its subsets beats the leader."""
