@@ -1,6 +1,11 @@
-"""Cells held by Arrow, which parses large files quickly. Small text files never load it."""
+"""Cells held by Arrow, which parses large files quickly. Small text files never load it.
 
+Arrays cross to and from Arrow as buffers, since its own conversions import pandas.
+"""
+
+import re
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,27 +18,41 @@ from exactsubset.tables.cells import Cells, DateCells, NumberCells, TextCells
 from exactsubset.tables.dates import MICROSECONDS_A_DAY
 from exactsubset.tables.spelling import COMMON_MISSING
 
+_ISO_MOMENT = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?"
+
 
 class ArrowText(Cells):
     def __init__(self, array: Any) -> None:
         super().__init__()
-        self._array = array.fill_null("") if array.null_count else array
+        self._array = pc.coalesce(array, _strings([""])[0]) if array.null_count else array
 
     def plain(self, mark: str) -> Floats | None:
-        head = [text.strip(" ") for text in self.texts(0, 8)]
-        if TextCells(head).plain(mark) is None:
-            return None  # A cast that fails on every cell is slow.
-        array = self._array
+        # A cast is slow on each cell that fails, so the first few are tried by hand.
+        head = self.texts(0, 8)
+        trimmed = [text.strip(" ") for text in head]
+        if TextCells(trimmed).plain(mark) is None:
+            return None
         if mark == ",":
-            if pc.any(pc.match_substring(array, ".")).as_py():
-                return None
-            array = pc.replace_substring(array, ",", ".")
-        values = _cast(array) if tuple(head) == tuple(self.texts(0, 8)) else None
-        if values is None:
-            array = pc.ascii_trim(array, " ")
-            missing = pc.is_in(array, pa.array(sorted(COMMON_MISSING), array.type))
-            values = _cast(pc.if_else(missing, None, array))
-        return values
+            has_points = pc.any(pc.match_substring(self._array, ".")).as_py()
+            return None if has_points else _cast(pc.replace_substring(self._present(), ",", "."))
+        is_bare = trimmed == head and COMMON_MISSING.isdisjoint(head)
+        values = _cast(self._array) if is_bare else None
+        return _cast(self._present()) if values is None else values
+
+    def uniform(self, mark: str, unit: str) -> Floats | None:
+        gap, array = "," if mark == "." else ".", self._present()
+        digits = rf"-?([1-9]\d{{0,2}}([{gap}]\d{{3}})+|\d+)([{mark}]\d+)?"
+        if unit:
+            sign = rf"\Q{unit}\E"
+            digits = rf"{digits} ?{sign}" + (f"|{sign}{digits}" if unit != "%" else "")
+        if not _all_match(array, digits):
+            return None
+        for old, new in ((unit, ""), (" ", ""), (gap, ""), (mark, ".")):
+            array = pc.replace_substring(array, old, new) if old not in ("", new) else array
+        return _cast(array)
+
+    def days(self) -> Floats | None:
+        return self._days
 
     def texts(self, start: int, stop: int) -> Sequence[str]:
         return self._array[start:stop].to_pylist()
@@ -43,7 +62,23 @@ class ArrowText(Cells):
 
     def _encode(self) -> tuple[list[str], Indices]:
         encoded = self._array.dictionary_encode()
-        return encoded.dictionary.to_pylist(), encoded.indices.to_numpy().astype(np.int64)
+        return encoded.dictionary.to_pylist(), _view(encoded.indices.cast(pa.int64()), np.int64)
+
+    def _present(self) -> Any:
+        """Trimmed, and null where plainly missing."""
+        array = pc.ascii_trim(self._array, " ")
+        missing = pc.is_in(array, _strings(sorted(COMMON_MISSING)).cast(array.type))
+        return pc.if_else(missing, pa.nulls(1, array.type)[0], array)
+
+    @cached_property
+    def _days(self) -> Floats | None:
+        if not any(re.fullmatch(_ISO_MOMENT, text) for text in self.texts(0, 4)):
+            return None
+        array = self._present()
+        try:
+            return _days(array.cast(pa.timestamp("us"))) if _all_match(array, _ISO_MOMENT) else None
+        except pa.ArrowInvalid:
+            return None
 
 
 def split_lines(text: str, delimiter: str, width: int, n_lines: int) -> list[Cells] | None:
@@ -85,8 +120,7 @@ def typed_cells(array: Any) -> Cells:
     if pa.types.is_dictionary(kind):
         return typed_cells(array.dictionary_decode())
     if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
-        moments = array.cast(pa.timestamp("us", getattr(kind, "tz", None)), safe=False)
-        return DateCells(_floats(moments.cast(pa.int64())) / MICROSECONDS_A_DAY)
+        return DateCells(_days(array.cast(pa.timestamp("us", getattr(kind, "tz", None)), False)))
     if pa.types.is_duration(kind):
         return NumberCells(
             _floats(array.cast(pa.duration("us"), safe=False).cast(pa.int64())) / 1e6
@@ -101,8 +135,32 @@ def typed_cells(array: Any) -> Cells:
     return ArrowText(text)
 
 
+def _strings(texts: list[str]) -> Any:
+    ends = np.cumsum([0, *map(len, texts)], dtype=np.int32)
+    data = pa.py_buffer("".join(texts).encode("ascii"))
+    return pa.StringArray.from_buffers(len(texts), pa.py_buffer(ends), data)
+
+
+def _all_match(array: Any, pattern: str) -> bool:
+    return bool(pc.all(pc.match_substring_regex(array, f"^({pattern})$")).as_py())
+
+
+def _view(array: Any, dtype: type) -> Any:
+    return np.frombuffer(array.buffers()[1], dtype, array.offset + len(array))[array.offset :]
+
+
 def _floats(array: Any) -> Floats:
-    return array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    array = array.cast(pa.float64(), safe=False)
+    if array.null_count == len(array):
+        return np.full(len(array), np.nan)
+    values = _view(array, np.float64)
+    if array.null_count:
+        return np.where(_view(array.is_null().cast(pa.uint8()), np.bool_), np.nan, values)
+    return values
+
+
+def _days(moments: Any) -> Floats:
+    return _floats(moments.cast(pa.int64())) / MICROSECONDS_A_DAY
 
 
 def _cast(array: Any) -> Floats | None:

@@ -36,12 +36,16 @@ class Cells(ABC):
         """The distinct texts, and each cell's position among them."""
         return self._encode()
 
+    def uniform(self, mark: str, unit: str) -> Floats | None:
+        """As `plain`, but with thousands separators, and with `unit` on every number."""
+        return None
+
     def has_marks(self) -> bool:
         """Whether a cell of text holds a point or a comma."""
         return False
 
     def days(self) -> Floats | None:
-        """The values, if the file stores them as dates."""
+        """The values, if they are dates that need no parsing one by one."""
         return None
 
 

@@ -75,8 +75,11 @@ def _detect_delimiter(lines: list[str], request: Request) -> str:
             continue
         rows = list(_split(lines, delimiter))
         width, count = Counter(map(len, reversed(rows))).most_common(1)[0]
-        headers = [row for row in rows if max(width - 1, 2) <= len(row)]
-        names = list(dict.fromkeys(text for row in headers[:10] for text in row))
+        names = []
+        for row in [row for row in rows if max(width - 1, 2) <= len(row)][:10]:
+            names += row
+            if numeric_share(row) > 0.5 and len(row) >= width > 2:
+                break
         found = count_expected(names, request.expected)
         if width > 1 and (found or delimiter != " "):
             regular = round(count / len(rows), 1)
@@ -103,26 +106,26 @@ class _Pass:
         self._bare = f' \t"\n\xa0{delimiter}'
 
     def blocks(self, size: int) -> Iterator[Block]:
-        lines = self._stream.read(size)
-        while lines:
-            self._ahead = self._stream.read(size // 4)
-            is_small = not self._ahead and sum(map(len, lines)) < size // 4
-            if is_small:
-                yield self._by_csv(lines, is_last=True)
-                return
-            if self._rows_seen < self._layout.last_heading_row:
-                cut = self._layout.last_heading_row - self._rows_seen
-            else:
-                lines, self._ahead = lines + self._ahead, []
-                cut = self._start_of_tail(lines)
-            body, self._ahead = lines[:cut], lines[cut:] + self._ahead
-            if body:
-                yield self._by_arrow(body) or self._by_csv(body, is_last=False)
-            more = self._stream.read(size) if len(body) >= len(self._ahead) or not body else []
-            lines, self._ahead = self._ahead + more, []
-            if not body and not more:
-                yield self._by_csv(lines, is_last=True)
-                return
+        self._ahead = self._stream.read(size)
+        if self._read_more(size // 16):
+            if heading := self._take(self._layout.last_heading_row):
+                yield self._by_csv(heading, is_last=False)
+            while True:
+                if body := self._take(self._start_of_tail(self._ahead)):
+                    yield self._by_arrow(body) or self._by_csv(body, is_last=False)
+                if not self._read_more(size):
+                    break
+        if tail := self._take(len(self._ahead)):
+            yield self._by_csv(tail, is_last=True)
+
+    def _read_more(self, size: int) -> bool:
+        more = self._stream.read(size)
+        self._ahead += more
+        return bool(more)
+
+    def _take(self, n_lines: int) -> list[str]:
+        taken, self._ahead = self._ahead[:n_lines], self._ahead[n_lines:]
+        return taken
 
     def _start_of_tail(self, lines: list[str]) -> int:
         end = len(lines)
@@ -162,7 +165,7 @@ class _Pass:
             for line in lines:
                 taken += 1
                 yield line
-            while self._ahead or (self._ahead.extend(self._stream.read(2**16)) or self._ahead):
+            while self._ahead or self._read_more(2**14):
                 taken += 1
                 yield self._ahead.pop(0)
             raise self._unclosed_quote()

@@ -106,7 +106,7 @@ class Judge:
             or n_levels == present > 2
         ):
             return SetAside(survey.name, FREE_TEXT)
-        if survey.numbers and not survey.units:
+        if survey.numbers and survey.words.count:
             self._note(
                 survey.name,
                 "{} is read as categories, as it has words beside its numbers, such as "
@@ -121,7 +121,7 @@ class Judge:
         trouble = None
         if misfits and misfits[0].count:
             trouble = f"dates, but with {misfits[0].first}"
-        elif survey.numbers or (misfits and survey.dates < self.n_rows - survey.missing):
+        elif survey.numbers or survey.dates < self.n_rows - survey.missing:
             trouble = "dates mixed with other values"
         elif survey.either_order.count and not misfits[1].count:
             trouble = (
@@ -180,5 +180,7 @@ def _is_mostly_numbers(survey: ColumnSurvey, strays: Tally, present: int) -> boo
         return True  # numbers with the other decimal mark
     if len(words) > FEW_WORDS:
         return strays.count <= 0.1 * present
+    if len(survey.labels) <= 12 and strays.count >= max(5, 0.05 * present):
+        return False  # grades such as 0, 1, 2, 3+
     has_many_numbers = len(survey.labels) > len(words) + 10 and not survey.units
     return 2 * strays.count <= present or (len(words) <= 3 and has_many_numbers)

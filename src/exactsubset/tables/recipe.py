@@ -152,6 +152,7 @@ def _parse_recipe(data: object) -> Recipe:
         sheet=_TEXT_OR_NONE,
         na=(list,),
     )
+    _texts(reading["na"], "'na'")
     recipe = Recipe(
         fields["target"],
         fields["weights"],
@@ -160,7 +161,7 @@ def _parse_recipe(data: object) -> Recipe:
             SetAside(**_fields(one, "an entry of 'set_aside'", name=(str,), reason=(str,)))
             for one in fields["set_aside"]
         ),
-        ReadOptions(**reading | {"na": _texts(reading["na"], "'na'")}),
+        ReadOptions(**reading),
         fields["delimiter"],
         fields["decimal"],
     )

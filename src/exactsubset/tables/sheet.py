@@ -1,7 +1,9 @@
 """A file of any format, opened: named columns that can be read in blocks, again and again."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
+from typing import SupportsInt
 
 from exactsubset.tables import limits
 from exactsubset.tables.cells import Cells
@@ -43,7 +45,7 @@ class Block:
     def __len__(self) -> int:
         return len(self.row_numbers)
 
-    def place(self, name: str, at: int) -> Place:
+    def place(self, name: str, at: SupportsInt) -> Place:
         at = int(at)
         text = label(self.cells[name].texts(at, at + 1)[0])
         return Place(self.start + at, self.row_numbers[at], text)
@@ -64,23 +66,33 @@ class Sheet:
 class BlockCache:
     """Reads blocks once if they are few, and on every pass if not."""
 
-    def __init__(self, read: Callable[[], Iterable[Block]]) -> None:
-        self._read = read
-        self._kept: list[Block] | None = None
-        self._too_many = False
+    def __init__(self, read: Callable[[], Iterator[Block]]) -> None:
+        self._read, self._first_pass = read, read()
+        self._kept: list[Block] | None = []
+        self._n_cells = 0
 
     def __call__(self, names: Collection[str]) -> Iterator[Block]:
-        if self._kept is not None:
-            yield from self._kept
-            return
-        kept, n_cells = [], 0
-        for block in self._read():
-            n_cells += len(block) * len(block.cells)
-            self._too_many |= n_cells > limits.CACHED_CELLS and block.start > 0
-            kept = [] if self._too_many else [*kept, block]
-            yield block
-        if not self._too_many:
-            self._kept = kept
+        at = 0
+        while self._kept is not None:
+            if at == len(self._kept):
+                block = next(self._first_pass, None)
+                if block is None:
+                    return
+                self._n_cells += len(block) * len(block.cells)
+                if self._n_cells > limits.CACHED_CELLS and not self._is_wide(block):
+                    self._kept = None
+                    yield block
+                    yield from self._first_pass
+                    return
+                self._kept.append(block)
+            yield self._kept[at]
+            at += 1
+        yield from islice(self._read(), at, None)
+
+    @staticmethod
+    def _is_wide(block: Block) -> bool:
+        """A table with few rows for its width will be held whole in any case."""
+        return block.start + len(block) < min(len(block.cells), 1_000)
 
 
 def check_width(width: int, source: str) -> None:

@@ -15,6 +15,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -62,7 +63,7 @@ class Source:
             if self._held is not None:
                 stream = io.BytesIO(self._held)
             else:
-                stream = stack.enter_context(Path(self._path).open("rb"))
+                stream = stack.enter_context(open(self._path, "rb"))
                 status = os.fstat(stream.fileno())
                 stamp = (status.st_size, status.st_mtime_ns)
                 if self._stamp not in (None, stamp):
@@ -109,7 +110,7 @@ class Source:
             raise ValueError(f"{self.name} is an archive of {held}; unpack the table first.")
         if files[0].flag_bits & 1 or files[0].compress_type not in (0, 8, 12, 14):
             raise ValueError(f"{self.name} is locked, or packed in a rare way; unpack it first.")
-        self._unpack = lambda stream: zipfile.ZipFile(stream).open(files[0].filename)
+        self._unpack = partial(_open_member, files[0].filename)
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -118,6 +119,12 @@ class Source:
         except _DAMAGE as error:
             reason = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
             raise ValueError(f"Cannot read {self.name}: {reason}.") from None
+
+
+@contextmanager
+def _open_member(name: str, stream: IO[bytes]) -> Iterator[IO[bytes]]:
+    with zipfile.ZipFile(stream) as archive, archive.open(name) as member:
+        yield member
 
 
 def _nearest_file(path: Path) -> str:

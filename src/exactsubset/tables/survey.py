@@ -71,7 +71,8 @@ def survey_columns(
                 continue
             if name in categorical:
                 _add_labels(survey, reader, block)
-            elif (days := block.cells[name].days()) is not None:
+            elif block.cells[name].days() is not None:
+                days = reader.dates(block, name, False).values
                 survey.dates += int(np.isfinite(days).sum())
                 survey.missing += int(np.isnan(days).sum())
             else:

@@ -13,7 +13,13 @@ from exactsubset.tables.dates import parse_date
 from exactsubset.tables.names import quoted, tidy
 from exactsubset.tables.options import ReadOptions
 from exactsubset.tables.sheet import Block, Place, Sheet
-from exactsubset.tables.spelling import is_missing, is_missing_number, label, parse_number
+from exactsubset.tables.spelling import (
+    is_currency,
+    is_missing,
+    is_missing_number,
+    label,
+    parse_number,
+)
 
 _NONE = np.empty(0, dtype=np.int64)
 _MOST_UNITS = 8  # past this, they are words that follow numbers, as in addresses
@@ -40,6 +46,8 @@ class ValueReader:
         }
         numeric = [parse_number(text, ".") for text in sorted(self._markers)]
         self._marker_values = [number[0] for number in numeric if number]
+        days = [parse_date(text.upper(), False) for text in sorted(self._markers)]
+        self._marker_days = [day for day in days if day is not None]
         self._marks: dict[str, str] = {}
         self._could_be_either: dict[str, Place] = {}
         self.mark = options.decimal
@@ -93,7 +101,7 @@ class ValueReader:
     def dates(self, block: Block, name: str, day_first: bool) -> Numbers:
         cells, key = block.cells[name], f"dates {day_first}"
         if (days := cells.days()) is not None:
-            return Numbers(days)
+            return Numbers(np.where(np.isin(days, self._marker_days), np.nan, days))
         if key not in cells.readings:
             labels, codes = self.labels(block, name)
             missing = [text is None or is_missing_number(text) for text in labels]
@@ -115,6 +123,14 @@ class ValueReader:
         return cells.readings["labels"], codes
 
     def _parse_numbers(self, cells: Cells, mark: str) -> Numbers:
+        first = next(filter(None, (parse_number(tidy(t), mark) for t in cells.texts(0, 8))), None)
+        if first:
+            unit = first[1] or ""
+            is_sign = unit in ("", "%") or is_currency(unit)
+            if is_sign and (quick := cells.uniform(mark, unit)) is not None:
+                return Numbers(
+                    quick, units={unit: np.flatnonzero(~np.isnan(quick))} if unit else {}
+                )
         texts, codes = cells.coded
         values, is_word = np.full(len(texts), np.nan), np.zeros(len(texts), dtype=bool)
         unit_of, markers = np.full(len(texts), -1), []
@@ -157,7 +173,7 @@ class ValueReader:
         if "," not in joined and 2 * len(_POINT_NUMBERS(joined)) > len(head):
             self._marks[name] = "."
             return
-        if not cells.has_marks():
+        if not cells.has_marks() or cells.days() is not None:
             return
         votes = _count_votes(head)
         if max(votes["."], votes[","]) < 10:

@@ -1,0 +1,42 @@
+import itertools
+
+import pytest
+
+from exactsubset.tables import ReadOptions, TableOptions, limits, read_table
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Writes text or bytes to a new file, and returns its path."""
+    numbers = itertools.count()
+
+    def save(content):
+        path = tmp_path / f"table{next(numbers)}.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save
+
+
+@pytest.fixture
+def read(save):
+    """Reads text, bytes or a path, with the fields of both option classes as keywords."""
+
+    def read(content, target="y", **options):
+        path = save(content) if isinstance(content, str | bytes) else content
+        reading = {key: options.pop(key) for key in vars(ReadOptions()) if key in options}
+        return read_table(path, TableOptions(target, reading=ReadOptions(**reading), **options))
+
+    return read
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Makes a file of a few thousand rows take the way of a huge one."""
+
+    def small_blocks():
+        monkeypatch.setattr(limits, "BLOCK_CHARACTERS", 1_000)
+        monkeypatch.setattr(limits, "BLOCK_CELLS", 1_000)
+        monkeypatch.setattr(limits, "CACHED_CELLS", 2_000)
+
+    return small_blocks

@@ -1,0 +1,244 @@
+"""What each column becomes, and which rows are used."""
+
+import datetime
+
+import numpy as np
+import pytest
+
+from exactsubset.tables import Kind, resolve_names
+from exactsubset.tables.dates import parse_date
+from exactsubset.tables.spelling import label, parse_number, spell_typed
+
+
+def lines(delimiter=",", **columns):
+    """A file of these columns, with a predictor `a` and a target `y` added."""
+    n_rows = len(next(iter(columns.values())))
+    a, y = np.random.default_rng(0).normal(size=(2, n_rows)).round(4)
+    columns = {"a": a, "y": y} | columns
+    rows = [columns, *zip(*columns.values(), strict=True)]
+    return "".join(delimiter.join(f'"{value}"' for value in row) + "\n" for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "mark", "expected"),
+    [
+        ("1,234.5", ".", (1234.5, None)),
+        ("12,34,567", ".", (1234567, None)),
+        ("1.234.567,5", ",", (1234567.5, None)),
+        ("-$5", ".", (-5, "$")),
+        ("$(5.50)", ".", (-5.5, "$")),
+        ("5-", ".", (-5, None)),
+        ("１２．５", ".", (12.5, None)),
+        ("3 m/s", ".", (3, "m/s")),
+        ("+.5e1 %", ".", (5, "%")),
+        *((text, ".", None) for text in ["1,23", "0,123", "1_000", "1e999", "--5", "(5", "10²"]),
+        *((text, ".", None) for text in ["1 2", "0x1F", "<5", "1st", "1-2", "e5", "1.2.3"]),
+        ("01.02.202", ",", None),
+    ],
+)
+def test_one_number(text, mark, expected):
+    assert parse_number(text, mark) == expected
+
+
+def test_numbers_are_correctly_rounded(read, small_blocks):
+    random = np.random.default_rng(1)
+    values = random.normal(size=2000) * 10.0 ** random.integers(-300, 300, 2000)
+    for value in values[:200].tolist():
+        assert parse_number(spell_typed(value), ",") == (value, None)
+        assert float(label(spell_typed(value))) == value
+    texts = [f"{value:.25e}" for value in values] + ["9007199254740993", "2.2250738585072011e-308"]
+    expected = list(map(float, texts))
+    assert read(lines(x=texts)).data.X[:, 1].tolist() == expected
+    small_blocks()
+    assert read(lines(x=texts)).data.X[:, 1].tolist() == expected
+
+
+def test_a_decimal_mark_is_never_guessed_in_silence(read):
+    either = "x;y\n1,234;1\n2,500;2\n3,125;4\n"
+    with pytest.raises(ValueError, match=r"'1,234' in row 2.*1234 or 1\.234.*--decimal"):
+        read(either)
+    assert read(either, decimal=",").data.X[0, 0] == 1.234
+    assert read(either, decimal=".").data.X[0, 0] == 1234
+    assert read(either + "5;0,5\n").data.X[0, 0] == 1.234
+    assert read(either + "5;0.5\n").data.X[0, 0] == 1234
+    table = read('x,y\n"1,234",1\n"2,500",2\n')
+    assert (table.data.X[0, 0], "--decimal" in table.notices[0]) == (1234, True)
+    with pytest.raises(ValueError, match=r"'7,5' in row 5.*--decimal ,"):
+        read(lines(x=["1.5", "2.25", "3.5", "7,5"]))
+
+
+@pytest.mark.parametrize("word", ["twelve", "12 kg", "inf", "<0.1", "1.2.3", "2024-01-05"])
+@pytest.mark.parametrize("n_rows", [4, 3000])
+def test_a_stray_word_is_reported_with_its_row(word, n_rows, read, small_blocks):
+    small_blocks()
+    x, at = [i % 3 for i in range(n_rows)], n_rows * 2 // 3
+    x[at] = word
+    with pytest.raises(
+        ValueError, match=rf"'x'.*'{word}' in row {at + 2} .*data row {at + 1}\).*--na"
+    ):
+        read(lines(x=x))
+    assert read(lines(x=x), na=(word,)).rows_used == n_rows - 1
+    assert word in read(lines(x=x), categorical=("x",)).recipe.predictors[1].levels
+
+
+def test_units_must_agree(read):
+    assert read(lines(x=["1 kg", "2 kg", "4 kg"])).recipe.predictors[1].unit == "kg"
+    for x in (["$1", "€2", "$4"], ["10%", "0.2", "30%"]):
+        with pytest.raises(ValueError, match="mixes units"):
+            read(lines(x=x))
+
+
+def test_grades_with_a_common_word_are_categories_with_a_notice(read):
+    table = read(lines(x=["0", "1", "2", "3+"] * 10))
+    assert table.recipe.predictors[1].levels == ("0", "1", "2", "3+")
+    assert "'3+' in row 5" in table.notices[0]
+
+
+def test_a_text_column_is_one_group_that_can_be_forced(read):
+    levels = ["very low", "high", "None", "-"] * 3
+    table = read(lines(**{"dose level": levels, "b": [3, 1, 2] * 4}), include=("dose level",))
+    assert table.recipe.column_names == (
+        *("a", "dose level=high", "dose level=None", "dose level=very low", "b"),
+    )
+    assert table.recipe.groups == (0, 1, 1, 1, 2)
+    assert table.include == (1, 2, 3)
+    assert table.recipe.names_of([3, 1]) == ("dose level",)
+    assert table.data.X[:4, 1:4].tolist() == [[0, 0, 1], [1, 0, 0], [0, 1, 0], [0, 0, 0]]
+
+
+def test_a_dummy_never_takes_the_name_of_a_column(read):
+    table = read(lines(**{"g": list("uvuv"), "g=v": [1, 2, 3, 5]}))
+    assert table.recipe.column_names == ("a", "g=v (2)", "g=v")
+
+
+def test_numeric_codes_as_categories(read):
+    table = read(lines(code=["10", "2.0", "2", "007"]), categorical=("CODE",))
+    assert table.recipe.predictors[1].levels == ("2", "007", "10")
+
+
+def test_lists_of_names_may_hold_commas():
+    names = ["a", "b", "a, b", "c,d", "x y", "X Y"]
+    assert resolve_names(["c,d,a", " x y "], names, "--ignore") == ("c,d", "a", "x y")
+    assert resolve_names(["a, b"], names, "--ignore") == ("a, b",)
+    assert resolve_names(["a,b,"], names, "--ignore") == ("a", "b")
+    with pytest.raises(ValueError, match="could be 'x y' or 'X Y'"):
+        resolve_names(["x_Y"], names, "--ignore")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"target": "wieght"}, "--target names 'wieght'.*Did you mean 'weight'"),
+        ({"ignore": ("a,wight",)}, "--ignore names 'wight'.*Did you mean 'weight'"),
+        ({"target": "zzz"}, "The columns are 'a', 'y'"),
+        ({"target": "g"}, "must be numbers.*'u' in row 2"),
+        ({"target": "one"}, "nothing to explain"),
+        ({"include": ("y",)}, "is the target"),
+        ({"include": ("a",), "ignore": ("a",)}, "both --include and --ignore"),
+        ({"include": ("one",)}, "--include names 'one', which is constant"),
+        ({"weights": "y"}, "both the target and the weights"),
+        ({"weights": "weight"}, "negative.*'-1' in row 4"),
+        ({"weights": "zero"}, "all zero"),
+        ({"missing": "guess"}, "--missing must be one of"),
+    ],
+)
+def test_bad_options_name_the_cause(options, message, read):
+    with pytest.raises(ValueError, match=message):
+        read(lines(weight=[1, 2, -1, 3], g=list("uvuv"), one=[1] * 4, zero=[0] * 4), **options)
+
+
+def test_identifiers_free_text_and_constants_are_set_aside(read):
+    n = 40
+    content = lines(
+        customer_id=range(900, 900 - 7 * n, -7),
+        Order=range(1, n + 1),
+        remark=[f"note {i}" for i in range(n)],
+        ticket=[i * 7 if i % 3 == 0 else f"PC {i}" for i in range(n)],
+        one=[1] * (n - 1) + [""],
+        word=["same"] * n,
+        blank=[""] * n,
+        year=range(1980, 1980 + n),
+        lipid=range(0, 3 * n, 3),
+    )
+    table = read(content)
+    assert table.recipe.names == ("a", "year", "lipid")
+    assert table.rows_used == n
+    assert all(repr(one.name) in " ".join(table.notices) for one in table.recipe.set_aside)
+    forced = read(content, include=("customer_id,remark",))
+    assert forced.recipe.names_of(forced.include) == ("customer_id", "remark")
+
+
+@pytest.mark.parametrize(
+    "content", ["x,c,y\n1,1,3\n2,1,5\n3,1,7\n4,1,9\n", "x,y\n1,3\n2,5\n3,7\n4,9"]
+)
+def test_a_short_count_is_a_predictor(content, read):
+    assert read(content).data.X.tolist() == [[1], [2], [3], [4]]
+
+
+def test_too_many_categories(read):
+    content = lines(g=[f"g{i % 1001}" for i in range(6000)])
+    assert read(content).recipe.names == ("a",)
+    with pytest.raises(ValueError, match="more than 1,000 categories"):
+        read(content, categorical=("g",))
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d-%b-%y", "%B %d, %Y", "%Y-%m-%d %H:%M:%S"],
+)
+def test_dates_become_days(form, read, small_blocks):
+    small_blocks()
+    days = list(range(19_000, 20_000))
+    dates = [datetime.date(1970, 1, 1) + datetime.timedelta(day) for day in days]
+    table = read(lines(when=[date.strftime(form) for date in dates] + ["NA"]))
+    assert table.recipe.predictors[1].kind is Kind.DATE
+    assert table.data.X[:, 1].tolist() == days
+
+
+def test_times_and_offsets():
+    assert parse_date("1970-01-02T12:00:00+06:00", False) == 1.25
+    assert parse_date("1/2/1970 6:00 PM", False) == 1.75
+    assert parse_date("2023-02-30", False) is None
+
+
+def test_dates_that_could_be_either_way_are_not_guessed(read):
+    content = lines(when=["01/02/2024", "03/02/2024", "04/05/2024"])
+    assert "YYYY-MM-DD" in read(content).notices[0]
+    with pytest.raises(ValueError, match="either way"):
+        read(content, include=("when",))
+
+
+GAPS = "a,b,g,w,y\n1,,u,1,1\n2,4,v,3,2\n3,8,,1,4\n4,2,u,2,\n5,6,u,0,3\n7,1,v,1,9\n9,2,u,1,5\n"
+
+
+def test_dropped_rows_are_counted_by_cause(read):
+    table = read(GAPS, weights="w")
+    assert table.data.rows.tolist() == [1, 5, 6]
+    assert table.data.weights.tolist() == [3, 1, 1]
+    assert table.notices[0].startswith(
+        "Dropped 4 of 7 rows: 1 with no value of the target 'y'; 1 with a weight of zero; "
+        "2 with missing values, in 'b' (1), 'g' (1). --missing fill"
+    )
+
+
+def test_dropping_columns_spares_the_forced(read):
+    assert read(GAPS, missing="drop-columns").recipe.names == ("a", "w")
+    table = read(GAPS, missing="drop-columns", include=("b",))
+    assert (table.recipe.names, table.rows_used) == (("a", "b", "w"), 5)
+
+
+def test_filling_uses_the_weighted_mean_and_a_level(read):
+    table = read(GAPS, weights="w", missing="fill")
+    assert table.recipe.column_names == ("a", "b", "g=v", "g=(missing)")
+    assert table.data.X[0, 1] == pytest.approx((3 * 4 + 8 + 1 + 2) / 6)
+    assert table.data.X[2].tolist() == [3, 8, 0, 1]
+
+
+def test_levels_and_constants_are_those_of_the_rows_used(read):
+    table = read("a,c,g,y\n1,5,u,1\n2,5,v,2\n3,6,w,\n4,,u,3\n")
+    assert table.recipe.column_names == ("a", "g=v")
+    assert table.rows_used == 3
+
+
+def test_a_numeric_marker_matches_by_value(read):
+    assert read(lines(x=["1", "-999.0", "3", "-999", "x", "4"]), na=("-999,x",)).rows_used == 3
