@@ -320,6 +320,3 @@ class ClusterPool:
         if parcel is None:
             raise KeyboardInterrupt
         return parcel
-
-
-_ClusterPool = ClusterPool

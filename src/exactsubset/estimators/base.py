@@ -140,6 +140,8 @@ class SubsetEstimator(RegressorMixin, SelectorMixin, BaseEstimator):
                 f"The largest size tried by default, {self.k_}, was chosen, so a larger one may "
                 f"be better. Set {option} to go further."
             )
+            if selection.crowded and selection.method != "cv":
+                message += " But with so few rows it may be fitting noise; cross-validate to see."
             cautions.append((message, UserWarning))
         return cautions
 
