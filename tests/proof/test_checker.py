@@ -1,5 +1,6 @@
 """Honest proofs pass without help, and the same trees never carry a false bound."""
 
+import hashlib
 import itertools
 import pickle
 
@@ -185,3 +186,26 @@ def test_the_fingerprint_ignores_memory_order_and_the_sign_of_zero():
     assert fingerprint(other, y) == fingerprint(X, y)
     other[-1, -1] = np.nextafter(other[-1, -1], 0)
     assert fingerprint(other, y) != fingerprint(X, y)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_the_fingerprint_is_as_documented(order):
+    random = np.random.default_rng(0)
+    X, y = random.standard_normal((150, 1100)), random.standard_normal(150)
+    expected = hashlib.sha256(X.astype("<f8").tobytes() + y.astype("<f8").tobytes()).hexdigest()
+    assert fingerprint(np.asarray(X, order=order), y) == expected
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("step", [1, 50])
+def test_every_route_to_the_inner_products_agrees(order, step):
+    random = np.random.default_rng(step)
+    X, y = np.asarray(random.standard_normal((600, 400)), order=order), random.standard_normal(600)
+    stacked = np.vstack([np.column_stack([X, y]), 3 * np.eye(400, 401)])
+    stacked /= np.linalg.norm(stacked, axis=0)
+    columns, weights = np.arange(0, 400, step), random.standard_normal((2, 4))
+    gram = (stacked.T @ stacked)[np.ix_([*columns, 400], [*columns, 400])]
+    data, expected = ScaledData(X, y, 9.0), weights @ gram[[1, 2, 3, -1]]
+    assert data.products(weights, columns[1:4], columns) == pytest.approx(expected, abs=1e-14)
+    assert np.abs(data.gram(columns) - gram).max() < 1e-14
+    assert data.products(weights, columns[1:4], columns) == pytest.approx(expected, abs=1e-14)

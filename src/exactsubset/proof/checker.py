@@ -115,7 +115,7 @@ class Checker:
         in_range = units.max(initial=0) < self.problem.n_units
         free = in_range and among(units, node.units[~node.inside]).all()
         require(
-            free and len(np.unique(units)) == len(units), "a step names a unit that is not free"
+            free and np.bincount(units).max(initial=0) <= 1, "a step names a unit that is not free"
         )
         return units
 

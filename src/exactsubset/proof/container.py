@@ -27,16 +27,22 @@ MAX_HEADER_BYTES = 1 << 26
 MAX_UNPACKED_BYTES = 1 << 36  # also the limit on nodes, as each takes at least a byte
 MAX_DEPTH = 1 << 17  # branches whose out-child is still to come
 _SPILL_BYTES = 4 << 20
+_TILE = 512
 
 
 def fingerprint(X: Floats, y: Floats) -> str:
     """SHA-256 of X row by row and then y, as little-endian float64 with −0 written as 0."""
     digest = hashlib.sha256()
-    for array in (X, y):
-        step = max(8, CHUNK // (8 * array[:1].size))
-        for start in range(0, len(array), step):
-            block = np.add(array[start : start + step], 0.0, order="C")
-            digest.update(block.astype("<f8", copy=False).data)
+    for array in (X, y[:, None]):
+        n, p = array.shape
+        buffer = np.empty((min(n, max(16, CHUNK // (8 * p))), p), dtype="<f8")
+        for start in range(0, n, len(buffer)):
+            rows, block = array[start : start + len(buffer)], buffer[: n - start]
+            # In tiles, so that wide data stored by columns is transposed within the cache.
+            for left in range(0, p, _TILE):
+                block[:, left : left + _TILE] = rows[:, left : left + _TILE]
+            block += 0.0
+            digest.update(block.data)
     return digest.hexdigest()
 
 

@@ -46,7 +46,7 @@ class Node:
     terms: Terms | None = None
 
     def free_units(self) -> Indices:
-        return np.unique(self.units[~self.inside])
+        return np.flatnonzero(np.bincount(self.units[~self.inside]))
 
     def keeping(self, kept: Mask) -> "Node":
         return replace(self, live=self.live[kept], units=self.units[kept], inside=self.inside[kept])

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg.blas import dsyrk
 
 from exactsubset.problem import Floats, Indices
 from exactsubset.proof.verdict import ProofError, Verdict
@@ -110,7 +111,10 @@ class ScaledData:
 
     def _compute_gram(self, columns: Indices) -> None:
         self._known = np.append(columns, self.p)
-        self._gram = np.diag(np.append(self.ridge[columns], 0.0))
+        upper = np.asfortranarray(np.diag(np.append(self.ridge[columns], 0.0)))
+        # Each block is summed on its own: BLAS adding to `upper` might do so row by row.
+        square = np.zeros_like(upper)
         for block in self._blocks:
-            part = self._scaled(block, columns)
-            self._gram += part.T @ part
+            upper += dsyrk(1.0, self._scaled(block, columns), trans=1, c=square, overwrite_c=True)
+        self._gram = upper.T
+        self._gram += np.triu(upper, 1)
