@@ -63,6 +63,7 @@ def test_a_decimal_mark_is_never_guessed_in_silence(read):
     assert read(either + "5;0.5\n").data.X[0, 0] == 1234
     table = read('x,y\n"1,234",1\n"2,500",2\n')
     assert (table.data.X[0, 0], "--decimal" in table.notices[0]) == (1234, True)
+    assert "read as decimal marks" in read('x,y\n"1,5",1\n"2,25",2\n').notices[0]
     with pytest.raises(ValueError, match=r"'7,5' in row 5.*--decimal ,"):
         read(lines(x=["1.5", "2.25", "3.5", "7,5"]))
 

@@ -83,7 +83,7 @@ def _detect_delimiter(lines: list[str], request: Request) -> str:
         found = count_expected(names, request.expected)
         if width > 1 and (found or delimiter != " "):
             regular = round(count / len(rows), 1)
-            scores[delimiter] = (found > 0, delimiter != " ", regular, numeric_share(rows[-1]))
+            scores[delimiter] = (found, delimiter != " ", regular, numeric_share(rows[-1]))
     best = max(scores, key=scores.__getitem__, default=None)
     whole_lines = [line.strip().strip('"') for line in lines[:10] if len(line) < 1_000]
     is_one_column = count_expected(whole_lines, request.expected) > 0

@@ -80,17 +80,18 @@ def survey_columns(
                 _add_numbers(survey, numbers, block)
                 if len(numbers.words) or numbers.units:
                     _add_labels(survey, reader, block)
+                if len(numbers.words):
                     _add_words(survey, reader, block, numbers.words)
     return surveys, n_rows
 
 
 def _add_numbers(survey: ColumnSurvey, numbers: Numbers, block: Block) -> None:
     values = numbers.values
-    low, high = values.min(), values.max()
+    low, high = float(values.min()), float(values.max())
     if math.isnan(low):
         values = values[~np.isnan(values)]
-        low, high = values.min(initial=math.inf), values.max(initial=-math.inf)
-    survey.low, survey.high = min(survey.low, float(low)), max(survey.high, float(high))
+        low, high = float(values.min(initial=math.inf)), float(values.max(initial=-math.inf))
+    survey.low, survey.high = min(survey.low, low), max(survey.high, high)
     survey.numbers += len(values)
     survey.missing += len(block) - len(values) - len(numbers.words)
     if max(-low, high) < 1e290:

@@ -10,7 +10,7 @@ import numpy as np
 from exactsubset.problem import Floats, Indices
 from exactsubset.tables.cells import Cells
 from exactsubset.tables.dates import parse_date
-from exactsubset.tables.names import quoted, tidy
+from exactsubset.tables.names import listing, quoted, tidy
 from exactsubset.tables.options import ReadOptions
 from exactsubset.tables.sheet import Block, Place, Sheet
 from exactsubset.tables.spelling import (
@@ -54,6 +54,12 @@ class ValueReader:
         if self.mark is None:
             self._find_marks()
             found = set(self._marks.values())
+            if "," in found and sheet.delimiter == ",":
+                commas = [quoted(name) for name, mark in self._marks.items() if mark == ","]
+                sheet.notices["decimal"] = (
+                    f"Commas in {listing(commas, 3)} are read as decimal marks. If they are not, "
+                    "add --decimal ."
+                )
             self.mark = found.pop() if len(found) == 1 else usual_mark
 
     def mark_of(self, name: str) -> str:
