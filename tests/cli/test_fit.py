@@ -147,7 +147,7 @@ def test_cells_not_computed_are_null_in_json(run, houses):
 )
 def test_an_open_gap_is_never_called_proved(run, hard, flags, status, ending):
     fit = run("fit", hard, "--target", "y", "-k", 25, "--json", *flags).json
-    pattern = rf"At most (\S+)% from the best \({ending}\): .* below (\S+)\."
+    pattern = rf"At most (\S+)% from the best \({ending}\): .* (?:below|is still) (\S+)\."
     percent, bound = map(float, re.fullmatch(pattern, fit["conclusion"]).groups())
     assert fit["status"] == status
     assert 100 * fit["gap"] <= percent <= 111 * fit["gap"]

@@ -31,7 +31,7 @@ class Page(HTMLParser):
         self.addresses += [value for name, value in attributes if name in ("src", "href")]
 
     def handle_data(self, data):
-        self.text += data + "\n"
+        self.text += data
 
     @property
     def plots(self):

@@ -61,7 +61,7 @@ def test_verify_spells_out_the_problem(run, prove, write_table, house_columns):
         "rows +89 of 90",
         "weights +lot",
         r"as categories +zone \(3 levels\)",
-        "gaps filled +age with",
+        "gaps filled .* age with",
         "read with +--na -999",
         "The proof is valid. Proved best: .* that includes noise has a lower penalised RSS",
     ):

@@ -3,7 +3,7 @@
 from math import comb
 
 from exactsubset.cli.printing import show
-from exactsubset.cli.progress import describe_progress, live_status
+from exactsubset.cli.progress import live_status, search_callback
 from exactsubset.report.text import counted, number
 
 SIZE = 12
@@ -19,7 +19,7 @@ def demo() -> None:
 
         X, y, names = diabetes.load()
         update("searching")
-        best = solve(X, y, SIZE, callback=lambda now: update(describe_progress(now)))
+        best = solve(X, y, SIZE, callback=search_callback(update))
         claim = subset_claim(SIZE, best.gap, best.lower_bound, status=best.status)
         choices = {
             "best subset" if claim.proved else "best found": best.support.tolist(),

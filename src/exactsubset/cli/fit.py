@@ -9,7 +9,7 @@ from exactsubset.analysis.request import Request
 from exactsubset.cli.options import OUTPUT, SEARCH, Cluster, Jobs, Json, finite, flag
 from exactsubset.cli.outputs import check_outputs
 from exactsubset.cli.printing import notice, show, show_json
-from exactsubset.cli.progress import describe_progress, live_status
+from exactsubset.cli.progress import live_status, search_callback
 from exactsubset.cli.table_flags import COLUMNS, Stream, TableFlags, takes_table
 
 SIZE = "Choosing the size (without -k)"
@@ -103,7 +103,7 @@ def fit(
                 proof=proof is not None,
                 n_jobs=jobs,
                 cluster=client,
-                callback=lambda now: update(describe_progress(now)),
+                callback=search_callback(update),
             )
             analysis = analyse(
                 table, request, settings, lambda done, total: update(f"fold {done} of {total} done")

@@ -46,7 +46,12 @@ def live_status(first: str) -> Iterator[Callable[[str], None]]:
         yield change
 
 
-def describe_progress(progress: "Progress") -> str:
+def search_callback(update: Callable[[str], None]) -> "Callable[[Progress], None] | None":
+    """None where nobody is watching, since each report costs the search a fit."""
+    return (lambda progress: update(_describe(progress))) if sys.stderr.isatty() else None
+
+
+def _describe(progress: "Progress") -> str:
     """The solver's objective is half the (penalised) RSS, and users think in RSS."""
     return (
         f"k={progress.k}  best {number(2 * progress.objective)}  "

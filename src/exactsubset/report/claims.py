@@ -56,8 +56,7 @@ def subset_claim(
         text = f"Proved best: {rivals} has a lower {measure(ridge)}, to within {tolerance}."
         return Claim(text, True)
     ending = "" if status is None else f" ({_ENDINGS[status]})"
-    return Claim(
-        f"At most {percent_up(gap)} from the best{ending}: {rivals} brings the "
-        f"{measure(ridge)} below {number_down(2 * lower_bound)}.",
-        False,
-    )
+    reason = f"{rivals} brings the {measure(ridge)} below {number_down(2 * lower_bound)}"
+    if lower_bound <= 0:
+        reason = "nothing is proved about this subset, as the lower bound is still 0"
+    return Claim(f"At most {percent_up(gap)} from the best{ending}: {reason}.", False)

@@ -27,6 +27,12 @@ def headline(analysis: Analysis) -> str:
     return f"{text}, with ridge {selection.alpha:g}" if selection.alpha else text
 
 
+def roll_call(analysis: Analysis) -> list[str]:
+    """The selected columns, where the levels of categories hide them among the coefficients."""
+    hidden = len(analysis.model.coef) > len(analysis.selected) + 3
+    return [f"Selected: {listed(analysis.selected)}."] if hidden else []
+
+
 def figures(analysis: Analysis) -> list[tuple[str, str]]:
     selection, model = analysis.selection, analysis.selection.model
     shown = [("RSS", number(model.rss))]
@@ -99,14 +105,20 @@ def cautions(analysis: Analysis) -> list[str]:
             "prefer --criterion ebic or --cv 10."
         )
     if selection.at_k_max:
-        notes.append(f"The largest size tried, {model.k}, won. Raise --k-max to try larger ones.")
+        advice = "Raise --k-max to try larger ones."
+        if selection.crowded and selection.method != "cv":
+            advice += " With so few rows it may be fitting noise, so check it with --cv 10."
+        notes.append(f"The largest size tried, {model.k}, won. {advice}")
     if model.n_parameters >= selection.prepared.n_distinct and not selection.alpha:
         notes.append(
             "The model has as many parameters as there are rows, so it would fit anything."
         )
     if selection.interrupted:
         notes.append("Interrupted: this is the best found so far.")
-    elif model.result.status is Status.TIME_LIMIT:
+    elif any(
+        one and one.result.status is Status.TIME_LIMIT and not one.ruled_out
+        for one in (model, *selection.sizes)
+    ):
         advice = "" if selection.alpha else ", and so does a penalty such as --ridge 0.1"
         notes.append(f"Time ran out. A longer --time-limit or more --jobs helps a proof{advice}.")
     return notes

@@ -78,6 +78,7 @@ def _model(analysis: Analysis) -> Iterator[str]:
     yield _tag("h2", "The model")
     pairs = (_tag("dt", name) + _tag("dd", value) for name, value in findings.figures(analysis))
     yield f"<dl>{''.join(f'<div>{pair}</div>' for pair in pairs)}</dl>"
+    yield from (_tag("p", line) for line in findings.roll_call(analysis))
     yield _table(listings.coefficient_listing(analysis))
     yield _tag("p", "Coefficients are in the data's own units.", "aside")
 
@@ -178,10 +179,7 @@ def _claim(claim: Claim) -> str:
 
 def _table(listing: listings.Listing) -> str:
     def line(kind: str, cells: Iterable[str], marked: bool = False) -> str:
-        tags = (
-            _tag(kind, cell, "" if at in listing.words else "number")
-            for at, cell in enumerate(cells)
-        )
+        tags = (_cell(kind, cell, at in listing.words) for at, cell in enumerate(cells))
         return ('<tr class="marked">' if marked else "<tr>") + "".join(tags) + "</tr>"
 
     rows = "\n".join(line("td", row, at in listing.marked) for at, row in enumerate(listing.rows))
@@ -189,6 +187,13 @@ def _table(listing: listings.Listing) -> str:
     return (
         f'<div class="scroll"><table><thead>{head}</thead><tbody>\n{rows}\n</tbody></table></div>'
     )
+
+
+def _cell(kind: str, text: str, words: bool) -> str:
+    """A list may wrap at its commas, but never between a sign and its name."""
+    if not words:
+        return _tag(kind, text, "number")
+    return f"<{kind}>{', '.join(_tag('span', part) for part in text.split(', '))}</{kind}>"
 
 
 def _figure(caption: str, height: float, draw: Callable[[Axes], object]) -> str:

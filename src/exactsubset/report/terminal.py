@@ -22,6 +22,7 @@ def lay_out(analysis: Analysis) -> Iterator[RenderableType]:
         yield from (_table(ridges), "")
     yield _heading(findings.headline(analysis))
     yield from (_table(listings.coefficient_listing(analysis)), "")
+    yield from findings.roll_call(analysis)
     yield from ("   ".join(f"{name} {value}" for name, value in findings.figures(analysis)), "")
     if selection.runners_up:
         yield _heading("Runners-up")

@@ -15,7 +15,7 @@ def printable(text: object) -> str:
 
 def number(value: float, digits: int = 6) -> str:
     """About `digits` significant digits; everyday large numbers are written out in full."""
-    if 10 ** (digits - 1) <= abs(value) < 1e13:
+    if 10 ** (digits - 1) <= abs(value) < 1e15:
         return f"{value:,.0f}"
     return f"{value + 0.0:,.{digits}g}"
 
@@ -33,7 +33,7 @@ def number_down(value: float, digits: int = 6) -> str:
         return number(value)
     exact = Decimal(value)
     last_place = exact.adjusted() - digits + 1
-    if abs(value) < 1e13:
+    if abs(value) < 1e15:
         last_place = min(last_place, 0)
     return number(float(exact.quantize(Decimal(1).scaleb(last_place), ROUND_FLOOR)), digits)
 
