@@ -201,6 +201,15 @@ def test_an_unproved_fit_warns_with_its_gap(kind, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ALL)
+def test_with_no_time_at_all_there_is_a_model_and_a_warning(kind):
+    X, y = sample(n=200, p=60)
+    with pytest.warns(ConvergenceWarning, match="gap of"):
+        model = kind(15, time_limit=0, n_best=2).fit(X, y)
+    assert not model.proved_
+    assert model.score(X, y) > 0.98
+
+
+@pytest.mark.parametrize("kind", ALL)
 def test_ctrl_c_stops_a_whole_grid_search(kind, monkeypatch):
     calls = end_searches_with(monkeypatch, status=Status.INTERRUPTED)
     with pytest.raises(KeyboardInterrupt):

@@ -218,6 +218,34 @@ def test_runners_up_are_those_of_the_chosen_size_with_their_own_fits():
         assert other.rss + 2.0 * other.coef @ other.coef == pytest.approx(2 * other.objective)
 
 
+@pytest.mark.parametrize("name", CRITERIA)
+def test_skipping_sizes_saves_nodes_and_changes_no_choice(name, monkeypatch):
+    X, y = sample(14, n=120, p=30)
+    skipping = choose(X, y, name)
+    monkeypatch.setattr(choosing, "ALWAYS_FINISHED", math.inf)
+    thorough = choose(X, y, name)
+    assert skipping.proved
+    assert all(model.result.status is Status.OPTIMAL for model in skipping.sizes[:8])
+    np.testing.assert_array_equal(skipping.model.support, thorough.model.support)
+    for left, finished in zip(skipping.sizes, thorough.sizes, strict=True):
+        assert left.result.lower_bound <= finished.result.objective * (1 + 1e-12)
+    nodes = [sum(m.result.nodes for m in selection.sizes) for selection in (skipping, thorough)]
+    assert nodes[0] < nodes[1]
+
+
+def test_under_any_node_limit_a_choice_called_proved_is_the_true_one():
+    outcomes = set()
+    for seed in range(4):
+        X, y = sample(seed, n=70, p=26)
+        truth = choose(X, y).model
+        for limit in (0, 30, 300, 30_000):
+            selection = choose(X, y, settings=Settings(node_limit=limit))
+            assert not selection.sizes[truth.k].ruled_out
+            assert not selection.proved or selection.model.score == pytest.approx(truth.score)
+            outcomes.add(selection.proved)
+    assert outcomes == {True, False}
+
+
 def spoil(monkeypatch, k, **changes):
     """Have the path's search of size k end as the changes say."""
     solve_sizes = choosing.solve_sizes

@@ -21,8 +21,8 @@ from exactsubset.selection.outcome import Model, Selection, Specification
 from exactsubset.workers import connect
 
 DEFAULT_MOST_FREE = 50
-# With no more groups than this every size is proved in moments, so none is skipped.
-ALWAYS_FINISHED = 24
+# A size with no more subsets than this is proved in moments, so it is never skipped.
+ALWAYS_FINISHED = 5_000_000
 # A size can hide no winner if its bound is this near to its ceiling, whatever gap was asked for.
 TOLERANCE = 1e-6
 _ROUNDING = 1e-9
@@ -101,7 +101,9 @@ class Contest:
         leader = self.leader(results)
         loss = self._loss_of(results, leader)
         return [
-            math.inf if k == leader else self._ceiling(loss, *self._least_counts(k))
+            math.inf
+            if k == leader or self._is_cheap(k)
+            else self._ceiling(loss, *self._least_counts(k))
             for k in range(len(results))
         ]
 
@@ -142,6 +144,10 @@ class Contest:
             for k, result in enumerate(results)
         )
 
+    def _is_cheap(self, k: int) -> bool:
+        extra = max(k - self.candidates.smallest, 0)
+        return math.comb(self.candidates.n_free, extra) <= ALWAYS_FINISHED
+
     def _loss_of(self, results: Results, k: int) -> float:
         result = results[k]
         assert result is not None
@@ -166,8 +172,8 @@ def _search(contest: Contest, k_max: int, settings: Settings, clock: Clock) -> t
     """The result for each size, and the chosen size."""
     candidates, plain = contest.candidates, best_only(settings)
     share = 0.6 if wants_more_than_the_best(settings) else 1.0
-    ceilings = contest.ceilings if candidates.n_free > ALWAYS_FINISHED else None
-    results = list(solve_sizes(candidates.problem(k_max), clock.allot(plain, share), ceilings))
+    problem = candidates.problem(k_max)
+    results = list(solve_sizes(problem, clock.allot(plain, share), contest.ceilings))
 
     def revisit(k: int, allotted: Settings) -> None:
         earlier = results[k]

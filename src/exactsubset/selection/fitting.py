@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +29,12 @@ class Clock:
     @property
     def remaining(self) -> float:
         return max(self._deadline - time.monotonic(), 0.0)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        start = time.monotonic()
+        yield
+        self._deadline += time.monotonic() - start
 
     def allot(self, settings: Settings, share: float = 1.0) -> Settings:
         """The settings, limited to this share of the time that is left."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from exactsubset.numerics.compiling import load_kernels
 from exactsubset.problem import Floats, check_nonnegative
 from exactsubset.result import GAP_FLOOR, Result, Status
 from exactsubset.search.settings import Settings
@@ -57,6 +58,9 @@ def choose_by_cv(
 
     with connect(settings.cluster) as client:
         settings = replace(settings, cluster=client)
+        if client is not None:
+            with clock.paused():
+                map_items(_warm_up, range(slot_count(None, client)), cluster=client)
         study = _Study(folds, specification, k_max, grid)
         table, interrupted = _validate(study, clock.allot(settings, _FOLDS_SHARE), on_fold)
         row, k = _pick(table, one_se)
@@ -109,6 +113,11 @@ class _Scores:
     errors: Floats
     gap: float
     proved: bool
+
+
+def _warm_up(_: None, __: int) -> None:
+    """Have a worker import and compile the solver, which no time limit should pay for."""
+    load_kernels()
 
 
 def _score_fold(study: _Study, task: tuple[int, float, Settings, bool]) -> _Scores:
