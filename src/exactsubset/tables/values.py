@@ -145,9 +145,9 @@ class ValueReader:
             if self._markers and text.casefold() in self._markers:
                 continue
             if number := parse_number(text, mark):
-                values[at], unit = number
-                if unit is not None:
-                    unit_of[at] = units.setdefault(unit, len(units))
+                values[at], carried = number
+                if carried is not None:
+                    unit_of[at] = units.setdefault(carried, len(units))
             elif not is_missing_number(text):
                 is_word[at] = True
             elif not is_missing(text):
