@@ -114,7 +114,7 @@ def check_count(name: str, value: Any, minimum: int = 0) -> int:
         raise TypeError(f"{name} must be a whole number (an integer), not {value!r}")
     if not isinstance(value, numbers.Integral) and not float(value).is_integer():
         raise ValueError(f"{name} must be a whole number (an integer), not {value}")
-    count = math.floor(value)
+    count = int(value)  # type: ignore[call-overload]
     if count < minimum:
         limit = f"be at least {minimum}" if minimum else "not be negative"
         raise ValueError(f"{name} must {limit}, but is {value}")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from exactsubset.problem import Floats, Indices
+from exactsubset.proof.container import Proof
 
 # Bounds closer than this share of the objective at β = 0 have met, so a perfect fit is optimal.
 GAP_FLOOR = 1e-12
@@ -70,7 +71,7 @@ class Result(FrozenArrays):
     nodes: int
     seconds: float
     alternatives: tuple[Alternative, ...] = ()
-    proof: Any = field(default=None, repr=False)
+    proof: Proof | None = field(default=None, repr=False)
 
 
 def relative_gap(objective: float, lower_bound: float, null_objective: float) -> float:

@@ -44,6 +44,7 @@ def maximise_bound(
     target: float = math.inf,
     tolerance: float = 1e-11,
     steps: int = 200,
+    most_flops: float = math.inf,
 ) -> Perspective:
     """Improve `coef` until the bound reaches `target` or is within `tolerance` of its best.
 
@@ -58,7 +59,7 @@ def maximise_bound(
     coef, gradient, z = coef.copy(), np.empty(len(coef)), np.zeros(len(starts) - 1)
     values = _maximise(
         gram, correlations, columns, starts, n_forced, diagonal, k,
-        coef, gradient, z, target, tolerance, steps,
+        coef, gradient, z, target, tolerance, steps, float(most_flops),
     )  # fmt: skip
     return Perspective(coef, gradient, z, *values)
 
@@ -200,12 +201,12 @@ def _move(
 
 
 @kernel(
-    "f8[:, ::1], f8[::1], i8[::1], i8[::1], i8, f8[::1], i8, f8[::1], f8[::1], f8[::1], f8, f8, i8"
+    "f8[:, ::1], f8[::1], i8[::1], i8[::1], i8, f8[::1], i8, f8[::1], f8[::1], f8[::1], f8, f8, i8, f8"
 )
 def _maximise(
     gram: Floats, correlations: Floats, columns: Indices, starts: Indices, n_forced: int,
     diagonal: Floats, k: int, coef: Floats, gradient: Floats, unit_z: Floats,
-    target: float, tolerance: float, steps: int,
+    target: float, tolerance: float, steps: int, most_flops: float,
 ) -> tuple[float, float, float]:  # fmt: skip
     n_units, n_columns = len(starts) - 1, len(columns)
     numbers, lists = np.empty((11, n_columns + 1)), np.empty((5, n_columns + 2), np.int64)
@@ -236,7 +237,8 @@ def _maximise(
             count += 1
     settled = False
     for iteration in range(steps + 1):
-        settled |= iteration == steps
+        last = iteration == steps or flops > most_flops
+        settled |= last
         n_settled = count
         for slot in range(n_entering):
             working[count] = entering[slot]
@@ -286,7 +288,7 @@ def _maximise(
                 dual -= 0.5 * free_terms[order[slot]]
             for slot in range(n_settled):
                 unit_z[working[slot]], terms[working[slot]] = z[slot], 0.0
-            if dual >= target or primal - dual <= tolerance or iteration == steps or stuck > 2:
+            if dual >= target or primal - dual <= tolerance or last or stuck > 2:
                 break
             n_free = n_settled - n_forced
             wanted = k - n_free if n_free < k else 2 + n_free // 4

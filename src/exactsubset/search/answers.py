@@ -62,12 +62,17 @@ class Answers:
 
     def _alternative(self, entry: Incumbent) -> Alternative:
         workspace = self._tree.workspace
-        return Alternative(workspace.columns_of(entry.units), subset_fit(workspace, entry.units)[1])
+        return Alternative(
+            workspace.columns_of(entry.units), subset_fit(workspace, entry.units, entry.precise)[1]
+        )
 
     def _fit(self) -> tuple[Floats, Indices, float]:
         tree, best = self._tree, self._tree.incumbents.best
         if self._fitted is None or self._fitted[0] != best:
-            units, (coef, objective) = best.units, subset_fit(tree.workspace, best.units)
+            units, (coef, objective) = (
+                best.units,
+                subset_fit(tree.workspace, best.units, best.precise),
+            )
             if tree.settings.n_best == 1:
                 units, coef, objective = _simplest_tie(tree.workspace, units, coef, objective)
             self._fitted = best, coef, tree.workspace.columns_of(units), objective

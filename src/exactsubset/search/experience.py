@@ -10,6 +10,7 @@ from exactsubset.problem import Floats
 
 _GAINS = 2.0 ** (np.arange(-79, 1) / 2)  # the bins of a histogram
 _LEAST_GAINS = 24
+_DISCOUNT = 0.35  # fixing and the RSS search end most subtrees sooner than the model says
 _LEAST_STAKE = 2.0
 _BENEFIT_OF_DOUBT = 4.0  # prunes credited to DCL before it is tried
 
@@ -39,7 +40,7 @@ class Experience:
         """How many nodes the ridge bound may need to close a gap; None until there is evidence."""
         if self._ridge_scale is None:
             return None
-        return 2 * math.exp(min(gap / self._ridge_scale, 100.0))
+        return 2 * math.exp(min(_DISCOUNT * gap / self._ridge_scale, 100.0))
 
     @cached_property
     def _ridge_scale(self) -> float | None:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 
 from exactsubset.problem import Floats, Indices
+from exactsubset.search.near_dependence import flag_dependent
 from exactsubset.search.workspace import Workspace
 
 # Past this trace of Q⁻¹, squaring the condition number costs too many digits.
@@ -15,7 +16,7 @@ _SMALL_FIT = 20_000
 
 
 class _GramFit(NamedTuple):
-    kept: Indices  # the columns that are not all zero
+    kept: Indices  # the columns that do not look dependent on earlier ones
     factor: Floats
     coef: Floats  # scaled
     value: float
@@ -24,7 +25,10 @@ class _GramFit(NamedTuple):
 
 
 def subset_value(workspace: Workspace, units: tuple[int, ...], accuracy: float) -> float:
-    """The objective of the subset's fit as a share, with a relative error below `accuracy`."""
+    """The objective of a fit on the subset as a share, with a relative error below `accuracy`.
+
+    The fit leaves out columns that look dependent, so the precise one may be better.
+    """
     if workspace.null_objective == 0:
         return 0.0
     columns = workspace.columns_of(units)
@@ -34,13 +38,16 @@ def subset_value(workspace: Workspace, units: tuple[int, ...], accuracy: float) 
     return _refine(workspace, columns, fit)[1] / workspace.null_objective
 
 
-def subset_fit(workspace: Workspace, units: tuple[int, ...]) -> tuple[Floats, float]:
+def subset_fit(
+    workspace: Workspace, units: tuple[int, ...], precise: bool = False
+) -> tuple[Floats, float]:
     """Coefficients for all of X's columns, and their objective computed from X."""
     columns = workspace.columns_of(units)
     coef = np.zeros(len(workspace.position))
     if workspace.null_objective == 0:
         return coef, 0.0
-    coef[columns], objective = _refine(workspace, columns, _fit_by_gram(workspace, columns))
+    fit = None if precise else _fit_by_gram(workspace, columns)
+    coef[columns], objective = _refine(workspace, columns, fit)
     return coef, objective
 
 
@@ -52,6 +59,9 @@ def _fit_by_gram(workspace: Workspace, columns: Indices) -> _GramFit | None:
     if frame.gram is None:
         frame, positions = workspace.data.dense_frame(kept), np.arange(len(kept))
     assert frame.gram is not None
+    dependent = np.zeros(len(kept), dtype=np.bool_)
+    flag_dependent(frame.gram, positions, len(kept), np.zeros(1, np.int64), frame.slack, dependent)
+    kept, positions = kept[~dependent], positions[~dependent]
     factor, failed = dpotrf(frame.gram[positions[:, None], positions], lower=True)
     if failed or not (inverse_trace := dpotri(factor, lower=True)[0].trace()) < _ILL_CONDITIONED:
         return None
@@ -64,7 +74,7 @@ def _fit_by_gram(workspace: Workspace, columns: Indices) -> _GramFit | None:
 def _refine(workspace: Workspace, columns: Indices, fit: _GramFit | None) -> tuple[Floats, float]:
     data, precise, rho = workspace.data, workspace.precise, workspace.problem.rho
     if fit is None or len(data.y) * len(columns) ** 2 <= _SMALL_FIT:
-        return precise.fit(columns)[:2]
+        return precise.fit(columns, often=workspace.many_sizes)[:2]
     lengths = data.lengths[fit.kept]
     with np.errstate(all="ignore"):
         kept_coef = fit.coef * data.y_length / lengths
@@ -76,5 +86,5 @@ def _refine(workspace: Workspace, columns: Indices, fit: _GramFit | None) -> tup
     if not np.isfinite(kept_coef).all():
         return precise.fit(columns)[:2]
     coef = np.zeros(len(columns))
-    coef[data.nonzero[columns]] = kept_coef
+    coef[np.searchsorted(columns, fit.kept)] = kept_coef
     return coef, precise.objective(columns, coef)

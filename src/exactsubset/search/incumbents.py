@@ -17,6 +17,7 @@ _TIE = 1e-13
 class Incumbent(NamedTuple):
     value: float
     units: tuple[int, ...]
+    precise: bool = False  # whether it takes the double-double fit to reach this value
 
 
 @dataclass
@@ -59,6 +60,12 @@ class Incumbents:
 
     def insert(self, candidate: Incumbent) -> bool:
         threshold = candidate.value * (1 + _TIE)
+        if candidate.precise:
+            self.ranking = [
+                entry
+                for entry in self.ranking
+                if entry.units != candidate.units or entry.value <= threshold
+            ]
         place = bisect.bisect_right(self.ranking, threshold, key=lambda entry: entry.value)
         if place >= self.capacity or not self._is_new(candidate.units):
             return False

@@ -19,8 +19,10 @@ from exactsubset.search.visit import Ledger, Visit
 
 _VISIT_TICKS = 40_000  # the interpreter's share of a visit
 _MOST_INVERTED = 2500
-_INVERSION_STAKE = 2.0  # the RSS bound is set up for work of this many times its cost
+_INVERSION_STAKE = 6.0  # the RSS bound is set up for work of this many times its cost
 _PROBES = 24
+_FIRST_GUESS = 30.0  # nodes that PWG needs
+_OUTCLASSED = 2.5  # PWG is left out below a node where its gap is this many times another bound's
 _DCL_STEPS = 3  # typical, from a parent's point
 _SPLIT_TICKS = 3e7  # larger subtrees are split, so that the parts get narrower matrices
 
@@ -78,7 +80,11 @@ def _visit_dense(visit: Visit) -> None:
     ledger, scores, ridge_work = visit.ledger, None, math.inf
     if _wants_ridge(visit):
         before = ledger.ticks
-        scores = bound_by_ridge(visit)
+        # A small ρ makes a dense solution, which is slow to find and little above the RSS bound.
+        tall = len(visit.node.positions) <= len(visit.workspace.data.y)
+        scores = bound_by_ridge(
+            visit, inversion_ticks(len(visit.node.free)) / 4 + 5e5 if tall else math.inf
+        )
         if visit.over:
             return
         ridge_work = _ridge_work(visit, ledger.ticks - before + _VISIT_TICKS)
@@ -195,6 +201,9 @@ def _wants_ridge(visit: Visit) -> bool:
         return False
     if visit.ledger.only_bound is not None:
         return visit.ledger.only_bound == "pwg"
+    cutoff, last = visit.incumbents.cutoff, visit.node.warmth.ridge_bound
+    if last is not None and cutoff - last > _OUTCLASSED * (cutoff - visit.node.bound):
+        return False
     return visit.at_root or _plain_work(visit) > 3 * _VISIT_TICKS
 
 
@@ -204,7 +213,7 @@ def _ridge_work(visit: Visit, node_ticks: int) -> float:
         return 0.0
     gap = visit.incumbents.cutoff - (visit.node.warmth.ridge_bound or 0.0)
     nodes = visit.ledger.experience.ridge_nodes(gap)
-    return node_ticks * (30.0 if nodes is None else nodes) + 2 * _VISIT_TICKS
+    return node_ticks * (_FIRST_GUESS if nodes is None else nodes) + 2 * _VISIT_TICKS
 
 
 def _may_be_invertible(visit: Visit, subtree: Subtree | None) -> bool:

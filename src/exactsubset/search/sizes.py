@@ -9,6 +9,7 @@ from exactsubset.problem import Problem
 from exactsubset.result import Result
 from exactsubset.search.answers import Answers
 from exactsubset.search.heuristics import improve
+from exactsubset.search.incumbents import Incumbent
 from exactsubset.search.joint import search_jointly
 from exactsubset.search.limits import Limits, one_blas_thread
 from exactsubset.search.runners import Runner, open_runner
@@ -33,8 +34,8 @@ def solve_sizes(
 ) -> tuple[Result | None, ...]:
     """One result for each size from 0 to `problem.k`; None where `include` does not fit.
 
-    With `ceilings`, a size is left as soon as its lower bound reaches its ceiling; unless it is
-    proved by then, its status is `node_limit`.
+    With `ceilings`, a size that is not proved quickly is left once its lower bound reaches its
+    ceiling, with the status `node_limit`.
     """
     smallest = len(problem.included)
     results = _solve(problem, settings, range(smallest, problem.k + 1), ceilings)
@@ -51,7 +52,7 @@ def _solve(
     with connect(settings.cluster) as client, one_blas_thread():
         limits = Limits(settings)
         with limits.catching_ctrl_c():
-            workspace = Workspace(problem, limits.should_stop)
+            workspace = Workspace(problem, limits.should_stop, len(sizes) > 1)
             search = _Search(workspace, settings, sizes, limits, ceilings)
             with open_runner(workspace, threads, client) as runner:
                 search.run(runner)
@@ -104,25 +105,25 @@ class _Search:
         self.trees = [Tree(workspace, k, settings) for k in sizes]
         self.answers = [Answers(tree, limits) for tree in self.trees]
         self._ceilings = ceilings
-        self._reported_at, self._seen = -math.inf, []
+        self._reported_at = -math.inf
+        self._seen: list[Incumbent] = []
 
     def run(self, runner: Runner) -> None:
         trees, limits, settings = self.trees, self.limits, self.settings
         for index in range(len(trees)):
             self._find_first_incumbent(index)
             self._report(index)
-        self._lower_ceilings()
         plain = not (settings.proof or settings.only_bound or settings.n_best > 1)
         if len(trees) > 2 and plain:
             search_jointly(trees, limits, lambda: self._report(len(trees) - 1))
         while not limits.reached and (waiting := [t for t in trees if not t.finished]):
+            self._lower_ceilings()
             # The size that has had the least work goes next, but hard small sizes mean harder
             # large ones, so each size gets half the share of the one before.
             place = min(range(len(waiting)), key=lambda i: waiting[i].ticks * 2.0 ** min(i, 10))
             if limits.spare_nodes == 0:
                 place = next(i for i, tree in enumerate(waiting) if tree.busy)
             waiting[place].step(runner, limits)
-            self._lower_ceilings()
             self._report(trees.index(waiting[place]))
         for tree in trees:
             tree.recall(runner, limits)
@@ -160,7 +161,7 @@ class _Search:
         for tree, value in zip(self.trees, values, strict=True):
             # A hair above, so that a bound at the ceiling is still there in the caller's units.
             share = value / self.workspace.null_objective * (1 + 1e-14)
-            tree.incumbents.ceiling = min(tree.incumbents.ceiling, share)
+            tree.ceiling = min(tree.ceiling, share)
 
     def _report(self, index: int) -> None:
         callback, limits = self.settings.callback, self.limits

@@ -34,6 +34,7 @@ class Outcome:
     records: list[tuple[int, bytes]]
     ranking: list[Incumbent]
     closed_bound: float
+    abandoned_bound: float
     learnt: Experience
     nodes: int
     ticks: int
@@ -76,6 +77,7 @@ def run_task(workspace: Workspace, task: Task, should_stop: Callable[[], bool]) 
         records,
         ledger.incumbents.ranking,
         ledger.closed_bound,
+        ledger.abandoned_bound,
         ledger.learnt,
         ledger.nodes,
         ledger.ticks,

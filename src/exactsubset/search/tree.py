@@ -27,6 +27,7 @@ MEMORY_BUDGET = 256 * 2**20
 _TASK_TICKS = (1_000_000, 200_000_000)
 _TASK_NODES = 1 << 24
 _WIDEST_WINDOW = 4096
+_TICKS_BEFORE_CEILING = 50_000_000  # a size this cheap is proved even if it cannot win
 _HEURISTIC_SHARE = 0.04
 
 
@@ -38,8 +39,10 @@ class Tree:
         self.incumbents = Incumbents(size, settings.n_best, settings.gap)
         self.writer = ProofWriter(problem) if settings.proof else None
         self.nodes = self.ticks = 0
+        self.ceiling = math.inf  # subsets above this are of no interest
         self._heuristic_ticks = self._heuristic_runs = self._merged = self._next_number = 0
-        self._closed_bound, self._experience = math.inf, Experience()
+        self._closed_bound = self._abandoned_bound = math.inf
+        self._experience = Experience()
         self._open: list[tuple[tuple[float, float], int, Node]] = []
         self._open_bytes, self._depth_first = 0, False
         self._under_way: deque[tuple[Task, Ticket]] = deque()
@@ -47,7 +50,7 @@ class Tree:
 
     @property
     def finished(self) -> bool:
-        return not self._open and not self._under_way
+        return not self._open and not self._under_way and self._abandoned_bound == math.inf
 
     @property
     def busy(self) -> bool:
@@ -59,7 +62,7 @@ class Tree:
         waiting = self._open if self._depth_first else self._open[:1]
         bounds = [node.bound for _, _, node in waiting]
         bounds += [node.bound for task, _ in self._under_way for node in task.nodes]
-        return min(bounds, default=math.inf)
+        return min([self._abandoned_bound, *bounds])
 
     @property
     def lower_bound(self) -> float:
@@ -122,6 +125,8 @@ class Tree:
         return Node(b"", positions, int(forced.sum()), taken, budget, idle=idle)
 
     def _next_task(self, window: int, node_allowance: int) -> Task:
+        if self.ticks > _TICKS_BEFORE_CEILING:
+            self.incumbents.ceiling = self.ceiling
         count = min(max(len(self._open) // (2 * window), 1), 64)
         nodes = [heapq.heappop(self._open)[2] for _ in range(count)]
         self._open_bytes -= sum(node.nbytes for node in nodes)
@@ -150,6 +155,7 @@ class Tree:
         self._next_number += outcome.n_created
         self._take(outcome.ranking)
         self._closed_bound = min(self._closed_bound, outcome.closed_bound)
+        self._abandoned_bound = min(self._abandoned_bound, outcome.abandoned_bound)
         self._experience += outcome.learnt
         self.nodes += outcome.nodes
         self.ticks += outcome.ticks

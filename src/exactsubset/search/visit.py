@@ -36,6 +36,7 @@ class Ledger:
     rounding_ticks: int = 0
     nodes: int = 0
     closed_bound: float = math.inf  # the least bound of all that was closed
+    abandoned_bound: float = math.inf  # and of subsets left unexamined on a stop
     learnt: Experience = field(default_factory=Experience)
 
 
@@ -90,6 +91,11 @@ class Visit:
     def count_closed(self, bound: float) -> None:
         self.ledger.closed_bound = min(self.ledger.closed_bound, max(bound, self.node.bound))
 
+    def abandon(self, bound: float) -> None:
+        """Leave a doubtful subset unexamined, because the search must stop."""
+        known = bound if bound > self.node.bound else self.node.bound
+        self.ledger.abandoned_bound = min(self.ledger.abandoned_bound, known)
+
     def defer(self) -> None:
         if self.tape is not None:
             self.tape.defer()
@@ -119,8 +125,9 @@ class Visit:
                 self.ledger.ticks += improve_within(workspace, self.frame, incumbents, units, 0)
             if not bound >= incumbents.cutoff:
                 columns = workspace.columns_of(units)
-                _, objective, bound = workspace.precise.fit(columns, often=self.ledger.nodes > 50)
-                incumbents.insert(Incumbent(objective / workspace.null_objective, units))
+                often = workspace.many_sizes or not self.at_root
+                _, objective, bound = workspace.precise.fit(columns, often=often)
+                incumbents.insert(Incumbent(objective / workspace.null_objective, units, True))
                 bound /= workspace.null_objective
                 self.ledger.ticks += 200_000 + 2 * len(workspace.data.y) * len(columns) ** 2
         self.count_closed(bound)

@@ -27,7 +27,10 @@ def _never() -> bool:
 class Workspace:
     """The scaled data and its frames. Nothing here depends on the order of calls."""
 
-    def __init__(self, problem: Problem, should_stop: Callable[[], bool] = _never) -> None:
+    def __init__(
+        self, problem: Problem, should_stop: Callable[[], bool] = _never, many_sizes: bool = False
+    ) -> None:
+        self.many_sizes = many_sizes
         self.problem, self.should_stop = problem, should_stop
         self.data = ScaledData(problem)
         self.null_objective = 0.5 * self.data.y_length**2

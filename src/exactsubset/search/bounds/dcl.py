@@ -126,8 +126,8 @@ def _apply(
     if n_forced:
         right = factor[:, -1] - factor[:, n_forced:-1] @ free_coef
         coef[:n_forced] = dtrsv(factor[:, :n_forced], right)
-    # With no steps this only computes g.
-    solution = best_coef(visit, diagonal, coef, steps=30 if polish else 0)
+    # With no ticks this only computes g.
+    solution = best_coef(visit, diagonal, coef, 4 * step_ticks(len(coef)) if polish else 0)
     if visit.tape is not None:
         visit.tape.diagonal(visit.columns, diagonal)
     return apply_inequality(

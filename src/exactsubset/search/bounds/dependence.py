@@ -4,14 +4,11 @@ A column is only ever called dependent by the double-double test on X itself. Wh
 the same arithmetic gives the bound.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from exactsubset.numerics.compiling import kernel
-from exactsubset.problem import Floats, Indices
+from exactsubset.search.near_dependence import find_twins, flag_dependent
 from exactsubset.search.rss.elimination import MATRIX
 from exactsubset.search.rss.subtree import Subtree
 from exactsubset.search.visit import NOTHING, Visit
@@ -24,7 +21,7 @@ def remove_duplicates(visit: Visit) -> None:
     alone = np.flatnonzero(visit.workspace.problem.unit_widths[visit.units] == 1)
     positions = free[visit.starts[alone]]
     staying = np.ones(len(visit.units), dtype=bool)
-    for later, earlier in enumerate(_find_twins(frame.gram, positions, 1 - 2 * frame.slack)):
+    for later, earlier in enumerate(find_twins(frame.gram, positions, 1 - 2 * frame.slack)):
         if earlier < 0 or not staying[alone[earlier]]:
             continue
         column, twin = frame.columns[positions[[later, earlier]]]
@@ -41,7 +38,7 @@ def remove_redundant(visit: Visit) -> bool:
     node, frame, columns = visit.node, visit.frame, visit.columns
     assert frame.gram is not None
     suspects = np.zeros(len(columns), dtype=np.bool_)
-    _flag_dependent(frame.gram, node.positions, node.n_forced, visit.starts, visit.shift, suspects)
+    flag_dependent(frame.gram, node.positions, node.n_forced, visit.starts, visit.shift, suspects)
     live, units = np.ones(len(columns), dtype=bool), frame.units[node.positions]
     for index in np.flatnonzero(suspects):
         before = live[:index] & (
@@ -89,53 +86,3 @@ def unit_to_break(visit: Visit, subtree: Subtree, rank: int) -> int:
         weights[:rank] = 1.0
     involved = np.maximum.reduceat(weights, visit.starts[:-1]) >= 1e-2 * weights.max()
     return int(np.argmax(np.where(involved, subtree.gains, -1.0)))
-
-
-@kernel("f8[:, ::1], i8[::1], f8")
-def _find_twins(gram: Floats, positions: Indices, threshold: float) -> Indices:
-    """For each position, the first earlier one that looks parallel to it, or −1."""
-    twins = np.empty(len(positions), np.int64)
-    for i in range(len(positions)):
-        twins[i], row = -1, gram[positions[i]]
-        for j in range(i):
-            entry = row[positions[j]]
-            if (
-                entry * entry > 0.5
-                and entry * entry
-                >= threshold * row[positions[i]] * gram[positions[j], positions[j]]
-            ):
-                twins[i] = j
-                break
-    return twins
-
-
-@kernel("f8[:, ::1], i8[::1], i8, i8[::1], f8, b1[::1]")
-def _flag_dependent(
-    gram: Floats, positions: Indices, n_forced: int, starts: Indices, shift: float,
-    flags: NDArray[np.bool_],
-) -> None:  # fmt: skip
-    """Flag columns with no pivot beside the unflagged forced ones and those of their own unit."""
-    widest = 1
-    for unit in range(len(starts) - 1):
-        widest = max(widest, starts[unit + 1] - starts[unit])
-    factor, kept = (
-        np.empty((n_forced + widest, n_forced + widest)),
-        np.empty(n_forced + widest, np.int64),
-    )
-    rank, forced_rank, unit = 0, 0, 0
-    for index in range(len(positions)):
-        if index == n_forced + starts[unit]:
-            rank, unit = forced_rank, unit + 1
-        source, row = gram[positions[index]], factor[rank]
-        pivot = source[positions[index]] - 2.0 * shift
-        for i in range(rank):
-            entry = source[kept[i]]
-            for j in range(i):
-                entry -= row[j] * factor[i, j]
-            row[i] = entry / factor[i, i]
-            pivot -= row[i] * row[i]
-        flags[index] = not pivot > 0.0
-        if pivot > 0.0:
-            row[rank], kept[rank] = math.sqrt(pivot), positions[index]
-            rank += 1
-            forced_rank += index < n_forced

@@ -10,6 +10,8 @@ from exactsubset.problem import Floats, Indices
 from exactsubset.relaxations.perspective import Perspective, maximise_bound
 from exactsubset.search.visit import Visit
 
+_FLOPS_A_TICK = 8
+
 
 def segments(starts: Indices, n_forced: int) -> Indices:
     """The starts of the units among the live columns, with all forced columns as the first."""
@@ -19,8 +21,8 @@ def segments(starts: Indices, n_forced: int) -> Indices:
     return edges
 
 
-def best_coef(visit: Visit, diagonal: Floats, coef: Floats, steps: int = 200) -> Perspective:
-    """Maximise the bound over b in a dense frame, but only as far as the cutoff."""
+def best_coef(visit: Visit, diagonal: Floats, coef: Floats, ticks: float) -> Perspective:
+    """Maximise the bound over b in a dense frame, as far as the cutoff and the ticks allow."""
     node, frame = visit.node, visit.frame
     assert frame.gram is not None
     solution = maximise_bound(
@@ -34,9 +36,9 @@ def best_coef(visit: Visit, diagonal: Floats, coef: Floats, steps: int = 200) ->
         n_forced=1,
         target=0.5 * (aim(visit) - 1),
         tolerance=1e-13 if frame.single else 1e-9,
-        steps=steps,
+        most_flops=_FLOPS_A_TICK * ticks - 1,
     )
-    visit.ledger.ticks += int(solution.flops / 8)
+    visit.ledger.ticks += int(solution.flops / _FLOPS_A_TICK)
     return solution
 
 

@@ -25,8 +25,11 @@ def scan_last_unit(visit: Visit) -> None:
     doubtful = bounds < visit.incumbents.close_cutoff
     visit.count_closed(bounds[~doubtful].min(initial=np.inf))
     for index in np.flatnonzero(doubtful)[np.argsort(bounds[doubtful], kind="stable")]:
-        if bounds[index] >= visit.incumbents.close_cutoff or visit.ledger.should_stop():
+        if bounds[index] >= visit.incumbents.close_cutoff:
             visit.count_closed(bounds[index])
+            break
+        if visit.ledger.should_stop():
+            visit.abandon(bounds[index])
             break
         visit.settle([visit.units[index]], bounds[index])
 

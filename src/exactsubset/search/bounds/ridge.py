@@ -14,6 +14,7 @@ from exactsubset.search.visit import Visit
 
 _NEW_UNITS = 150  # added to the working set after each pass
 _MOST_PASSES = 30
+_MOST_TICKS = 3e8  # of one call of the solver, which no limit can cut short
 
 
 def has_ridge(visit: Visit) -> bool:
@@ -21,7 +22,7 @@ def has_ridge(visit: Visit) -> bool:
     return visit.frame.least_ridge > 1e3 * visit.shift
 
 
-def bound_by_ridge(visit: Visit) -> Floats:
+def bound_by_ridge(visit: Visit, ticks: float = _MOST_TICKS) -> Floats:
     """Apply the bound. Returns how much each unit that is still free asks to be branched on."""
     node, frame = visit.node, visit.frame
     diagonal, slack, warm = frame.ridge[node.positions], frame.slack, node.warmth.ridge_coef
@@ -30,7 +31,7 @@ def bound_by_ridge(visit: Visit) -> Floats:
         coef, gradient, z = _solve_wide(visit, diagonal, coef)
         slack += 4 * (visit.ledger.most_columns + np.count_nonzero(coef)) * ROUNDOFF
     else:
-        coef, gradient, z = best_coef(visit, diagonal, coef)[:3]
+        coef, gradient, z = best_coef(visit, diagonal, coef, min(ticks, _MOST_TICKS))[:3]
         z = z[1:]
     used, parent_bound = np.flatnonzero(coef), node.warmth.ridge_bound
     warm = Sparse(node.positions[used], coef[used])
@@ -92,6 +93,7 @@ def _solve_wide(visit: Visit, diagonal: Floats, coef: Floats) -> tuple[Floats, F
             starts=segments(unit_starts(unit_of[inside[node.n_forced :]]), node.n_forced),
             n_forced=1,
             steps=1000,
+            most_flops=8 * _MOST_TICKS,
         )
         coef[inside], z[working] = solution.coef, solution.z
         gradient = data.products(data.y - block @ solution.coef, columns)

@@ -38,7 +38,7 @@ def search_subtree(visit: Visit, subtree: Subtree, ticks: float) -> None:
         if outcome == SUSPECTS:
             for indices, bound in subtree.suspects():
                 if ledger.should_stop():
-                    visit.count_closed(bound if bound > 0 else 0.0)
+                    visit.abandon(bound)
                 else:
                     visit.settle(visit.units[indices], bound)
             continue

@@ -296,17 +296,19 @@ def run(
     return outcome
 
 
-@kernel("f8[:, :, ::1], i8[::1], f8, i8, f8[:, ::1], f8[:, ::1], i8")
+@kernel("f8[:, :, ::1], i8[::1], f8, i8, f8[:, ::1], f8[:, ::1], i8, i8")
 def estimate_ticks(
     backward: Floats, starts: Indices, cutoff: float, root_budget: int, numbers: Floats,
-    scratch: Floats, probes: int,
+    scratch: Floats, probes: int, tick_limit: int,
 ) -> tuple[float, int]:  # fmt: skip
     """Knuth's estimate of a bounded run's work from random dives, and the work of making it."""
     n_units, width = len(starts) - 1, backward.shape[2]
     single = starts[n_units] == n_units
     group_ticks = 0 if single else 20 * n_units + 40 * (starts[n_units] - n_units)
     total, spent, seed = 0.0, 0, 12345
-    for _ in range(probes):
+    done = 0
+    while done < probes and (done < 2 or spent < tick_limit):
+        done += 1
         weight, level, budget, n_free, fresh = 1.0, 0, root_budget, n_units, True
         while True:
             gap = cutoff - numbers[BACKWARD_RSS, level]
@@ -335,7 +337,7 @@ def estimate_ticks(
                 weight, budget = weight / (1.0 - chance), budget - 1
         for unit in range(n_units):
             numbers[HIDDEN, unit] = 0.0
-    return total / probes, spent
+    return total / done, spent
 
 
 @kernel("f8[:, :, ::1], i8[::1], f8[:, ::1], f8[:, ::1]")

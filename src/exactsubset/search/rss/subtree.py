@@ -91,8 +91,9 @@ class Subtree:
     def estimate(self, cutoff: float, budget: int, probes: int) -> float:
         """The work that a bounded run would take."""
         ticks, spent = kernel.estimate_ticks(
-            self.backward, self.starts, cutoff, budget, self.numbers, self._scratch, probes
-        )
+            self.backward, self.starts, cutoff, budget, self.numbers, self._scratch,
+            probes, 200_000 + inversion_ticks(self.size) // 4,
+        )  # fmt: skip
         self.ticks += spent
         return ticks
 

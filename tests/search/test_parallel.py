@@ -1,0 +1,55 @@
+"""Threads and clusters run the very same search."""
+
+import threading
+
+import pytest
+from support import correlated_problem
+
+from exactsubset import path, solve, verify
+from exactsubset.search import runners
+
+X, Y = correlated_problem(1, 140, 60, signals=20, noise=2)
+K = 9
+
+
+def essence(result):
+    return list(result.coef), result.lower_bound, result.status, result.nodes
+
+
+@pytest.fixture(scope="module")
+def alone():
+    return solve(X, Y, K)
+
+
+@pytest.mark.parametrize("n_jobs", [2, 5, -1])
+def test_threads_repeat_the_search_and_prove_it(alone, n_jobs):
+    result = solve(X, Y, K, n_jobs=n_jobs, proof=True)
+    assert essence(result) == essence(alone)
+    assert verify(X, Y, result.proof).valid
+
+
+def test_threads_repeat_a_stopped_search_and_a_path():
+    assert essence(solve(X, Y, K, node_limit=30_000, n_jobs=3)) == essence(
+        solve(X, Y, K, node_limit=30_000)
+    )
+    threaded, single = (path(X, Y, 6, n_best=2, n_jobs=n_jobs) for n_jobs in (3, 1))
+    assert [essence(result) for result in threaded] == [essence(result) for result in single]
+
+
+def test_a_cluster_that_loses_a_worker_repeats_the_search(alone, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(runners, "_LEAST_REMOTE_TICKS", 0)
+    monkeypatch.setattr("exactsubset.search.sizes._REPORT_SECONDS", 0.0)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(2, **options) as cluster, distributed.Client(cluster) as client:
+        victim, killed = cluster.workers[0].process.process, threading.Event()
+
+        def kill_midway(progress):
+            if alone.nodes / 10 < progress.nodes < alone.nodes and not killed.is_set():
+                victim.kill()
+                killed.set()
+
+        result = solve(X, Y, K, cluster=client, proof=True, callback=kill_midway)
+    assert killed.is_set()
+    assert essence(result) == essence(alone)
+    assert verify(X, Y, result.proof).valid
