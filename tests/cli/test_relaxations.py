@@ -17,8 +17,9 @@ def test_relax_is_on_the_data_that_fit_uses(run, table, house_columns):
     X = np.column_stack([house_columns[name] for name in found["dcl"]["z"]])
     X, y = X - X.mean(axis=0), house_columns["price"] - house_columns["price"].mean()
     X, length = X / np.linalg.norm(X, axis=0), np.linalg.norm(y)
+    small = np.linalg.qr(np.column_stack([X, y / length]), mode="r")  # the same problem, in 6 rows
     for method, printed in (("pwg", printed_pwg), ("dcl", printed_dcl)):
-        expected = printed(X, y / length, 3, 0.1) * length**2
+        expected = printed(small[:, :-1], small[:, -1], 3, 0.1) * length**2
         assert found[method]["lower_bound"] == pytest.approx(expected, rel=1e-6)
     fitted = run("fit", *table, "-k", 3, "--ridge", 0.1, "--json").json
     assert found["coefficients"] == pytest.approx(fitted["coefficients"])

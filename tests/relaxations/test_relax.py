@@ -166,6 +166,16 @@ def test_scales_that_differ_by_1e12_with_a_ridge(how):
     assert result.lower_bound <= enumerate_subsets(X, y, 3, 1.0)[0][0]
 
 
+@pytest.mark.parametrize("how", [PWG, LOWRANK], ids=str)
+def test_wide_data_with_a_very_long_column_or_with_every_column(how):
+    X, y = random_problem(1, 30, 2500, correlation=0)
+    everything = relax(X, y, 2500, rho=20.0, **how)
+    expected = 0.5 * y @ np.linalg.solve(X @ X.T / 20 + np.eye(30), y)
+    assert (everything.lower_bound, everything.iterations) == (pytest.approx(expected), 0)
+    X[:, 5] *= 1e12
+    assert relax(X, y, 3, rho=20.0, **how).converged
+
+
 @each_solver
 @pytest.mark.parametrize(
     ("limit", "status"),

@@ -47,7 +47,7 @@ def recovery(
         int | None,
         typer.Option(
             metavar="N",
-            help="For --optimum, leave a trial undecided after this many nodes.",
+            help="For --optimum, the nodes that a trial may take; by default 200,000.",
             rich_help_panel=SEARCH,
         ),
     ] = None,

@@ -26,7 +26,7 @@ def recovery(
     seed: int = 0,
     theorem3: bool = False,
     optimum: bool = False,
-    node_limit: int = 1000,
+    node_limit: int = 200_000,
     n_jobs: int | None = 1,
     cluster: Any = None,
     callback: Callable[[int, int], object] | None = None,

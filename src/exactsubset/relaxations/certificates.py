@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from exactsubset.problem import Floats, Indices, Problem, check_columns, make_problem
 from exactsubset.relaxations.bisection import TIE, Outcome, bisect
 from exactsubset.relaxations.bounds import allow_for_drift, checked_bound
-from exactsubset.relaxations.curvature import Curvature, DenseCurvature, WideCurvature
+from exactsubset.relaxations.curvature import Curvature, DenseCurvature, WideCurvature, lifted_ridge
 from exactsubset.relaxations.dependence import Reduction, reduce
 from exactsubset.relaxations.methods import check_method
 from exactsubset.relaxations.results import Certificate
@@ -93,8 +93,8 @@ def _test_pwg(problem: Scaled, support: Indices, fit: Point) -> _Finding:
         reason = "the relaxation meets the objective, with a tie: its solution may not be unique"
     feasible = problem.ridge * (1 - 8 * ROUNDOFF)
     bound = _bound(problem, support, fit, feasible, None)
-    if fit.objective - bound > _PROVED_GAP * fit.objective and problem.p <= max(problem.n, 2000):
-        bound = _bound(problem, support, fit, feasible, DenseCurvature(problem).interior)
+    if fit.objective - bound > _PROVED_GAP * fit.objective:
+        bound = _bound(problem, support, fit, feasible, lifted_ridge(problem))
     return _Finding(reason, bound=bound, multiplier=multiplier)
 
 

@@ -16,6 +16,7 @@ from exactsubset.relaxations.scaled import ROUNDOFF, Scaled, largest
 
 # Entries of X that are copied at a time.
 _CHUNK = 2**20
+_MOST_LIFTED = 2000
 
 
 class Probe(NamedTuple):
@@ -98,8 +99,7 @@ class WideCurvature:
         """P: the columns with d near ρ or above it, and those so long that they would swamp M."""
         ridge = self.interior
         share = diagonal / ridge
-        heavy = ridge < 1e-4 * np.quantile(ridge, 0.9)
-        priority = np.where(heavy & (share <= 1), 1 - 1e-3 * ridge / ridge.max(), share)
+        priority = np.where(_heavy(ridge) & (share <= 1), 1 - 1e-3 * ridge / ridge.max(), share)
         wanted = int(np.count_nonzero(priority > 0.9))
         # More than n columns with d above ρ are infeasible together, so the cap hides nothing.
         return np.sort(largest(priority, min(max(wanted, 1), 2 * self._problem.n + 64)))
@@ -116,6 +116,23 @@ class WideCurvature:
         matrix.flat[:: problem.n + 1] += depth * ROUNDOFF * np.trace(matrix)
         root, failed = lapack.dpotrf(matrix, lower=1)
         return None if failed or not np.isfinite(root).all() else root
+
+
+def lifted_ridge(problem: Scaled) -> Floats | None:
+    """A feasible d that is far above ρ on very long columns; None if finding one is too dear.
+
+    Beside such a column ρ is lost in rounding, so PWG's bound borrows a trace of this d.
+    """
+    if min(problem.n, problem.p) > _MOST_LIFTED:
+        return None
+    if problem.p <= problem.n + 64:
+        return DenseCurvature(problem).interior
+    wanted = np.where(_heavy(problem.ridge), 1.0, 0.5 * problem.ridge)
+    return WideCurvature(problem).probe(wanted).diagonal
+
+
+def _heavy(ridge: Floats) -> np.ndarray:
+    return ridge < 1e-4 * np.quantile(ridge, 0.9)
 
 
 class _Inverse:

@@ -4,13 +4,12 @@ import numpy as np
 
 from exactsubset.problem import Floats
 from exactsubset.relaxations.bracket import INSIDE, Bracket, Limits
-from exactsubset.relaxations.curvature import DenseCurvature
+from exactsubset.relaxations.curvature import lifted_ridge
 from exactsubset.relaxations.perspective import maximise_bound
 from exactsubset.relaxations.results import RelaxationStatus
 from exactsubset.relaxations.scaled import ROUNDOFF, Point, largest
 
 _MOST_ROUNDS = 1000
-_MOST_DENSE_COLUMNS = 2000
 
 
 def solve_pwg(bracket: Bracket, limits: Limits) -> RelaxationStatus | None:
@@ -18,9 +17,10 @@ def solve_pwg(bracket: Bracket, limits: Limits) -> RelaxationStatus | None:
     problem, k = bracket.problem, bracket.k
     ridge = np.maximum(problem.ridge, 1e-300)
     feasible = problem.ridge * (1 - 8 * ROUNDOFF)
-    point, idle = problem.at(np.zeros(problem.p)), 0
+    point, idle = problem.fit(np.arange(problem.p if k >= problem.p else 0)), 0
+    bracket.offer_sparse(point)
     bracket.offer_dual(point, feasible)
-    while not bracket.closed and idle < 3:
+    while not bracket.closed and idle < 3 and k < problem.p:
         if limit := limits.reached(_MOST_ROUNDS):
             return limit
         active = np.flatnonzero(point.coef)
@@ -41,9 +41,8 @@ def solve_pwg(bracket: Bracket, limits: Limits) -> RelaxationStatus | None:
         _offer_primal(bracket, point)
         bracket.offer_dual(point, feasible)
         idle = idle + 1 if (bracket.value, bracket.lower_bound) == before else 0
-    if not bracket.closed and problem.p <= _MOST_DENSE_COLUMNS:
-        # Beside a very long column ρ is lost in rounding, and the bound needs Q's own curvature.
-        bracket.offer_dual(point, feasible, DenseCurvature(problem).interior)
+    if not bracket.closed:
+        bracket.offer_dual(point, feasible, lifted_ridge(problem))
     return None
 
 
