@@ -2,6 +2,7 @@ import itertools
 import json
 import math
 import re
+import socket
 
 import numpy as np
 import pytest
@@ -232,3 +233,26 @@ def test_streaming_changes_nothing(run, houses, flags):
 def test_a_coefficient_beyond_float64_is_refused(run, write_table):
     data = write_table({"x": [1e-300, 2e-300, 4e-300], "y": [1e140, 2e140, 5e140]})
     assert "rescale" in run("fit", data, "--target", "y", "-k", 1).error
+
+
+def test_a_cluster_gives_the_same_model(run, houses):
+    distributed = pytest.importorskip("distributed")
+    command = ["fit", houses, "--target", "price", "--cv", 3, "--json"]
+    with distributed.LocalCluster(
+        n_workers=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+    ) as cluster:
+        spread = run(*command, "--cluster", cluster.scheduler_address).json
+    assert spread["coefficients"] == pytest.approx(run(*command).json["coefficients"])
+
+
+def test_an_unreachable_cluster_is_bad_input(run, houses, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("exactsubset.workers.CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:  # holds the port, and never listens
+        deaf.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        assert address in run("fit", houses, "--target", "price", "--cluster", address).error

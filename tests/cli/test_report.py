@@ -68,7 +68,7 @@ def test_the_page_has_every_part(report, write_table, house_columns, flags):
     criterion, entering, runners_up, residuals = page.plots
     assert {"BIC", "CV error"} & criterion
     assert set(fit["selected"]) <= entering
-    assert "1. the model above" in runners_up
+    assert "rank 2" in runners_up
     assert "fitted price" in residuals
     assert fit["notices"]
     for words in (*fit["notices"], *fit["coefficients"], *fit["conclusion"].split(". ")):

@@ -135,7 +135,7 @@ def _runners_up(analysis: Analysis, selection: Selection | None) -> Iterator[str
         )
         return
     listing = listings.runner_up_listing(analysis, selection)
-    labels = [f"{row[0]}. {row[-1]}" for row in listing.rows[:20]]
+    labels = [f"rank {row[0]}" for row in listing.rows[:20]]
     others = (other.objective for other in selection.runners_up)
     objectives = [selection.model.result.objective, *others][: len(labels)]
     yield _claim(findings.ranking_claim(selection, analysis.settings.gap))
