@@ -1,7 +1,7 @@
 """Best-subset regression with a proof that no other subset fits better.
 
-The names in `__all__` are the public interface; every submodule is private. Each name loads on
-first use, so that importing the package is instant.
+The names in `__all__` and the module `plots` are the public interface; the rest is private. Each
+name loads on first use, so that importing the package is instant.
 """
 
 from importlib import import_module

@@ -8,7 +8,7 @@ import uuid
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -184,7 +184,7 @@ def _drain(
             else:
                 keep(position, pool.result(running.pop(position)))
     finally:
-        pool.close(list(running.values()))
+        pool.close()
 
 
 def _run(function: Callable[[Any, Any], Any], shared: Any, item: Any, stop: Any) -> Any:
@@ -213,7 +213,7 @@ class _ThreadPool:
     def check(self) -> None:
         """Threads are never lost."""
 
-    def close(self, running: list[Any]) -> None:
+    def close(self) -> None:
         self.stop.set()
         try:
             self.executor.shutdown(cancel_futures=True)
@@ -253,28 +253,38 @@ def _run_remotely(work: _Parcel, item: _Parcel) -> _Parcel | None:
 class ClusterPool:
     """Runs `function(shared, item)` on a client's workers, which each receive `shared` once.
 
-    `slots` is the number of their threads; keep no more tasks than that running.
+    `slots` is the number of their threads.
     """
 
     def __init__(self, client: Any, function: Callable[[Any, Any], Any], shared: Any) -> None:
         self.client, self.slots = client, 1
         self._threads: dict[str, int] = {}
-        self._placed: list[tuple[str, Any]] = []
+        self._placed: dict[Future[Any], tuple[str, Any]] = {}  # the worker, and Dask's future
         self._checked_at, self._staffed_at = -float("inf"), time.monotonic()
         self.check()
         # A task, unlike scattered data, can be run again when the workers holding it are lost.
         self._work = self._submit("data", _hold, _Parcel((function, shared)))
 
-    def submit(self, item: Any) -> Any:
+    def submit(self, item: Any) -> Future[Any]:
         """Start a task on the idlest worker. Dask would queue all beside the one copy of data."""
         self.check()
-        self._placed = [(worker, future) for worker, future in self._placed if not future.done()]
-        load = Counter(worker for worker, _ in self._placed)
+        self._placed = {key: place for key, place in self._placed.items() if not key.done()}
+        load = Counter(worker for worker, _ in self._placed.values())
         idlest = min(self._threads, key=lambda name: load[name] / self._threads[name], default="")
         placement = {"workers": [idlest], "allow_other_workers": True} if idlest else {}
-        future = self._submit("task", _run_remotely, self._work, _Parcel(item), **placement)
-        self._placed.append((idlest, future))
-        return future
+        remote = self._submit("task", _run_remotely, self._work, _Parcel(item), **placement)
+        arrival: Future[Any] = Future()
+
+        def bring_home(ended: Any) -> None:
+            # With no timeout: one that expires cancels the transfers that others are waiting for.
+            try:
+                arrival.set_result(ended.result())
+            except BaseException as error:
+                arrival.set_exception(error)
+
+        remote.add_done_callback(bring_home)
+        self._placed[arrival] = idlest, remote
+        return arrival
 
     def poll(self, future: Any, seconds: float) -> Any:
         """The task's value, or None if it has not come within this time."""
@@ -297,9 +307,9 @@ class ClusterPool:
         elif now - self._staffed_at > REPLACEMENT_SECONDS:
             raise ValueError("the Dask cluster has lost all its workers, and none has come back")
 
-    def close(self, running: list[Any]) -> None:
+    def close(self) -> None:
         with suppress(OSError, RuntimeError):  # the scheduler may be what was lost
-            self.client.cancel([*running, self._work])
+            self.client.cancel([*(remote for _, remote in self._placed.values()), self._work])
 
     def _submit(self, name: str, function: Any, *arguments: Any, **placement: Any) -> Any:
         key = f"exactsubset-{name}-{uuid.uuid4().hex}"
@@ -308,13 +318,11 @@ class ClusterPool:
             return self.client.submit(function, *arguments, key=key, **placement)
 
     def _fetch(self, future: Any, seconds: float) -> _Parcel | None:
-        try:
-            parcel = future.result(timeout=max(seconds, 1e-3))
-        except TimeoutError:
-            if future.status == "error":
-                future.result()  # raises the task's own error
+        if not wait([future], seconds).done:
             self.check()
             return None
+        try:
+            parcel = future.result()
         except CancelledError as error:
             raise ValueError(f"the Dask scheduler was lost, or dropped a task: {error}") from None
         if parcel is None:

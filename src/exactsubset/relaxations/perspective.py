@@ -201,7 +201,8 @@ def _move(
 
 
 @kernel(
-    "f8[:, ::1], f8[::1], i8[::1], i8[::1], i8, f8[::1], i8, f8[::1], f8[::1], f8[::1], f8, f8, i8, f8"
+    "f8[:, ::1], f8[::1], i8[::1], i8[::1], i8, f8[::1], i8",
+    "f8[::1], f8[::1], f8[::1], f8, f8, i8, f8",
 )
 def _maximise(
     gram: Floats, correlations: Floats, columns: Indices, starts: Indices, n_forced: int,

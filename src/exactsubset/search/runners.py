@@ -13,6 +13,8 @@ from exactsubset.workers import ClusterPool
 
 Ticket = Any
 _POLL_SECONDS = 0.1
+# Smaller tasks are not worth the journey, and a search that has only those never sends the data.
+_LEAST_REMOTE_TICKS = 10_000_000
 
 
 class Runner(Protocol):
@@ -77,24 +79,19 @@ class _OnCluster:
     def __init__(self, workspace: Workspace, client: Any) -> None:
         self._workspace, self._client = workspace, client
         self._pool: ClusterPool | None = None
-        self._futures: set[Any] = set()
 
     def submit(self, task: Task) -> Ticket:
         if task.tick_budget < _LEAST_REMOTE_TICKS:
             return task
         if self._pool is None:
             self._pool = ClusterPool(self._client, _run_remotely, self._workspace)
-        future = self._pool.submit(task)
-        self._futures.add(future)
-        return future
+        return self._pool.submit(task)
 
     def wait(self, ticket: Ticket) -> Outcome | None:
         if isinstance(ticket, Task):
             return run_task(self._workspace, ticket, self._workspace.should_stop)
         assert self._pool is not None
         outcome: Outcome | None = self._pool.poll(ticket, _POLL_SECONDS)
-        if outcome is not None:
-            self._futures.discard(ticket)
         return outcome
 
     def cancel(self, ticket: Ticket) -> None:
@@ -102,11 +99,7 @@ class _OnCluster:
 
     def close(self) -> None:
         if self._pool is not None:
-            self._pool.close(list(self._futures))
-
-
-# Smaller tasks are not worth the journey, and a search that has only those never sends the data.
-_LEAST_REMOTE_TICKS = 10_000_000
+            self._pool.close()
 
 
 def _run_remotely(workspace: Workspace, task: Task) -> Outcome:
