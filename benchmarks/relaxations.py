@@ -27,19 +27,20 @@ _COMPARISONS = [
     ("SCS", Case("", "chain:200:60:8:0.7:1:0", 8, 0.05)),
     ("SCS", Case("", "chain:500:200:15:0.7:1:0", 15, 0.05)),
 ]
-# The case, a generated stand-in for when there is no shared suite, and the options.
 _LARGE = [
-    (Case("", "riboflavin", 10, 3), "factors:71:4088:10:0.4:3:0", {"tolerance": 1e-4}),
-    (Case("", "ar1:500:20000:10:0.3:5:0", 10, 0.1), "chain:500:20000:10:0.3:5:0", {"tolerance": 1e-3}),
-    (Case("", "ar1:500:20000:10:0.3:5:0", 10, 0.1), "chain:500:20000:10:0.3:5:0", {"tolerance": 1e-4}),
-    (Case("", "wheat", 10, 1), "factors:599:1279:10:0.4:1:0", {"solver": "newton"}),
-    (Case("", "wheat", 10, 1), "factors:599:1279:10:0.4:1:0", {"solver": "lowrank"}),
-    (Case("", "ar1:1000:100000:10:0.1:5:0", 10, 0.1), "chain:1000:100000:10:0.1:5:0", {"method": "pwg"}),
-]  # fmt: skip
+    (Case("", "riboflavin", 10, 3), {"tolerance": 1e-4}),
+    (Case("", "ar1:500:20000:10:0.3:5:0", 10, 0.1), {"tolerance": 1e-3}),
+    (Case("", "ar1:500:20000:10:0.3:5:0", 10, 0.1), {"tolerance": 1e-4}),
+    (Case("", "wheat", 10, 1), {"solver": "newton"}),
+    (Case("", "wheat", 10, 1), {"solver": "lowrank"}),
+    (Case("", "ar1:1000:100000:10:0.1:5:0", 10, 0.1), {"method": "pwg"}),
+]
+# Generated data of the same shapes, for when there is no shared suite.
+_STAND_INS = {"riboflavin": "factors:71:4088:10:0.4:3:0", "wheat": "factors:599:1279:10:0.4:1:0"}
 _QUICK_COMPARISONS = [
     (peer, Case("", "chain:40:12:3:0.7:1:0", 3, 0.05)) for peer in ("CLARABEL", "SCS")
 ]
-_QUICK_LARGE = [(Case("", "chain:40:3000:3:0.3:5:0", 3, 1), "chain:40:3000:3:0.3:5:0", {})]
+_QUICK_LARGE = [(Case("", "chain:40:3000:3:0.3:5:0", 3, 1), {})]
 
 
 def main():
@@ -69,9 +70,9 @@ def print_comparisons(comparisons):
 
 def print_large(large):
     print_heading("case", "method", "status", "bound", "gap", "iterations", "s", "memory / X", "MB")
-    for case, stand_in, options in large:
+    for case, options in large:
         if not (cases.SUITE / "instances.py").exists():
-            case = case._replace(data=stand_in)
+            case = case._replace(data=_STAND_INS.get(case.data, case.data.replace("ar1", "chain")))
         report = processes.run(__spec__.name, case, options, _PATIENCE)
         if "seconds" not in report:
             print_row(case.name, "", report.get("note", report["status"]), *[""] * 6)

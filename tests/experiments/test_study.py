@@ -71,7 +71,7 @@ def test_counts_are_those_of_certify_and_of_enumeration(theorem3, most_gram_colu
 
 def test_undecided_trials_are_counted_apart(tmp_path):
     options = {"p": 36, "rho": 1, "alpha": 2, "trials": 20, "optimum": True}
-    (hasty,), (patient,) = recovery(tmp_path, **options, node_limit=0), recovery(**options)
+    (hasty,), (patient,) = recovery(tmp_path, **options, node_limit=1), recovery(**options)
     assert hasty.undecided > patient.undecided
     assert hasty.dcl <= hasty.optimum <= patient.optimum <= hasty.optimum + hasty.undecided
     assert (tmp_path / "recovery.csv").read_text().split()[0].endswith(",dcl,optimum,undecided")

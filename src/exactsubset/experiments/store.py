@@ -3,12 +3,12 @@
 import json
 import warnings
 from collections.abc import Sequence
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from exactsubset import __version__
 from exactsubset.experiments.cells import Conditions, Counts, RecoveryCell
 from exactsubset.files import write_atomically
 
@@ -16,7 +16,7 @@ STORE_NAME = "recovery-cells.json"
 TABLE_NAME = "recovery.csv"
 _VERSION = 1
 # Another release may draw other random numbers from a seed, or decide other trials.
-SOFTWARE = f"exactsubset {__version__}, NumPy {np.__version__}"
+SOFTWARE = f"exactsubset {version('exactsubset')}, NumPy {np.__version__}"
 
 
 class Store:
