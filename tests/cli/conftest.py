@@ -81,6 +81,6 @@ def houses(write_table, house_columns):
 
 @pytest.fixture
 def hard(write_table):
-    """Pure noise in 70 columns: no search of 25 of them ends soon."""
-    values = np.random.default_rng(1).normal(size=(71, 200)).round(4)
-    return write_table({f"x{j}": values[j] for j in range(70)} | {"y": values[70]}, "hard.csv")
+    """Pure noise in 150 columns: no search of 25 of them ends soon."""
+    values = np.random.default_rng(1).normal(size=(151, 200)).round(4)
+    return write_table({f"x{j}": values[j] for j in range(150)} | {"y": values[150]}, "hard.csv")

@@ -7,10 +7,11 @@ from support import awkward_problem, correlated_problem, enumerate_subsets, subs
 import exactsubset
 from exactsubset.problem import make_problem
 from exactsubset.search import tree, workspace
+from exactsubset.search.bounds import dcl
 from exactsubset.search.settings import Settings
 from exactsubset.search.sizes import solve_problem
 
-BOUNDS = [None, "rss", "pwg", "dcl"]
+BOUNDS = [None, "rss", "pwg", "dive", "dcl"]
 
 
 @pytest.fixture
@@ -84,6 +85,15 @@ def test_a_run_stopped_after_any_number_of_nodes_has_a_true_bound(bound):
     assert stopped > 20
 
 
+@pytest.mark.usefixtures("weak_incumbents")
+def test_dcl_by_low_rank_sweeps_agrees(monkeypatch):
+    monkeypatch.setattr(dcl, "LOW_RANK_COLUMNS", 3)
+    for seed in range(100):
+        X, y, k, options = awkward_problem(seed)
+        check(solve_with("dcl", X, y, k, options), X, y, k, options)
+
+
+@pytest.mark.usefixtures("weak_incumbents")
 @pytest.mark.parametrize("seed", range(6))
 def test_the_bounds_agree_where_enumeration_is_out_of_reach(seed):
     X, y = correlated_problem(seed, [30, 120][seed % 2], 40, signals=9)

@@ -19,7 +19,7 @@ def check_proof(X, y, k, options, **settings):
     return result
 
 
-@pytest.mark.parametrize("bound", [None, "rss", "pwg", "dcl"])
+@pytest.mark.parametrize("bound", [None, "rss", "pwg", "dive", "dcl"])
 def test_awkward_problems(bound):
     for seed in range(150):
         assert check_proof(*awkward_problem(seed), only_bound=bound).status == "optimal"
@@ -32,7 +32,7 @@ def test_the_path_for_wide_data(monkeypatch, dense_columns):
         assert check_proof(*awkward_problem(seed)).status == "optimal"
 
 
-@pytest.mark.parametrize("bound", [None, "rss", "pwg", "dcl"])
+@pytest.mark.parametrize("bound", [None, "rss", "pwg", "dive", "dcl"])
 @pytest.mark.parametrize("node_limit", [0, 1, 7, 300, None])
 def test_larger_problems_stopped_anywhere(bound, node_limit):
     for seed in range(4):

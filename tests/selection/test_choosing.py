@@ -57,7 +57,8 @@ def documented_score(name, X, y, columns, alpha=0.0, n_free=None, n_chosen=None)
 @pytest.fixture(params=[False, True], ids=["every size", "skipping"])
 def _either_way(request, monkeypatch):
     if request.param:
-        monkeypatch.setattr(choosing, "ALWAYS_FINISHED", 0)
+        monkeypatch.setattr("exactsubset.search.sizes.search_jointly", lambda *_: None)
+        monkeypatch.setattr("exactsubset.search.tree._TICKS_BEFORE_CEILING", -1)
 
 
 @pytest.mark.usefixtures("_either_way")
@@ -221,11 +222,12 @@ def test_runners_up_are_those_of_the_chosen_size_with_their_own_fits():
 @pytest.mark.parametrize("name", CRITERIA)
 def test_skipping_sizes_saves_nodes_and_changes_no_choice(name, monkeypatch):
     X, y = sample(14, n=120, p=30)
-    skipping = choose(X, y, name)
-    monkeypatch.setattr(choosing, "ALWAYS_FINISHED", math.inf)
+    monkeypatch.setattr("exactsubset.search.sizes.search_jointly", lambda *_: None)
     thorough = choose(X, y, name)
+    monkeypatch.setattr("exactsubset.search.tree._TICKS_BEFORE_CEILING", -1)
+    skipping = choose(X, y, name)
     assert skipping.proved
-    assert all(model.result.status is Status.OPTIMAL for model in skipping.sizes[:8])
+    assert all(model.result.status is Status.OPTIMAL for model in thorough.sizes)
     np.testing.assert_array_equal(skipping.model.support, thorough.model.support)
     for left, finished in zip(skipping.sizes, thorough.sizes, strict=True):
         assert left.result.lower_bound <= finished.result.objective * (1 + 1e-12)

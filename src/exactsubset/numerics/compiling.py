@@ -11,19 +11,20 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add only: it keeps the rounding-error bounds, and NaN keeps its meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS = {"nogil": True, "no_rewrites": True, "error_model": "numpy", "fastmath": {"contract"}}
 _INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _waiting: list[tuple[Any, str]] = []
 _lock = threading.Lock()
 
 
-def kernel(*types: str, **options: Any) -> Callable[[Function], Function]:
+def kernel(*types: str, allocates: bool = True, **options: Any) -> Callable[[Function], Function]:
     """A function called from Python, with argument types such as "f8[:, ::1], i8".
 
-    `load_kernels` compiles it ahead of its first call.
+    `load_kernels` compiles it ahead of its first call. One that `allocates` nothing need not count
+    references, so it compiles and runs faster.
     """
 
-    options = _OPTIONS | {"no_cfunc_wrapper": True} | options
+    options = _OPTIONS | {"no_cfunc_wrapper": True, "_nrt": allocates} | options
 
     def decorate(function: Function) -> Function:
         try:
@@ -34,6 +35,11 @@ def kernel(*types: str, **options: Any) -> Callable[[Function], Function]:
         return cast(Function, compiled)
 
     return decorate
+
+
+def brief_kernel(*types: str, **options: Any) -> Callable[[Function], Function]:
+    """A kernel that keeps the GIL, because winning it back would take longer than the work."""
+    return kernel(*types, nogil=False, **options)
 
 
 def subroutine(function: Function) -> Function:
@@ -55,10 +61,10 @@ def load_kernels() -> None:
     """Load or compile every kernel imported so far, so that no time limit pays for it."""
     with _lock:
         while _waiting:
-            compiled, signature = _waiting[-1]
+            compiled, signature = _waiting[0]  # callees come before their callers
             with event.install_listener("numba:compile", _notice):
                 compiled.compile(signature)
-            _waiting.pop()
+            _waiting.pop(0)
 
 
 class _Notice(event.Listener):

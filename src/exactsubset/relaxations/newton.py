@@ -52,6 +52,7 @@ class Newton:
         self._shares = np.ones(size) if shares is None else shares
         self._scalars = np.array([1.0, 0.0, -math.inf, math.inf, 0.0, math.inf, 0.0])
         self._matrices = np.empty((2, size + 1, size + 1))
+        self._vectors = np.empty((12, size + 1))
         self.shift = np.zeros(size)  # t
         self.coef = np.zeros(size)  # b
         self.z = np.zeros(size)
@@ -75,6 +76,7 @@ class Newton:
             self.z,
             self._scalars,
             self._matrices,
+            self._vectors,
             steps,
             tolerance,
             target,
@@ -206,24 +208,25 @@ def _build_system(
 
 @kernel(
     "f8[:, ::1], f8[::1], f8[::1], f8, f8[::1], "
-    "f8[::1], f8[::1], f8[::1], f8[:, :, ::1], i8, f8, f8"
+    "f8[::1], f8[::1], f8[::1], f8[:, :, ::1], f8[:, ::1], i8, f8, f8",
+    allocates=False,
 )
 def _advance(
     gram: Floats, c: Floats, w: Floats, k: float, t: Floats, b: Floats, z: Floats,
-    scalars: Floats, matrices: Floats, steps: int, tolerance: float, target: float,
+    scalars: Floats, matrices: Floats, vectors: Floats,
+    steps: int, tolerance: float, target: float,
 ) -> int:  # fmt: skip
     size = len(c)
     inverse, hessian = matrices[0], matrices[1]
-    vectors = np.empty((12, size + 1))
     gradient, push, descent, tangent = vectors[0], vectors[1], vectors[8], vectors[9]
     trial, trial_b = vectors[10], vectors[11]
     lam, mu = scalars[_LAMBDA], scalars[_MU]
     value, barrier = _evaluate(gram, c, w, t, lam, inverse, b)
-    for attempt in range(6):
+    for shrink in (0.98, 0.95, 0.85, 0.6, 0.0):
         if value < math.inf:
             break
         for i in range(size):
-            t[i] *= 1.0 - 0.2 * attempt if attempt else 0.98
+            t[i] *= shrink
         value, barrier = _evaluate(gram, c, w, t, lam, inverse, b)
     if value == math.inf:
         return STALLED

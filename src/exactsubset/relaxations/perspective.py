@@ -57,7 +57,7 @@ def maximise_bound(
     if starts is None:
         starts = np.arange(len(coef) + 1)
     coef, gradient, z = coef.copy(), np.empty(len(coef)), np.zeros(len(starts) - 1)
-    values = _maximise(
+    values = maximise(
         gram, correlations, columns, starts, n_forced, diagonal, k,
         coef, gradient, z, target, tolerance, steps, float(most_flops),
     )  # fmt: skip
@@ -204,11 +204,12 @@ def _move(
     "f8[:, ::1], f8[::1], i8[::1], i8[::1], i8, f8[::1], i8",
     "f8[::1], f8[::1], f8[::1], f8, f8, i8, f8",
 )
-def _maximise(
+def maximise(
     gram: Floats, correlations: Floats, columns: Indices, starts: Indices, n_forced: int,
     diagonal: Floats, k: int, coef: Floats, gradient: Floats, unit_z: Floats,
     target: float, tolerance: float, steps: int, most_flops: float,
 ) -> tuple[float, float, float]:  # fmt: skip
+    """`maximise_bound` in place. Returns the dual and primal values, and the flops."""
     n_units, n_columns = len(starts) - 1, len(columns)
     numbers, lists = np.empty((11, n_columns + 1)), np.empty((5, n_columns + 2), np.int64)
     c, d, b, g, step, normal = (

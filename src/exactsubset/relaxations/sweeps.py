@@ -6,11 +6,8 @@ The factor is stored transposed, so `factor[0]` is b. Q has a unit diagonal thro
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-from scipy.linalg import lapack
 
 from exactsubset.numerics.compiling import kernel, subroutine
 from exactsubset.problem import Floats, Indices
@@ -116,6 +113,11 @@ class Iterate:
         """λ."""
         return self._budget.multiplier
 
+    def restart_at(self, factor: Floats, multiplier: float) -> None:
+        """Go on from the solution of a similar problem."""
+        self.factor, self._previous = factor, factor.copy()
+        self._budget = _Budget(self._k, multiplier)
+
     def advance(self, sweep: Sweep) -> None:
         """One sweep. A fresh order and momentum each save most of the sweeps otherwise needed."""
         push = self.factor - self._previous
@@ -155,61 +157,7 @@ class Iterate:
         return self._random.normal(0.0, size * self._scale * math.sqrt(self._k / p), (width, p))
 
 
-@dataclass(frozen=True, eq=False)
-class SweptBound:
-    """A feasible d with its b and z. `iterate` resumes the sweeps."""
-
-    diagonal: Floats
-    coef: Floats
-    z: Floats
-    factorisations: int
-    iterate: Iterate
-
-
-def sweep_bound(
-    gram: Floats,
-    correlations: Floats,
-    k: int,
-    *,
-    sweeps: int = 200,
-    coef: Floats | None = None,
-    iterate: Iterate | None = None,
-    shift: float = 0.0,
-    should_stop: Callable[[], bool] = lambda: False,
-) -> SweptBound | None:
-    """Sweep on a dense Q, then shrink d until Q − D(d) − shift·I passes Cholesky.
-
-    Needs 0 < k < p. Starts from `iterate`, or else from `coef`. Returns None if it is stopped, or
-    if Q is too close to singular for any d to pass.
-    """
-    iterate = iterate or Iterate(correlations, k, coef)
-    for done in range(1, sweeps + 1):
-        if should_stop():
-            return None
-        iterate.advance(partial(sweep_gram, gram, correlations))
-        if done % 30 == 0 and 2 * done <= sweeps:
-            iterate.make_room(most_width=24)
-    coef = iterate.factor[0].copy()
-    diagonal = iterate.diagonal(correlations - gram @ coef)
-    shrink, factorisations = _first_shrink(gram, diagonal, iterate.factor[1:]), 0
-    while shrink < 1e6 and not should_stop():
-        trial, shifted = diagonal / (1 + shrink), gram.copy()
-        shifted.flat[:: len(gram) + 1] -= trial + shift
-        factorisations += 1
-        if not lapack.dpotrf(shifted.T, lower=1, clean=0, overwrite_a=1)[1]:
-            return SweptBound(trial, coef, shares(iterate.factor), factorisations, iterate)
-        shrink *= 4 if shrink < 1 else 30
-    return None
-
-
 def shares(factor: Floats) -> Floats:
     """z, the least that B = UUᵀ allows."""
     squares = np.einsum("ai,ai->i", factor, factor)
     return factor[0] ** 2 / np.where(squares > 0, squares, 1.0)
-
-
-def _first_shrink(gram: Floats, diagonal: Floats, spread: Floats) -> float:
-    """(Q − D)V = 0 at the optimum, so its size along V estimates how far d is out."""
-    weighted = spread * diagonal
-    error = float(np.linalg.norm(spread @ gram - weighted))
-    return min(max(error / max(float(np.linalg.norm(weighted)), 1e-300), 1e-6), 0.1)

@@ -36,23 +36,18 @@ class Experience:
         step = round(2 * math.log2(max(gain, _GAINS[0])))
         self.ridge_gains[min(step, 0) + len(_GAINS) - 1] += 1
 
-    def ridge_nodes(self, gap: float) -> float | None:
-        """How many nodes the ridge bound may need to close a gap; None until there is evidence."""
-        if self._ridge_scale is None:
-            return None
-        return 2 * math.exp(min(_DISCOUNT * gap / self._ridge_scale, 100.0))
-
     @cached_property
-    def _ridge_scale(self) -> float | None:
-        """A tree of e^(gap/s) leaves has children with a mean e^(−gain/s) of ½: solve for s.
+    def ridge_growth(self) -> float | None:
+        """PWG needs about e^(growth · gap) leaves to close a gap; None until there is evidence.
 
-        The model is that of Le Bodic and Nemhauser's abstract branching trees.
+        In such a tree the children's mean e^(−growth · gain) is ½. The model is that of Le Bodic
+        and Nemhauser's abstract branching trees.
         """
         total = self.ridge_gains.sum()
         if total < _LEAST_GAINS:
             return None
         means = np.exp(-_GAINS / _GAINS[:, None]) @ self.ridge_gains / total
-        return float(2 ** np.interp(0.5, means, np.log2(_GAINS)))
+        return float(_DISCOUNT / 2 ** np.interp(0.5, means, np.log2(_GAINS)))
 
     def dcl_pays(self, stake: float) -> bool:
         """Whether a trial is expected to save more than it costs, for work of `stake` trials."""

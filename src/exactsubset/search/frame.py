@@ -83,7 +83,8 @@ class ScaledData:
     def dense_frame(self, columns: Indices, should_stop: Callable[[], bool] | None = None) -> Frame:
         """Summing in blocks of rows keeps the rounding error near √n, not n."""
         n_rows, size = len(self.y), len(columns)
-        height = max(256, math.isqrt(n_rows))
+        # Taller blocks for many columns save additions, but must not hold up a stop.
+        height = max(256, math.isqrt(n_rows), min(size, 8_000_000_000 // (size**2 + 1)))
         gram, correlations = np.zeros((size, size)), np.zeros(size)
         part = np.zeros((size, size), order="F")
         for start in range(0, n_rows if size else 0, height):
@@ -95,10 +96,19 @@ class ScaledData:
             by_column = block.flags.f_contiguous
             dsyrk(1.0, block if by_column else block.T, c=part, trans=by_column, overwrite_c=True)
             gram += part.T
-        gram += np.tril(gram, -1).T
+        mirror(gram.T)
         gram.flat[:: size + 1] += self.ridge[columns]
         slack = 2 * (min(n_rows, height) + -(-n_rows // height) + 2 * size + 16) * ROUNDOFF
         return Frame(columns, self.unit_of[columns], self.ridge[columns], correlations, gram, slack)
+
+
+def mirror(matrix: Floats) -> None:
+    """Copy the upper triangle onto a lower one of zeros, in strips that stay in the cache."""
+    for start in range(0, len(matrix), 128):
+        end = start + 128
+        matrix[end:, start:end] = matrix[start:end, end:].T
+        corner = matrix[start:end, start:end]
+        corner += np.triu(corner, 1).T
 
 
 def column_norms(X: Floats) -> Floats:

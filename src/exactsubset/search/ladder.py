@@ -1,6 +1,6 @@
 """Which bounds a node gets: cheap ones first, a dear one where it should pay for itself.
 
-Every choice rests on counted work, in ticks of about a nanosecond, so a run repeats exactly.
+Every choice rests on counted work, in ticks of about two nanoseconds, so a run repeats exactly.
 """
 
 import math
@@ -12,18 +12,20 @@ from exactsubset.problem import Floats
 from exactsubset.search.bounds import dcl, dependence
 from exactsubset.search.bounds.last_unit import scan_last_unit
 from exactsubset.search.bounds.ridge import bound_by_ridge, enter_dense_frame, has_ridge
+from exactsubset.search.bounds.ridge_dive import dive
 from exactsubset.search.bounds.rss import make_subtree, search_subtree
 from exactsubset.search.node import Node
-from exactsubset.search.rss.subtree import Subtree, enumeration_ticks, inversion_ticks
+from exactsubset.search.rss.enumeration import enumeration_ticks
+from exactsubset.search.rss.subtree import Subtree, inversion_ticks
 from exactsubset.search.visit import Ledger, Visit
 
-_VISIT_TICKS = 40_000  # the interpreter's share of a visit
+_VISIT_TICKS = 80_000  # the interpreter's share of a visit
 _MOST_INVERTED = 2500
 _INVERSION_STAKE = 6.0  # the RSS bound is set up for work of this many times its cost
 _PROBES = 24
+_RIDGE_TICKS = 20_000
 _FIRST_GUESS = 30.0  # nodes that PWG needs
 _OUTCLASSED = 2.5  # PWG is left out below a node where its gap is this many times another bound's
-_DCL_STEPS = 3  # typical, from a parent's point
 _SPLIT_TICKS = 3e7  # larger subtrees are split, so that the parts get narrower matrices
 
 
@@ -87,7 +89,7 @@ def _visit_dense(visit: Visit) -> None:
         )
         if visit.over:
             return
-        ridge_work = _ridge_work(visit, ledger.ticks - before + _VISIT_TICKS)
+        ridge_work = _ridge_work(visit, ledger.ticks - before + _RIDGE_TICKS)
     if visit.at_root and _has_room_for_dcl(visit) and ledger.only_bound in (None, "dcl"):
         if visit.frame.single and visit.incumbents.capacity == 1:
             dcl.bound_by_certificate(visit)
@@ -99,7 +101,7 @@ def _visit_dense(visit: Visit) -> None:
         and not _is_leaf(visit)
         and ridge_work < min(plain_work, _INVERSION_STAKE * inversion_ticks(size))
     ):
-        visit.branch(int(scores.argmax()))
+        _branch_by_ridge(visit, scores)
         return
     subtree = make_subtree(visit)
     doubtful = not (subtree.sound and visit.frame.single and subtree.pivots.min(initial=1) > 0)
@@ -121,6 +123,9 @@ def _search_or_branch(
     worth_inverting = (
         work > _INVERSION_STAKE * inversion_ticks(subtree.size) or only_bound is not None
     )
+    if subtree.size >= dcl.LOW_RANK_COLUMNS and _has_room_for_dcl(visit) and only_bound is None:
+        # With so many columns and several units to go, the RSS search stands no chance.
+        worth_inverting &= work < 1e3 * dcl.trial_ticks(subtree.size) or subtree.pivots.min() < 0
     if not _is_leaf(visit) and worth_inverting and _may_be_invertible(visit, subtree):
         rank, bound = subtree.invert()
         if subtree.bounded:
@@ -136,11 +141,11 @@ def _search_or_branch(
             if not visit.over:
                 visit.branch(dependence.unit_to_break(visit, subtree, rank))
             return
-    trial = _DCL_STEPS * dcl.step_ticks(subtree.size) + 3 * _VISIT_TICKS + subtree.ticks
+    trial = dcl.trial_ticks(subtree.size) + 3 * _VISIT_TICKS + subtree.ticks
     stake, node = min(work, ridge_work) / trial, visit.node
     wants_dcl = ledger.experience.dcl_pays(stake) if only_bound is None else only_bound == "dcl"
     if wants_dcl and _has_room_for_dcl(visit):
-        dcl_scores = dcl.bound_by_newton(visit)
+        dcl_scores = dcl.bound_by_dcl(visit)
         ledger.learnt.note_dcl(stake, visit.over)
         if visit.over:
             return
@@ -151,7 +156,7 @@ def _search_or_branch(
             visit.branch(int(dcl_scores.argmax()))
             return
     if scores is not None and ridge_work < work:
-        visit.branch(int(scores.argmax()))
+        _branch_by_ridge(visit, scores)
     elif work > _SPLIT_TICKS and subtree.bounded and only_bound is None:
         visit.branch(int(subtree.costs.argmax()))
     else:
@@ -190,17 +195,14 @@ def _is_leaf(visit: Visit) -> bool:
 
 
 def _plain_work(visit: Visit) -> float:
-    if _is_leaf(visit):
-        return 0.0
-    size = len(visit.node.free)
-    return enumeration_ticks(len(visit.units), size, visit.node.budget) + 2 * size * size
+    return enumeration_ticks(len(visit.units), len(visit.node.free), visit.node.budget)
 
 
 def _wants_ridge(visit: Visit) -> bool:
     if _is_leaf(visit) or not has_ridge(visit):
         return False
     if visit.ledger.only_bound is not None:
-        return visit.ledger.only_bound == "pwg"
+        return visit.ledger.only_bound in ("pwg", "dive")
     cutoff, last = visit.incumbents.cutoff, visit.node.warmth.ridge_bound
     if last is not None and cutoff - last > _OUTCLASSED * (cutoff - visit.node.bound):
         return False
@@ -209,11 +211,22 @@ def _wants_ridge(visit: Visit) -> bool:
 
 def _ridge_work(visit: Visit, node_ticks: int) -> float:
     """The work of closing the node by the ridge bound alone."""
-    if visit.ledger.only_bound == "pwg":
+    if visit.ledger.only_bound in ("pwg", "dive"):
         return 0.0
     gap = visit.incumbents.cutoff - (visit.node.warmth.ridge_bound or 0.0)
-    nodes = visit.ledger.experience.ridge_nodes(gap)
-    return node_ticks * (_FIRST_GUESS if nodes is None else nodes) + 2 * _VISIT_TICKS
+    growth = visit.ledger.experience.ridge_growth
+    nodes = _FIRST_GUESS if growth is None else 2 * math.exp(min(growth * gap, 100.0))
+    return node_ticks * nodes + _VISIT_TICKS
+
+
+def _branch_by_ridge(visit: Visit, scores: Floats) -> None:
+    growth = visit.ledger.experience.ridge_growth
+    if visit.ledger.only_bound == "dive":
+        growth = 0.0
+    if growth is not None and visit.frame.single:
+        dive(visit, int(scores.argmax()), growth)
+    else:
+        visit.branch(int(scores.argmax()))
 
 
 def _may_be_invertible(visit: Visit, subtree: Subtree | None) -> bool:

@@ -10,13 +10,13 @@ from exactsubset.problem import Floats, Indices
 
 
 class Sparse(NamedTuple):
-    """Values at some positions of a frame; the others are 0."""
+    """Values, or rows of them, at some positions of a frame; the others are 0."""
 
     positions: Indices
     values: Floats
 
     def at(self, positions: Indices, width: int) -> Floats:
-        dense = np.zeros(width)
+        dense = np.zeros((width, *self.values.shape[1:]))
         dense[self.positions] = self.values
         return dense[positions]
 
@@ -29,6 +29,7 @@ class Warmth(NamedTuple):
     shift: Sparse | None = None  # Newton's t, with its λ and μ
     multiplier: float = 0.0
     barrier: float = 0.0
+    factor: Sparse | None = None  # the low-rank method's U, with the same λ
 
 
 @dataclass(slots=True)
@@ -53,8 +54,8 @@ class Node:
     @property
     def nbytes(self) -> int:
         """Roughly, counting in full the warm start that it shares with its sibling."""
-        vectors = (self.warmth.ridge_coef, self.warmth.shift)
-        return 800 + self.positions.nbytes + sum(16 * len(v.values) for v in vectors if v)
+        vectors = (self.warmth.ridge_coef, self.warmth.shift, self.warmth.factor)
+        return 800 + self.positions.nbytes + sum(2 * v.values.nbytes for v in vectors if v)
 
     def copy(self) -> "Node":
         """For a task to change, while the tree still counts the original as open."""

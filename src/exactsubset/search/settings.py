@@ -21,7 +21,7 @@ class Settings:
     n_jobs: int | None = 1
     cluster: Any = None  # a Dask client, or a scheduler's address
     callback: Callable[[Progress], object] | None = None
-    only_bound: str | None = None  # for tests: "rss", "pwg" or "dcl" wherever it applies
+    only_bound: str | None = None  # for tests: "rss", "pwg", "dive" or "dcl" where it applies
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {

@@ -21,8 +21,6 @@ from exactsubset.selection.outcome import Model, Selection, Specification
 from exactsubset.workers import connect
 
 DEFAULT_MOST_FREE = 50
-# A size with no more subsets than this is proved in moments, so it is never skipped.
-ALWAYS_FINISHED = 5_000_000
 # A size can hide no winner if its bound is this near to its ceiling, whatever gap was asked for.
 TOLERANCE = 1e-6
 _ROUNDING = 1e-9
@@ -101,9 +99,7 @@ class Contest:
         leader = self.leader(results)
         loss = self._loss_of(results, leader)
         return [
-            math.inf
-            if k == leader or self._is_cheap(k)
-            else self._ceiling(loss, *self._least_counts(k))
+            math.inf if k == leader else self._ceiling(loss, *self._least_counts(k))
             for k in range(len(results))
         ]
 
@@ -143,10 +139,6 @@ class Contest:
             )
             for k, result in enumerate(results)
         )
-
-    def _is_cheap(self, k: int) -> bool:
-        extra = max(k - self.candidates.smallest, 0)
-        return math.comb(self.candidates.n_free, extra) <= ALWAYS_FINISHED
 
     def _loss_of(self, results: Results, k: int) -> float:
         result = results[k]

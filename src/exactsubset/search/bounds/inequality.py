@@ -3,14 +3,15 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from exactsubset.numerics.compiling import kernel
+from exactsubset.numerics.compiling import brief_kernel
 from exactsubset.numerics.ranking import rank_largest
 from exactsubset.problem import Floats, Indices
 from exactsubset.relaxations.perspective import Perspective, maximise_bound
 from exactsubset.search.visit import Visit
 
-_FLOPS_A_TICK = 8
+FLOPS_A_TICK = 8
 
 
 def segments(starts: Indices, n_forced: int) -> Indices:
@@ -36,9 +37,9 @@ def best_coef(visit: Visit, diagonal: Floats, coef: Floats, ticks: float) -> Per
         n_forced=1,
         target=0.5 * (aim(visit) - 1),
         tolerance=1e-13 if frame.single else 1e-9,
-        most_flops=_FLOPS_A_TICK * ticks - 1,
+        most_flops=FLOPS_A_TICK * ticks - 1,
     )
-    visit.ledger.ticks += int(solution.flops / _FLOPS_A_TICK)
+    visit.ledger.ticks += int(solution.flops / FLOPS_A_TICK)
     return solution
 
 
@@ -48,15 +49,15 @@ def aim(visit: Visit) -> float:
 
 
 def apply_inequality(
-    visit: Visit, diagonal: Floats, coef: Floats, gradient: Floats, slack: float, scores: Floats
-) -> tuple[float, Floats]:
+    visit: Visit, diagonal: Floats, coef: Floats, gradient: Floats, slack: float
+) -> tuple[float, NDArray[np.bool_]]:
     """Bound the node by L(d, b), and fix the units whose other choice reaches the cutoff.
 
-    Returns the bound, and the `scores` of the units that are still free.
+    Returns the bound, and which of the units that were free still are.
     """
     node, frame, tape = visit.node, visit.frame, visit.tape
     verdicts = np.zeros(len(visit.units), dtype=np.int64)
-    bound, least_fixed = _judge(
+    bound, least_fixed = judge(
         frame.correlations, node.positions, visit.starts, node.n_forced, diagonal, coef, gradient,
         node.budget, slack, visit.ledger.most_columns, visit.incumbents.cutoff, verdicts,
     )  # fmt: skip
@@ -65,7 +66,7 @@ def apply_inequality(
         tape.bound(frame.columns[node.positions[used]], coef[used])
     visit.raise_bound(bound)
     if visit.over or least_fixed == math.inf:
-        return bound, scores
+        return bound, verdicts == 0
     entering, staying = verdicts > 0, verdicts == 0
     if tape is not None:
         tape.fix(visit.units[entering], visit.units[verdicts < 0])
@@ -73,11 +74,11 @@ def apply_inequality(
     units = tuple(visit.units[entering].tolist())
     columns = np.flatnonzero(visit.by_column(entering))
     visit.move_to(node.narrowed(columns, visit.by_column(staying), units))
-    return bound, scores[staying]
+    return bound, staying
 
 
-@kernel("f8[::1], i8[::1], i8[::1], i8, f8[::1], f8[::1], f8[::1], i8, f8, i8, f8, i8[::1]")
-def _judge(
+@brief_kernel("f8[::1], i8[::1], i8[::1], i8, f8[::1], f8[::1], f8[::1], i8, f8, i8, f8, i8[::1]")
+def judge(
     correlations: Floats, positions: Indices, starts: Indices, n_forced: int, d: Floats, b: Floats,
     g: Floats, budget: int, slack: float, most_columns: int, cutoff: float, verdicts: Indices,
 ) -> tuple[float, float]:  # fmt: skip

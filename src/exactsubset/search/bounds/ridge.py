@@ -4,9 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.problem import Floats, Indices
 from exactsubset.relaxations.perspective import maximise_bound
-from exactsubset.search.bounds.inequality import aim, apply_inequality, best_coef, segments
+from exactsubset.search.bounds.inequality import (
+    FLOPS_A_TICK,
+    aim,
+    apply_inequality,
+    best_coef,
+    segments,
+)
 from exactsubset.search.frame import ROUNDOFF, Frame
 from exactsubset.search.heuristics import improve_within, unit_starts
 from exactsubset.search.node import Sparse
@@ -27,17 +33,21 @@ def bound_by_ridge(visit: Visit, ticks: float = _MOST_TICKS) -> Floats:
     node, frame = visit.node, visit.frame
     diagonal, slack, warm = frame.ridge[node.positions], frame.slack, node.warmth.ridge_coef
     coef = warm.at(node.positions, len(frame.columns)) if warm else np.zeros(len(diagonal))
+    gradient: Floats | None
     if frame.gram is None:
-        coef, gradient, z = _solve_wide(visit, diagonal, coef)
+        coef, gradient, z, used = _solve_wide(visit, diagonal, coef)
         slack += 4 * (visit.ledger.most_columns + np.count_nonzero(coef)) * ROUNDOFF
     else:
         coef, gradient, z = best_coef(visit, diagonal, coef, min(ticks, _MOST_TICKS))[:3]
-        z = z[1:]
-    used, parent_bound = np.flatnonzero(coef), node.warmth.ridge_bound
-    warm = Sparse(node.positions[used], coef[used])
-    if visit.tape is not None and node.warmth.shift is not None:
+        z, used = z[1:], coef.nonzero()[0]
+    warm, parent_bound = Sparse(node.positions[used], coef[used]), node.warmth.ridge_bound
+    if gradient is None:
+        node.warmth = node.warmth._replace(ridge_coef=warm, ridge_bound=None)
+        return z
+    if visit.tape is not None:
         visit.tape.ridge_diagonal()
-    bound, z = apply_inequality(visit, diagonal, coef, gradient, slack, z)
+    bound, staying = apply_inequality(visit, diagonal, coef, gradient, slack)
+    z = z[staying]
     if parent_bound is not None:
         # The solver stops at the cutoff, so a pruned child's true gain is larger.
         visit.ledger.learnt.note_ridge_gain((bound - parent_bound) * (2 if visit.over else 1))
@@ -52,7 +62,7 @@ def enter_dense_frame(visit: Visit) -> None:
     node, order = visit.node, np.sort(visit.node.positions)
     warm = node.warmth.ridge_coef
     if warm is not None:
-        live = np.isin(warm.positions, order)
+        live = np.isin(warm.positions, order) & (warm.values != 0)
         warm = Sparse(np.searchsorted(order, warm.positions[live]), warm.values[live])
     visit.ledger.ticks += len(order) ** 2 * (len(visit.workspace.data.y) + 200) // 40
     moved = replace(
@@ -64,12 +74,21 @@ def enter_dense_frame(visit: Visit) -> None:
     visit.move_to(moved)
 
 
-def _solve_wide(visit: Visit, diagonal: Floats, coef: Floats) -> tuple[Floats, Floats, Floats]:
-    """b, g and z, by solving on the units that matter and pricing the rest."""
+def _solve_wide(
+    visit: Visit, diagonal: Floats, coef: Floats
+) -> tuple[Floats, Floats | None, Floats, Indices]:
+    """b, g and z, by solving on the units that matter and pricing the rest; and those columns.
+
+    g is None where the bound would gain too little to be worth a pass over X.
+    """
     node, data, columns = visit.node, visit.workspace.data, visit.columns
     edges = segments(visit.starts, node.n_forced)
     unit_of = np.repeat(np.arange(len(edges) - 1), np.diff(edges))  # the forced columns are unit 0
-    working = np.bincount(unit_of, coef != 0, len(edges) - 1) > 0
+    working = np.zeros(len(edges) - 1, dtype=bool)
+    if (warm := node.warmth.ridge_coef) is not None:
+        known = np.zeros(len(visit.frame.columns), dtype=bool)
+        known[warm.positions] = True
+        working[unit_of[known[node.positions]]] = True
     if visit.at_root:
         working[1:] |= np.isin(visit.units, visit.incumbents.best.units)
     working[0] = True
@@ -93,12 +112,15 @@ def _solve_wide(visit: Visit, diagonal: Floats, coef: Floats) -> tuple[Floats, F
             starts=segments(unit_starts(unit_of[inside[node.n_forced :]]), node.n_forced),
             n_forced=1,
             steps=1000,
-            most_flops=8 * _MOST_TICKS,
+            most_flops=FLOPS_A_TICK * _MOST_TICKS,
         )
         coef[inside], z[working] = solution.coef, solution.z
+        least_gap = aim(visit) - 1 - 2 * solution.primal_value
+        if not (attempt or visit.at_root) and least_gap > 0.6 * (aim(visit) - node.bound):
+            return coef, None, z[1:], inside
         gradient = data.products(data.y - block @ solution.coef, columns)
         visit.ledger.ticks += (
-            int(solution.flops / 8) + data.X.size // 2 + block.size * len(gram) // 30
+            int(solution.flops / FLOPS_A_TICK) + data.X.size // 2 + block.size * len(gram) // 30
         )
         terms = np.bincount(unit_of, gradient**2 / diagonal, len(working))
         terms[0] = 0.0
@@ -106,7 +128,7 @@ def _solve_wide(visit: Visit, diagonal: Floats, coef: Floats) -> tuple[Floats, F
         missed = np.partition(terms, -node.budget)[-node.budget :].sum() - inner
         bound = 1 + 2 * solution.dual_value - missed
         if (
-            missed <= 1e-3 * (aim(visit) - bound)
+            missed <= (0.01 if visit.at_root else 0.2) * (aim(visit) - bound)
             or bound >= aim(visit)
             or visit.ledger.should_stop()
         ):
@@ -122,4 +144,8 @@ def _solve_wide(visit: Visit, diagonal: Floats, coef: Floats) -> tuple[Floats, F
         visit.ledger.rounding_ticks += improve_within(
             visit.workspace, small, visit.incumbents, start, 1
         )
-    return coef, gradient, z[1:]
+    # The children start from the units in use and those nearest to entering.
+    wanted = min(len(terms), _NEW_UNITS + np.count_nonzero(z))
+    z_or_near = z > 0
+    z_or_near[np.argpartition(-terms, wanted - 1)[:wanted]] = True
+    return coef, gradient, z[1:], np.flatnonzero(z_or_near[unit_of])

@@ -10,7 +10,7 @@ A side is one array, `side[plane, level or row, column]`.
 
 import math
 
-from exactsubset.numerics.compiling import hot_subroutine, inlined, kernel
+from exactsubset.numerics.compiling import brief_kernel, hot_subroutine, inlined, kernel
 from exactsubset.numerics.lapack import cholesky, divide_rows, row_products
 from exactsubset.numerics.simd import LANES, load, splat, store
 from exactsubset.problem import Floats, Indices
@@ -125,7 +125,7 @@ def _fill(side: Floats, size: int) -> None:
         side[VECTOR, 0, j], side[DIAGONAL, 0, j] = 0.0, 1.0
 
 
-@kernel("f8[:, ::1], f8[::1], i8[::1], i8, f8, f8[:, ::1], f8[:, ::1], f8[::1]")
+@kernel("f8[:, ::1], f8[::1], i8[::1], i8, f8, f8[:, ::1], f8[:, ::1], f8[::1]", allocates=False)
 def project_out(
     gram: Floats, correlations: Floats, columns: Indices, n_forced: int, shift: float,
     rows: Floats, matrix: Floats, vector: Floats,
@@ -161,12 +161,12 @@ def project_out(
     return n_forced, rest
 
 
-@kernel("f8[:, :, ::1], i8")
+@brief_kernel("f8[:, :, ::1], i8", allocates=False)
 def prepare_forward(forward: Floats, size: int) -> None:
     _fill(forward, size)
 
 
-@kernel("f8[:, :, ::1], f8[:, :, ::1], i8, f8")
+@kernel("f8[:, :, ::1], f8[:, :, ::1], i8, f8", allocates=False)
 def prepare_backward(
     forward: Floats, backward: Floats, size: int, rest: float
 ) -> tuple[int, float]:

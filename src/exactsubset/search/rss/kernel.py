@@ -1,7 +1,7 @@
 """The depth-first loop: branch on the unit that is dearest to drop, and take it first.
 
 It serves several sizes at once: `cutoffs[m]` is the RSS that subsets with m more units must beat,
-and a node lives while some size does. Work is counted in ticks, each about a nanosecond.
+and a node lives while some size does. Work is counted in ticks, of about two nanoseconds.
 """
 
 import math
@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from exactsubset.numerics.compiling import hot_subroutine, inlined, kernel
+from exactsubset.numerics.compiling import brief_kernel, hot_subroutine, inlined, kernel
 from exactsubset.numerics.simd import (
     LANES,
     count_bits,
@@ -131,6 +131,7 @@ def _scan_units(
 @kernel(
     "f8[:, :, ::1], f8[:, :, ::1], b1, i8[::1], f8[::1], i8, i8[:, ::1], f8[:, ::1]",
     "f8[:, ::1], f8[:, ::1], f8[:, ::1], u2[::1], i8, i8",
+    allocates=False,
 )
 def run(
     forward: Floats, backward: Floats, bounded: bool, starts: Indices, cutoffs: Floats,
@@ -296,7 +297,7 @@ def run(
     return outcome
 
 
-@kernel("f8[:, :, ::1], i8[::1], f8, i8, f8[:, ::1], f8[:, ::1], i8, i8")
+@kernel("f8[:, :, ::1], i8[::1], f8, i8, f8[:, ::1], f8[:, ::1], i8, i8", allocates=False)
 def estimate_ticks(
     backward: Floats, starts: Indices, cutoff: float, root_budget: int, numbers: Floats,
     scratch: Floats, probes: int, tick_limit: int,
@@ -340,6 +341,6 @@ def estimate_ticks(
     return total / done, spent
 
 
-@kernel("f8[:, :, ::1], i8[::1], f8[:, ::1], f8[:, ::1]")
+@brief_kernel("f8[:, :, ::1], i8[::1], f8[:, ::1], f8[:, ::1]", allocates=False)
 def price_root(backward: Floats, starts: Indices, numbers: Floats, scratch: Floats) -> None:
     price_drops(backward, 0, starts, numbers[HIDDEN], scratch)

@@ -1,6 +1,5 @@
 """One node, set up for the compiled search."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -150,20 +149,3 @@ class Subtree:
 
 def inversion_ticks(size: int) -> int:
     return 15_000 + 8 * size**2 + size**3 // 16
-
-
-def enumeration_ticks(n_units: int, size: int, budget: int) -> float:
-    """The work of a run with no bound."""
-
-    def subsets(count: int) -> float:
-        if count <= 0 or count >= n_units:
-            return 1.0
-        logarithm = (
-            math.lgamma(n_units + 1) - math.lgamma(count + 1) - math.lgamma(n_units - count + 1)
-        )
-        return math.exp(min(logarithm, 200.0))
-
-    if size > n_units:
-        return subsets(budget - 1) * (100 + 60 * size)
-    tables = subsets(budget - 3) * n_units * (budget + 6)
-    return subsets(budget) / 9 + subsets(budget - 1) * 3 + subsets(budget - 2) * 100 + tables
