@@ -135,7 +135,7 @@ def test_each_size_of_a_path_equals_solve():
 
 @pytest.mark.usefixtures("weak_incumbents")
 def test_the_joint_search_finds_every_size_without_a_good_start(monkeypatch):
-    monkeypatch.setattr("exactsubset.search.sizes.improve", lambda *_, **__: 0)
+    monkeypatch.setattr("exactsubset.search.sizes.improve_within", lambda *_, **__: 0)
     for seed in range(12):
         X, y = correlated_problem(seed, 40, 12, signals=7)
         options = {"groups": np.arange(12) * 3 // 4} if seed % 3 == 0 else {}

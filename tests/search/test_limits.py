@@ -75,8 +75,9 @@ def test_progress_closes_in_on_the_result(monkeypatch):
     assert list(seen[-1].support) == list(result.support)
 
 
-def test_a_path_out_of_time_has_an_incumbent_for_every_size():
-    results = path(*HOPELESS, time_limit=0)
+@pytest.mark.parametrize("p", [300, 2500])
+def test_a_path_out_of_time_has_an_incumbent_for_every_size(p):
+    results = path(*correlated_problem(0, 90, p, signals=60), 20, time_limit=0)
     assert [len(result.support) for result in results] == list(range(21))
     assert np.all(np.diff([result.objective for result in results]) < 0)
 

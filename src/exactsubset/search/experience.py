@@ -12,6 +12,7 @@ _GAINS = 2.0 ** (np.arange(-79, 1) / 2)  # the bins of a histogram
 _LEAST_GAINS = 24
 _DISCOUNT = 0.35  # fixing and the RSS search end most subtrees sooner than the model says
 _LEAST_STAKE = 2.0
+_SHARED_CREDIT = 4.0
 _BENEFIT_OF_DOUBT = 4.0  # prunes credited to DCL before it is tried
 
 
@@ -54,9 +55,9 @@ class Experience:
         if stake < _LEAST_STAKE:
             return False
         bucket = _bucket(stake)
-        chance = (self.dcl_prunes[bucket] + _BENEFIT_OF_DOUBT) / (
-            self.dcl_trials[bucket] + _BENEFIT_OF_DOUBT
-        )
+        # Pruning at any stake suggests that a failure here leaves children that can be pruned.
+        credit = _BENEFIT_OF_DOUBT + _SHARED_CREDIT * self.dcl_prunes.sum()
+        chance = (self.dcl_prunes[bucket] + credit) / (self.dcl_trials[bucket] + credit)
         return bool(chance * stake >= _LEAST_STAKE)
 
     def note_dcl(self, stake: float, pruned: bool) -> None:

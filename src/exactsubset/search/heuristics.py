@@ -24,9 +24,8 @@ def improve(
         return improve_within(workspace, root, incumbents, start, rounds, seed)
     units, ticks, n_rows = tuple(sorted(start)), 0, len(workspace.data.y)
     for attempt in range(_POOL_PASSES):
-        pool = _pool(workspace, units, incumbents.size)
-        frame = workspace.data.dense_frame(pool)
-        ticks += n_rows * (len(root.columns) + len(pool) ** 2 // 30)
+        frame = promising_frame(workspace, units, incumbents.size)
+        ticks += n_rows * (len(root.columns) + len(frame.columns) ** 2 // 30)
         ticks += improve_within(workspace, frame, incumbents, units, rounds, seed + attempt)
         if incumbents.best.units == units or workspace.should_stop():
             break
@@ -94,8 +93,11 @@ def _find(names: Indices, units: list[int]) -> Indices:
     return places[np.append(names, -1)[places] == units]
 
 
-def _pool(workspace: Workspace, units: tuple[int, ...], size: int) -> Indices:
+def promising_frame(workspace: Workspace, units: tuple[int, ...], size: int) -> Frame:
+    """A dense frame in which to grow these units to this size: all columns, or a few hundred."""
     root, data = workspace.root_frame, workspace.data
+    if root.gram is not None:
+        return root
     products: Floats = root.correlations
     if units:
         columns = workspace.columns_of(units)
@@ -107,4 +109,4 @@ def _pool(workspace: Workspace, units: tuple[int, ...], size: int) -> Indices:
     count = min(len(scores), _POOL_UNITS * len(scores) // len(workspace.position) + 2 * size + 1)
     wanted = np.zeros(len(scores), dtype=bool)
     wanted[np.argpartition(-scores, count - 1)[:count]] = True
-    return root.columns[wanted[root.units]]
+    return data.dense_frame(root.columns[wanted[root.units]])

@@ -20,7 +20,8 @@ from exactsubset.search.rss.subtree import Subtree, inversion_ticks
 from exactsubset.search.visit import Ledger, Visit
 
 _VISIT_TICKS = 80_000  # the interpreter's share of a visit
-_MOST_INVERTED = 2500
+_MOST_INVERTED = 1600  # columns; more would hold up a limit or Ctrl-C
+_MOST_CERTIFIED = 5000
 _INVERSION_STAKE = 6.0  # the RSS bound is set up for work of this many times its cost
 _PROBES = 24
 _RIDGE_TICKS = 20_000
@@ -90,7 +91,11 @@ def _visit_dense(visit: Visit) -> None:
         if visit.over:
             return
         ridge_work = _ridge_work(visit, ledger.ticks - before + _RIDGE_TICKS)
-    if visit.at_root and _has_room_for_dcl(visit) and ledger.only_bound in (None, "dcl"):
+    if (
+        visit.at_root
+        and _has_room_for_dcl(visit, _MOST_CERTIFIED)
+        and ledger.only_bound in (None, "dcl")
+    ):
         if visit.frame.single and visit.incumbents.capacity == 1:
             dcl.bound_by_certificate(visit)
         if visit.over:
@@ -234,8 +239,8 @@ def _may_be_invertible(visit: Visit, subtree: Subtree | None) -> bool:
     return size <= _MOST_INVERTED and (size <= len(visit.workspace.data.y) or has_ridge(visit))
 
 
-def _has_room_for_dcl(visit: Visit) -> bool:
+def _has_room_for_dcl(visit: Visit, most_columns: int = dcl.MOST_COLUMNS) -> bool:
     """With far more columns than rows, the best d is little more than ρ."""
     size, n_rows = len(visit.node.positions), len(visit.workspace.data.y)
     roomy = size <= n_rows or (has_ridge(visit) and size <= 4 * n_rows)
-    return roomy and size <= dcl.MOST_COLUMNS and not _is_leaf(visit)
+    return roomy and size <= most_columns and not _is_leaf(visit)

@@ -8,7 +8,8 @@ from exactsubset.numerics.compiling import load_kernels
 from exactsubset.problem import Problem
 from exactsubset.result import Result
 from exactsubset.search.answers import Answers
-from exactsubset.search.heuristics import improve
+from exactsubset.search.frame import Frame
+from exactsubset.search.heuristics import improve_within, promising_frame
 from exactsubset.search.incumbents import Incumbent
 from exactsubset.search.joint import search_jointly
 from exactsubset.search.limits import Limits, one_blas_thread
@@ -105,6 +106,7 @@ class _Search:
         self.trees = [Tree(workspace, k, settings) for k in sizes]
         self.answers = [Answers(tree, limits) for tree in self.trees]
         self._ceilings = ceilings
+        self._growing_frame: Frame | None = None
         self._reported_at = -math.inf
         self._seen: list[Incumbent] = []
 
@@ -147,8 +149,10 @@ class _Search:
     def _inherit(self, index: int) -> None:
         """Grow the incumbent of the size before, so that a larger size is never worse."""
         incumbents, smaller = self.trees[index].incumbents, self.trees[index - 1].incumbents.best
-        if self.workspace.root_frame.gram is not None or not self.limits.should_stop():
-            improve(self.workspace, incumbents, smaller.units, rounds=0)
+        if self._growing_frame is None:
+            largest = self.trees[-1].incumbents.size
+            self._growing_frame = promising_frame(self.workspace, smaller.units, largest)
+        improve_within(self.workspace, self._growing_frame, incumbents, smaller.units, rounds=0)
         incumbents.insert(smaller)
 
     def _lower_ceilings(self) -> None:

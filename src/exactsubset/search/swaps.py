@@ -13,6 +13,7 @@ from exactsubset.problem import Floats, Indices
 
 _DEPENDENT = 1e-11  # a column with less than this left of its length adds nothing
 _TIE = 1e-14
+_MOST_TICKS = 100_000_000  # of one call, once it has a subset
 # Rows of `vectors`: what is left of each column's length and of its product with y; scratch.
 _LENGTH, _PRODUCT, _SCRATCH = range(3)
 
@@ -171,6 +172,8 @@ def search_swaps(
     for i in range(best_count):
         best[i] = given[i]
     for round_number in range(rounds):
+        if ticks > _MOST_TICKS:
+            break
         for j in range(width):
             vectors[_LENGTH, j], vectors[_PRODUCT, j], barred[j], held[j] = (
                 gram[j, j],
@@ -200,7 +203,7 @@ def search_swaps(
                     best_rss, best_count = rss, k
                     for i in range(k):
                         best[i] = chosen[i]
-                if stale > patience or not n_fixed < k < n_units or step > 50 * (k + patience):
+                if stale > patience or not n_fixed < k < n_units or ticks > _MOST_TICKS:
                     break
                 if widest == 1:
                     leaving, entering = _best_swap(

@@ -18,7 +18,7 @@ from exactsubset.search.node import Sparse
 from exactsubset.search.rss.elimination import project_out
 from exactsubset.search.visit import Visit
 
-MOST_COLUMNS = 3000  # a step past this would hold up a limit or Ctrl-C for over a second
+MOST_COLUMNS = 2200  # a step past this would hold up a limit or Ctrl-C for over a second
 _MOST_STEPS = 60
 _TYPICAL_STEPS = 3
 LOW_RANK_COLUMNS = 300  # from here on, sweeps reach a bound sooner than Newton steps
@@ -78,10 +78,10 @@ def bound_by_dcl(visit: Visit) -> Floats | None:
     if visit.frame.single and len(lengths) >= LOW_RANK_COLUMNS:
         start, coef, value = _sweep(visit, projection)
         if value < cutoff:
-            # It cannot prune. A few steps are still worth it where the reported gap would halve.
+            # It cannot prune. Checking its point is still worth it if the gap would halve.
             if cutoff - node.bound < 2 * (cutoff - value) or visit.ledger.should_stop():
                 return coef**2 * lengths
-            steps = 2
+            steps = 0
     elif warmth.shift is not None:
         shift = warmth.shift.at(node.free, len(visit.frame.columns)) * _SHRINK
         barrier = max(warmth.barrier, _BARRIER_SHARE * min(cutoff - node.bound, 1.0))
@@ -133,9 +133,10 @@ def _run_newton(
         projection.gram, projection.correlations, node.budget, shares=split, start=start
     )
     target = 0.5 * (min(aim(visit), 2.0) - projection.rest)
-    steps = max(1, min(most_steps, _TICKS_BETWEEN_STOPS // step_ticks(size)))
-    while not ledger.should_stop() and newton.steps < most_steps:
-        if newton.advance(steps, tolerance=1e-12, target=target) != RUNNING:
+    steps = min(most_steps, max(1, _TICKS_BETWEEN_STOPS // step_ticks(size)))
+    while not ledger.should_stop():
+        outcome = newton.advance(steps, tolerance=1e-12, target=target)
+        if outcome != RUNNING or newton.steps >= most_steps:
             break
     ledger.ticks += 60_000 + (newton.steps + 1) * step_ticks(size)
     if not math.isfinite(newton.dual_value):

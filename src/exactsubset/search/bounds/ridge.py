@@ -145,7 +145,7 @@ def _solve_wide(
             visit.workspace, small, visit.incumbents, start, 1
         )
     # The children start from the units in use and those nearest to entering.
-    wanted = min(len(terms), _NEW_UNITS + np.count_nonzero(z))
+    wanted = min(len(terms), _NEW_UNITS + int(np.count_nonzero(z)))
     z_or_near = z > 0
     z_or_near[np.argpartition(-terms, wanted - 1)[:wanted]] = True
     return coef, gradient, z[1:], np.flatnonzero(z_or_near[unit_of])

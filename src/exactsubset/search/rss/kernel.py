@@ -45,6 +45,8 @@ HIDDEN, FORWARD_RSS, BACKWARD_RSS, SUSPECT_RSS, NUMBER_ROWS = range(5)
 
 # With two units to go, branching beats the pair scan if the first drop closes this much of the gap.
 _BRANCH_SHARE = 0.15
+# So many of the first drops aim at breaking up near-dependences.
+_UNTANGLING_DROPS = 3
 
 
 @inlined
@@ -66,6 +68,18 @@ def _find(backward: Floats, level: int, numbers: Floats, cost: float) -> int:
         found = maximum(load(backward, costs + lane), splat(0.0)) + load(numbers, lane)
         bits = not_below(found, splat(cost))
     return lane + lowest_bit(bits)
+
+
+@hot_subroutine
+def _find_entangled(backward: Floats, level: int, numbers: Floats, n_columns: int) -> int:
+    """A dear column that others can stand in for. Dropping it makes those dear, for good."""
+    best, best_score = 0, -1.0
+    for column in range(n_columns):
+        cost = backward[COST, level, column]
+        score = cost * cost * backward[DIAGONAL, level, column]
+        if numbers[HIDDEN, column] == 0.0 and (score > best_score or best_score < 0.0):
+            best, best_score = column, score if score > 0.0 else 0.0
+    return best
 
 
 @hot_subroutine
@@ -280,6 +294,8 @@ def run(
             break
 
         unit = _find(backward, level, numbers, cost) if bounded else depth
+        if bounded and single and level < _UNTANGLING_DROPS and cost < gap:
+            unit = _find_entangled(backward, level, numbers, n_units)
         tokens[written - 1], at_leaf, numbers[HIDDEN, unit] = FIRST_BRANCH + unit, False, -FAR
         lists[UNIT, depth], lists[TAKEN, depth], lists[TOP, depth] = unit, 1, top
         for column in range(starts[unit], starts[unit + 1]):
@@ -324,6 +340,9 @@ def estimate_ticks(
                 total += weight * 1.5 * _scan_ticks(n_free)
                 break
             unit = _find(backward, level, numbers, cost)
+            if single and level < _UNTANGLING_DROPS and cost < gap:
+                unit = _find_entangled(backward, level, numbers, n_units)
+                cost = max(backward[COST, level, unit], 0.0)
             numbers[HIDDEN, unit], n_free, fresh = -FAR, n_free - 1, True
             # In a tree that ends after m takes or r drops, r/(m + r) of it follows a drop.
             drops = min(gap / (cost + 1e-300), 0.5 * (n_free + 1 - budget))

@@ -1,0 +1,93 @@
+"""The same search on one thread, two threads and two Dask workers, and an estimate for many more.
+
+The estimate replays the one-thread run's tasks, with their measured times and the order in which
+each could be issued, on imaginary workers.
+"""
+
+import argparse
+import heapq
+import time
+from unittest.mock import patch
+
+from benchmarks import cases
+from benchmarks.processes import print_heading, print_row
+from exactsubset import solve
+from exactsubset.search import runners
+
+SHARED = [("crime", 15, 0.0), ("eyedata", 9, 0.05), ("meatspec", 8, 0.0)]
+GENERATED = [("spectra:200:80:7:0.9:20:1", 7, 0.0), ("chain:400:100:13:0.85:1:7", 13, 0.0)]
+QUICK = [("chain:140:50:9:0.7:0.3:1", 9, 0.0)]
+SCHEDULER_SECONDS = 0.002  # assumed, for each task, and not shared among workers
+MANY = (64, 1000)
+
+
+def timed_tasks(run):
+    """The result, and for each task how many had been merged when it was issued, and its time."""
+    issued, seconds, wait = [], [], runners._Inline.wait
+
+    def submit(_, task):
+        issued.append(len(seconds))
+        return task
+
+    def timed_wait(self, task):
+        start = time.perf_counter()
+        outcome = wait(self, task)
+        seconds.append(time.perf_counter() - start)
+        return outcome
+
+    with patch.multiple(runners._Inline, submit=submit, wait=timed_wait):
+        return run(), list(zip(issued, seconds, strict=True))
+
+
+def estimate(total, tasks, workers):
+    """The speed-up. What was spent outside tasks stays serial, and tasks are merged in order."""
+    serial = (total - sum(seconds for _, seconds in tasks)) / len(tasks) + SCHEDULER_SECONDS
+    free, merged = [0.0] * workers, [0.0]
+    for after, seconds in tasks:
+        end = max(heapq.heappop(free), merged[after]) + seconds
+        heapq.heappush(free, end)
+        merged.append(max(merged[-1], end) + serial)
+    return total / merged[-1]
+
+
+def measure(case, client):
+    X, y = cases.load(case)
+
+    def run(**options):
+        return solve(X, y, case.k, rho=case.rho, gap=cases.GAP, **options)
+
+    alone, tasks = timed_tasks(run)
+    others = [run(n_jobs=2), run(cluster=client)]
+    if any((other.nodes, other.objective) != (alone.nodes, alone.objective) for other in others):
+        raise SystemExit(f"FAILED: {case.name} depends on the number of workers.")
+    print_row(
+        case.name,
+        f"{alone.seconds:.1f}",
+        *(f"{alone.seconds / other.seconds:.2f}" for other in others),
+        f"{len(tasks):,}",
+        *(f"{estimate(alone.seconds, tasks, workers):.0f}" for workers in MANY),
+    )
+
+
+def warm_up():
+    solve([[1.0]], [1.0], 1)
+
+
+def main():
+    from distributed import Client, LocalCluster
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="one small case, as a smoke test")
+    chosen = QUICK if parser.parse_args().quick else SHARED if cases.SUITE.exists() else GENERATED
+    warm_up()
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(2, **options) as cluster, Client(cluster) as client:
+        client.run(warm_up)
+        estimates = (f"estimate, {workers:,} workers" for workers in MANY)
+        print_heading("case", "one thread, s", "two threads", "two workers", "tasks", *estimates)
+        for data, k, rho in chosen:
+            measure(cases.Case("open", data, k, rho), client)
+
+
+if __name__ == "__main__":
+    main()
