@@ -1,6 +1,6 @@
 """The same search on one thread, two threads and two Dask workers, and an estimate for many more.
 
-The estimate replays the one-thread run's tasks, with their measured times and the order in which
+The estimate replays a run's tasks, with their measured times and the order in which
 each could be issued, on imaginary workers.
 """
 
@@ -12,10 +12,11 @@ from unittest.mock import patch
 from benchmarks import cases
 from benchmarks.processes import print_heading, print_row
 from exactsubset import solve
-from exactsubset.search import runners
+from exactsubset.search import runners, tree
 
 SHARED = [("crime", 15, 0.0), ("eyedata", 9, 0.05), ("meatspec", 8, 0.0)]
 GENERATED = [("spectra:200:80:7:0.9:20:1", 7, 0.0), ("chain:400:100:13:0.85:1:7", 13, 0.0)]
+LONG = ("meatspec", 10, 0.0)
 QUICK = [("chain:140:50:9:0.7:0.3:1", 9, 0.0)]
 SCHEDULER_SECONDS = 0.002  # assumed, for each task, and not shared among workers
 MANY = (64, 1000)
@@ -23,20 +24,23 @@ MANY = (64, 1000)
 
 def timed_tasks(run):
     """The result, and for each task how many had been merged when it was issued, and its time."""
-    issued, seconds, wait = [], [], runners._Inline.wait
+    records, next_task, run_task = [], tree.Tree._next_task, runners.run_task
+    waiting = {}
 
-    def submit(_, task):
-        issued.append(len(seconds))
+    def issue(self, *arguments):
+        task = next_task(self, *arguments)
+        records.append(waiting.setdefault(id(task), [self._merged, 0.0]))
         return task
 
-    def timed_wait(self, task):
-        start = time.perf_counter()
-        outcome = wait(self, task)
-        seconds.append(time.perf_counter() - start)
+    def timed(workspace, task, should_stop):
+        start = time.thread_time()
+        outcome = run_task(workspace, task, should_stop)
+        waiting.pop(id(task))[1] = time.thread_time() - start
         return outcome
 
-    with patch.multiple(runners._Inline, submit=submit, wait=timed_wait):
-        return run(), list(zip(issued, seconds, strict=True))
+    with patch.object(tree.Tree, "_next_task", issue), patch.object(runners, "run_task", timed):
+        start = time.process_time()
+        return run(), records, time.process_time() - start
 
 
 def estimate(total, tasks, workers):
@@ -56,7 +60,7 @@ def measure(case, client):
     def run(**options):
         return solve(X, y, case.k, rho=case.rho, gap=cases.GAP, **options)
 
-    alone, tasks = timed_tasks(run)
+    alone, tasks, total = timed_tasks(run)
     others = [run(n_jobs=2), run(cluster=client)]
     if any((other.nodes, other.objective) != (alone.nodes, alone.objective) for other in others):
         raise SystemExit(f"FAILED: {case.name} depends on the number of workers.")
@@ -65,8 +69,18 @@ def measure(case, client):
         f"{alone.seconds:.1f}",
         *(f"{alone.seconds / other.seconds:.2f}" for other in others),
         f"{len(tasks):,}",
-        *(f"{estimate(alone.seconds, tasks, workers):.0f}" for workers in MANY),
+        *(f"{estimate(total, tasks, workers):.0f}" for workers in MANY),
     )
+
+
+def measure_long():
+    case = cases.Case("open", *LONG)
+    X, y = cases.load(case)
+    options = {"rho": case.rho, "gap": cases.GAP, "n_jobs": 2, "time_limit": 600}
+    result, tasks, total = timed_tasks(lambda: solve(X, y, case.k, **options))
+    print(f"{case.name}, two threads: {result}\n{len(tasks):,} tasks, {total:.0f} s of work")
+    for workers in MANY:
+        print(f"estimate, {workers:,} workers: {estimate(total, tasks, workers):.0f} times faster")
 
 
 def warm_up():
@@ -78,8 +92,12 @@ def main():
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one small case, as a smoke test")
-    chosen = QUICK if parser.parse_args().quick else SHARED if cases.SUITE.exists() else GENERATED
+    parser.add_argument("--long", action="store_true", help="the estimate for a longer search")
+    arguments = parser.parse_args()
+    chosen = QUICK if arguments.quick else SHARED if cases.SUITE.exists() else GENERATED
     warm_up()
+    if arguments.long:
+        return measure_long()
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(2, **options) as cluster, Client(cluster) as client:
         client.run(warm_up)

@@ -1,12 +1,16 @@
 """Every proof that the solver writes passes the independent checker."""
 
+import itertools
+
 import numpy as np
 import pytest
 from support import awkward_problem, correlated_problem
 
 import exactsubset
 from exactsubset.problem import make_problem
-from exactsubset.search import workspace
+from exactsubset.search import ladder, workspace
+from exactsubset.search.experience import Experience
+from exactsubset.search.rss.subtree import Subtree
 from exactsubset.search.settings import Settings
 from exactsubset.search.sizes import solve_problem
 
@@ -39,6 +43,18 @@ def test_larger_problems_stopped_anywhere(bound, node_limit):
         X, y = correlated_problem(seed, [30, 120][seed % 2], 36, signals=9)
         options = {"rho": 0.1, "groups": np.arange(36) * 3 // 4 if seed > 1 else None}
         check_proof(X, y, 6, options, only_bound=bound, node_limit=node_limit)
+
+
+def test_the_ridge_bound_after_dcl_in_one_node(monkeypatch):
+    def pays_once(_, stake, answers=itertools.cycle([True, False])):  # noqa: B008
+        return next(answers)
+
+    monkeypatch.setattr(Experience, "dcl_pays", pays_once)
+    monkeypatch.setattr(Experience, "ridge_growth", 0.0)
+    monkeypatch.setattr(ladder, "_INVERSION_STAKE", 0.0)
+    monkeypatch.setattr(Subtree, "estimate", lambda *_: 1e12)
+    X, y = correlated_problem(1, 60, 60, signals=12)
+    assert check_proof(X, y, 6, {"rho": 0.1}).status == "optimal"
 
 
 def test_a_ranking_comes_with_the_proof_of_its_best():

@@ -91,13 +91,8 @@ def _visit_dense(visit: Visit) -> None:
         if visit.over:
             return
         ridge_work = _ridge_work(visit, ledger.ticks - before + _RIDGE_TICKS)
-    if (
-        visit.at_root
-        and _has_room_for_dcl(visit, _MOST_CERTIFIED)
-        and ledger.only_bound in (None, "dcl")
-    ):
-        if visit.frame.single and visit.incumbents.capacity == 1:
-            dcl.bound_by_certificate(visit)
+    if _wants_certificate(visit):
+        dcl.bound_by_certificate(visit)
         if visit.over:
             return
     plain_work, size = _plain_work(visit), len(visit.node.free)
@@ -212,6 +207,12 @@ def _wants_ridge(visit: Visit) -> bool:
     if last is not None and cutoff - last > _OUTCLASSED * (cutoff - visit.node.bound):
         return False
     return visit.at_root or _plain_work(visit) > 3 * _VISIT_TICKS
+
+
+def _wants_certificate(visit: Visit) -> bool:
+    applies = visit.at_root and visit.frame.single and visit.incumbents.capacity == 1
+    allowed = visit.ledger.only_bound in (None, "dcl")
+    return applies and allowed and _has_room_for_dcl(visit, _MOST_CERTIFIED)
 
 
 def _ridge_work(visit: Visit, node_ticks: int) -> float:

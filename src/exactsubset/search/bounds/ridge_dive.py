@@ -81,6 +81,7 @@ def _entries(log: Indices) -> Iterator[tuple[int, slice]]:
 def _transcribe(
     tape: Tape, frame: Frame, log: Indices, values: Floats, tokens: NDArray[np.uint16]
 ) -> None:
+    tape.ridge_diagonal()  # the node may have had DCL's since
     for kind, span in _entries(log):
         numbers = log[span]
         if kind == _BRANCH:
