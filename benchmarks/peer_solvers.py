@@ -88,11 +88,13 @@ def abess(X, y, case, limit, ready):
 
     # α = nρ gives our ridge fit on a subset, but abess often picks a better subset with a smaller
     # α. It gets the best of three, with the time of that one alone.
+    # Its threshold for a swap is absolute, so with a short y it would hardly swap at all.
+    large = 1e3 * np.sqrt(len(y)) * y
     ready()
     runs = []
     for alpha in {0.0, case.rho / 2, len(y) * case.rho}:
         start = time.perf_counter()
-        model = LinearRegression(support_size=[case.k], alpha=[alpha], thread=1).fit(X, y)
+        model = LinearRegression(support_size=[case.k], alpha=[alpha], thread=1).fit(X, large)
         seconds, support = time.perf_counter() - start, model.coef_.nonzero()[0].tolist()
         runs.append((cases.refit(X, y, case.rho, support), seconds, support))
     _, seconds, support = min(runs)

@@ -23,9 +23,9 @@ _VISIT_TICKS = 80_000  # the interpreter's share of a visit
 _MOST_INVERTED = 1600  # columns; more would hold up a limit or Ctrl-C
 _MOST_CERTIFIED = 5000
 _INVERSION_STAKE = 6.0  # the RSS bound is set up for work of this many times its cost
-_PROBES = 24
-_RIDGE_TICKS = 20_000
-_FIRST_GUESS = 30.0  # nodes that PWG needs
+_PROBES = 24  # random dives behind an estimate
+_RIDGE_TICKS = 20_000  # of a compiled PWG node, beyond its solver
+_FIRST_GUESS = 30.0  # nodes that PWG needs, until there is evidence
 _OUTCLASSED = 2.5  # PWG is left out below a node where its gap is this many times another bound's
 _SPLIT_TICKS = 3e7  # larger subtrees are split, so that the parts get narrower matrices
 
@@ -72,9 +72,7 @@ def _visit_wide(visit: Visit) -> None:
         enter_dense_frame(visit)
         _presolve(visit)
     else:
-        if scores is None:
-            scores = np.add.reduceat(visit.frame.correlations[node.free] ** 2, visit.starts[:-1])
-        visit.branch(int(scores.argmax()))
+        visit.branch(_most_correlated(visit) if scores is None else int(scores.argmax()))
 
 
 def _visit_dense(visit: Visit) -> None:
@@ -92,9 +90,12 @@ def _visit_dense(visit: Visit) -> None:
             return
         ridge_work = _ridge_work(visit, ledger.ticks - before + _RIDGE_TICKS)
     if _wants_certificate(visit):
+        node = visit.node
         dcl.bound_by_certificate(visit)
         if visit.over:
             return
+        if visit.node is not node:  # units were fixed, so the scores no longer line up
+            scores, ridge_work = None, math.inf
     plain_work, size = _plain_work(visit), len(visit.node.free)
     if (
         scores is not None
@@ -126,7 +127,7 @@ def _search_or_branch(
     if subtree.size >= dcl.LOW_RANK_COLUMNS and _has_room_for_dcl(visit) and only_bound is None:
         # With so many columns and several units to go, the RSS search stands no chance.
         worth_inverting &= work < 1e3 * dcl.trial_ticks(subtree.size) or subtree.pivots.min() < 0
-    if not _is_leaf(visit) and worth_inverting and _may_be_invertible(visit, subtree):
+    if not _is_leaf(visit) and worth_inverting and _may_be_invertible(visit):
         rank, bound = subtree.invert()
         if subtree.bounded:
             visit.raise_bound(bound)  # the checker works this one out for itself
@@ -165,15 +166,19 @@ def _search_or_branch(
 
 def _visit_precisely(visit: Visit) -> None:
     """For a node whose forced columns are nearly, but not quite, dependent."""
-    if not _is_leaf(visit) and _may_be_invertible(visit, None):
+    if not _is_leaf(visit) and _may_be_invertible(visit):
         dependence.bound_precisely(visit)
     if visit.over:
         return
     if visit.node.budget <= 1 or _is_leaf(visit):
         scan_last_unit(visit)
     else:
-        scores = np.add.reduceat(visit.frame.correlations[visit.node.free] ** 2, visit.starts[:-1])
-        visit.branch(int(scores.argmax()))
+        visit.branch(_most_correlated(visit))
+
+
+def _most_correlated(visit: Visit) -> int:
+    squares = visit.frame.correlations[visit.node.free] ** 2
+    return int(np.add.reduceat(squares, visit.starts[:-1]).argmax())
 
 
 def _branch_on_idle(visit: Visit) -> bool:
@@ -235,7 +240,7 @@ def _branch_by_ridge(visit: Visit, scores: Floats) -> None:
         visit.branch(int(scores.argmax()))
 
 
-def _may_be_invertible(visit: Visit, subtree: Subtree | None) -> bool:
+def _may_be_invertible(visit: Visit) -> bool:
     size = len(visit.node.positions)
     return size <= _MOST_INVERTED and (size <= len(visit.workspace.data.y) or has_ridge(visit))
 
