@@ -10,6 +10,7 @@ from exactsubset.search import tree, workspace
 from exactsubset.search.bounds import dcl
 from exactsubset.search.settings import Settings
 from exactsubset.search.sizes import solve_problem
+from exactsubset.search.visit import NOTHING
 
 BOUNDS = [None, "rss", "pwg", "dive", "dcl"]
 
@@ -103,6 +104,19 @@ def test_the_bounds_agree_where_enumeration_is_out_of_reach(seed):
         assert result.status == "optimal"
         assert list(result.support) == list(results[0].support)
         assert result.objective == pytest.approx(subset_objective(X, y, result.support, 0.1))
+
+
+def test_the_search_goes_on_after_a_certificate_that_only_fixes_units(monkeypatch):
+    X, y = correlated_problem(0, 60, 200, correlation=0.2, signals=6, noise=0.3)
+    expected = exactsubset.solve(X, y, 6, rho=0.2)
+
+    def keep_a_few(visit):
+        staying = np.isin(visit.units, expected.support) | (np.arange(len(visit.units)) < 3)
+        visit.move_to(visit.node.narrowed(NOTHING, staying, ()))
+
+    monkeypatch.setattr(dcl, "bound_by_certificate", keep_a_few)
+    monkeypatch.setattr("exactsubset.search.ladder._ridge_work", lambda *_: 0.0)
+    assert list(exactsubset.solve(X, y, 6, rho=0.2).support) == list(expected.support)
 
 
 def test_runners_up_are_the_enumerated_ones():

@@ -9,7 +9,6 @@ from support import awkward_problem, correlated_problem
 import exactsubset
 from exactsubset.problem import make_problem
 from exactsubset.search import ladder, workspace
-from exactsubset.search.bounds import dcl
 from exactsubset.search.experience import Experience
 from exactsubset.search.rss.subtree import Subtree
 from exactsubset.search.settings import Settings
@@ -56,23 +55,6 @@ def test_the_ridge_bound_after_dcl_in_one_node(monkeypatch):
     monkeypatch.setattr(Subtree, "estimate", lambda *_: 1e12)
     X, y = correlated_problem(1, 60, 60, signals=12)
     assert check_proof(X, y, 6, {"rho": 0.1}).status == "optimal"
-
-
-def test_a_certificate_that_only_fixes_units_leaves_a_sound_search(monkeypatch):
-    def fix_but_fall_short(visit, *arguments):
-        with monkeypatch.context() as patch:
-            patch.setattr(
-                visit.incumbents, "_cutoff", lambda _: visit.incumbents.best.value * 1.001
-            )
-            staying.append(apply(visit, *arguments))
-            return staying[-1]
-
-    apply, staying = dcl._apply, []
-    monkeypatch.setattr(dcl, "_apply", fix_but_fall_short)
-    for seed in range(4):
-        X, y = correlated_problem(seed, 400, 120, correlation=0.3, signals=8, noise=0.3)
-        assert check_proof(X, y, 8, {"rho": 0.01}).status == "optimal"
-        assert not staying[-1].all()
 
 
 def test_a_ranking_comes_with_the_proof_of_its_best():
