@@ -1,7 +1,7 @@
 """The same search on one thread, two threads and two Dask workers, and an estimate for many more.
 
-The estimate replays a run's tasks, with their measured times and the order in which
-each could be issued, on imaginary workers.
+Each time is the least of three runs, taken in turn. The estimate replays a run's tasks, with their
+measured times and the order in which each could be issued, on imaginary workers.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from benchmarks.processes import print_heading, print_row
 from exactsubset import solve
 from exactsubset.search import runners, tree
 
-SHARED = [("crime", 15, 0.0), ("eyedata", 9, 0.05), ("meatspec", 8, 0.0)]
+SHARED = [("crime", 17, 0.0), ("eyedata", 9, 0.05), ("meatspec", 8, 0.0)]
 GENERATED = [("spectra:200:80:7:0.9:20:1", 7, 0.0), ("chain:400:100:13:0.85:1:7", 13, 0.0)]
 LONG = ("meatspec", 10, 0.0)
 QUICK = [("chain:140:50:9:0.7:0.3:1", 9, 0.0)]
@@ -54,14 +54,26 @@ def estimate(total, tasks, workers):
     return total / merged[-1]
 
 
-def measure(case, client):
+def on_two_workers(run):
+    """The cluster lives only for this run, since an idle one slows the others."""
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(2, **options) as cluster, Client(cluster) as client:
+        client.run(warm_up)
+        return run(cluster=client)
+
+
+def measure(case, rounds):
     X, y = cases.load(case)
 
     def run(**options):
         return solve(X, y, case.k, rho=case.rho, gap=cases.GAP, **options)
 
-    alone, tasks, total = timed_tasks(run)
-    others = [run(n_jobs=2), run(cluster=client)]
+    runs = [(timed_tasks(run), run(n_jobs=2), on_two_workers(run)) for _ in range(rounds)]
+    single, *parallel = zip(*runs, strict=True)
+    alone, tasks, total = min(single, key=lambda timed: timed[0].seconds)
+    others = [min(results, key=lambda result: result.seconds) for results in parallel]
     if any((other.nodes, other.objective) != (alone.nodes, alone.objective) for other in others):
         raise SystemExit(f"FAILED: {case.name} depends on the number of workers.")
     print_row(
@@ -88,8 +100,6 @@ def warm_up():
 
 
 def main():
-    from distributed import Client, LocalCluster
-
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one small case, as a smoke test")
     parser.add_argument("--long", action="store_true", help="the estimate for a longer search")
@@ -98,13 +108,10 @@ def main():
     warm_up()
     if arguments.long:
         return measure_long()
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(2, **options) as cluster, Client(cluster) as client:
-        client.run(warm_up)
-        estimates = (f"estimate, {workers:,} workers" for workers in MANY)
-        print_heading("case", "one thread, s", "two threads", "two workers", "tasks", *estimates)
-        for data, k, rho in chosen:
-            measure(cases.Case("open", data, k, rho), client)
+    estimates = (f"estimate, {workers:,} workers" for workers in MANY)
+    print_heading("case", "one thread, s", "two threads", "two workers", "tasks", *estimates)
+    for data, k, rho in chosen:
+        measure(cases.Case("open", data, k, rho), 1 if arguments.quick else 3)
 
 
 if __name__ == "__main__":

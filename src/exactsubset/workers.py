@@ -8,10 +8,12 @@ import uuid
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, TypeVar
+
+from exactsubset.allocator import reusing_memory
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -245,7 +247,8 @@ def _run_remotely(work: _Parcel, item: _Parcel) -> _Parcel | None:
 
     function, shared = work.content
     try:
-        return _Parcel(_run(function, shared, item.content, cancelled))
+        with reusing_memory():
+            return _Parcel(_run(function, shared, item.content, cancelled))
     except KeyboardInterrupt:
         return None
 
@@ -286,14 +289,21 @@ class ClusterPool:
         self._placed[arrival] = idlest, remote
         return arrival
 
-    def poll(self, future: Any, seconds: float) -> Any:
-        """The task's value, or None if it has not come within this time."""
-        parcel = self._fetch(future, seconds)
-        return None if parcel is None else parcel.content
+    def ended(self, futures: Iterable[Future[Any]], seconds: float) -> set[Future[Any]]:
+        """Those that have ended, after waiting up to this long for the first."""
+        done = wait(futures, seconds, FIRST_COMPLETED).done
+        if not done:
+            self.check()
+        return done
 
-    def result(self, future: Any) -> Any:
-        while (parcel := self._fetch(future, _POLL_SECONDS)) is None:
-            pass
+    def result(self, future: Future[Any]) -> Any:
+        """The value of a task that has ended."""
+        try:
+            parcel = future.result()
+        except CancelledError as error:
+            raise ValueError(f"the Dask scheduler was lost, or dropped a task: {error}") from None
+        if parcel is None:
+            raise KeyboardInterrupt
         return parcel.content
 
     def check(self) -> None:
@@ -316,15 +326,3 @@ class ClusterPool:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self.client.submit(function, *arguments, key=key, **placement)
-
-    def _fetch(self, future: Any, seconds: float) -> _Parcel | None:
-        if not wait([future], seconds).done:
-            self.check()
-            return None
-        try:
-            parcel = future.result()
-        except CancelledError as error:
-            raise ValueError(f"the Dask scheduler was lost, or dropped a task: {error}") from None
-        if parcel is None:
-            raise KeyboardInterrupt
-        return parcel

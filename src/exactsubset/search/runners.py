@@ -1,10 +1,12 @@
 """Where tasks run: in the caller's thread, on several threads, or on a Dask cluster."""
 
+import math
 import pickle
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -16,10 +18,10 @@ from exactsubset.workers import ClusterPool, stop_if_asked
 
 Ticket = Any
 _POLL_SECONDS = 0.1
-# Smaller tasks are not worth the journey, and a search that has only those never sends the data.
+# Less work is not worth the journey, and a search of such tasks never sends the data.
 _LEAST_REMOTE_TICKS = 5_000_000
-_BUNDLES_A_WORKER = 3
-_MOST_BUNDLE_TICKS = 1_000_000_000
+_BUNDLE_TICKS = (100_000_000, 1_000_000_000)
+_BUNDLES_A_WORKER = 2  # one to run, and one waiting beside it
 
 
 class Runner(Protocol):
@@ -78,62 +80,77 @@ class _OnThreads:
         return None if ticket.cancel() else ticket.result()
 
 
-@dataclass
-class _Bundle:
-    """Tasks that travel together, since Dask spends milliseconds on each journey."""
-
-    tasks: list[Task] = field(default_factory=list)
-    future: Any = None
-    outcomes: list[Outcome] = field(default_factory=list)
+@dataclass(eq=False)
+class _Errand:
+    task: Task
+    outcome: Outcome | None = None
 
 
 class _OnCluster:
-    """Dask runs a lost worker's tasks again, and a task's nodes stay open until it is merged."""
+    """Sends tasks in bundles as workers fall idle, since Dask spends milliseconds on each journey.
+
+    Dask runs a lost worker's tasks again, and a task's nodes stay open until it is merged.
+    """
 
     def __init__(self, workspace: Workspace, client: Any) -> None:
         self._workspace, self._client = workspace, client
-        self._filling, self._outstanding = _Bundle(), 0
+        self._unsent: deque[_Errand] = deque()
+        self._away: dict[futures.Future[Any], list[_Errand]] = {}
+        self._usual_ticks = float(_LEAST_REMOTE_TICKS)  # of the latest tasks
 
     @cached_property
     def _pool(self) -> ClusterPool:
         return ClusterPool(self._client, _run_remotely, self._workspace)
 
-    def submit(self, task: Task) -> Ticket:
+    def submit(self, task: Task) -> Task | _Errand:
         if task.tick_budget < _LEAST_REMOTE_TICKS:
             return task
-        bundle = self._filling
-        bundle.tasks.append(task)
-        self._outstanding += 1
-        # Enough bundles that each worker has another waiting.
-        plenty = len(bundle.tasks) * _BUNDLES_A_WORKER * self._pool.slots >= self._outstanding
-        if plenty or len(bundle.tasks) * task.tick_budget >= _MOST_BUNDLE_TICKS:
-            self._send()
-        return bundle, len(bundle.tasks) - 1
+        self._unsent.append(_Errand(task))
+        return self._unsent[-1]
 
-    def wait(self, ticket: Ticket) -> Outcome | None:
+    def wait(self, ticket: Task | _Errand) -> Outcome | None:
         if isinstance(ticket, Task):
             return run_task(self._workspace, ticket, self._workspace.should_stop)
-        bundle, place = ticket
-        if bundle.future is None:
-            self._send()
-        if not bundle.outcomes:
-            if (packed := self._pool.poll(bundle.future, _POLL_SECONDS)) is None:
-                return None
-            bundle.outcomes = pickle.loads(packed)
-        self._outstanding -= 1
-        return bundle.outcomes[place]
+        self._receive([future for future in self._away if future.done()])
+        self._send()
+        if ticket.outcome is None and self._away:
+            self._receive(self._pool.ended(self._away, _POLL_SECONDS))
+        elif ticket.outcome is None:  # too little is left to send
+            self._unsent.remove(ticket)
+            self._keep(ticket, run_task(self._workspace, ticket.task, self._workspace.should_stop))
+        return ticket.outcome
 
-    def cancel(self, ticket: Ticket) -> None:
-        return None
+    def cancel(self, ticket: Task | _Errand) -> Outcome | None:
+        return None if isinstance(ticket, Task) else ticket.outcome
 
     def close(self) -> None:
         if "_pool" in vars(self):
             self._pool.close()
 
     def _send(self) -> None:
-        # Packed here, because Dask would send each small array as a message part of its own.
-        self._filling.future = self._pool.submit(pickle.dumps(self._filling.tasks))
-        self._filling = _Bundle()
+        worthwhile, fewest, most = (
+            math.ceil(ticks / self._usual_ticks) for ticks in (_LEAST_REMOTE_TICKS, *_BUNDLE_TICKS)
+        )
+        while self._unsent and len(self._unsent) >= worthwhile:
+            slots, waiting = self._pool.slots, len(self._unsent)
+            idle, places = slots - len(self._away), _BUNDLES_A_WORKER * slots
+            if idle <= 0 and (len(self._away) >= places or waiting < fewest):
+                return
+            share = math.ceil(waiting / max(idle, 1))
+            count = max(worthwhile, min(max(fewest, waiting // places), most, share))
+            bundle = [self._unsent.popleft() for _ in range(count)]
+            # Packed here, because Dask would send each small array as a message part of its own.
+            self._away[self._pool.submit(pickle.dumps([e.task for e in bundle]))] = bundle
+
+    def _receive(self, ended: Iterable[futures.Future[Any]]) -> None:
+        for future in ended:
+            outcomes = pickle.loads(self._pool.result(future))
+            for errand, outcome in zip(self._away.pop(future), outcomes, strict=True):
+                self._keep(errand, outcome)
+
+    def _keep(self, errand: _Errand, outcome: Outcome) -> None:
+        errand.outcome = outcome
+        self._usual_ticks += (max(outcome.ticks, 1) - self._usual_ticks) / 8
 
 
 def _run_remotely(workspace: Workspace, tasks: bytes) -> bytes:
