@@ -92,8 +92,8 @@ def test_past_the_memory_budget_the_search_goes_depth_first(monkeypatch):
     peaks = []
 
     class Watched(tree.Tree):
-        def _push(self, node):
-            super()._push(node)
+        def _merge(self, outcome):
+            super()._merge(outcome)
             peaks[-1] = max(peaks[-1], len(self._open))
 
     monkeypatch.setattr("exactsubset.search.sizes.Tree", Watched)
@@ -106,3 +106,18 @@ def test_past_the_memory_budget_the_search_goes_depth_first(monkeypatch):
     assert list(results[0].support) == list(results[1].support)
     assert results[1].status == "optimal"
     assert verify(X, y, results[1].proof).valid
+
+
+def test_open_nodes_stay_few_where_no_bound_prunes(monkeypatch):
+    X, y = correlated_problem(3, 20, 2600)
+    counts, n_open = [], lambda t: len(t._open) + sum(len(task.nodes) for task, _ in t._under_way)
+
+    class Watched(tree.Tree):
+        def _merge(self, outcome):
+            super()._merge(outcome)
+            counts.append(n_open(self))
+
+    monkeypatch.setattr("exactsubset.search.sizes.Tree", Watched)
+    monkeypatch.setattr(tree, "MEMORY_BUDGET", 2**20)
+    assert solve(X, y, 5, node_limit=3000).status == "node_limit"
+    assert max(counts) < 150

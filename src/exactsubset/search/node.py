@@ -53,9 +53,10 @@ class Node:
 
     @property
     def nbytes(self) -> int:
-        """Roughly, counting in full the warm start that it shares with its sibling."""
+        """Roughly, counting in full the frame's key and the warm start, which it shares."""
         vectors = (self.warmth.ridge_coef, self.warmth.shift, self.warmth.factor)
-        return 800 + self.positions.nbytes + sum(2 * v.values.nbytes for v in vectors if v)
+        warm = sum(2 * vector.values.nbytes for vector in vectors if vector)
+        return 800 + len(self.frame_key) + self.positions.nbytes + warm
 
     def copy(self) -> "Node":
         """For a task to change, while the tree still counts the original as open."""

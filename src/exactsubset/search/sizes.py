@@ -103,7 +103,7 @@ class _Search:
         ceilings: Ceilings | None,
     ) -> None:
         self.workspace, self.settings, self.limits = workspace, settings, limits
-        self.trees = [Tree(workspace, k, settings) for k in sizes]
+        self.trees = [Tree(workspace, k, settings, len(sizes)) for k in sizes]
         self.answers = [Answers(tree, limits) for tree in self.trees]
         self._ceilings = ceilings
         self._growing_frame: Frame | None = None

@@ -1,10 +1,10 @@
 """A task: a few open nodes and a budget of work. Its outcome depends on nothing else."""
 
-import heapq
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from exactsubset.search.experience import Experience
+from exactsubset.search.frontier import Frontier
 from exactsubset.search.incumbents import Incumbent, Incumbents
 from exactsubset.search.ladder import visit_node
 from exactsubset.search.node import Node
@@ -20,7 +20,7 @@ class Task:
     most_columns: int
     tick_budget: int
     node_allowance: int
-    depth_first: bool
+    memory: int  # the bytes of open nodes past which it goes depth-first
     proving: bool
     only_bound: str | None
 
@@ -40,11 +40,6 @@ class Outcome:
     ticks: int
 
 
-def priority(node: Node, depth_first: bool) -> tuple[float, float]:
-    """Lower goes first."""
-    return (-node.depth, node.bound) if depth_first else (node.bound, -node.depth)
-
-
 def run_task(workspace: Workspace, task: Task, should_stop: Callable[[], bool]) -> Outcome:
     ledger = Ledger(
         workspace,
@@ -57,22 +52,23 @@ def run_task(workspace: Workspace, task: Task, should_stop: Callable[[], bool]) 
         task.proving,
         task.only_bound,
     )
-    queue = [(priority(node, task.depth_first), node.number, node) for node in task.nodes]
-    heapq.heapify(queue)
+    queue = Frontier(task.memory)
+    for node in task.nodes:
+        queue.push(node)
     records, n_created = [], 0
     while queue and ledger.ticks < task.tick_budget and ledger.nodes < task.node_allowance:
         if should_stop():
             break
-        _, number, node = heapq.heappop(queue)
+        node = queue.pop()
         visit = visit_node(ledger, node.copy())
         if visit.tape is not None:
-            records.append((number, visit.tape.data()))
+            records.append((node.number, visit.tape.data()))
         for child in visit.children:
             n_created += 1
             child.number = -n_created
-            heapq.heappush(queue, (priority(child, task.depth_first), child.number, child))
+            queue.push(child)
     return Outcome(
-        [node for _, _, node in queue],
+        list(queue),
         n_created,
         records,
         ledger.incumbents.ranking,

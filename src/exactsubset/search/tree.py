@@ -4,7 +4,6 @@ Tasks are issued and merged in a fixed order, with a window of them under way. T
 with the work done and not with the number of workers, so the search is the same on any number.
 """
 
-import heapq
 import math
 from collections import deque
 from dataclasses import replace
@@ -13,17 +12,17 @@ import numpy as np
 
 from exactsubset.proof.container import ProofWriter
 from exactsubset.search.experience import Experience
+from exactsubset.search.frontier import Frontier
 from exactsubset.search.heuristics import improve
 from exactsubset.search.incumbents import Incumbent, Incumbents
 from exactsubset.search.limits import Limits
 from exactsubset.search.node import Node
 from exactsubset.search.runners import Runner, Ticket
 from exactsubset.search.settings import Settings
-from exactsubset.search.task import Outcome, Task, priority
+from exactsubset.search.task import Outcome, Task
 from exactsubset.search.workspace import Workspace
 
-# Past this many bytes of open nodes, the search goes depth-first until they are half that.
-MEMORY_BUDGET = 256 * 2**20
+MEMORY_BUDGET = 256 * 2**20  # bytes of open nodes, shared by the trees of one call
 _TASK_TICKS = (1_000_000, 200_000_000)
 _TASK_NODES = 1 << 24
 _WIDEST_WINDOW = 4096
@@ -32,7 +31,7 @@ _HEURISTIC_SHARE = 0.04
 
 
 class Tree:
-    def __init__(self, workspace: Workspace, k: int, settings: Settings) -> None:
+    def __init__(self, workspace: Workspace, k: int, settings: Settings, n_trees: int) -> None:
         self.workspace, self.settings = workspace, settings
         self.problem = problem = replace(workspace.problem, k=k)
         size = min(k, problem.n_units - len(problem.excluded))
@@ -43,10 +42,9 @@ class Tree:
         self._heuristic_ticks = self._heuristic_runs = self._merged = self._next_number = 0
         self._closed_bound = self._abandoned_bound = math.inf
         self._experience = Experience()
-        self._open: list[tuple[tuple[float, float], int, Node]] = []
-        self._open_bytes, self._depth_first = 0, False
+        self._open = Frontier(MEMORY_BUDGET // n_trees)
         self._under_way: deque[tuple[Task, Ticket]] = deque()
-        self._push(self._root())
+        self._open.push(self._root())
 
     @property
     def finished(self) -> bool:
@@ -59,10 +57,8 @@ class Tree:
     @property
     def open_bound(self) -> float:
         """The least bound of the subsets not yet accounted for."""
-        waiting = self._open if self._depth_first else self._open[:1]
-        bounds = [node.bound for _, _, node in waiting]
-        bounds += [node.bound for task, _ in self._under_way for node in task.nodes]
-        return min([self._abandoned_bound, *bounds])
+        bounds = (node.bound for task, _ in self._under_way for node in task.nodes)
+        return min(self._abandoned_bound, self._open.bound, *bounds)
 
     @property
     def lower_bound(self) -> float:
@@ -84,7 +80,8 @@ class Tree:
 
     def close_all(self, bound: float) -> None:
         """Take a bound on every subset that was established elsewhere."""
-        self._open, self._closed_bound = [], bound
+        self._open.clear()
+        self._closed_bound = bound
 
     def step(self, runner: Runner, limits: Limits) -> None:
         """Fill the window, and merge the oldest task unless a limit comes first."""
@@ -107,7 +104,7 @@ class Tree:
                 self._merge(outcome)
             else:
                 for node in task.nodes:
-                    self._push(node)
+                    self._open.push(node)
 
     def _root(self) -> Node:
         problem, units = self.problem, self.workspace.root_frame.units
@@ -128,8 +125,7 @@ class Tree:
         if self.ticks > _TICKS_BEFORE_CEILING:
             self.incumbents.ceiling = self.ceiling
         count = min(max(len(self._open) // (2 * window), 1), 64)
-        nodes = [heapq.heappop(self._open)[2] for _ in range(count)]
-        self._open_bytes -= sum(node.nbytes for node in nodes)
+        nodes = [self._open.pop() for _ in range(count)]
         return Task(
             nodes,
             self.incumbents.copy(),
@@ -137,7 +133,7 @@ class Tree:
             self.problem.most_columns,
             min(max(self.ticks // 24, _TASK_TICKS[0]), _TASK_TICKS[1]),
             node_allowance,
-            self._depth_first,
+            0 if self._open.depth_first else self._open.budget // window,
             self.writer is not None,
             self.settings.only_bound,
         )
@@ -151,7 +147,7 @@ class Tree:
                 self.writer.add(renumber(number), tape)
         for node in outcome.open_nodes:
             node.number = renumber(node.number)
-            self._push(node)
+            self._open.push(node)
         self._next_number += outcome.n_created
         self._take(outcome.ranking)
         self._closed_bound = min(self._closed_bound, outcome.closed_bound)
@@ -160,8 +156,6 @@ class Tree:
         self.nodes += outcome.nodes
         self.ticks += outcome.ticks
         self._merged += 1
-        if self._open_bytes > MEMORY_BUDGET or self._open_bytes < MEMORY_BUDGET // 2:
-            self._order_by_depth(self._open_bytes > MEMORY_BUDGET)
         # Its share shrinks in a long search, where it has had its chance.
         allowed = _HEURISTIC_SHARE * min(self.ticks, math.sqrt(2e9 * self.ticks))
         if self._open and self._heuristic_ticks < allowed and not self.workspace.should_stop():
@@ -172,15 +166,3 @@ class Tree:
         for candidate in ranking:
             if candidate not in known:
                 self.incumbents.insert(candidate)
-
-    def _push(self, node: Node) -> None:
-        heapq.heappush(self._open, (priority(node, self._depth_first), node.number, node))
-        self._open_bytes += node.nbytes
-
-    def _order_by_depth(self, depth_first: bool) -> None:
-        if depth_first != self._depth_first:
-            self._depth_first = depth_first
-            self._open = [
-                (priority(node, depth_first), number, node) for _, number, node in self._open
-            ]
-            heapq.heapify(self._open)
