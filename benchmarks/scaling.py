@@ -14,7 +14,7 @@ from benchmarks.processes import print_heading, print_row
 from exactsubset import solve
 from exactsubset.search import runners, tree
 
-SHARED = [("crime", 17, 0.0), ("eyedata", 9, 0.05), ("meatspec", 8, 0.0)]
+SHARED = [("crime", 22, 0.0), ("eyedata", 9, 0.05), ("meatspec", 8, 0.0)]
 GENERATED = [("spectra:200:80:7:0.9:20:1", 7, 0.0), ("chain:400:100:13:0.85:1:7", 13, 0.0)]
 LONG = ("meatspec", 10, 0.0)
 QUICK = [("chain:140:50:9:0.7:0.3:1", 9, 0.0)]

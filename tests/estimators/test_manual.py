@@ -28,6 +28,13 @@ def test_the_code_runs_and_prints_what_the_page_shows(page, capsys):
         assert capsys.readouterr().out == shown
 
 
+def test_the_readme_prints_what_its_comments_say(capsys):
+    text = (DOCS.parent / "README.md").read_text(encoding="utf-8")
+    (code,) = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"^print.*  # (.*)", code, re.M)
+
+
 def section(name):
     return REFERENCE.split(f"### `{name}`\n")[1].split("\n#")[0]
 

@@ -125,7 +125,9 @@ def _fill(side: Floats, size: int) -> None:
         side[VECTOR, 0, j], side[DIAGONAL, 0, j] = 0.0, 1.0
 
 
-@kernel("f8[:, ::1], f8[::1], i8[::1], i8, f8, f8[:, ::1], f8[:, ::1], f8[::1]", allocates=False)
+@brief_kernel(
+    "f8[:, ::1], f8[::1], i8[::1], i8, f8, f8[:, ::1], f8[:, ::1], f8[::1]", allocates=False
+)
 def project_out(
     gram: Floats, correlations: Floats, columns: Indices, n_forced: int, shift: float,
     rows: Floats, matrix: Floats, vector: Floats,
