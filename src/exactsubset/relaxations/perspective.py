@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactsubset.numerics.compiling import hot_subroutine, kernel
+from exactsubset.numerics.compiling import brief_kernel, hot_subroutine, kernel
 from exactsubset.numerics.lapack import cholesky, cholesky_solve
 from exactsubset.numerics.ranking import rank_largest
 from exactsubset.problem import Floats, Indices
@@ -134,6 +134,14 @@ def _price(
         for j in range(size):
             g[j] -= scratch[columns[j]]
     return flops
+
+
+@brief_kernel("f8[:, ::1], f8[::1], i8[::1], f8[::1], f8[::1]")
+def gradient_at(gram: Floats, c: Floats, columns: Indices, d: Floats, b: Floats) -> Floats:
+    """g = c − Ab, on these columns."""
+    g = np.empty(len(columns))
+    _price(gram, c, columns, d, b, g, np.empty(gram.shape[1]))
+    return g
 
 
 @hot_subroutine

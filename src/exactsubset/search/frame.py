@@ -40,6 +40,15 @@ class Frame:
         return bool(np.all(np.diff(self.units)))
 
     @cached_property
+    def starts(self) -> Indices:
+        return unit_starts(self.units)
+
+    @cached_property
+    def places(self) -> dict[int, int]:
+        """Each unit's index into `starts`."""
+        return {unit: place for place, unit in enumerate(self.units[self.starts[:-1]].tolist())}
+
+    @cached_property
     def least_ridge(self) -> float:
         return float(self.ridge.min(initial=1.0))
 
@@ -100,6 +109,13 @@ class ScaledData:
         gram.flat[:: size + 1] += self.ridge[columns]
         slack = 2 * (min(n_rows, height) + -(-n_rows // height) + 2 * size + 16) * ROUNDOFF
         return Frame(columns, self.unit_of[columns], self.ridge[columns], correlations, gram, slack)
+
+
+def unit_starts(units: Indices) -> Indices:
+    """Where each run of equal units starts, and where the last ends."""
+    edges = np.ones(len(units) + 1, dtype=bool)
+    np.not_equal(units[1:], units[:-1], out=edges[1:-1])
+    return np.flatnonzero(edges)
 
 
 def mirror(matrix: Floats) -> None:

@@ -1,10 +1,11 @@
 """Finding good subsets quickly, so that the bounds have something to prune against."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.problem import Floats
 from exactsubset.search.fitting import subset_fit
 from exactsubset.search.frame import Frame
 from exactsubset.search.incumbents import Incumbents
@@ -13,6 +14,7 @@ from exactsubset.search.workspace import Workspace
 
 _POOL_UNITS = 300  # wide data is searched in the units that the residual points to
 _POOL_PASSES = 6
+_CLEARLY_WORSE = 1.0001
 
 
 def improve(
@@ -43,8 +45,12 @@ def improve_within(
 ) -> int:
     """Offer the result of local search in a dense frame; with no rounds, of a plain descent."""
     patience = 0 if rounds == 0 else 8 + min(incumbents.size, 40)
-    units, ticks = _search(workspace, frame, incumbents.size, start, max(rounds, 1), patience, seed)
-    incumbents.offer(workspace, units)
+    units, rss, ticks = _search(
+        workspace, frame, incumbents.size, start, max(rounds, 1), patience, seed
+    )
+    # Most descents end well above the incumbent, and an accurate fit would cost as much again.
+    if rounds or not incumbents.threshold * _CLEARLY_WORSE < rss < math.inf:
+        incumbents.offer(workspace, units)
     return ticks + 60_000
 
 
@@ -53,13 +59,6 @@ def earliest_tie(workspace: Workspace, units: tuple[int, ...]) -> tuple[int, ...
     if workspace.root_frame.gram is None:
         return units
     return _search(workspace, workspace.root_frame, len(units), units, 1, 10**6, 0, True)[0]
-
-
-def unit_starts(units: Indices) -> Indices:
-    """Where each run of equal units starts, and where the last ends."""
-    edges = np.ones(len(units) + 1, dtype=bool)
-    np.not_equal(units[1:], units[:-1], out=edges[1:-1])
-    return np.flatnonzero(edges)
 
 
 def _search(
@@ -71,26 +70,20 @@ def _search(
     patience: int,
     seed: int,
     ties_only: bool = False,
-) -> tuple[tuple[int, ...], int]:
+) -> tuple[tuple[int, ...], float, int]:
     assert frame.gram is not None
-    starts = unit_starts(frame.units)
-    names = frame.units[starts[:-1]]
+    starts, places = frame.starts, frame.places
     included = workspace.problem.included.tolist()
-    fixed = _find(names, included)
-    given = np.concatenate([fixed, _find(names, [unit for unit in start if unit not in included])])
-    k = min(size - len(included) + len(fixed), len(names))
+    fixed = [places[unit] for unit in included if unit in places]
+    others = [places[unit] for unit in start if unit in places and unit not in included]
+    given = np.array(fixed + others, dtype=np.int64)
+    k = min(size - len(included) + len(fixed), len(places))
     most_columns = k if frame.single else int(np.sort(np.diff(starts))[::-1][:k].sum())
-    found, ticks = search_swaps(
+    found, rss, ticks = search_swaps(
         frame.gram, frame.correlations, starts, given[:k], len(fixed), k,
         most_columns, rounds, patience, seed, ties_only,
     )  # fmt: skip
-    return tuple(sorted({*included, *names[found].tolist()})), ticks
-
-
-def _find(names: Indices, units: list[int]) -> Indices:
-    """The places in the sorted `names` of those units that are there."""
-    places = np.searchsorted(names, units)
-    return places[np.append(names, -1)[places] == units]
+    return tuple(sorted({*included, *frame.units[starts[found]].tolist()})), rss, ticks
 
 
 def promising_frame(workspace: Workspace, units: tuple[int, ...], size: int) -> Frame:

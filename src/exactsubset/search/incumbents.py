@@ -35,6 +35,11 @@ class Incumbents:
         return self.ranking[0]
 
     @property
+    def threshold(self) -> float:
+        """The value that a subset must beat to enter the ranking."""
+        return self.ranking[-1].value if len(self.ranking) == self.capacity else math.inf
+
+    @property
     def cutoff(self) -> float:
         """A node whose bound reaches this is closed. The rest of the gap absorbs rounding."""
         return self._cutoff(0.98 * self.gap)

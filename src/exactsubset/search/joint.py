@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from exactsubset.search.bounds.rss import SLICE_TICKS
-from exactsubset.search.heuristics import unit_starts
+from exactsubset.search.frame import unit_starts
 from exactsubset.search.limits import Limits
 from exactsubset.search.rss.kernel import BLOCKED, FINISHED, SUSPECTS
 from exactsubset.search.rss.subtree import Subtree

@@ -147,8 +147,8 @@ def _best_swap(
 def search_swaps(
     gram: Floats, correlations: Floats, starts: Indices, given: Indices, n_fixed: int, k: int,
     most_columns: int, rounds: int, patience: int, seed: int, ties_only: bool,
-) -> tuple[Indices, int]:  # fmt: skip
-    """The best k units found from those given, of which the first `n_fixed` stay; and the ticks.
+) -> tuple[Indices, float, int]:  # fmt: skip
+    """The best k units found from those given, whose first `n_fixed` stay; their RSS; the ticks.
 
     A round ends after `patience` moves that set no record. With `ties_only`, it instead swaps
     columns for earlier ones that fit as well, so that tied optima end at the same subset.
@@ -239,4 +239,4 @@ def search_swaps(
             if count < n_fixed:
                 held[entering] = always
             chosen[count], count = entering, count + 1
-    return best[:best_count], ticks
+    return best[:best_count], best_rss, ticks

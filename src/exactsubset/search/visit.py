@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from exactsubset.problem import Indices
 from exactsubset.proof.tape import Tape
 from exactsubset.search.experience import Experience
-from exactsubset.search.heuristics import improve_within, unit_starts
+from exactsubset.search.frame import unit_starts
+from exactsubset.search.heuristics import improve_within
 from exactsubset.search.incumbents import Incumbent, Incumbents
 from exactsubset.search.node import Node
 from exactsubset.search.workspace import Workspace

@@ -11,6 +11,7 @@ from scipy.linalg.blas import dtrsv
 from exactsubset.problem import Floats
 from exactsubset.relaxations.bisection import find_certificate
 from exactsubset.relaxations.newton import RUNNING, Newton, Start
+from exactsubset.relaxations.perspective import gradient_at
 from exactsubset.relaxations.sweeps import Iterate, shares, sweep_gram
 from exactsubset.search.bounds.inequality import aim, apply_inequality, best_coef
 from exactsubset.search.frame import mirror
@@ -31,7 +32,7 @@ _SHRINK, _BARRIER_SHARE = 0.97, 0.005
 class _Projection(NamedTuple):
     """The node as a smaller problem: its forced columns projected out of Q − floor·I."""
 
-    gram: Floats  # the upper triangle
+    gram: Floats  # only its upper triangle is set
     correlations: Floats
     rest: float
     factor: Floats
@@ -127,8 +128,10 @@ def _run_newton(
     visit: Visit, projection: _Projection, start: Start | None, most_steps: int
 ) -> Newton | None:
     node, ledger = visit.node, visit.ledger
-    size, widths = len(projection.correlations), np.diff(visit.starts)
-    split = None if visit.frame.single else np.repeat(1 / widths, widths)
+    size, split = len(projection.correlations), None
+    if not visit.frame.single:
+        widths = np.diff(visit.starts)
+        split = np.repeat(1 / widths, widths)
     newton = Newton(
         projection.gram, projection.correlations, node.budget, shares=split, start=start
     )
@@ -150,7 +153,8 @@ def _run_newton(
 def _unit_diagonal(projection: _Projection) -> tuple[Floats, Floats, Floats]:
     """The scale of each column, and the whole Q and c after it."""
     scale = 1 / np.sqrt(projection.gram.diagonal())
-    gram = projection.gram * scale
+    gram = np.triu(projection.gram)
+    gram *= scale
     gram *= scale[:, None]
     mirror(gram)
     return scale, gram, projection.correlations * scale
@@ -160,7 +164,7 @@ def _project(visit: Visit) -> _Projection | None:
     node, frame = visit.node, visit.frame
     assert frame.gram is not None
     size, floor = len(node.free), 4 * visit.shift
-    gram, correlations = np.zeros((size, size)), np.empty(size)
+    gram, correlations = np.empty((size, size)), np.empty(size)
     factor = np.empty((node.n_forced, len(node.positions) + 1))
     rank, rest = project_out(
         frame.gram, frame.correlations, node.positions, node.n_forced, floor + frame.slack,
@@ -178,17 +182,19 @@ def _apply(
     free_coef: Floats,
 ) -> NDArray[np.bool_]:
     """Extend d and b to the forced columns, and bound the node. Returns the units still free."""
-    node, factor, n_forced = visit.node, projection.factor, visit.node.n_forced
+    node, frame, factor, n_forced = visit.node, visit.frame, projection.factor, visit.node.n_forced
     diagonal, coef = np.full(len(node.positions), projection.floor), np.empty(len(node.positions))
     diagonal[n_forced:] += free_diagonal
     coef[n_forced:] = free_coef
     if n_forced:
         right = factor[:, -1] - factor[:, n_forced:-1] @ free_coef
         coef[:n_forced] = dtrsv(factor[:, :n_forced], right)
-    # Newton's method shares λ equally within a group, so its b can be bettered. Else this is g.
-    solution = best_coef(
-        visit, diagonal, coef, 0 if visit.frame.single else 4 * step_ticks(len(coef))
-    )
+    if frame.single:
+        assert frame.gram is not None
+        gradient = gradient_at(frame.gram, frame.correlations, node.positions, diagonal, coef)
+        visit.ledger.ticks += 2500 + 5 * len(coef) ** 2
+    else:  # Newton's method shares λ equally within a group, so its b can be bettered
+        coef, gradient = best_coef(visit, diagonal, coef, 4 * step_ticks(len(coef)))[:2]
     if visit.tape is not None:
         visit.tape.diagonal(visit.columns, diagonal)
-    return apply_inequality(visit, diagonal, solution.coef, solution.gradient, visit.frame.slack)[1]
+    return apply_inequality(visit, diagonal, coef, gradient, frame.slack)[1]

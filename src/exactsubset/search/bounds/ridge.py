@@ -13,8 +13,8 @@ from exactsubset.search.bounds.inequality import (
     best_coef,
     segments,
 )
-from exactsubset.search.frame import ROUNDOFF, Frame
-from exactsubset.search.heuristics import improve_within, unit_starts
+from exactsubset.search.frame import ROUNDOFF, Frame, unit_starts
+from exactsubset.search.heuristics import improve_within
 from exactsubset.search.node import Sparse
 from exactsubset.search.visit import Visit
 
