@@ -1,12 +1,14 @@
 """The same search on one thread, two threads and two Dask workers, and an estimate for many more.
 
-Each time is the least of three runs, taken in turn. The estimate replays a run's tasks, with their
-measured times and the order in which each could be issued, on imaginary workers.
+Each time is the least of three runs, taken in turn. "Two copies" is what the machine's cores give
+two processes that share nothing. The estimate replays a run's tasks, with their measured times and
+the order in which each could be issued, on imaginary workers.
 """
 
 import argparse
 import heapq
 import time
+from dataclasses import replace
 from unittest.mock import patch
 
 from benchmarks import cases
@@ -55,13 +57,17 @@ def estimate(total, tasks, workers):
 
 
 def on_two_workers(run):
-    """The cluster lives only for this run, since an idle one slows the others."""
+    """One search on both workers, and a copy on each, timed as half the slower copy's seconds.
+
+    The cluster lives only for this run, since an idle one slows the others.
+    """
     from distributed import Client, LocalCluster
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(2, **options) as cluster, Client(cluster) as client:
         client.run(warm_up)
-        return run(cluster=client)
+        slower = max(client.run(run).values(), key=lambda result: result.seconds)
+        return run(cluster=client), replace(slower, seconds=slower.seconds / 2)
 
 
 def measure(case, rounds):
@@ -70,7 +76,7 @@ def measure(case, rounds):
     def run(**options):
         return solve(X, y, case.k, rho=case.rho, gap=cases.GAP, **options)
 
-    runs = [(timed_tasks(run), run(n_jobs=2), on_two_workers(run)) for _ in range(rounds)]
+    runs = [(timed_tasks(run), run(n_jobs=2), *on_two_workers(run)) for _ in range(rounds)]
     single, *parallel = zip(*runs, strict=True)
     alone, tasks, total = min(single, key=lambda timed: timed[0].seconds)
     others = [min(results, key=lambda result: result.seconds) for results in parallel]
@@ -109,7 +115,8 @@ def main():
     if arguments.long:
         return measure_long()
     estimates = (f"estimate, {workers:,} workers" for workers in MANY)
-    print_heading("case", "one thread, s", "two threads", "two workers", "tasks", *estimates)
+    gains = ("two threads", "two workers", "two copies")
+    print_heading("case", "one thread, s", *gains, "tasks", *estimates)
     for data, k, rho in chosen:
         measure(cases.Case("open", data, k, rho), 1 if arguments.quick else 3)
 
