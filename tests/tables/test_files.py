@@ -53,7 +53,7 @@ def test_a_missing_file_suggests_the_nearest(read, tmp_path):
         (PLAIN + '1,"2,3\n4,5,6\n7,8",9\n', "quote opened in row 5"),
         ('[{"a": 1, "y": 2}]', "is JSON"),
         (bytes(range(256)) * 9, "not a table"),
-        (gzip.compress(PLAIN.encode())[:-12], "cut short"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-12], "cut short"),
         (b"PAR1\x15\x00 cut", "as Parquet"),
         (b"PK\x03\x04 cut", "damaged"),
         (b"\xd0\xcf\x11\xe0 cut", "as a workbook"),
