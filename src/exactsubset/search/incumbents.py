@@ -50,9 +50,9 @@ class Incumbents:
         return self.cutoff if self.gap > 1e-3 else self._cutoff(1e-3 * self.gap)
 
     def _cutoff(self, gap: float) -> float:
-        if len(self.ranking) < self.capacity:
+        value = self.threshold
+        if value == math.inf:
             return self.ceiling
-        value = self.ranking[-1].value
         return min(self.ceiling, value - max(gap * value, 0.9 * GAP_FLOOR))
 
     def offer(self, workspace: Workspace, units: Iterable[int]) -> bool:
@@ -64,14 +64,14 @@ class Incumbents:
         return self.insert(Incumbent(subset_value(workspace, subset, accuracy), subset))
 
     def insert(self, candidate: Incumbent) -> bool:
-        threshold = candidate.value * (1 + _TIE)
+        tied = candidate.value * (1 + _TIE)
         if candidate.precise:
             self.ranking = [
                 entry
                 for entry in self.ranking
-                if entry.units != candidate.units or entry.value <= threshold
+                if entry.units != candidate.units or entry.value <= tied
             ]
-        place = bisect.bisect_right(self.ranking, threshold, key=lambda entry: entry.value)
+        place = bisect.bisect_right(self.ranking, tied, key=lambda entry: entry.value)
         if place >= self.capacity or not self._is_new(candidate.units):
             return False
         self.ranking.insert(place, candidate)
