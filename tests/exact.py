@@ -12,8 +12,8 @@ import numpy as np
 
 import exactsubset
 from exactsubset.problem import make_problem
+from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
-from exactsubset.search.sizes import solve_problem
 
 EXPONENTS = (2, 4, 6, 8, 10, 12, 14)
 
@@ -73,7 +73,7 @@ def judge(exponent, seed):
     settings = Settings(proof=True, only_bound=(None, None, "rss", "dcl", "pwg")[seed % 5])
     result = solve_problem(make_problem(X, y, k, rho=rho), settings)
     optimum, reached = exact_optimum(X, y, k, rho), exact_objective(X, y, result.coef, rho)
-    allowed = max(1e-6 * result.objective, 0.5e-12 * (y @ y))
+    allowed = max(1e-6 * result.objective, 0.5e-18 * (y @ y))
     faults = {
         "false bound": result.lower_bound > optimum,
         "false optimal": result.status == "optimal" and reached - optimum > allowed,

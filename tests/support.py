@@ -80,3 +80,40 @@ def correlated_problem(seed, n, p, correlation=0.7, signals=5, noise=1.0):
     signal = X[:, random.permutation(p)[:signals]].sum(axis=1)
     y = signal + noise * signal.std() * random.standard_normal(n)
     return X / np.linalg.norm(X, axis=0), y / np.linalg.norm(y)
+
+
+def awkward_table(seed):
+    """X, y, groups and weights, with categories, nested ones, full sets of dummies and totals."""
+    random = np.random.default_rng([9, seed])
+    n, blocks = int(random.choice([14, 30, 60, 150])), []
+    while len(blocks) < random.integers(4, 9):
+        kind, levels = random.integers(8), random.integers(random.integers(2, 6), size=n)
+        dummies = np.eye(levels.max() + 1)[levels]
+        numbers = np.round(random.normal(random.choice([0, 40]), 3, (n, 2)), 1)
+        blocks += [
+            [numbers[:, :1]],
+            [numbers[:, :1], numbers[:, :1] + numbers[:, 1:] / 3],
+            [dummies[:, 1:] if levels.any() else dummies],
+            [dummies],
+            [dummies, np.eye(3)[levels // 2][:, 1:]],  # one inside the other
+            [column[:, None] for column in dummies.T[:4]],  # each dummy on its own
+            [numbers[:, :1], numbers[:, 1:], numbers.sum(axis=1, keepdims=True)],
+            [np.column_stack([levels == 0, numbers]), np.column_stack([levels == 0, numbers**2])],
+        ][kind]
+    blocks = [blocks[i] for i in random.permutation(len(blocks))[:9]]
+    X = np.column_stack(blocks).astype(float)
+    groups = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+    strengths = random.choice([0, 0, 0.4, 1.5], len(blocks))[groups] / X.std(axis=0).clip(0.3)
+    y = X @ (strengths * random.standard_normal(len(groups))) + random.standard_normal(n)
+    weights = [None, None, random.integers(1, 4, n) * 1.0, random.uniform(0.3, 2, n)][seed % 4]
+    return X, y, groups, weights
+
+
+def every_subset(groups, include=(), exclude=()):
+    """(number of units that were free to stay out, columns) of every allowed subset."""
+    groups = np.asarray(groups)
+    forced, banned = set(groups[list(include)]), set(groups[list(exclude)])
+    free = [label for label in dict.fromkeys(groups) if label not in forced | banned]
+    for size in range(len(free) + 1):
+        for extra in itertools.combinations(free, size):
+            yield size, np.flatnonzero(np.isin(groups, [*forced, *extra]))

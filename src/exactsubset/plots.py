@@ -11,11 +11,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from exactsubset.problem.criteria import CRITERIA
 from exactsubset.report import charts
 from exactsubset.report.claims import is_proved
 from exactsubset.report.text import changes
 from exactsubset.result import Result
-from exactsubset.selection.criteria import CRITERIA
 
 __all__ = ["plot_criterion", "plot_path", "plot_residuals", "plot_runners_up", "plot_selection"]
 

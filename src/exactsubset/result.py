@@ -9,8 +9,8 @@ import numpy as np
 from exactsubset.problem import Floats, Indices
 from exactsubset.proof.container import Proof
 
-# Bounds closer than this share of the objective at β = 0 have met, so a perfect fit is optimal.
-GAP_FLOOR = 1e-12
+# Values closer than this share of themselves differ by the rounding of their own sums.
+ROUNDING_GAP = 1e-13
 
 
 class Status(StrEnum):
@@ -72,9 +72,10 @@ class Result(FrozenArrays):
     seconds: float
     alternatives: tuple[Alternative, ...] = ()
     proof: Proof | None = field(default=None, repr=False)
+    intercept: float = 0.0
 
 
-def relative_gap(objective: float, lower_bound: float, null_objective: float) -> float:
-    """(f − bound) / f, or 0 within the floor. `null_objective` is ½yᵀy."""
+def relative_gap(objective: float, lower_bound: float, slack: float) -> float:
+    """(f − bound) / f, or 0 within `slack`: what rounding alone could leave of a perfect fit."""
     difference = objective - lower_bound
-    return difference / objective if difference > GAP_FLOOR * null_objective else 0.0
+    return difference / objective if difference > max(slack, ROUNDING_GAP * objective) else 0.0

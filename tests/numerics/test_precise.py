@@ -38,7 +38,7 @@ def test_bounds_are_true_and_tight(condition, n, rho):
     assert exact * (1 - 1e-8) <= data.lower_bound(columns) * SPARE <= exact
     if condition <= 1e14:
         for often in (False, True):
-            coef, objective, bound = data.fit(columns, often=often)
+            coef, objective, bound, _ = data.fit(columns, often=often)
             assert coef.all()
             assert exact * (1 - 1e-11) <= bound * SPARE <= exact
             residual = rational(y) - rational(X) @ rational(coef)
@@ -51,7 +51,7 @@ def test_dependent_columns_get_exactly_zero():
     X, y = random.standard_normal((30, 6)), random.standard_normal(30)
     X[:, 1], X[:, 3], X[:, 4] = 0, X[:, 0] / 3, 0.1 * X[:, 0] - 7 * X[:, 2]
     data = PreciseData(X, y, 0.0)
-    coef, objective, bound = data.fit(np.arange(6))
+    coef, objective, bound, _ = data.fit(np.arange(6))
     assert np.flatnonzero(coef).tolist() == [0, 2, 5]
     assert bound <= exact_objective(X[:, [0, 2, 5]], y) <= bound * (1 + 1e-14)
     assert objective == pytest.approx(bound, rel=1e-14)
@@ -69,7 +69,7 @@ def test_a_combination_may_not_have_huge_weights():
     data = PreciseData(X, y, 0.0)
     assert not data.is_combination(2, np.array([0, 1]))
     assert data.is_combination(1, np.array([0, 2]))
-    _, objective, bound = data.fit(np.arange(3))
+    _, objective, bound, _ = data.fit(np.arange(3))
     assert bound <= exact_objective(X, y)
     assert objective == pytest.approx(float(exact_objective(X, y)), rel=1e-9)
 
@@ -81,10 +81,10 @@ def test_edges():
     assert data.lower_bound(np.arange(7)) == data.lower_bound(np.arange(4)) == 0
     assert np.count_nonzero(data.fit(np.arange(7))[0]) == 4
     assert data.fit(np.array([], int))[1] == pytest.approx(0.5 * y @ y)
-    assert PreciseData(X, 0 * y, 1.0).fit(np.arange(3))[1:] == (0, 0)
+    assert PreciseData(X, 0 * y, 1.0).fit(np.arange(3))[1:3] == (0, 0)
     scales = 2.0 ** np.array([-1000, 1000, 0])
-    coef, *values = PreciseData(X[:, :3] * scales, y, 0.0).fit(np.arange(3))
-    plain, *plain_values = data.fit(np.arange(3))
+    coef, *values, _ = PreciseData(X[:, :3] * scales, y, 0.0).fit(np.arange(3))
+    plain, *plain_values, _ = data.fit(np.arange(3))
     assert ((coef * scales).tolist(), values) == (plain.tolist(), plain_values)
     assert data.objective(np.array([0, 1]), np.array([1e308, -1e308])) == np.inf
 
@@ -94,18 +94,18 @@ def test_results_do_not_depend_on_earlier_calls_or_on_a_stop():
     X, y, columns = random.standard_normal((5000, 8)), random.standard_normal(5000), np.arange(3)
     stop = [True]
     data, fresh = PreciseData(X, y, 0.1, should_stop=lambda: stop[0]), PreciseData(X, y, 0.1)
-    expected = fresh.fit(columns)[1:]
+    expected = fresh.fit(columns)[1:3]
     assert data.lower_bound(columns) == 0
-    assert data.fit(columns, often=True)[1:] == expected
+    assert data.fit(columns, often=True)[1:3] == expected
     stop[0] = False
     assert data.lower_bound(np.arange(8)) > 0
     assert data.lower_bound(columns) == fresh.lower_bound(columns)
-    assert data.fit(columns)[1:] == expected
+    assert data.fit(columns)[1:3] == expected
 
 
 def test_filip_keeps_every_column():
     x, y = np.loadtxt(shared("data/nist/filip.csv"), delimiter=",", skiprows=1).T
     certified = json.loads(shared("data/nist/certified.json").read_text())["Filip"]
-    coef, objective, _ = PreciseData(x[:, None] ** np.arange(11), y, 0.0).fit(np.arange(11))
+    coef, objective, _, _ = PreciseData(x[:, None] ** np.arange(11), y, 0.0).fit(np.arange(11))
     assert coef == pytest.approx([float(b) for b in certified["coef"].values()], rel=1e-7)
     assert 2 * objective == pytest.approx(float(certified["rss"]), rel=1e-7)

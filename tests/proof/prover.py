@@ -53,7 +53,7 @@ class Prover:
 
     def __init__(self, X, y, k, options, seed=0, target=None):
         self.problem = problem = make_problem(X, y, k, **options)
-        self.X, self.y, self.rho, self.unit_of = X, y, problem.rho, problem.unit_of
+        self.X, self.y, self.rho, self.unit_of = X, y, problem.rho, problem.rules.unit_of
         self.ranking = enumerate_subsets(X, y, k, **options)
         self.null = 0.5 * y @ y
         self.target = (
@@ -66,8 +66,12 @@ class Prover:
         self.Q = (X / lengths).T @ (X / lengths) + np.diag(self.ridge)
         self.c = (X / lengths).T @ y / np.linalg.norm(y)
         self.used, self.records, self.queue = set(), [], []
-        live = [j for j in np.flatnonzero(X.any(axis=0)) if self.unit_of[j] not in problem.excluded]
-        self.queue.append(State(frozenset(problem.included), tuple(live), self.ridge))
+        live = [
+            j
+            for j in np.flatnonzero(X.any(axis=0))
+            if self.unit_of[j] not in problem.rules.excluded
+        ]
+        self.queue.append(State(frozenset(problem.rules.included), tuple(live), self.ridge))
         waiting = [0]
         while waiting:
             node_id, known = waiting.pop(self.random.integers(len(waiting))), len(self.queue)
@@ -82,7 +86,7 @@ class Prover:
         for record in self.records:
             writer.add(*record)
         columns = np.array(self.ranking[rank][1], dtype=np.int64)
-        coef, objective, _ = self.precise.fit(columns)
+        coef, objective, *_ = self.precise.fit(columns)
         lower_bound = self.target if lower_bound is None else lower_bound
         return writer.finish(columns, coef, objective, lower_bound)
 
@@ -94,7 +98,7 @@ class Prover:
         return sorted({self.unit_of[j] for j in state.live} - state.taken)
 
     def room(self, state):
-        return self.problem.k - len(state.taken)
+        return self.problem.rules.k - len(state.taken)
 
     def decide(self, state, taken=(), dropped=()):
         live = tuple(j for j in state.live if self.unit_of[j] not in dropped)
@@ -109,6 +113,8 @@ class Prover:
         if chance() < 0.6 and state.live and (state := self.relax(state)) is None:
             return self.emit("close")
         free, room = self.free(state), self.room(state)
+        if state.live and self.smallest_eigenvalue(state) > 1e-6 and room >= 0 and chance() < 0.1:
+            self.emit("staircase", chance() < 0.5)
         if room <= 1 and chance() < 0.6:
             self.emit("scan")
         elif room == 0 or len(free) <= room:
@@ -170,7 +176,7 @@ class Prover:
         b[np.abs(b) < 0.01] = 0
         self.emit("bound", live[b != 0][::-1], b[b != 0][::-1])
         terms = (self.c[live] - Q @ b + d * b) ** 2 / d
-        terms = np.bincount(self.unit_of[live], terms, self.problem.n_units)
+        terms = np.bincount(self.unit_of[live], terms, self.problem.rules.n_units)
 
         def closes(node):
             largest = np.sort(terms[self.free(node)])[::-1][: self.room(node)].sum()

@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,7 +13,8 @@ from support import enumerate_subsets, subset_objective
 from exactsubset import Verdict, verify
 from exactsubset.numerics.precise import PreciseData
 from exactsubset.problem import make_problem
-from exactsubset.proof import container, inequality, subtrees
+from exactsubset.proof import container, packing, subtrees
+from exactsubset.proof.claim import Claim
 from exactsubset.proof.container import ProofWriter, fingerprint
 from exactsubset.proof.node import Diagonal, Node, Terms
 from exactsubset.proof.reader import read_header
@@ -22,7 +24,7 @@ from exactsubset.proof.tape import FIRST_BRANCH, PRUNED, SCANNED, Op, Tape
 
 def prove_with(tape, X, y, k, columns, share=1 - 1e-9, **options):
     problem = make_problem(X, y, k, **options)
-    coef, objective, _ = PreciseData(X, y, problem.rho).fit(np.array(columns))
+    coef, objective, *_ = PreciseData(X, y, problem.rho).fit(np.array(columns))
     writer = ProofWriter(problem)
     writer.add(0, tape.data())
     return writer.finish(columns, coef, objective, objective * share)
@@ -85,22 +87,50 @@ def test_replay_doubts_exactly_the_leaves_that_least_squares_does(seed):
             needed = sum(value(set(taken + free) - {unit}) > target for unit in free)
             expected += [sorted(taken + free if left else taken)] * int(needed <= left)
 
-    data = ScaledData(X, y, rho)
-    root = Node(np.arange(p), unit_of, unit_of == n_units, room, Diagonal(None, None, 0.0))
+    claim = Claim(
+        make_problem(X, y, None, rho=rho), SimpleNamespace(lower_bound=target, dependences=())
+    )
+    unset = Diagonal(None, None, 0.0)
+    root = Node(np.arange(p), unit_of, unit_of == n_units, (), room, unset, np.zeros(1))
     chunks = np.array_split(tokens, 3) if len(tokens) > 3 else [tokens]
-    found = subtrees.search_leaves(data, root, target / data.null_objective, p, chunks, True)
+    found = subtrees.search_leaves(claim, root, chunks, True, False)
     units = [leaf.units if leaf.room else leaf.units[leaf.inside] for leaf, _ in found]
     assert [sorted(set(each) - {n_units}) for each in units] == expected
 
 
-def test_opposite_values_survive_huge_and_infinite_terms():
-    for values in ([1e30, 0.25, 0.125, 0.0625], [np.inf, 0.25, 0.125, 0.0625]):
-        terms = Terms(1.0, np.arange(4), np.array(values), 2, 0.0)
-        assert inequality.opposite_values(terms, np.array([0]), np.array([], int)) == [0.625]
-    terms = Terms(1.0, np.arange(4), np.array([0.125, 0.5, 0.25, 0.0625]), 2, 0.0)
-    every = np.arange(4)
-    expected = [0.25, 0.625, 0.375, 0.25, 0.375, 0.25, 0.25, 0.4375]
-    assert inequality.opposite_values(terms, every, every).tolist() == expected
+def test_the_packing_of_terms_is_never_above_that_of_any_subset():
+    random = np.random.default_rng(0)
+    for _ in range(200):
+        costs, values = (
+            random.choice([0, 0.5, 1, 3], 5),
+            random.choice([0, 0.01, 0.1, 0.3, 1e30], 5),
+        )
+        options = {
+            "costs": costs,
+            "budget": random.uniform(0, 5),
+            "penalty": random.choice([0, 0.1]),
+        }
+        problem = make_problem(np.eye(5), np.r_[2**0.5, np.zeros(4)], None, **options)
+        claim, every = Claim(problem, SimpleNamespace(lower_bound=0, dependences=())), np.arange(5)
+        room = int(random.integers(5))
+        terms = Terms(1.0, every, values, np.ones(5), 0, (), room, 0.0)
+        bounds = packing.merits(claim, terms, every, every)[:, 0]
+        for size in range(room + 1):
+            for units in map(list, itertools.combinations(every, size)):
+                if costs[units].sum() <= options["budget"]:
+                    merit = (
+                        max(1 - values[units].sum(), 0) + options["penalty"] * costs[units].sum()
+                    )
+                    rows = [0, *(1 + j + 5 * (j in units) for j in every)]
+                    assert bounds[rows].max() <= merit + 1e-12
+
+
+def test_fixing_for_a_size_is_exact():
+    problem = make_problem(np.eye(4), np.ones(4), 2)
+    claim, every = Claim(problem, SimpleNamespace(lower_bound=0, dependences=())), np.arange(4)
+    terms = Terms(1.0, every, np.array([0.125, 0.5, 0.25, 0.0625]), np.ones(4), 0, (), 2, 0.0)
+    expected = [0.25, 0.25, 0.625, 0.375, 0.25, 0.375, 0.25, 0.25, 0.4375]
+    assert packing.merits(claim, terms, every, every)[:, 0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("order", "CF")

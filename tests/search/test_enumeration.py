@@ -7,9 +7,9 @@ from support import awkward_problem, correlated_problem, enumerate_subsets, subs
 import exactsubset
 from exactsubset.problem import make_problem
 from exactsubset.search import tree, workspace
-from exactsubset.search.bounds import dcl
+from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
-from exactsubset.search.sizes import solve_problem
+from exactsubset.search.squares.bounds import dcl
 from exactsubset.search.visit import NOTHING
 
 BOUNDS = [None, "rss", "pwg", "dive", "dcl"]
@@ -21,7 +21,7 @@ def weak_incumbents(monkeypatch):
 
     def first_only(self, rounds):
         if not self.incumbents.ranking:
-            self.incumbents.offer(self.workspace, self.problem.included)
+            self.incumbents.offer(self.family, self.problem.rules.included)
 
     monkeypatch.setattr(tree.Tree, "find_incumbent", first_only)
 
@@ -115,7 +115,7 @@ def test_the_search_goes_on_after_a_certificate_that_only_fixes_units(monkeypatc
         visit.move_to(visit.node.narrowed(NOTHING, staying, ()))
 
     monkeypatch.setattr(dcl, "bound_by_certificate", keep_a_few)
-    monkeypatch.setattr("exactsubset.search.ladder._ridge_work", lambda *_: 0.0)
+    monkeypatch.setattr("exactsubset.search.squares.bounds.ridge._work", lambda *_: 0.0)
     assert list(exactsubset.solve(X, y, 6, rho=0.2).support) == list(expected.support)
 
 
@@ -149,7 +149,7 @@ def test_each_size_of_a_path_equals_solve():
 
 @pytest.mark.usefixtures("weak_incumbents")
 def test_the_joint_search_finds_every_size_without_a_good_start(monkeypatch):
-    monkeypatch.setattr("exactsubset.search.sizes.improve_within", lambda *_, **__: 0)
+    monkeypatch.setattr("exactsubset.search.session.Session._inherit", lambda *_: None)
     for seed in range(12):
         X, y = correlated_problem(seed, 40, 12, signals=7)
         options = {"groups": np.arange(12) * 3 // 4} if seed % 3 == 0 else {}

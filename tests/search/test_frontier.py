@@ -7,8 +7,8 @@ from exactsubset.search.frontier import Frontier
 from exactsubset.search.node import Node
 
 
-def make_node(number, bound, budget=0):
-    return Node(b"", np.arange(3), 0, (), budget, bound, number=number)
+def make_node(number, bound, room=0):
+    return Node(b"", np.arange(3), 0, (), room, np.array([bound], float), number=number)
 
 
 @pytest.mark.parametrize("room", [0, 5, 1000])
@@ -28,6 +28,6 @@ def test_no_node_is_lost_and_the_bound_is_the_least(room):
 
 def test_past_the_budget_the_new_node_with_fewest_units_to_go_is_first():
     frontier = Frontier(4 * make_node(0, 0).nbytes)
-    for number, budget in enumerate([1, 9, 9, 9, 3, 2]):
-        frontier.push(make_node(number, bound=number, budget=budget))
+    for number, room in enumerate([1, 9, 9, 9, 3, 2]):
+        frontier.push(make_node(number, bound=number, room=room))
     assert [frontier.pop().number for _ in range(6)] == [5, 4, 0, 1, 2, 3]

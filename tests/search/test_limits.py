@@ -64,7 +64,7 @@ def test_a_callback_may_interrupt_and_its_other_errors_are_raised():
 
 
 def test_progress_closes_in_on_the_result(monkeypatch):
-    monkeypatch.setattr("exactsubset.search.sizes._REPORT_SECONDS", 0.0)
+    monkeypatch.setattr("exactsubset.search.session._REPORT_SECONDS", 0.0)
     seen = []
     result = solve(*MODEST, callback=seen.append)
     assert len(seen) > 3
@@ -96,7 +96,7 @@ def test_past_the_memory_budget_the_search_goes_depth_first(monkeypatch):
             super()._merge(outcome)
             peaks[-1] = max(peaks[-1], len(self._open))
 
-    monkeypatch.setattr("exactsubset.search.sizes.Tree", Watched)
+    monkeypatch.setattr("exactsubset.search.session.Tree", Watched)
     results = []
     for budget in (tree.MEMORY_BUDGET, 1):
         monkeypatch.setattr(tree, "MEMORY_BUDGET", budget)
@@ -117,7 +117,7 @@ def test_open_nodes_stay_few_where_no_bound_prunes(monkeypatch):
             super()._merge(outcome)
             counts.append(n_open(self))
 
-    monkeypatch.setattr("exactsubset.search.sizes.Tree", Watched)
+    monkeypatch.setattr("exactsubset.search.session.Tree", Watched)
     monkeypatch.setattr(tree, "MEMORY_BUDGET", 2**20)
     assert solve(X, y, 5, node_limit=3000).status == "node_limit"
     assert max(counts) < 150

@@ -39,7 +39,7 @@ def test_threads_repeat_a_stopped_search_and_a_path():
 def test_a_cluster_that_loses_a_worker_repeats_the_search(alone, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(runners, "_LEAST_REMOTE_TICKS", 1)
-    monkeypatch.setattr("exactsubset.search.sizes._REPORT_SECONDS", 0.0)
+    monkeypatch.setattr("exactsubset.search.session._REPORT_SECONDS", 0.0)
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with distributed.LocalCluster(2, **options) as cluster, distributed.Client(cluster) as client:
         victim, killed = cluster.workers[0].process.process, threading.Event()

@@ -8,11 +8,12 @@ from support import awkward_problem, correlated_problem
 
 import exactsubset
 from exactsubset.problem import make_problem
-from exactsubset.search import ladder, workspace
+from exactsubset.search import workspace
 from exactsubset.search.experience import Experience
-from exactsubset.search.rss.subtree import Subtree
+from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
-from exactsubset.search.sizes import solve_problem
+from exactsubset.search.squares.bounds import rss
+from exactsubset.search.squares.rss.subtree import Subtree
 
 
 def check_proof(X, y, k, options, **settings):
@@ -46,12 +47,12 @@ def test_larger_problems_stopped_anywhere(bound, node_limit):
 
 
 def test_the_ridge_bound_after_dcl_in_one_node(monkeypatch):
-    def pays_once(_, stake, answers=itertools.cycle([True, False])):  # noqa: B008
+    def pays_once(_, stake, answers=itertools.cycle([1e9, 0.0])):  # noqa: B008
         return next(answers)
 
-    monkeypatch.setattr(Experience, "dcl_pays", pays_once)
+    monkeypatch.setattr(Experience, "dcl_return", pays_once)
     monkeypatch.setattr(Experience, "ridge_growth", 0.0)
-    monkeypatch.setattr(ladder, "_INVERSION_STAKE", 0.0)
+    monkeypatch.setattr(rss, "INVERSION_STAKE", 0.0)
     monkeypatch.setattr(Subtree, "estimate", lambda *_: 1e12)
     X, y = correlated_problem(1, 60, 60, signals=12)
     assert check_proof(X, y, 6, {"rho": 0.1}).status == "optimal"

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from exactsubset.selection.criteria import Criterion
 from support import enumerate_subsets, subset_objective
 
 from exactsubset import Status
@@ -19,7 +20,6 @@ from exactsubset.selection import (
     make_rows,
 )
 from exactsubset.selection.candidates import Candidates
-from exactsubset.selection.criteria import Criterion
 
 
 def sample(seed, n=50, p=7):
@@ -57,7 +57,7 @@ def documented_score(name, X, y, columns, alpha=0.0, n_free=None, n_chosen=None)
 @pytest.fixture(params=[False, True], ids=["every size", "skipping"])
 def _either_way(request, monkeypatch):
     if request.param:
-        monkeypatch.setattr("exactsubset.search.sizes.search_jointly", lambda *_: None)
+        monkeypatch.setattr("exactsubset.search.session.search_jointly", lambda *_: None)
         monkeypatch.setattr("exactsubset.search.tree._TICKS_BEFORE_CEILING", -1)
 
 
@@ -222,7 +222,7 @@ def test_runners_up_are_those_of_the_chosen_size_with_their_own_fits():
 @pytest.mark.parametrize("name", CRITERIA)
 def test_skipping_sizes_saves_nodes_and_changes_no_choice(name, monkeypatch):
     X, y = sample(14, n=120, p=30)
-    monkeypatch.setattr("exactsubset.search.sizes.search_jointly", lambda *_: None)
+    monkeypatch.setattr("exactsubset.search.session.search_jointly", lambda *_: None)
     thorough = choose(X, y, name)
     monkeypatch.setattr("exactsubset.search.tree._TICKS_BEFORE_CEILING", -1)
     skipping = choose(X, y, name)

@@ -44,7 +44,7 @@ def test_the_bits_do_not_depend_on_memory_order_or_threads(weighted, shape):
             again = prepare(make_rows(layout, y, weights), scale=True)
         assert first.X.tobytes() == again.X.tobytes()
         assert first.y.tobytes() == again.y.tobytes()
-        assert first.resolution == again.resolution
+        assert np.array_equal(first.resolution, again.resolution)
 
 
 def test_columns_are_centred_even_when_the_mean_dwarfs_the_spread():
@@ -52,7 +52,7 @@ def test_columns_are_centred_even_when_the_mean_dwarfs_the_spread():
     prepared = prepare(make_rows(X + 1e12, y, weights), scale=True)
     np.testing.assert_allclose(np.sqrt(weights[weights > 0]) @ prepared.X, 0, atol=1e-13)
     np.testing.assert_allclose(np.linalg.norm(prepared.X, axis=0), 1)
-    assert prepared.resolution == 1e-10
+    assert prepared.resolution.max() == 1e-10
 
 
 def test_constant_columns_are_exactly_zero():
@@ -68,8 +68,8 @@ def test_constant_columns_are_exactly_zero():
 def test_the_resolution_follows_the_shortening_by_centring():
     X, y, _ = sample(3)
     ratio = np.linalg.norm(X, axis=0) / np.linalg.norm(X - X.mean(axis=0), axis=0)
-    assert prepare(make_rows(X, y)).resolution / RESOLUTION == pytest.approx(ratio.max())
-    assert prepare(make_rows(X, y), intercept=False).resolution == RESOLUTION
+    assert prepare(make_rows(X, y)).resolution[:-1] / RESOLUTION == pytest.approx(ratio)
+    assert (prepare(make_rows(X, y), intercept=False).resolution == RESOLUTION).all()
 
 
 def test_the_callers_arrays_are_left_alone():

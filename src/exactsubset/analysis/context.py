@@ -11,7 +11,7 @@ from exactsubset.analysis.preparation import specify
 from exactsubset.problem import Floats
 from exactsubset.result import Status
 from exactsubset.search.settings import Settings
-from exactsubset.selection import Selection, choose_by_criterion, fit_size
+from exactsubset.selection import Selection, choose_by_criterion, rank_size
 
 RANKED = 5
 EXTRA_SECONDS = 10.0
@@ -31,7 +31,8 @@ class Context:
 def gather_context(analysis: Analysis) -> Context:
     """Search for what the fit was not asked for, briefly and only in the time that it left."""
     selection, settings = analysis.selection, analysis.settings
-    specification, k = specify(analysis.table, selection.alpha), selection.model.k
+    specification = specify(analysis.table, selection.alpha, analysis.request.counts)
+    k = selection.model.k
     limit = math.inf if settings.time_limit is None else settings.time_limit
     deadline = time.monotonic() + min(limit - analysis.seconds, EXTRA_SECONDS)
 
@@ -44,9 +45,7 @@ def gather_context(analysis: Analysis) -> Context:
     # An unfinished search could be overtaken here, and the page would contradict itself.
     go_on = selection.model.result.status is Status.OPTIMAL and not selection.interrupted
     if ranked is None and go_on:
-        again = fit_size(
-            analysis.data, k, specification, allot(0.5 if by_size is None else 1, RANKED)
-        )
+        again = rank_size(selection, specification, allot(0.5 if by_size is None else 1, RANKED))
         go_on = not again.interrupted
         if np.array_equal(again.model.support, selection.model.support):
             ranked = again

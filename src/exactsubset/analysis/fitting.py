@@ -53,7 +53,7 @@ def analyse(
 ) -> Analysis:
     """Fit the table. The time limit covers the search, but not reading or compiling."""
     _check_room_for_included(table, request)
-    specification = specify(table, request.ridges[0])
+    specification = specify(table, request.ridges[0], request.counts)
     folds = None if request.folds is None else folded_data(table, request.folds, request.seed)
     data = whole_data(table) if folds is None else folds.whole()
     load_kernels()

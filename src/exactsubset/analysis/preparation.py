@@ -7,9 +7,10 @@ from exactsubset.tables.summaries import summarise
 from exactsubset.tables.table import Table
 
 
-def specify(table: Table, ridge: float = 0.0) -> Specification:
+def specify(table: Table, ridge: float = 0.0, counts: bool | None = None) -> Specification:
     """An intercept, columns of unit length, and one group for each of the file's columns."""
-    return Specification(ridge, scale=True, include=table.include, groups=table.recipe.groups)
+    groups = table.recipe.groups
+    return Specification(ridge, scale=True, include=table.include, groups=groups, counts=counts)
 
 
 def whole_data(table: Table) -> Data:

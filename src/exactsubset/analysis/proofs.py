@@ -1,15 +1,20 @@
 """Proofs about a table: they carry its preparation, so that checking needs only the file."""
 
+import math
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from exactsubset.analysis.preparation import folded_data, specify, whole_data
-from exactsubset.proof.reader import Header, read_header
+from exactsubset.problem.criteria import Criterion
+from exactsubset.proof.header import Header
+from exactsubset.proof.reader import read_header
 from exactsubset.proof.verdict import ProofError, Verdict, require
 from exactsubset.proof.verification import Verification, verify
-from exactsubset.selection.data import Data
+from exactsubset.selection.data import Data, Summary
+from exactsubset.selection.outcome import Specification
+from exactsubset.selection.preparing import Prepared
 from exactsubset.tables.api import reread_table
 from exactsubset.tables.recipe import Recipe
 from exactsubset.tables.table import Table
@@ -37,6 +42,7 @@ class Checked:
     outcome: Verification
     table: Table
     preparation: Preparation
+    criterion: Criterion | None
 
     @property
     def left_out(self) -> tuple[str, ...]:
@@ -46,19 +52,63 @@ class Checked:
         return tuple(name for name in self.table.file_columns if name not in used)
 
 
-def check_proof(path: str | os.PathLike[str], source: str) -> Checked:
+def check_proof(
+    path: str | os.PathLike[str],
+    source: str,
+    time_limit: float | None = None,
+    callback: Callable[[float], object] | None = None,
+) -> Checked:
     """Prepare the table as the proof says, and check it. Raises `ProofError` for wrong settings."""
     header = read_header(path)
     preparation = _read_preparation(header)
     table, data = _reread(source, preparation)
     prepared = specify(table).prepare(data)
-    outcome = verify(prepared.X, prepared.y, path, _resolution=prepared.resolution)
+    outcome = verify(
+        prepared.X,
+        prepared.y,
+        path,
+        _resolution=prepared.resolution,
+        time_limit=time_limit,
+        callback=callback,
+    )
     if outcome.valid:
         # The checker proves the claim for the settings in the file, which must be those of a fit.
         groups = _numbered(outcome.groups or range(header.columns))
         require(groups == table.recipe.groups, "its groups are not the table's columns")
         require(not outcome.exclude, "it excludes columns, which a proof from fit never does")
-    return Checked(outcome, table, preparation)
+        plain = (
+            not (outcome.intercept or outcome.penalty or outcome.costs) and outcome.budget is None
+        )
+        require(plain, "it has costs or a second intercept, which a proof from fit never does")
+        if header.criterion is not None:
+            specification = replace(specify(table, header.rho), include=header.include)
+            _check_criterion(header.criterion, prepared, specification, data)
+    return Checked(outcome, table, preparation, header.criterion)
+
+
+def _check_criterion(
+    stated: Criterion, prepared: Prepared, specification: Specification, data: Data
+) -> None:
+    """The criterion's constants come from the file, and must be the table's."""
+    from exactsubset.numerics.precise import PreciseData
+    from exactsubset.search.family import Evaluation, Units
+    from exactsubset.selection.candidates import Candidates
+
+    n_rows = data.n_rows if isinstance(data, Summary) else len(prepared.y)
+    require(stated.n in (n_rows, data.weight_total), "its criterion counts other rows")
+    candidates = Candidates(replace(prepared, n=stated.n), specification)
+
+    def evaluate(units: Units) -> Evaluation:
+        columns, rho = candidates.rules.columns_of(units), candidates.alpha
+        fit = PreciseData(prepared.X, prepared.y, rho, prepared.resolution).fit(columns)
+        return Evaluation(
+            fit.objective, int((prepared.lengths[columns] > 0 if rho else fit.kept).sum())
+        )
+
+    for name, value in asdict(candidates.criterion(stated.name, evaluate)).items():
+        own = getattr(stated, name)
+        same = math.isclose(own, value, rel_tol=1e-9) if type(value) is float else own == value
+        require(same, f"its criterion's {name!r} is not the table's")
 
 
 def _reread(source: str, preparation: Preparation) -> tuple[Table, Data]:

@@ -14,3 +14,4 @@ class Request:
     one_se: bool = False
     seed: int = 0
     ridges: tuple[float, ...] = (0.0,)  # more than one only with `folds`
+    counts: bool | None = None  # whether a weight stands for so many rows; None goes by the values

@@ -13,7 +13,7 @@ from exactsubset.cli.progress import live_status, search_callback
 from exactsubset.cli.table_flags import COLUMNS, Stream, TableFlags, takes_table
 
 SIZE = "Choosing the size (without -k)"
-CRITERIA = ("bic", "aic", "cp", "adjr2", "ebic")
+CRITERIA = ("bic", "aic", "aicc", "cp", "adjr2", "ebic")
 
 
 def _count(panel: str, least: int, help: str) -> Any:
@@ -41,7 +41,17 @@ def fit(
         str | None,
         flag(SIZE, "NAME", f"{', '.join(CRITERIA)}. By default bic, or ebic if rows are few."),
     ] = None,
-    k_max: Annotated[int | None, _count(SIZE, 0, "The largest size to try.")] = None,
+    k_max: Annotated[
+        int | None, _count(SIZE, 0, "The largest size to try. By default any, unless rows are few.")
+    ] = None,
+    weights_are: Annotated[
+        str | None,
+        flag(
+            SIZE,
+            "KIND",
+            "counts, of repeated rows, or relative. By default counts if all are whole.",
+        ),
+    ] = None,
     cv: Annotated[int | None, _count(SIZE, 2, "Choose by cross-validation in N folds.")] = None,
     one_se: Annotated[
         bool,
@@ -77,7 +87,8 @@ def fit(
 
     The model has an intercept. A text column counts once. Ctrl-C gives the best so far.
     """
-    request = Request(k, k_max, _criterion(criterion), cv, one_se, seed, _ridges(ridge))
+    counts = _are_counts(weights_are)
+    request = Request(k, k_max, _criterion(criterion), cv, one_se, seed, _ridges(ridge), counts)
     _check_agreement(request)
     if math.isnan(time_limit):
         raise ValueError("--time-limit must be a number of seconds")
@@ -87,6 +98,8 @@ def fit(
 
     with connect(cluster) as client:
         table = flags.load(include=include, stream=stream)
+        if counts is not None and table.recipe.weights is None:
+            raise ValueError("--weights-are needs --weights")
         with live_status("preparing the search") as update:
             from exactsubset.analysis.fitting import analyse
             from exactsubset.cli.saving import save_all
@@ -126,6 +139,12 @@ def _criterion(typed: str | None) -> str:
         hint = "; for cross-validation use --cv 10" if name == "cv" else ""
         raise ValueError(f"--criterion must be one of {', '.join(CRITERIA)}, not {typed!r}{hint}")
     return name
+
+
+def _are_counts(typed: str | None) -> bool | None:
+    if typed is not None and typed.lower() not in ("counts", "relative"):
+        raise ValueError(f"--weights-are must be counts or relative, not {typed!r}")
+    return None if typed is None else typed.lower() == "counts"
 
 
 def _ridges(typed: str) -> tuple[float, ...]:

@@ -61,7 +61,7 @@ def _summarise(loaded: Loaded, results: list["Relaxation"]) -> dict[str, Any]:
     bound = max(result.lower_bound for result in results)
     coef, intercept = loaded.prepared.restore(best.support_coef)
     summary = {
-        "k": loaded.problem.k,
+        "k": loaded.problem.rules.k,
         "ridge": loaded.problem.rho,
         "rows_used": loaded.rows_used,
         "selected": [loaded.names[j] for j in best.support],

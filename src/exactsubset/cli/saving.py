@@ -1,7 +1,6 @@
 """The files that `fit` writes once the search is over."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 from exactsubset.analysis.fitting import Analysis
@@ -9,11 +8,7 @@ from exactsubset.analysis.model import save_model
 from exactsubset.cli.printing import notice
 from exactsubset.cli.progress import live_status
 from exactsubset.files import write_atomically
-from exactsubset.report.claims import measure
 from exactsubset.report.record import brief_record
-from exactsubset.report.text import number, number_down
-
-_LATE_PROOF_SECONDS = 0.5
 
 
 def save_all(
@@ -48,16 +43,10 @@ def _save_model(analysis: Analysis, path: str) -> str:
 
 def _save_proof(analysis: Analysis, path: str) -> str:
     from exactsubset.analysis.proofs import Preparation
-    from exactsubset.search.sizes import solve_problem
 
     selection, request = analysis.selection, analysis.request
-    result, streamed = selection.model.result, analysis.table.data is None
-    proof = result.proof
-    if proof is None:  # the work ended before the chosen size was searched with a record
-        brief = replace(analysis.settings, time_limit=_LATE_PROOF_SECONDS, n_best=1, callback=None)
-        proof = solve_problem(selection.problem, brief).proof
-    if proof is None:
-        raise ValueError("the search kept no proof")
+    proof, streamed = selection.model.result.proof, analysis.table.data is None
+    assert proof is not None
     folds = request.folds if streamed else None
     preparation = Preparation(
         analysis.table.recipe, streamed, folds, request.seed, request.k is None
@@ -65,16 +54,10 @@ def _save_proof(analysis: Analysis, path: str) -> str:
     proof.save(path, preparation.to_metadata())
 
     remark = ""
-    if request.k is None:
+    if selection.method == "cv":
         remark += f" It covers the chosen size, {selection.model.k}, and not the choice of size."
     if streamed:
         remark += " The table was streamed, so the proof may check only on a machine like this one."
-    weaker = proof.lower_bound < result.lower_bound - 1e-6 * result.objective
-    if weaker or abs(proof.objective - result.objective) > 1e-6 * result.objective:
-        remark += (
-            f" Its search was cut short, so it has its own figures: {measure(selection.alpha)} "
-            f"{number(2 * proof.objective)}, lower bound {number_down(2 * proof.lower_bound)}."
-        )
     return remark
 
 

@@ -14,6 +14,10 @@ from exactsubset.cli.table_flags import Data
 def verify(
     proof: Annotated[str, typer.Argument(metavar="PROOF", help="A proof from fit --proof.")],
     data: Data,
+    time_limit: Annotated[
+        float,
+        typer.Option(min=0, metavar="SECONDS", help="Then give up; inf for no limit."),
+    ] = 3600,
     as_json: Json = False,
 ) -> None:
     """Recheck a proof against the table, with none of the solver's code.
@@ -25,8 +29,10 @@ def verify(
     from exactsubset.report.proven import describe_proof, proof_record
 
     try:
-        with live_status("checking the proof"):
-            checked = check_proof(proof, data)
+        with live_status("checking the proof") as update:
+            checked = check_proof(
+                proof, data, time_limit, lambda share: update(f"checking the proof: {share:.0%}")
+            )
     except ProofError as error:
         verdict, reason = error.verdict, str(error)
     else:

@@ -13,7 +13,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from exactsubset.estimators.inputs import column_numbers, dense
-from exactsubset.problem import Floats
+from exactsubset.problem import Floats, check_flag
 from exactsubset.proof.verification import Verification, verify
 from exactsubset.result import Status
 from exactsubset.search.settings import Settings
@@ -124,7 +124,7 @@ class SubsetEstimator(RegressorMixin, SelectorMixin, BaseEstimator):
 
     def _cautions(self, selection: Selection) -> list[tuple[str, type[Warning]]]:
         cautions: list[tuple[str, type[Warning]]] = []
-        if doubts := _doubts(selection, self.proof):
+        if doubts := _doubts(selection):
             cautions.append((" ".join(doubts), ConvergenceWarning))
         if selection.crowded and selection.method in CRITERIA.keys() - {"ebic"}:
             message = (
@@ -179,34 +179,27 @@ class SubsetEstimator(RegressorMixin, SelectorMixin, BaseEstimator):
         return state
 
 
-def check_flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}")
-    return bool(value)
-
-
-def _doubts(selection: Selection, wants_proof: bool) -> list[str]:
+def _doubts(selection: Selection) -> list[str]:
     """Sentences on what is left unproved, each with its gap, and on what would help."""
     model, doubts = selection.model, []
     result = model.result
-    if result.status is not Status.OPTIMAL:
+    if selection.method in CRITERIA and not selection.proved:
+        assert model.score is not None
+        assert selection.score_bound is not None
+        doubts.append(
+            f"The choice of size {model.k} is not proved: the search ended with status "
+            f"{result.status} and a gap of {abs(model.score - selection.score_bound):.3g} in "
+            f"{CRITERIA[selection.method]}."
+        )
+    elif result.status is not Status.OPTIMAL:
         subject = "subset and its runners-up are" if result.alternatives else "subset is"
         doubts.append(
             f"The best {subject} not proved for size {model.k}: the search ended with status "
             f"{result.status} and a gap of {_percent(result.gap)}."
         )
-    if wants_proof and result.proof is None:
-        doubts.append("No proof was kept.")
     table = selection.cross_validation
     if table is not None and not table.proved:
         doubts.append(f"Searches within the folds ended with a gap of up to {_percent(table.gap)}.")
-    if selection.method in CRITERIA:
-        rivals = [m for m in selection.sizes if m and m.k != model.k and not m.ruled_out]
-        if rivals:
-            doubts.append(
-                f"The choice of size {model.k} is not proved: {len(rivals)} other size(s), with a "
-                f"gap of up to {_percent(max(m.result.gap for m in rivals))}, could still win."
-            )
     if doubts and result.status is Status.NUMERICAL_LIMIT:
         doubts.append("The columns are too nearly dependent; a small alpha may help.")
     elif doubts:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.model_selection import check_cv
 
-from exactsubset.estimators.base import SubsetEstimator, check_flag
+from exactsubset.estimators.base import SubsetEstimator
+from exactsubset.problem import check_flag
 from exactsubset.search.settings import Settings
 from exactsubset.selection import (
     RowFolds,
@@ -98,26 +99,34 @@ class BestSubsetRegressor(SubsetEstimator):
 
 
 class BestSubsetRegressorIC(SubsetEstimator):
-    """The best subset of each size, and the size that an information criterion prefers.
+    """The subset with the best information criterion of all, and a table of the other sizes.
 
     Has the options and attributes of `BestSubsetRegressor`, and these. Arrays are indexed by
     size, and hold NaN for a size too small for `include`.
 
     Args:
-        k_max: The largest size. None is every size up to 50, or fewer where rows are scarce.
-        criterion: "bic", "aic", "cp", "adjr2", "ebic", or "auto" for BIC unless the columns
-            number over half the rows, and then extended BIC.
+        k_max: The largest size. None is no limit, unless rows are scarce.
+        criterion: "bic", "aic", "aicc", "cp", "adjr2", "ebic", or "auto" for BIC unless the
+            columns number over half the rows, and then extended BIC.
 
     Attributes:
         criterion_: The name of the criterion used.
-        criterion_values_: Its value for each size.
-        ruled_out_: For each size, whether the bounds show that it cannot win. The search of such
-            a size may have been left before it was proved.
-        best_of_all_: Whether no subset at all, up to `k_max`, has a better value. It says more
-            than `proved_` only when groups differ in width.
-        path_: The `Result` of each size.
+        criterion_value_: Its value for the chosen subset.
+        criterion_bound_: No subset has a better value than this.
+        criterion_values_: Its value for each size's row.
+        ruled_out_: For each size, whether the bounds show that it cannot win.
+        best_of_all_: The same as `proved_`: no subset up to `k_max` has a better value.
+        path_: The `Result` of each size: the chosen subset, or the best-fitting one found.
         coef_path_, intercept_path_, rss_path_: The fit of each size.
     """
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from before `criterion_value_` has it in its table, and has no bound."""
+        if "criterion_values_" in state and "criterion_value_" not in state:
+            unbounded = np.inf if state["criterion_"] == "adjr2" else -np.inf
+            value = float(state["criterion_values_"][state["k_"]])
+            state = state | {"criterion_value_": value, "criterion_bound_": unbounded}
+        super().__setstate__(state)
 
     def __init__(
         self,
@@ -155,7 +164,7 @@ class BestSubsetRegressorIC(SubsetEstimator):
         self.cluster = cluster
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Search the sizes and choose. A whole-number weight stands for copies of its row."""
+        """Find the best subset. A whole-number weight stands for copies of its row."""
         self._fit(X, y, sample_weight, self.alpha, self._select)
         return self
 
@@ -168,7 +177,8 @@ class BestSubsetRegressorIC(SubsetEstimator):
         self.criterion_ = selection.method
         self.criterion_values_ = np.array([m.score if m else np.nan for m in selection.sizes])
         self.ruled_out_ = np.array([m.ruled_out if m else True for m in selection.sizes])
-        self.best_of_all_ = selection.best_of_all
+        self.criterion_value_, self.criterion_bound_ = selection.model.score, selection.score_bound
+        self.best_of_all_ = selection.proved
 
 
 class BestSubsetRegressorCV(SubsetEstimator):

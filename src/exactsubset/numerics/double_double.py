@@ -13,7 +13,7 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from exactsubset.numerics.compiling import kernel
+from exactsubset.numerics.compiling import kernel, strict_subroutine
 from exactsubset.problem import Floats, Indices
 
 Pair = tuple[float, float]
@@ -26,7 +26,6 @@ _NEGLIGIBLE = 1e-200
 
 # Nothing here allocates, so slices need no reference counts.
 _STRICT: dict[str, Any] = {"fastmath": False, "_nrt": False}
-_strict = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", **_STRICT)
 
 
 @intrinsic
@@ -37,7 +36,7 @@ def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     return numba.float64(numba.float64, numba.float64, numba.float64), generate
 
 
-@_strict
+@strict_subroutine
 def _add(a: float, a_low: float, b: float, b_low: float) -> Pair:
     total = a + b
     part = total - a
@@ -46,7 +45,7 @@ def _add(a: float, a_low: float, b: float, b_low: float) -> Pair:
     return high, error - (high - total)
 
 
-@_strict
+@strict_subroutine
 def _multiply(a: float, a_low: float, b: float, b_low: float) -> Pair:
     product = a * b
     error = _fma(a, b_low, _fma(a_low, b, _fma(a, b, -product)))
@@ -54,20 +53,20 @@ def _multiply(a: float, a_low: float, b: float, b_low: float) -> Pair:
     return high, error - (high - product)
 
 
-@_strict
+@strict_subroutine
 def _divide(a: float, a_low: float, b: float, b_low: float) -> Pair:
     quotient = a / b
     back, back_low = _multiply(quotient, 0.0, b, b_low)
     return _add(quotient, 0.0, _add(a, a_low, -back, -back_low)[0] / b, 0.0)
 
 
-@_strict
+@strict_subroutine
 def _root(a: float, a_low: float) -> Pair:
     root = math.sqrt(a)
     return _add(root, 0.0, (_fma(-root, root, a) + a_low) / (2.0 * root), 0.0)
 
 
-@_strict
+@strict_subroutine
 def _subtract_multiple(
     a: Floats, a_low: Floats, factor: float, factor_low: float, b: Floats, b_low: Floats
 ) -> None:
@@ -77,7 +76,7 @@ def _subtract_multiple(
         a[i], a_low[i] = _add(a[i], a_low[i], term, term_low)
 
 
-@_strict
+@strict_subroutine
 def _dot(a: Floats, a_low: Floats, b: Floats, b_low: Floats, work: Floats) -> Pair:
     """Over the length of a, summed pairwise, which vectorises and bounds the error."""
     sums, sums_low = work[0], work[1]
@@ -94,7 +93,7 @@ def _dot(a: Floats, a_low: Floats, b: Floats, b_low: Floats, work: Floats) -> Pa
     return sums[0], sums_low[0]
 
 
-@_strict
+@strict_subroutine
 def _back_substitute(high: Floats, low: Floats, kept: Indices, work: Floats) -> None:
     """Replace the pair of vectors in `work` by R⁻¹ times it; R is made of the columns `kept`."""
     x, x_low = work[0], work[1]
@@ -104,7 +103,7 @@ def _back_substitute(high: Floats, low: Floats, kept: Indices, work: Floats) -> 
         _subtract_multiple(x, x_low, x[i], x_low[i], column[:i], column_low[:i])
 
 
-@_strict
+@strict_subroutine
 def _regress(high: Floats, low: Floats, kept: Indices, j: int, work: Floats) -> float:
     """Put column j's coefficients in `work`, and return the squared length of what is left."""
     rest, rest_low = high[j][len(kept) :], low[j][len(kept) :]
@@ -116,7 +115,9 @@ def _regress(high: Floats, low: Floats, kept: Indices, j: int, work: Floats) -> 
 
 
 @kernel(
-    "f8[:, ::1], f8[:, ::1], i8[::1], b1[::1], i8, i8, i8, f8[::1], f8, f8, f8[:, ::1]", **_STRICT
+    "f8[:, ::1], f8[:, ::1], i8[::1], b1[::1], i8, i8, i8, f8[::1], f8[::1], f8",
+    "f8[:, ::1]",
+    **_STRICT,
 )
 def reflect(
     high: Floats,
@@ -127,22 +128,24 @@ def reflect(
     start: int,
     stop: int,
     lengths: Floats,
-    resolution: float,
+    blurs: Floats,
     largest_weight: float,
     work: Floats,
 ) -> int:
     """Continue a QR factorisation with columns `start` to `stop`, and return the new rank.
 
     `kept[:rank]` lists the columns of R so far. A column with nothing left is passed over. With a
-    positive `resolution`, so is a combination of the kept ones, which is marked in `combined`.
+    positive `largest_weight`, so is a combination of the kept ones, which is marked in `combined`.
+    A column's blur is how far rounding may have moved it.
     """
     for j in range(start, stop):
-        if resolution > 0.0:
+        if largest_weight > 0.0:
             left = math.sqrt(_regress(high, low, kept[:rank], j, work))
-            weight = 0.0
+            weight, blur = 0.0, blurs[j]
             for i in range(rank):
                 weight += abs(work[0, i]) * lengths[kept[i]]
-            if weight <= largest_weight * lengths[j] and left <= resolution * (lengths[j] + weight):
+                blur += abs(work[0, i]) * blurs[kept[i]]
+            if weight <= largest_weight * lengths[j] and left <= blur:
                 combined[j] = True
                 continue
         end = high.shape[1]

@@ -4,7 +4,8 @@ The solver and the checker share this module as they share LAPACK. "Scaled" mean
 column of the stacked matrix [X; √ρ I] are divided by their lengths.
 
 One convention: a column counts as exactly a combination of others when, scaled,
-‖x − X_basis a‖ ≤ resolution·(1 + ‖a‖₁) for some a with ‖a‖₁ ≤ LARGEST_WEIGHT.
+‖x − X_basis a‖ ≤ r + Σ rᵢ|aᵢ| for some a with ‖a‖₁ ≤ LARGEST_WEIGHT, where r and rᵢ are the
+columns' own resolutions.
 One assumption, made only for columns that are dependent to 20 digits: scaled coefficients have
 ‖β‖₁ ≤ LARGEST_COEFFICIENTS, past which the data's own rounding decides the fit.
 """
@@ -16,7 +17,6 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from exactsubset.numerics.double_double import (
     REFLECTION_ERROR,
@@ -24,13 +24,17 @@ from exactsubset.numerics.double_double import (
     solve_last,
     subtract_columns,
 )
-from exactsubset.problem import RESOLUTION, Floats, Indices
+from exactsubset.problem import RESOLUTION, Floats, Indices, Mask
+from exactsubset.problem.centring import lengths_of
 
 LARGEST_WEIGHT = 1e6
 LARGEST_COEFFICIENTS = 1e16
+# A column is tested again once a column of its basis is itself replaced, with this much more room.
+CHAIN_WIDENING = 4.0
 # Every bound stays true when multiplied by this: room for a caller's changes of units.
 SPARE = 1 + 2.0**-49
 _SINGULAR = 1e20
+_LARGEST_BLUR = 1e-9  # of fitted values, as a share of the length of y
 _CHUNK_ROWS = 1024
 _WORK_BETWEEN_STOPS = 20_000_000  # multiplications: a few hundredths of a second
 _ROUND_DOWN = 1 - 2.0**-49
@@ -43,6 +47,31 @@ class Bound(NamedTuple):
 
     value: float
     conventional: bool
+    kept: Mask  # the columns that add to the rank of those before them
+
+
+class Fit(NamedTuple):
+    coef: Floats
+    objective: float
+    bound: float
+    kept: Mask
+
+
+class Combination(NamedTuple):
+    """A scaled column is `weights` times a scaled basis, to within a length of `error`."""
+
+    weights: Floats
+    error: float
+
+
+class Projection(NamedTuple):
+    """The scaled Gram matrix of some columns and then y, once others are projected out.
+
+    What is left of y is stretched to a length of at most 1, by dividing its square by `scale`.
+    """
+
+    gram: Floats
+    scale: float
 
 
 class _Matrix(NamedTuple):
@@ -53,7 +82,7 @@ class _Matrix(NamedTuple):
     reflections: int
 
 
-class _Fit(NamedTuple):
+class _Solution(NamedTuple):
     coef: Floats
     bound: Bound
 
@@ -65,8 +94,8 @@ class _StoppedError(Exception):
 class PreciseData:
     """Precise answers about sets of columns, given as sorted int64 arrays. Thread-safe.
 
-    Once `should_stop()` is true, long work ends early: `lower_bound` gives 0 and `is_combination`
-    False. `fit` always finishes. No other result depends on what was called before.
+    Once `should_stop()` is true, long work ends early: `lower_bound` gives 0, and `combination`
+    and `project` None. `fit` always finishes. No other result depends on what was called before.
     """
 
     def __init__(
@@ -74,16 +103,18 @@ class PreciseData:
         X: Floats,
         y: Floats,
         rho: float,
-        resolution: float = RESOLUTION,
+        resolution: float | Floats = RESOLUTION,
         should_stop: Stop = None,
     ) -> None:
-        self.X, self.y, self.rho, self.resolution = X, y, rho, resolution
+        self.X, self.y, self.rho = X, y, rho
+        self.resolution = np.broadcast_to(resolution, X.shape[1] + 1)
         self.should_stop = should_stop
         self._root = math.sqrt(rho)
         root = Fraction(self._root)
         self._root_low = float((Fraction(rho) - root**2) / (2 * root)) if rho else 0.0
         self._factor: _Matrix | None = None
         self._lock = threading.Lock()
+        self.combined: set[int] = set()  # the columns that have counted as combinations
 
     def lower_bound(self, columns: Indices) -> float:
         """No β on these columns has a smaller objective. No column is called dependent."""
@@ -93,24 +124,37 @@ class PreciseData:
         """The bound of `fit` if `drop`, or else of `lower_bound`, without the objective."""
         try:
             matrix = self._stack(columns, often, self.should_stop)
-            resolution = self.resolution if drop else 0.0
-            return _solve(matrix, resolution, LARGEST_WEIGHT, self.should_stop).bound
+            weight = LARGEST_WEIGHT if drop else 0.0
+            return _solve(matrix, self.resolution[columns], weight, self.should_stop).bound
         except _StoppedError:
-            return Bound(0.0, False)
+            return Bound(0.0, False, np.zeros(len(columns), dtype=bool))
 
-    def is_combination(self, column: int, basis: Indices) -> bool:
-        """Whether the column counts as a combination of the basis. A zero column always does."""
+    def combination(
+        self, column: int, basis: Indices, widening: float = 1.0, often: bool = True
+    ) -> Combination | None:
+        """How the column counts as a combination of the basis, if it does. A zero column does."""
         columns = np.append(basis, column).astype(np.int64)
         try:
-            parts = self._stack(columns, True, self.should_stop).parts[:, :-1].copy()
-            _, combined = _reflect(
-                parts, len(columns), self.resolution, LARGEST_WEIGHT, self.should_stop
-            )
+            parts = self._stack(columns, often, self.should_stop).parts[:, :-1].copy()
+            lengths, resolution = _lengths(parts), widening * self.resolution[columns]
+            kept, combined = _reflect(parts, resolution, LARGEST_WEIGHT, self.should_stop)
         except _StoppedError:
-            return False
-        return bool(combined[-1])
+            return None
+        if not combined[-1]:
+            return None
+        self.combined.add(int(column))
+        work, weights = np.empty((2, parts.shape[2])), np.zeros(len(basis))
+        square, _ = solve_last(parts[0], parts[1], kept, lengths, work)
+        length = lengths[-1] or 1.0
+        weights[kept] = work[0, : len(kept)] * lengths[kept] / length
+        return Combination(
+            weights, math.sqrt(square) / length + 2.0**-51 * (1 + abs(weights).sum())
+        )
 
-    def fit(self, columns: Indices, *, often: bool = False) -> tuple[Floats, float, float]:
+    def is_combination(self, column: int, basis: Indices, widening: float = 1.0) -> bool:
+        return self.combination(column, basis, widening) is not None
+
+    def fit(self, columns: Indices, *, often: bool = False) -> Fit:
         """The coefficients (one for each of `columns`), their objective, and a lower bound.
 
         A column that is a combination of earlier ones gets exactly 0. `often` says that many fits
@@ -120,14 +164,49 @@ class PreciseData:
             matrix = self._stack(columns, often, self.should_stop if often else None)
         except _StoppedError:
             matrix = self._stack(columns, False, None)
-        coef, bound = _solve(matrix, self.resolution, LARGEST_WEIGHT, None)
+        coef, bound = _solve(matrix, self.resolution[columns], LARGEST_WEIGHT, None)
+        self.combined.update(columns[~bound.kept].tolist())
         objective = self.objective(columns, coef)
         if not objective <= bound.value * (1 + 1e-9):
             # Coefficients too large to round may fit worse than those of fewer columns.
-            fewer = _solve(matrix, self.resolution, 1e300, None).coef
+            fewer = _solve(matrix, self.resolution[columns], 1e300, None).coef
             if not np.array_equal(fewer, coef) and self.objective(columns, fewer) < objective:
                 coef, objective = fewer, self.objective(columns, fewer)
-        return coef, objective, min(bound.value, objective)
+        return Fit(coef, objective, min(bound.value, objective), bound.kept)
+
+    def project(self, inside: Indices, others: Indices) -> Projection | None:
+        """The entries are as good as those of a Gram matrix of so many rows as there are columns.
+
+        None unless the `inside` columns are clearly independent. Neither set need be sorted.
+        """
+        count = len(inside)
+        try:
+            matrix = self._stack(np.append(inside, others), True, self.should_stop)
+            parts = np.ascontiguousarray(matrix.parts).copy()
+            lengths = _lengths(parts)
+            kept, _ = _reflect(parts, self.resolution[inside], LARGEST_WEIGHT, self.should_stop)
+            if len(kept) < count or not lengths.all():
+                return None
+            work = np.empty((2, parts.shape[2]))
+            weight = 3 * math.sqrt(count * solve_last(parts[0], parts[1], kept, lengths, work)[1])
+            rest = _triangle([_Matrix(parts[:, count:, count:], matrix.exponents, 0)], None)
+        except _StoppedError:
+            return None
+        # The least length beside which the error of the reflections is one rounding.
+        least = REFLECTION_ERROR * (matrix.reflections + len(lengths)) * (1 + weight) * 2.0**53
+        if not least <= 1:
+            return None
+        columns = rest.parts[0] / lengths[count:, None]
+        length = max(float(np.linalg.norm(columns[-1])) * (1 + 1e-13), least)
+        columns[-1] /= length
+        return Projection(columns @ columns.T, length**2)
+
+    def slack(self, columns: Indices, coef: Floats) -> float:
+        """The objective that a perfect fit with these coefficients could show, from rounding."""
+        length = math.sqrt(np.square(self.y).sum())
+        sizes = np.abs(coef) * lengths_of(self.X[:, columns].T)
+        blur = self.resolution[-1] * length + float(self.resolution[columns] @ sizes)
+        return 0.5 * min(_LARGEST_BLUR * length, blur) ** 2
 
     def objective(self, columns: Indices, coef: Floats) -> float:
         """½‖y − Xβ‖² + ½ρ‖β‖² for the coefficients of these columns; infinite on overflow."""
@@ -202,30 +281,36 @@ def _lengths(parts: Floats) -> Floats:
 
 
 def _reflect(
-    parts: Floats, count: int, resolution: float, largest_weight: float, should_stop: Stop
-) -> tuple[Indices, NDArray[np.bool_]]:
-    """Factor the first `count` columns in place: those that make up R, and the combinations."""
+    parts: Floats, resolution: Floats, largest_weight: float, should_stop: Stop
+) -> tuple[Indices, Mask]:
+    """Factor in place the columns that have a resolution: those of R, and the combinations."""
+    count = len(resolution)
     kept, combined, rank = np.empty(count, dtype=np.int64), np.zeros(count, dtype=bool), 0
     arrays = parts[0], parts[1], kept, combined
     lengths, work = _lengths(parts), np.empty((2, parts.shape[2]))
-    step = max(1, _WORK_BETWEEN_STOPS // parts[0].size)
+    blurs = resolution * lengths[:count]
+    step = max(1, _WORK_BETWEEN_STOPS // max(parts[0].size, 1))
     for start in range(0, count, step):
         if should_stop is not None and should_stop():
             raise _StoppedError
         stop = min(count, start + step)
-        rank = reflect(*arrays, rank, start, stop, lengths, resolution, largest_weight, work)
+        rank = reflect(*arrays, rank, start, stop, lengths, blurs, largest_weight, work)
     return kept[:rank], combined
 
 
 def _triangle(matrices: list[_Matrix], should_stop: Stop) -> _Matrix:
     """The triangular factor of these matrices, one above another."""
     parts = np.ascontiguousarray(np.concatenate([matrix.parts for matrix in matrices], axis=2))
-    rank = len(_reflect(parts, parts.shape[1], 0.0, 0.0, should_stop)[0])
+    if not parts.shape[2]:
+        parts = np.zeros((2, parts.shape[1], 1))
+    rank = len(_reflect(parts, np.zeros(parts.shape[1]), 0.0, should_stop)[0])
     reflections = rank + max(matrix.reflections for matrix in matrices)
     return _Matrix(parts[:, :, : max(rank, 1)].copy(), matrices[0].exponents, reflections)
 
 
-def _solve(matrix: _Matrix, resolution: float, largest_weight: float, should_stop: Stop) -> _Fit:
+def _solve(
+    matrix: _Matrix, resolution: Floats, largest_weight: float, should_stop: Stop
+) -> _Solution:
     """Fit the last column by the others.
 
     The computed R is exact for columns moved by γ of their lengths, so in scaled units every β has
@@ -234,7 +319,7 @@ def _solve(matrix: _Matrix, resolution: float, largest_weight: float, should_sto
     """
     parts, exponents = matrix.parts.copy(), matrix.exponents
     lengths, width = _lengths(parts), parts.shape[1] - 1
-    kept, combined = _reflect(parts, width, resolution, largest_weight, should_stop)
+    kept, combined = _reflect(parts, resolution, largest_weight, should_stop)
     work = np.empty((2, parts.shape[2]))
     square, inverse_square = solve_last(parts[0], parts[1], kept, lengths, work)
     coef = np.zeros(width)
@@ -251,6 +336,8 @@ def _solve(matrix: _Matrix, resolution: float, largest_weight: float, should_sto
     error = REFLECTION_ERROR * (matrix.reflections + len(kept) + 1) * (1 + weight) * lengths[-1]
     length = math.ldexp(max(0.0, math.sqrt(square) * _ROUND_DOWN - error), int(exponents[-1]))
     value = 0.5 * length * length
+    independent = np.zeros(width, dtype=bool)
+    independent[kept] = True
     if value < 1e-300:  # may have been rounded up
-        return _Fit(coef, Bound(0.0, False))
-    return _Fit(coef, Bound(value, bool(singular or dropped)))
+        return _Solution(coef, Bound(0.0, False, independent))
+    return _Solution(coef, Bound(value, bool(singular or dropped), independent))

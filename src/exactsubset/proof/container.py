@@ -8,8 +8,8 @@ import tempfile
 import threading
 import weakref
 import zlib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from exactsubset.files import write_atomically
 from exactsubset.problem import Floats, Problem
 
 MAGIC = b"exactsubset proof\n"
-VERSION = 1
+VERSION = 2
 PREFIX = struct.Struct("<II")  # the version, and the length of the header
 RECORD = struct.Struct("<QQ")  # a node's id, and the length of its tape
 CHUNK = 1 << 20
@@ -74,11 +74,12 @@ class _Spool:
 class Proof:
     """The evidence for a result's lower bound, which `verify` checks against the data."""
 
-    k: int
+    k: int | None
     objective: float
     lower_bound: float
     _header: str = field(repr=False)
     _body: _Spool = field(repr=False)
+    _version: int = field(default=1, repr=False)  # a pickle of version 1 has no such field
 
     def save(self, path: str | os.PathLike[str], metadata: Mapping[str, Any] | None = None) -> None:
         """Write the proof, whole or not at all. `metadata` is any JSON object to keep with it."""
@@ -95,7 +96,7 @@ def file_chunks(proof: Proof, metadata: Mapping[str, Any] | None = None) -> Iter
         raise ValueError(
             f"the proof's header and metadata pass the limit of {MAX_HEADER_BYTES} bytes"
         )
-    start = MAGIC + PREFIX.pack(VERSION, len(header)) + header
+    start = MAGIC + PREFIX.pack(proof._version, len(header)) + header
     digest = hashlib.sha256(start)
     yield start
     for chunk in proof._body:
@@ -107,8 +108,8 @@ def file_chunks(proof: Proof, metadata: Mapping[str, Any] | None = None) -> Iter
 class ProofWriter:
     """Collects the records of one search. Ids follow the order of the calls to `add`."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, dependences: Sequence[tuple[int, list[int]]] = ()) -> None:
+        self._problem, self._dependences = problem, list(dependences)
         self._body = _Spool()
         # Matching repeats gains little on tokens, and takes several times as long as the coding.
         self._compressor = zlib.compressobj(1, strategy=zlib.Z_HUFFMAN_ONLY)
@@ -121,32 +122,46 @@ class ProofWriter:
             self._unpacked += len(data)
 
     def finish(
-        self, support: ArrayLike, coef: ArrayLike, objective: float, lower_bound: float
+        self,
+        support: ArrayLike,
+        coef: ArrayLike,
+        objective: float,
+        lower_bound: float,
+        intercept: float = 0.0,
+        merit_bound: float | None = None,
     ) -> Proof:
-        """Close the proof. `coef` has a value for each column of `support`, or of X."""
-        problem = self._problem
+        """Close the proof. `coef` has a value for each column of `support`, or of X.
+
+        The claim is `merit_bound`, which only under a criterion differs from `lower_bound`.
+        """
+        problem, rules = self._problem, self._problem.rules
         columns, values = np.asarray(support, dtype=np.int64), np.asarray(coef, dtype=np.float64)
         if len(values) != len(columns):
             values = values[columns]
-        order = np.argsort(columns)
+        order, given = np.argsort(columns), problem.uncentred or problem
+        claim = lower_bound if merit_bound is None or problem.criterion is None else merit_bound
         self._body.write(self._compressor.flush())
-        grouped = problem.n_units < len(problem.unit_of)
         header = {
             "rows": problem.X.shape[0],
             "columns": problem.X.shape[1],
-            "fingerprint": fingerprint(problem.X, problem.y),
-            "k": problem.k,
+            "fingerprint": fingerprint(given.X, given.y),
+            "k": rules.k,
             "rho": problem.rho,
-            "groups": problem.unit_of.tolist() if grouped else None,
-            "include": problem.columns_of(problem.included).tolist(),
-            "exclude": problem.columns_of(problem.excluded).tolist(),
+            "groups": rules.unit_of.tolist() if rules.n_units < len(rules.unit_of) else None,
+            "include": rules.columns_of(rules.included).tolist(),
+            "exclude": rules.columns_of(rules.excluded).tolist(),
+            "intercept": None if problem.uncentred is None else intercept,
+            "penalty": problem.penalty,
+            "costs": None if rules.column_costs is None else rules.column_costs.tolist(),
+            "budget": rules.budget,
+            "criterion": problem.criterion and asdict(problem.criterion),
+            "dependences": self._dependences,
             "support": columns[order].tolist(),
             "coef": values[order].tolist(),
             "objective": float(objective),
-            "lower_bound": float(lower_bound),
+            "lower_bound": float(claim),
             "packed": self._body.size,
             "unpacked": self._unpacked,
         }
-        return Proof(
-            problem.k, float(objective), float(lower_bound), json.dumps(header), self._body
-        )
+        text = json.dumps(header)
+        return Proof(rules.k, float(objective), float(lower_bound), text, self._body, VERSION)

@@ -4,46 +4,55 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.problem import Floats, Indices, Mask
 
-Mask = NDArray[np.bool_]
+NONE = np.zeros(0, dtype=np.int64)
 
 
 class Diagonal(NamedTuple):
-    """A d with Q − D(d) + E ⪰ 0 on these columns, for an E with no entry beyond `defect`."""
+    """A d with Q − D(d) + E ⪰ 0 on these columns, for an E with no entry beyond `defect`.
+
+    The `shared` columns span the live ones that are not among these, so every subset may use them.
+    """
 
     columns: Indices
     values: Floats
     defect: float
+    shared: Indices = NONE
 
 
 class Terms(NamedTuple):
-    """A bound L(d, b), which is `constant` less the `room` largest of the free units' terms."""
+    """A bound L(d, b): `constant` less the term of each of these free units that a subset holds."""
 
     constant: float
     units: Indices
     values: Floats
+    ranks: Floats  # what each adds to the rank, at least
+    rank: int  # of the units that were in
+    taken: tuple[int, ...]  # those units
     room: int
     allowance: float  # about how much was given up for rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """Every subset made of the in-units and at most `room` of the free ones.
+    """Every subset made of the `taken` units and at most `room` of the free ones.
 
-    Bounds are shares of ½yᵀy. A negative `room` leaves no subset at all.
+    Bounds are on the merit, by level, as shares of ½yᵀy. A negative `room` leaves no subset at all.
     """
 
     live: Indices  # columns, ascending
     units: Indices  # of each live column
     inside: Mask  # whether each live column's unit is in
+    taken: tuple[int, ...]
     room: int
     diagonal: Diagonal
-    bound: float = 0.0
+    bounds: Floats
     hope: float = 0.0  # the bound with nothing allowed for rounding; it only words a refusal
     terms: Terms | None = None
+    # Columns that were left out as combinations, each with the live columns that span it.
+    spanned: tuple[tuple[int, Indices], ...] = ()
 
     def free_units(self) -> Indices:
         return np.flatnonzero(np.bincount(self.units[~self.inside]))
@@ -51,21 +60,16 @@ class Node:
     def keeping(self, kept: Mask) -> "Node":
         return replace(self, live=self.live[kept], units=self.units[kept], inside=self.inside[kept])
 
-    def deciding(self, taken: Indices, dropped: Indices) -> "Node":
+    def deciding(self, taken: Indices, dropped: Indices = NONE) -> "Node":
         """The node with these free units in, and those out."""
-        inside = self.inside | among(self.units, taken)
-        node = replace(self, inside=inside, room=self.room - len(taken))
+        inside, units = self.inside | among(self.units, taken), (*self.taken, *taken.tolist())
+        node = replace(self, inside=inside, taken=units, room=self.room - len(taken))
         return node.keeping(~among(self.units, dropped)) if len(dropped) else node
 
-    def raised(self, bound: float, allowance: float = 0.0) -> "Node":
-        """The node with this bound if it is better. NaN never is."""
-        return replace(self, bound=max(self.bound, bound), hope=max(self.hope, bound + allowance))
-
-    def only_subset(self) -> Indices | None:
-        """The columns of the subset that contains all the node's others, if there is one."""
-        if self.room == 0:
-            return self.live[self.inside]
-        return self.live if len(self.free_units()) <= self.room else None
+    def raised(self, merits: Floats | float, allowance: float = 0.0) -> "Node":
+        """The node with these bounds where they are better. NaN never is."""
+        bounds = np.fmax(self.bounds, merits)
+        return replace(self, bounds=bounds, hope=max(self.hope, float(bounds.min()) + allowance))
 
 
 def among(numbers: Indices, chosen: Indices) -> Mask:

@@ -2,16 +2,13 @@
 
 import hashlib
 import io
-import json
-import math
 import os
 import stat
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 
@@ -20,39 +17,18 @@ from exactsubset.proof.container import (
     CHUNK,
     MAGIC,
     MAX_HEADER_BYTES,
-    MAX_UNPACKED_BYTES,
     PREFIX,
     VERSION,
     Proof,
     file_chunks,
 )
+from exactsubset.proof.header import Header, parse_header
 from exactsubset.proof.tape import BITMAP, LIST
 from exactsubset.proof.verdict import ProofError, Verdict, require
 
 Source = Proof | str | os.PathLike[str]
 _DIGEST_BYTES = 32
 _TRUNCATED = "the file is truncated"
-
-
-@dataclass(frozen=True)
-class Header:
-    """What a proof claims. Only the types have been checked."""
-
-    rows: int
-    columns: int
-    fingerprint: str
-    k: int
-    rho: float
-    groups: tuple[int, ...] | None
-    include: tuple[int, ...]
-    exclude: tuple[int, ...]
-    support: tuple[int, ...]
-    coef: tuple[float, ...]
-    objective: float
-    lower_bound: float
-    packed: int
-    unpacked: int
-    metadata: dict[str, Any]
 
 
 class Stream:
@@ -111,7 +87,7 @@ def open_proof(source: Source) -> Iterator[tuple[Header, Stream]]:
     """The header, and the unpacked records, which are read as they are needed."""
     if isinstance(source, Proof):
         chunks = file_chunks(source)
-        header = _parse(next(chunks)[len(MAGIC) + PREFIX.size :])
+        header = parse_header(next(chunks)[len(MAGIC) + PREFIX.size :], source._version)
         yield header, Stream(_inflate(source._body), header.unpacked)
         return
     if not isinstance(source, str | os.PathLike):
@@ -137,15 +113,15 @@ def _check_file(file: BinaryIO) -> Header:
     require(len(start) == len(MAGIC) + PREFIX.size, _TRUNCATED)
     version, length = PREFIX.unpack(start[len(MAGIC) :])
     require(
-        version == VERSION,
-        f"the file has format version {version}, and this release reads version {VERSION}"
+        1 <= version <= VERSION,
+        f"the file has format version {version}, and this release reads versions 1 to {VERSION}"
         + ("; upgrade exactsubset to read a newer version" if version > VERSION else ""),
     )
     require(length <= MAX_HEADER_BYTES, f"the header is past the limit of {MAX_HEADER_BYTES} bytes")
     packed = size - len(start) - length - _DIGEST_BYTES
     require(packed >= 0, _TRUNCATED)
     text = file.read(length)
-    header = _parse(text)
+    header = parse_header(text, version)
     require(packed >= header.packed, _TRUNCATED)
     require(packed == header.packed, "the file is longer than its header says, so it was altered")
     digest = hashlib.sha256(start + text)
@@ -172,50 +148,3 @@ def _inflate(chunks: Iterable[bytes]) -> Iterator[bytes]:
     except zlib.error:
         raise ProofError("the records cannot be unpacked") from None
     require(inflater.eof, "the compressed records are truncated")
-
-
-def _parse(text: bytes) -> Header:
-    try:
-        found = json.loads(text.decode(), parse_constant=_refuse_constant)
-    except (ValueError, RecursionError):
-        raise ProofError("the header was altered: it is not JSON with finite numbers") from None
-    names = {field.name for field in fields(Header)}
-    require(isinstance(found, dict) and found.keys() == names, "the header's fields were altered")
-
-    def check(name: str, valid: bool) -> None:
-        require(valid, f"the header has an impossible value of {name!r}")
-
-    for name in ("rows", "columns", "k", "packed", "unpacked"):
-        check(name, _is_count(found[name]))
-    for name in ("rho", "objective", "lower_bound"):
-        check(name, _is_number(found[name]) and (found[name] >= 0 or name == "lower_bound"))
-        found[name] = float(found[name])
-    for name in ("groups", "include", "exclude", "support"):
-        if (listed := found[name]) is not None or name != "groups":
-            check(name, isinstance(listed, list) and len(listed) <= found["columns"])
-            check(name, all(_is_count(entry) and entry < found["columns"] for entry in listed))
-            found[name] = tuple(listed)
-    check("support", list(found["support"]) == sorted(set(found["support"])))
-    check("coef", isinstance(found["coef"], list) and all(map(_is_number, found["coef"])))
-    check("coef", len(found["coef"]) == len(found["support"]))
-    check("fingerprint", isinstance(found["fingerprint"], str))
-    check("metadata", isinstance(found["metadata"], dict))
-    require(
-        found["unpacked"] <= MAX_UNPACKED_BYTES,
-        f"the records unpack past the limit of {MAX_UNPACKED_BYTES} bytes",
-    )
-    return Header(**found | {"coef": tuple(map(float, found["coef"]))})
-
-
-def _refuse_constant(name: str) -> None:
-    raise ValueError(name)
-
-
-def _is_count(value: object) -> bool:
-    return type(value) is int and value >= 0
-
-
-def _is_number(value: Any) -> bool:
-    return (type(value) is float and math.isfinite(value)) or (
-        type(value) is int and value.bit_length() < 1024
-    )

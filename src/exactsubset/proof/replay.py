@@ -1,9 +1,9 @@
 """The compiled replay of a `search`: millions of nodes, each tested by Cholesky elimination.
 
-Both tests eliminate columns from a symmetric matrix and look at the sign of its last corner.
-Forward, the in-columns leave the Gram matrix, and a positive corner means that their fit stays
-above the target. Backward, the out-columns leave the inverse, and a corner at or below zero means
-that all the others together do. A pivot that is not positive spreads NaN, which passes neither.
+Both tests eliminate columns from a symmetric matrix and look at its last corner.
+Forward, the in-columns leave the Gram matrix, and the corner is a bound on their fit. Backward, the
+out-columns leave the inverse, and the corner is minus a bound on the fit of all the others
+together. A pivot that is not positive spreads NaN, which passes no test.
 
 `steps[t]` holds, after t pivots, the factor's latest row, the diagonal and the last column. Steps
 are computed only when a leaf needs them.
@@ -35,7 +35,14 @@ SIDE, PATH, DECIDED, PIVOTS, TREE_ROWS = 0, 1, 2, 3, 5
 FREE, IN, OUT = _ZERO, _ONE, _TWO
 UNDECIDED, NO_UNIT, ALL_UNITS = 1 << 60, -1, -2
 # Why `replay` returned.
-OUT_OF_TOKENS, FINISHED, MALFORMED, DEFER, NOT_PRUNED, DOUBTS = range(6)
+OUT_OF_TOKENS, FINISHED, MALFORMED, DEFER, NOT_PRUNED, DOUBTS, ENTANGLED = range(7)
+
+# The rows of `units`: the cost above the cheapest, the rank above 1, and whether a branch on it
+# calls for a new basis.
+COST, RANK, IS_ENTANGLED = range(3)
+# The fits below the target by further units and rank; `units`; the penalty, the budget that is
+# left, and the cheapest cost; the most further units; and whether only the size is limited.
+Price = tuple[Floats, Floats, float, float, float, int, bool]
 
 _NO_COUNTS: dict[str, Any] = {"_nrt": False}  # nothing here allocates
 
@@ -103,22 +110,63 @@ def _list_columns(starts: Indices, unit: int, listed: Indices, count: int) -> in
 
 
 @subroutine
+def _cutoff(price: Price, count: int, rank: int, spend: float) -> float:
+    """For this many units and this rank, where `spend` is what they cost above the cheapest."""
+    table, _, penalty, budget, cheapest, most, _ = price
+    spend += count * cheapest
+    if count > most or spend > budget:
+        return -math.inf
+    return table[min(count, len(table) - 1), min(rank, table.shape[1] - 1)] - penalty * spend
+
+
+@subroutine
+def _tally(tree: Indices, state: Indices, price: Price) -> tuple[int, int, float]:
+    """How many units are in, their rank, and their cost above the cheapest."""
+    (_, units, _, _, _, _, _), count, rank, spend = price, _ZERO, _ZERO, 0.0
+    for depth in range(state[DEPTH]):
+        unit = tree[PATH, depth]
+        if tree[SIDE, unit] == IN:
+            count, rank = count + 1, rank + 1 + int(units[RANK, unit])
+            spend += units[COST, unit]
+    return count, rank, spend
+
+
+@subroutine
 def _is_pruned(
-    starts: Indices, tree: Indices, state: Indices, inverse: Floats, steps: Floats, work: Any
-) -> bool:
-    listed, factor, _ = work
-    _eliminate(inverse, steps, tree, state, BACKWARD)
-    step = steps[state[COUNT + BACKWARD]]
-    corner, needed = step[DIAGONAL, len(inverse) - 1], 0
-    for unit in range(len(starts) - 1):
-        j = starts[unit]
-        if starts[unit + 1] == j + 1:
-            pivot, last = step[DIAGONAL, j], step[LAST, j]
-            needed += (tree[SIDE, unit] == FREE) & (pivot > 0.0) & (last * last > corner * pivot)
-        elif tree[SIDE, unit] == FREE:
-            columns = listed[: _list_columns(starts, unit, listed, _ZERO)]
-            needed += _corner(inverse, steps, state[COUNT + BACKWARD], columns, factor) <= 0.0
-    return corner <= 0.0 or needed > state[ROOM]
+    at_least: int, backward: bool, starts: Indices, tree: Indices, state: Indices, inverse: Floats,
+    steps: Floats, work: Any, price: Price,
+) -> bool:  # fmt: skip
+    """Whether no subset with at least so many more units is below the target.
+
+    Such a subset holds each unit whose dropping would reach the cutoff, and pays for it.
+    """
+    (listed, factor, _), (_, units, _, _, _, _, _) = work, price
+    taken, rank, spend = _tally(tree, state, price)
+    needed, extra_rank, extra_spend, cutoff = 0, 0.0, 0.0, math.inf
+    while True:
+        more, before = max(needed, at_least), cutoff
+        cutoff = _cutoff(price, taken + more, rank + more + int(extra_rank), spend + extra_spend)
+        if cutoff <= 0.0 or more > state[N_FREE]:
+            return True
+        if not (backward and cutoff < before):
+            return False
+        _eliminate(inverse, steps, tree, state, BACKWARD)
+        t = state[COUNT + BACKWARD]
+        gap = cutoff + steps[t, DIAGONAL, len(inverse) - 1]
+        if gap <= 0.0:
+            return True
+        needed, extra_rank, extra_spend = 0, 0.0, 0.0
+        for unit in range(len(starts) - 1):
+            j, dear = starts[unit], tree[SIDE, unit] == FREE
+            if starts[unit + 1] == j + 1:
+                pivot, last = steps[t, DIAGONAL, j], steps[t, LAST, j]
+                dear &= (pivot > 0.0) & (last * last > gap * pivot)
+            elif dear:
+                columns = listed[: _list_columns(starts, unit, listed, _ZERO)]
+                dear = cutoff + _corner(inverse, steps, t, columns, factor) <= 0.0
+            needed += dear
+            extra_rank += dear * units[RANK, unit]
+            extra_spend += dear * units[COST, unit]
 
 
 @subroutine
@@ -151,55 +199,55 @@ def _pairs_pass(entries: Floats, row: Floats, w: Floats, pivots: Floats, i: int)
 
 @subroutine
 def _scan(
-    starts: Indices,
-    tree: Indices,
-    state: Indices,
-    schur: Floats,
-    steps: Floats,
-    work: Any,
-    doubts: Indices,
-) -> int:
-    """Test every completion, list in `doubts` the units of those that fail, and count them."""
-    (listed, factor, vectors), gram, sides = work, schur[0], tree[SIDE]
+    size: int, starts: Indices, tree: Indices, state: Indices, schur: Floats, steps: Floats,
+    work: Any, price: Price, doubts: Indices, n_doubts: int,
+) -> int:  # fmt: skip
+    """Test every completion by this many units. Add failures to `doubts`, and count them."""
+    (listed, factor, vectors), (_, units, _, _, _, _, _) = work, price
+    gram, sides, costs = schur[0], tree[SIDE], units[COST]
     _eliminate(gram, steps, tree, state, FORWARD)
-    t = state[COUNT + FORWARD]
-    step = steps[t]
-    n_units, corner, room = len(starts) - 1, step[DIAGONAL, len(gram) - 1], state[ROOM]
-    if room == 0 or state[N_FREE] <= room:
+    t, (taken, _, spend) = state[COUNT + FORWARD], _tally(tree, state, price)
+    step, n_units = steps[t], len(starts) - 1
+    # A test that passes shows its columns to be independent, so their number is their rank.
+    highest = _cutoff(price, taken + size, t + size, spend)
+    if size == 0 or size == state[N_FREE]:
         count = _ZERO
-        for unit in range(n_units if room else 0):
+        for unit in range(n_units if size else 0):
             if sides[unit] == FREE:
-                count = _list_columns(starts, unit, listed, count)
-        doubts[0, 0] = doubts[0, 1] = ALL_UNITS if room else NO_UNIT
-        return 0 if _corner(gram, steps, t, listed[:count], factor) > 0.0 else 1
+                count, spend = _list_columns(starts, unit, listed, count), spend + costs[unit]
+        doubts[n_doubts, 0] = doubts[n_doubts, 1] = ALL_UNITS if size else NO_UNIT
+        cutoff = _cutoff(price, taken + size, t + count, spend)
+        return n_doubts + (not _corner(gram, steps, t, listed[:count], factor) > cutoff)
 
     # With y eliminated, a free single column passes if its pivot is positive.
+    corner = step[DIAGONAL, len(gram) - 1] - max(highest, 0.0)
     w, pivots, scale = vectors[0], vectors[1], _reciprocal_root(corner)
     for j in range(len(w)):
         w[j] = step[LAST, j] * scale
         pivot = step[DIAGONAL, j] - w[j] * w[j]
         pivots[j] = math.inf if tree[DECIDED, j] != UNDECIDED else pivot if pivot > 0.0 else 0.0
-    level, grouped, n_doubts = max(t - 1, 0), len(gram) - 1 > n_units, 0
-    if room == 2:
+    level, grouped = max(t - 1, 0), len(gram) - 1 > n_units
+    if size == 2:
         _update_schur(schur, steps, tree, state, level)
     for first in range(n_units):
         if sides[first] != FREE:
             continue
         i, passed = starts[first], False
-        if starts[first + 1] == i + 1 and room == 1:
+        if starts[first + 1] == i + 1 and size == 1:
             passed = pivots[i] > 0.0
         elif starts[first + 1] == i + 1:
             passed = _pairs_pass(schur[level, i], step[ROW], w, pivots, i)
-        if passed and not (grouped and room == 2):
+        if passed and not (grouped and size == 2):
             continue
         count = _list_columns(starts, first, listed, _ZERO)
-        for second in range(first + 1, n_units) if room == 2 else range(NO_UNIT, 0):
-            total = count
+        for second in range(first + 1, n_units) if size == 2 else range(NO_UNIT, 0):
+            total, cost = count, spend + costs[first]
             if second != NO_UNIT:
                 if sides[second] != FREE or (passed and starts[second + 1] == starts[second] + 1):
                     continue
-                total = _list_columns(starts, second, listed, count)
-            if not _corner(gram, steps, t, listed[:total], factor) > 0.0:
+                total, cost = _list_columns(starts, second, listed, count), cost + costs[second]
+            cutoff = _cutoff(price, taken + size, t + total, cost)
+            if not _corner(gram, steps, t, listed[:total], factor) > cutoff:
                 doubts[n_doubts, 0], doubts[n_doubts, 1] = first, second
                 n_doubts += 1
     return n_doubts
@@ -225,29 +273,23 @@ def _move(starts: Indices, tree: Indices, state: Indices, unit: int, side: int) 
 
 
 @kernel(
-    "u2[::1], i8, b1, b1, i8[::1], i8[:, ::1], i8[::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, ::1], "
-    "f8[:, :, ::1], Tuple((i8[::1], f8[:, ::1], f8[:, ::1])), i8[:, ::1]",
+    "u2[::1], i8, i8[::1], b1, b1, i8[::1], i8[:, ::1], i8[::1], f8[:, :, ::1], f8[:, :, ::1]",
+    "f8[:, ::1], f8[:, :, ::1], Tuple((i8[::1], f8[:, ::1], f8[:, ::1]))",
+    "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, f8, i8, b1)), i8[:, ::1]",
     **_NO_COUNTS,
 )
 def replay(
-    tokens: NDArray[np.uint16],
-    at: int,
-    settled: bool,
-    backward: bool,
-    starts: Indices,
-    tree: Indices,
-    state: Indices,
-    schur: Floats,
-    forward_steps: Floats,
-    inverse: Floats,
-    backward_steps: Floats,
-    work: Any,
-    doubts: Indices,
-) -> tuple[int, int]:
+    tokens: NDArray[np.uint16], at: int, places: Indices, settled: bool, backward: bool,
+    starts: Indices, tree: Indices, state: Indices, schur: Floats, forward_steps: Floats,
+    inverse: Floats, backward_steps: Floats, work: Any, price: Price, doubts: Indices,
+) -> tuple[int, int]:  # fmt: skip
     """Read tokens from `at` until the caller is needed; return why, and the next position.
 
-    Unit j has columns `starts[j]` to `starts[j + 1]`. A `settled` tree needs no arithmetic.
+    `places` turns a token's unit into one of these, or −1. Unit j has columns `starts[j]` to
+    `starts[j + 1]`. A `settled` tree needs no arithmetic. A branch on an ENTANGLED unit changes the
+    basis, so both its children are left to the caller.
     """
+    _, units, _, _, _, _, size_only = price
     while True:
         if state[AT_LEAF]:
             while state[DEPTH] > 0 and tree[SIDE, tree[PATH, state[DEPTH] - 1]] == OUT:
@@ -262,10 +304,15 @@ def replay(
         token = tokens[at]
         at += 1
         if token >= FIRST_BRANCH:
-            unit = token - FIRST_BRANCH
-            if unit >= len(starts) - 1 or tree[SIDE, unit] != FREE or state[ROOM] <= 0:
+            unit = places[token - FIRST_BRANCH] if token - FIRST_BRANCH < len(places) else -1
+            if unit < 0 or tree[SIDE, unit] != FREE or state[ROOM] <= 0:
                 return MALFORMED, at
             tree[PATH, state[DEPTH]] = unit
+            if units[IS_ENTANGLED, unit]:
+                state[AT_LEAF] = 1
+                if backward:
+                    _eliminate(inverse, backward_steps, tree, state, BACKWARD)
+                return ENTANGLED, at
             state[DEPTH] += 1
             _move(starts, tree, state, unit, IN)
             continue
@@ -274,14 +321,27 @@ def replay(
             if backward and not settled:
                 _eliminate(inverse, backward_steps, tree, state, BACKWARD)
             return DEFER, at
-        if not (backward if token == PRUNED else state[ROOM] <= 2 or state[N_FREE] <= state[ROOM]):
+        largest = min(state[ROOM], state[N_FREE])
+        if token != PRUNED and size_only and 2 < largest < state[N_FREE]:
             return MALFORMED, at
         if settled:
             continue
-        if token == PRUNED:
-            if not _is_pruned(starts, tree, state, inverse, backward_steps, work):
-                return NOT_PRUNED, at
+        n_doubts = _ZERO
+        if token != PRUNED and size_only:  # the largest subsets stand for the others
+            n_doubts = _scan(
+                largest, starts, tree, state, schur, forward_steps, work, price, doubts, n_doubts
+            )
         else:
-            state[N_DOUBTS] = _scan(starts, tree, state, schur, forward_steps, work, doubts)
-            if state[N_DOUBTS]:
-                return DOUBTS, at
+            size = _ZERO
+            while not _is_pruned(
+                size, backward, starts, tree, state, inverse, backward_steps, work, price
+            ):
+                if token == PRUNED or size == 3:
+                    return NOT_PRUNED, at
+                n_doubts = _scan(
+                    size, starts, tree, state, schur, forward_steps, work, price, doubts, n_doubts
+                )
+                size += 1
+        state[N_DOUBTS] = n_doubts
+        if n_doubts:
+            return DOUBTS, at

@@ -1,6 +1,6 @@
-"""Leaves that are settled by residual sums of squares: `scan` and `search`.
+"""Leaves that are settled by residual sums of squares: `scan`, `staircase` and `search`.
 
-Both factor the Gram matrix less (K + 1)·ε on its diagonal. That outweighs an error of ε in every
+All factor the Gram matrix less (K + 1)·ε on its diagonal. That outweighs an error of ε in every
 entry for any β with K non-zeros, because ‖(β, 1)‖₁² ≤ (K + 1)·‖(β, 1)‖².
 """
 
@@ -8,131 +8,175 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.blas import dtrsm
 
 from exactsubset.problem import Floats, Indices
 from exactsubset.proof import replay as kernel
+from exactsubset.proof.claim import Claim
 from exactsubset.proof.inequality import cholesky
-from exactsubset.proof.node import Node
-from exactsubset.proof.scaled import ROUNDOFF, ScaledData
+from exactsubset.proof.node import NONE, Node
+from exactsubset.proof.reduced import Reduced, solve_lower
 from exactsubset.proof.verdict import require
 
 Tokens = NDArray[np.uint16]
 
 
-def scan_doubts(
-    data: ScaledData, node: Node, target: float, most_columns: int
-) -> Iterator[Indices]:
+def scan_doubts(claim: Claim, node: Node) -> Iterator[tuple[int, ...]]:
     """Of a node with room for at most one unit, the subsets that float64 cannot clear."""
-    size = min(most_columns, len(node.live))
-    shift = (size + 1) * data.error(size)
-    inside, units = node.live[node.inside], node.free_units()
-    if (subset := node.only_subset()) is not None:
-        others = [subset]
-    else:
-        widths = np.bincount(node.units)
-        others = [
-            node.live[node.inside | (node.units == unit)] for unit in units[widths[units] > 1]
-        ]
-        single = ~node.inside & (widths[node.units] == 1)
-        rows = data.products(np.eye(len(inside) + 1), inside, node.live)
-        block = _shifted(rows[:, np.append(node.inside, True)], shift, target)
-        pivots = 1 - shift - np.square(_solve(cholesky(block), rows[:, :-1][:, single])).sum(axis=0)
-        for column in node.live[single][~(pivots > 0)]:
-            yield np.sort(np.append(inside, column))
-    for subset in others:
-        if cholesky(_shifted(data.gram(subset), shift, target)) is None:
+    data, price, inside = claim.data, claim.price, node.live[node.inside]
+    size = min(claim.most_columns, len(node.live))
+    shift, table = (size + 1) * data.error(size), claim.cutoffs(node, len(inside))
+
+    def cutoffs(units: Indices, rank: int) -> Floats:
+        """A test that passes shows its columns to be independent, so their number is their rank."""
+        costs = claim.costs(units)
+        entry = table[min(1, len(table) - 1), min(rank, table.shape[1] - 1)]
+        return np.where(
+            price.spend(node.taken) + costs > price.budget, -np.inf, entry - price.penalty * costs
+        )
+
+    def fit_of(columns: Indices) -> float:
+        factor = cholesky(data.gram(columns) - shift * np.eye(len(columns) + 1))
+        return np.nan if factor is None else float(factor[-1, -1]) ** 2
+
+    if (subset := claim.only_subset(node)) is not None or not price.size_only:
+        subset = subset or node.taken
+        if not fit_of(node.live[np.isin(node.units, subset)]) > table[0, 0]:
             yield subset
+    if claim.only_subset(node) is not None:
+        return
+    units, widths = node.free_units(), np.bincount(node.units)
+    single = ~node.inside & (widths[node.units] == 1)
+    rows = data.products(np.eye(len(inside) + 1), inside, node.live)
+    block = rows[:, np.append(node.inside, True)] - shift * np.eye(len(inside) + 1)
+    solved = solve_lower(cholesky(block[:-1, :-1]), rows[:-1][:, np.append(single, True)])
+    solved, at_y = solved[:, :-1], solved[:, -1]
+    pivots, entries = (
+        1 - shift - np.square(solved).sum(axis=0),
+        rows[-1, :-1][single] - at_y @ solved,
+    )
+    fits = np.where(pivots > 0, block[-1, -1] - at_y @ at_y - entries**2 / pivots, np.nan)
+    for unit in node.units[single][~(fits > cutoffs(node.units[single], 1))]:
+        yield (*node.taken, int(unit))
+    for unit in units[widths[units] > 1]:
+        fit = fit_of(node.live[node.inside | (node.units == unit)])
+        if not fit > cutoffs(np.array([unit]), widths[unit])[0]:
+            yield (*node.taken, int(unit))
+
+
+def raise_by_staircase(claim: Claim, node: Node, projected: bool) -> Node:
+    """A subset that holds the j dearest units to drop, and not the next, pays for both."""
+    reduced, price = Reduced(claim, node, projected, backward=True), claim.price
+    if not reduced.inverted:
+        return node
+    losses = reduced.losses()
+    order = np.argsort(-losses)
+    spends = np.append(0.0, claim.costs(reduced.units)[order].cumsum())
+    fits = (reduced.fit + np.append(losses[order], 0.0)) * reduced.scale + price.penalty * spends
+    allowed = (np.arange(len(fits)) <= claim.room(node)) & (
+        price.spend(node.taken) + spends <= price.budget
+    )
+    ranks = reduced.rank + np.append(0.0, reduced.ranks[order].cumsum())
+    reached = ranks <= np.arange(price.n_levels)[:, None] if price.criterion else True
+    return claim.raised(node, np.where(allowed & reached, fits, np.inf).min(axis=-1), reduced.rank)
 
 
 def search_leaves(
-    data: ScaledData,
-    node: Node,
-    target: float,
-    most_columns: int,
-    chunks: Iterable[Tokens],
-    backward: bool,
+    claim: Claim, node: Node, chunks: Iterable[Tokens], backward: bool, projected: bool
 ) -> Iterator[tuple[Node, bool]]:
     """Replay a search. Yields each leaf that it leaves open, and whether that one is deferred."""
-    order = np.argsort(np.where(node.inside, -1, node.units), kind="stable")
-    n_inside, settled = int(node.inside.sum()), node.bound >= target
-    units, starts = np.unique(node.units[order[n_inside:]], return_index=True)
-    size = len(order) - n_inside
-    starts, width = np.append(starts, size), (size | 15) + 1
-    deepest = 0 if settled else max(min(size, most_columns), np.diff(starts).max(initial=0))
-
-    # The arrays are as large as any tree could need, but only the pages touched take memory.
-    tree = np.zeros((kernel.TREE_ROWS, width), dtype=np.int64)
-    tree[kernel.DECIDED, :size] = kernel.UNDECIDED
-    state = np.zeros(kernel.STATE_SIZE, dtype=np.int64)
-    state[kernel.ROOM], state[kernel.N_FREE] = node.room, len(units)
-    work = np.empty(width, np.int64), np.empty((deepest + 1, deepest + 1)), np.empty((2, width))
-    schur = forward = back = np.empty((1, 1, 1))
-    inverse, doubts = schur[0], np.empty((1, 2), dtype=np.int64)
-    if not settled:
-        gram = data.gram(node.live[order])
-        shift = (min(most_columns, len(order)) + 1) * data.error(2 * len(order))
-        reduced = _reduce(_shifted(gram, shift, target), n_inside)
-        schur, forward = _start(reduced, max(deepest - 2, 1), deepest, width)
-        doubts = np.empty((len(units) ** 2 // 2 + 2, 2), dtype=np.int64)
-        if backward:
-            (inverse,), back = _start(_invert(reduced, shift, target, len(order)), 1, size, width)
-    arrays = starts, tree, state, schur, forward, inverse, back, work, doubts
-
-    event = kernel.OUT_OF_TOKENS
+    numbering = node.free_units()
+    stack: list[Node | _Replay] = [node]
     for tokens in chunks:
-        require(event != kernel.FINISHED, "a search has tokens left over")
-        event, at = kernel.replay(tokens, 0, settled, backward, *arrays)
-        while event not in (kernel.OUT_OF_TOKENS, kernel.FINISHED):
+        at, event = 0, kernel.FINISHED
+        while stack and event != kernel.OUT_OF_TOKENS:
+            if isinstance(top := stack[-1], Node):
+                top = stack[-1] = _Replay(claim, top, numbering, backward, projected)
+            event, at = kernel.replay(tokens, at, *top.arguments)
             require(event != kernel.MALFORMED, "a search has a token that is not allowed there")
-            sides = tree[kernel.SIDE, : len(units)]
-            leaf = node.deciding(units[sides == kernel.IN], units[sides == kernel.OUT])
-            if event == kernel.DOUBTS:
-                for pair in doubts[: state[kernel.N_DOUBTS]]:
-                    whole = pair[0] == kernel.ALL_UNITS
-                    yield leaf if whole else leaf.deciding(units[pair[pair >= 0]], units[:0]), False
-            else:
-                if backward and not settled:
-                    corner = back[state[kernel.COUNT + kernel.BACKWARD], kernel.DIAGONAL, size]
-                    leaf = leaf.raised(target - corner)
-                yield leaf, event == kernel.DEFER
-            event, at = kernel.replay(tokens, at, settled, backward, *arrays)
+            if event == kernel.FINISHED:
+                stack.pop()
+            elif event == kernel.ENTANGLED:
+                stack += top.children()
+            elif event in (kernel.NOT_PRUNED, kernel.DOUBTS) and claim.dependences and top.depth:
+                stack.append(top.leaf())  # a basis of the leaf's own may do better
+                at -= 1
+            elif event == kernel.DOUBTS:
+                yield from ((leaf, False) for leaf in top.doubts())
+            elif event != kernel.OUT_OF_TOKENS:
+                yield top.leaf(), event == kernel.DEFER
         require(at == len(tokens), "a search has tokens left over")
-    require(event == kernel.FINISHED, "a search ends before all its subsets are covered")
+    require(not stack, "a search ends before all its subsets are covered")
 
 
-def _shifted(gram: Floats, shift: float, target: float) -> Floats:
-    np.fill_diagonal(gram, gram.diagonal() - shift)
-    gram[-1, -1] -= target
-    return gram
+class _Replay:
+    """The part of a search that keeps one basis."""
 
+    def __init__(
+        self, claim: Claim, node: Node, numbering: Indices, backward: bool, projected: bool
+    ) -> None:
+        self._claim, self._node, settled = claim, node, claim.reaches(node)
+        self._reduced = reduced = Reduced(claim, node, projected, backward, needed=not settled)
+        units, starts, size = reduced.units, reduced.starts, int(reduced.starts[-1])
+        width, self._backward = (size | 15) + 1, reduced.inverted
+        places = np.where(np.isin(numbering, units), np.searchsorted(units, numbering), -1)
+        deepest = (
+            0 if settled else max(min(size, claim.most_columns), np.diff(starts).max(initial=0))
+        )
+        # The arrays are as large as any tree could need, but only the pages touched take memory.
+        self._tree = np.zeros((kernel.TREE_ROWS, width), dtype=np.int64)
+        self._tree[kernel.DECIDED, :size] = kernel.UNDECIDED
+        self._state = np.zeros(kernel.STATE_SIZE, dtype=np.int64)
+        self._state[kernel.ROOM], self._state[kernel.N_FREE] = node.room, len(units)
+        self._doubts = np.empty((1 if settled else (len(units) + 1) ** 2 // 2 + 2, 2), np.int64)
+        schur = forward = self._back = np.empty((1, 1, 1))
+        inverse = schur[0]
+        if not settled:
+            schur, forward = _start(reduced.gram, max(deepest - 2, 1), deepest, width)
+        if self._backward:
+            (inverse,), self._back = _start(reduced.inverse, 1, size, width)
+        work = np.empty(width, np.int64), np.empty((deepest + 1, deepest + 1)), np.empty((2, width))
+        price, costs = claim.price, claim.costs(units)
+        cheapest = float(costs.min()) if len(costs) else 0.0
+        prices = (
+            claim.cutoffs(node, reduced.rank) / reduced.scale,
+            np.array([costs - cheapest, reduced.ranks - 1, reduced.entangled], dtype=np.float64),
+            price.penalty / reduced.scale, price.budget - price.spend(node.taken), cheapest,
+            claim.room(node), price.size_only,
+        )  # fmt: skip
+        self.arguments = (
+            places, settled, self._backward, starts, self._tree, self._state, schur, forward,
+            inverse, self._back, work, prices, self._doubts,
+        )  # fmt: skip
 
-def _solve(factor: Floats | None, right: Floats) -> Floats:
-    """L⁻¹·right, each column by substitution; NaN where there is no factor."""
-    if factor is None:
-        return np.full(right.shape, np.nan)
-    return dtrsm(1.0, factor, right, lower=True) if right.size else right
+    @property
+    def depth(self) -> int:
+        return int(self._state[kernel.DEPTH])
 
+    def leaf(self) -> Node:
+        node, state = self._decided(), self._state
+        ready = state[kernel.READY + kernel.BACKWARD]
+        if self._backward:
+            corner = self._back[ready, kernel.DIAGONAL, self._reduced.starts[-1]]
+            node = self._claim.raised(node, -corner * self._reduced.scale)
+        return node
 
-def _reduce(gram: Floats, count: int) -> Floats:
-    """Eliminate the first `count` columns."""
-    rows = _solve(cholesky(gram[:count, :count]), gram[:count, count:])
-    return gram[count:, count:] - rows.T @ rows
+    def children(self) -> list[Node]:
+        """Of a branch on an entangled unit: with it out, and with it in."""
+        place = self._tree[kernel.PATH, self.depth]
+        node, unit = self.leaf(), self._reduced.units[place : place + 1]
+        return [node.deciding(NONE, unit), node.deciding(unit)]
 
+    def doubts(self) -> Iterator[Node]:
+        node, units = self._decided(), self._reduced.units
+        for pair in self._doubts[: self._state[kernel.N_DOUBTS]]:
+            free = node.free_units()
+            taken = free if pair[0] == kernel.ALL_UNITS else units[pair[pair >= 0]]
+            yield node.deciding(taken, np.setdiff1d(free, taken))
 
-def _invert(reduced: Floats, shift: float, target: float, q: int) -> Floats:
-    """[H β̂; β̂ᵀ target − RSS], with H a little above the inverse of the free columns' block."""
-    factor = cholesky(reduced[:-1, :-1])
-    # The margins need WR − I to be small, with R = Lᵀ, and β̂ to come from that same W.
-    W, at_y = _solve(factor, np.eye(len(reduced) - 1)).T, _solve(factor, reduced[:-1, -1:])[:, 0]
-    inverse = np.empty_like(reduced)
-    inverse[:-1, :-1] = W @ W.T
-    np.fill_diagonal(inverse[:-1, :-1], inverse.diagonal()[:-1] * (1 + 6 * q * (q + 2) * ROUNDOFF))
-    inverse[-1, :-1] = inverse[:-1, -1] = W @ at_y
-    corner = at_y @ at_y - reduced[-1, -1]
-    # A shifted RSS below zero means a column of R longer than 1, and larger errors to match.
-    inverse[-1, -1] = corner + 2 * shift * max(corner - target, 0.0) + (q + 4) * ROUNDOFF
-    return inverse if np.abs(inverse).max() < 1e100 else np.full_like(inverse, np.nan)
+    def _decided(self) -> Node:
+        units = self._reduced.units
+        sides = self._tree[kernel.SIDE, : len(units)]
+        return self._node.deciding(units[sides == kernel.IN], units[sides == kernel.OUT])
 
 
 def _start(matrix: Floats, levels: int, most_pivots: int, width: int) -> tuple[Floats, Floats]:

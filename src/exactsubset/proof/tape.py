@@ -22,10 +22,14 @@ class Op(IntEnum):
     DUPLICATE = 10
     SCAN = 11
     SEARCH = 12
+    STAIRCASE = 13
 
 
 # The tokens of a search. FIRST_BRANCH + j branches on the j-th unit that was free at its start.
 PRUNED, SCANNED, DEFERRED, FIRST_BRANCH = 0, 1, 2, 3
+# The flags of a search.
+BACKWARD, PROJECTED = 1, 2
+
 # The kinds of set: a list of 32-bit numbers, or one bit for each number from 0 up.
 LIST, BITMAP = 0, 1
 
@@ -62,7 +66,7 @@ class Tape:
         self._bytes.append(Op.DEFER)
 
     def diagonal(self, columns: ArrayLike, d: ArrayLike) -> None:
-        """Use this d, given for exactly the live columns, in the whole subtree."""
+        """Use this d, given for a basis of the live columns, in the whole subtree."""
         self._vector(Op.DIAGONAL, columns, d)
 
     def ridge_diagonal(self) -> None:
@@ -89,14 +93,19 @@ class Tape:
         """The unit goes out, since its one column is parallel to that of the free twin."""
         self._bytes += struct.pack("<BII", Op.DUPLICATE, unit, twin)
 
+    def staircase(self, projected: bool = False) -> None:
+        """Raise the node's bounds by the RSS of its columns, less those that a subset must drop."""
+        self._bytes += bytes([Op.STAIRCASE, PROJECTED * projected])
+
     def scan(self) -> None:
         """End a node with room for at most one more unit by testing every completion."""
         self._bytes.append(Op.SCAN)
 
-    def search(self, tokens: NDArray[np.uint16], backward: bool) -> None:
+    def search(self, tokens: NDArray[np.uint16], backward: bool, projected: bool = False) -> None:
         """End the node with a subtree of RSS bounds, one token a node in preorder."""
         width = 1 if tokens.max(initial=0) < 256 else 2
-        self._bytes += struct.pack("<BBBI", Op.SEARCH, bool(backward), width, len(tokens))
+        flags = BACKWARD * backward + PROJECTED * projected
+        self._bytes += struct.pack("<BBBI", Op.SEARCH, flags, width, len(tokens))
         self._bytes += tokens.astype(f"<u{width}").tobytes()
 
     def _vector(self, op: Op, columns: ArrayLike, values: ArrayLike) -> None:

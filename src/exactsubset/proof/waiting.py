@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from exactsubset.problem import Indices
+from exactsubset.problem import Floats, Indices
 from exactsubset.proof.node import Diagonal, Node, Terms, among
 from exactsubset.proof.reader import Stream
 from exactsubset.proof.tape import encode_set
@@ -14,7 +14,7 @@ from exactsubset.proof.verdict import require
 MAX_WAITING_BYTES = 1 << 31
 _OVERHEAD = 400  # what Python needs for an entry
 
-_Packed = tuple[bytes, int, Diagonal, float, float, Terms | None]
+_Packed = tuple[bytes, int, Diagonal, Floats, float, Terms | None, tuple[tuple[int, Indices], ...]]
 
 
 class Waiting:
@@ -30,8 +30,9 @@ class Waiting:
         return key in self._nodes
 
     def put(self, key: int, node: Node) -> None:
-        sets = encode_set(node.live) + encode_set(node.live[node.inside])
-        self._nodes[key] = sets, node.room, node.diagonal, node.bound, node.hope, node.terms
+        sets = encode_set(node.live) + encode_set(node.taken)
+        known = node.bounds, node.hope, node.terms, node.spanned
+        self._nodes[key] = sets, node.room, node.diagonal, *known
         self._count(self._nodes[key], 1)
         require(
             self._bytes <= MAX_WAITING_BYTES,
@@ -42,16 +43,18 @@ class Waiting:
         packed = self._nodes.pop(key)
         self._count(packed, -1)
         sets = Stream(packed[:1], len(packed[0]))
-        live, inside = sets.members(len(self._unit_of)), sets.members(len(self._unit_of))
-        return Node(live, self._unit_of[live], among(live, inside), *packed[1:])
+        live, taken = sets.members(len(self._unit_of)), sets.members(len(self._unit_of))
+        units = self._unit_of[live]
+        return Node(live, units, among(units, taken), tuple(taken.tolist()), *packed[1:])
 
     def short_of(self, target: float) -> Iterator[Node]:
         """Take each node whose bound is below the target."""
-        for key in [key for key, packed in self._nodes.items() if not packed[3] >= target]:
+        for key in [key for key, packed in self._nodes.items() if (packed[3] < target).any()]:
             yield self.take(key)
 
     def _count(self, packed: _Packed, change: int) -> None:
-        self._bytes += change * (len(packed[0]) + _OVERHEAD)
+        spanned = sum(basis.nbytes + 8 for _, basis in packed[6])
+        self._bytes += change * (len(packed[0]) + packed[3].nbytes + spanned + _OVERHEAD)
         for shared in (packed[2], packed[5]):
             if shared is not None:
                 self._users[id(shared)] += change

@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from exactsubset.numerics.compiling import load_kernels
-from exactsubset.problem import Problem, check_count, check_nonnegative, make_problem
+from exactsubset.problem import Floats, Problem, check_count, check_nonnegative, make_problem
 from exactsubset.relaxations.barrier import check_memory
 from exactsubset.relaxations.bounds import dual_point
 from exactsubset.relaxations.bracket import Bracket, Limits
@@ -80,7 +80,7 @@ def relax_problem(
     load_kernels()
     limits = Limits(time_limit, iteration_limit)
     scaled = Scaled(problem.X, problem.y, problem.rho)
-    bracket = Bracket(scaled, min(problem.k, scaled.p), tolerance)
+    bracket = Bracket(scaled, min(check_count("k", problem.rules.k), scaled.p), tolerance)
     try:
         limit = _solve(bracket, limits, method, solver, problem.resolution)
     except KeyboardInterrupt:
@@ -102,7 +102,7 @@ def _choose_solver(solver: str, method: str, p: int) -> str:
 
 
 def _solve(
-    bracket: Bracket, limits: Limits, method: str, solver: str, resolution: float
+    bracket: Bracket, limits: Limits, method: str, solver: str, resolution: Floats
 ) -> RelaxationStatus | None:
     if bracket.k == 0 or bracket.null_value == 0:
         return None
@@ -134,7 +134,7 @@ def _report(
         gap=bracket.gap,
         support=support,
         objective=fit.objective * squared,
-        support_gap=relative_gap(fit.objective, bracket.lower_bound, bracket.null_value),
+        support_gap=relative_gap(fit.objective, bracket.lower_bound, problem.slack(fit)),
         iterations=limits.iterations,
         seconds=limits.elapsed(),
         coef=problem.unscale(bracket.factor[0]),

@@ -13,7 +13,6 @@ from exactsubset.relaxations.bracket import Bracket, Limits
 from exactsubset.relaxations.curvature import DenseCurvature
 from exactsubset.relaxations.newton import CONVERGED, STALLED, Newton
 from exactsubset.relaxations.results import RelaxationStatus
-from exactsubset.result import GAP_FLOOR
 
 _MOST_STEPS = 500
 _MATRICES = 10  # of p×p, alive at once
@@ -40,7 +39,7 @@ def solve_newton(
 
     def goal(share: float) -> float:
         value = bracket.null_value + min(newton.primal_value, 0.0)
-        return share * max(bracket.tolerance * value, GAP_FLOOR * bracket.null_value)
+        return share * max(bracket.tolerance * value, bracket.slack)
 
     share, moved_at, last = 0.7, 0, (math.inf, math.inf)
     try:

@@ -15,6 +15,8 @@ from exactsubset.result import relative_gap
 # Σz is aimed this far inside the budget, so that it stays inside when it is recomputed.
 INSIDE = 1 - 1e-13
 
+_VANISHING = 1e-12  # of ½yᵀy
+
 
 class Limits:
     """The clock and the count of iterations."""
@@ -56,8 +58,13 @@ class Bracket:
         return min(self.bound.value, self.value) if self.bound else 0.0
 
     @property
+    def slack(self) -> float:
+        """No relative gap can be reached where the relaxation's value is 0."""
+        return 0.0 if self.lower_bound > 0 else _VANISHING * self.null_value
+
+    @property
     def gap(self) -> float:
-        return relative_gap(self.value, self.lower_bound, self.null_value)
+        return relative_gap(self.value, self.lower_bound, self.slack)
 
     @property
     def closed(self) -> bool:

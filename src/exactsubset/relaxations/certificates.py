@@ -64,9 +64,8 @@ def certify_problem(problem: Problem, support: Iterable[int], method: str) -> Ce
         finding = _test_pwg(scaled, columns, fit)
     else:
         finding = _test_dcl(scaled, columns, fit, problem.resolution)
-    null_value = 0.5 * float(scaled.y @ scaled.y)
     if finding.bound is not None and (
-        relative_gap(fit.objective, finding.bound, null_value) > _PROVED_GAP
+        relative_gap(fit.objective, finding.bound, scaled.slack(fit)) > _PROVED_GAP
     ):
         finding = _Finding(_TOO_CLOSE, decided=False)
     return _report(scaled, columns, fit, method, finding)
@@ -98,7 +97,7 @@ def _test_pwg(problem: Scaled, support: Indices, fit: Point) -> _Finding:
     return _Finding(reason, bound=bound, multiplier=multiplier)
 
 
-def _test_dcl(problem: Scaled, support: Indices, fit: Point, resolution: float) -> _Finding:
+def _test_dcl(problem: Scaled, support: Indices, fit: Point, resolution: Floats) -> _Finding:
     """Theorem 2, without its division by ρ."""
     wide = problem.p > problem.n
     curvature: Curvature
@@ -165,7 +164,7 @@ def _from_pwg(problem: Scaled, support: Indices, fit: Point, weaker: _Finding) -
 
 
 def _test_reduced(
-    problem: Scaled, support: Indices, fit: Point, resolution: float, reduction: Reduction
+    problem: Scaled, support: Indices, fit: Point, resolution: Floats, reduction: Reduction
 ) -> _Finding:
     """Dependent columns must have d = 0, so they can be neither in the support nor wanted."""
     if not len(support):
@@ -188,7 +187,7 @@ def _test_reduced(
             (int(column),),
         )
     small, places = Scaled(reduction.X, reduction.y, 0.0), np.searchsorted(reduction.kept, support)
-    inner = _test_dcl(small, places, small.fit(places), resolution)
+    inner = _test_dcl(small, places, small.fit(places), resolution[reduction.kept])
     if inner.bound is None or inner.multiplier is None or inner.diagonal is None:
         return replace(inner, columns=tuple(int(reduction.kept[j]) for j in inner.columns))
     diagonal = np.zeros(problem.p)

@@ -16,7 +16,7 @@ from exactsubset.relaxations.sweeps import shares
 
 
 def solve_dcl(
-    bracket: Bracket, limits: Limits, solver: str, resolution: float
+    bracket: Bracket, limits: Limits, solver: str, resolution: Floats
 ) -> RelaxationStatus | None:
     """For k ≥ 1. Returns the limit that stopped it, if one did."""
     problem = bracket.problem
@@ -66,7 +66,7 @@ def _offer_pwg(bracket: Bracket, limits: Limits) -> Floats | None:
 
 
 def _solve_reduced(
-    bracket: Bracket, limits: Limits, solver: str, resolution: float, reduction: Reduction
+    bracket: Bracket, limits: Limits, solver: str, resolution: Floats, reduction: Reduction
 ) -> RelaxationStatus | None:
     problem, limit = bracket.problem, None
     factor, bound = np.zeros((1, 0)), 0.5 * float(reduction.y @ reduction.y)
@@ -74,7 +74,7 @@ def _solve_reduced(
     if len(reduction.kept):
         small = Scaled(reduction.X, reduction.y, 0.0)
         inner = Bracket(small, bracket.k, 0.5 * bracket.tolerance)
-        limit = solve_dcl(inner, limits, solver, resolution)
+        limit = solve_dcl(inner, limits, solver, resolution[reduction.kept])
         if bracket.k >= small.p:
             inner.offer_sparse(small.fit(np.arange(small.p)))
         factor, value = small.unscale(inner.factor), inner.value * small.unit**2

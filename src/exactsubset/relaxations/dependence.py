@@ -27,7 +27,7 @@ class Reduction:
     drift: float  # how far the length of a residual may be out; infinite if the rank is in doubt
 
 
-def reduce(problem: Scaled, resolution: float) -> Reduction | None:
+def reduce(problem: Scaled, resolution: Floats) -> Reduction | None:
     """None if the columns are independent."""
     used = np.flatnonzero(~problem.empty)
     if not len(used):
@@ -36,7 +36,7 @@ def reduce(problem: Scaled, resolution: float) -> Reduction | None:
         problem.columns(used), mode="raw", pivoting=True, overwrite_a=True, check_finite=False
     )[1:]
     order = used[order]
-    noise = max(problem.error, 8 * resolution)
+    noise = max(problem.error, 8 * float(resolution[used].max()))
     rank = max(int(np.count_nonzero(np.abs(np.diag(triangle)) > noise)), 1)
     if rank == len(used):
         return None
@@ -59,7 +59,7 @@ def reduce(problem: Scaled, resolution: float) -> Reduction | None:
 
     combinations, leftover = project(problem.columns(extra))
     # Columns that differ by more than storing them explains could fit y through that difference.
-    allowed = resolution * (1 + np.abs(combinations).sum(axis=0))
+    allowed = resolution[extra] + resolution[basis] @ np.abs(combinations)
     exact = bool((np.linalg.norm(leftover, axis=0) <= allowed).all())
     transfer, rest = project(np.column_stack([problem.columns(kept), problem.y]))
     null = np.zeros((min(len(extra), 4), problem.p))

@@ -2,11 +2,12 @@
 
 With dᵢ = tᵢ²/(λwᵢ), K = (Q − D(d))⁻¹ and b = K(c + t), it follows the minimisers of
 
-    (c + t)ᵀb + kλ − μ(log det(Q − D(d)) + log λ)
+    (c + t)ᵀb + k(λ − slope) − μ(log det(Q − D(d)) + log(λ − slope))
 
-as μ falls. The shares w are 1, except that the columns of a group divide 1 among them. Every
-iterate is dual feasible, and B = bbᵀ + sμK is primal feasible for a large enough s. Values here
-leave out the constant ½yᵀy.
+as μ falls. A column takes up its share wᵢ of the capacity k, and pays the slope for it. For at most
+k columns the shares are 1 and the slope is 0; the columns of a group divide its weight among them.
+Every iterate is dual feasible, and B = bbᵀ + sμK is primal feasible for a large enough s. Values
+here leave out the constant ½yᵀy.
 """
 
 import math
@@ -42,15 +43,17 @@ class Newton:
         self,
         gram: Floats,
         correlations: Floats,
-        k: int,
+        k: float,
         *,
+        slope: float = 0.0,
         shares: Floats | None = None,
         start: Start | None = None,
     ) -> None:
         size = len(correlations)
         self._gram, self._correlations, self._k = gram, correlations, float(k)
+        self._slope = slope
         self._shares = np.ones(size) if shares is None else shares
-        self._scalars = np.array([1.0, 0.0, -math.inf, math.inf, 0.0, math.inf, 0.0])
+        self._scalars = np.array([1.0 + slope, 0.0, -math.inf, math.inf, 0.0, math.inf, 0.0])
         self._matrices = np.empty((2, size + 1, size + 1))
         self._vectors = np.empty((12, size + 1))
         self.shift = np.zeros(size)  # t
@@ -58,7 +61,11 @@ class Newton:
         self.z = np.zeros(size)
         if start is not None:
             self.shift[:] = start.shift
-            self._scalars[_LAMBDA], self._scalars[_MU] = start.multiplier, start.barrier
+            self._scalars[_MU] = start.barrier
+            self._scalars[_LAMBDA] = start.multiplier
+            if slope:  # where the capacity is slack, the path has λ this far above the slope
+                self._scalars[_LAMBDA] = max(start.multiplier, slope + start.barrier / k)
+                self.shift *= math.sqrt(self.multiplier / start.multiplier)
 
     def advance(self, steps: int, *, tolerance: float = 0.0, target: float = math.nan) -> int:
         """Take at most `steps` steps, and say why it stopped.
@@ -71,6 +78,7 @@ class Newton:
             self._correlations,
             self._shares,
             self._k,
+            self._slope,
             self.shift,
             self.coef,
             self.z,
@@ -99,7 +107,7 @@ class Newton:
 
     @property
     def dual_value(self) -> float:
-        """−½((c + t)ᵀb + kλ), with no allowance for rounding; −∞ if Q is not positive definite."""
+        """−½((c + t)ᵀb + k(λ − slope)), not allowing for rounding; −∞ unless Q is definite."""
         return float(self._scalars[_DUAL])
 
     @property
@@ -123,8 +131,9 @@ class Newton:
 
 @hot_subroutine
 def _evaluate(
-    gram: Floats, c: Floats, w: Floats, t: Floats, lam: float, factor: Floats, b: Floats
-) -> tuple[float, float]:
+    gram: Floats, c: Floats, w: Floats, t: Floats, lam: float, least: float, factor: Floats,
+    b: Floats,
+) -> tuple[float, float]:  # fmt: skip
     """Factor Q − D and solve for b. Returns (c + t)ᵀb, infinite outside, and the barrier."""
     size = len(c)
     for i in range(size):
@@ -136,7 +145,7 @@ def _evaluate(
             return math.inf, 0.0
     if cholesky(factor, size) < size:
         return math.inf, 0.0
-    barrier = -math.log(lam)
+    barrier = -math.log(lam - least)
     for i in range(size):
         b[i] = c[i] + t[i]
         barrier -= 2.0 * math.log(factor[i, i])
@@ -148,8 +157,10 @@ def _evaluate(
 
 
 @hot_subroutine
-def _fit_spread(inverse: Floats, b: Floats, w: Floats, k: float, guess: float, z: Floats) -> float:
-    """Nearly the least s for which zᵢ = bᵢ²/(bᵢ² + sKᵢᵢ) has Σwᵢzᵢ ≤ k."""
+def _fit_spread(
+    inverse: Floats, b: Floats, w: Floats, k: float, guess: float, least: float, z: Floats
+) -> float:
+    """Nearly the least s ≥ `least` for which zᵢ = bᵢ²/(bᵢ² + sKᵢᵢ) has Σwᵢzᵢ ≤ k."""
     spread = guess
     for attempt in range(200):
         total, slope = 0.0, 0.0
@@ -157,18 +168,18 @@ def _fit_spread(inverse: Floats, b: Floats, w: Floats, k: float, guess: float, z
             z[i] = b[i] * b[i] / (b[i] * b[i] + spread * inverse[i, i])
             total += w[i] * z[i]
             slope += w[i] * z[i] * (1.0 - z[i])
-        if total <= k and (total >= k * (1.0 - 1e-12) or attempt >= 12):
+        if total <= k and (total >= k * (1.0 - 1e-12) or attempt >= 12 or spread <= least):
             break
         # Newton's method in log s, aimed just inside the budget.
         step = (total - k * (1.0 - 1e-13)) / (slope + 1e-300)
-        spread *= math.exp(min(2.0, max(-2.0, step)))
+        spread = max(spread * math.exp(min(2.0, max(-2.0, step))), least)
     return spread if total <= k else math.inf
 
 
 @hot_subroutine
 def _build_system(
     inverse: Floats, b: Floats, t: Floats, w: Floats, k: float, lam: float, mu: float,
-    hessian: Floats, vectors: Floats,
+    least: float, hessian: Floats, vectors: Floats,
 ) -> None:  # fmt: skip
     """The Hessian, and the gradients of the objective and the barrier in vectors[0] and [1].
 
@@ -179,7 +190,7 @@ def _build_system(
         vectors[0], vectors[1], vectors[2], vectors[3], vectors[4], vectors[5],
     )  # fmt: skip
     kv, kkd = vectors[6], vectors[7]
-    gradient[size], push[size] = k * lam, -1.0
+    gradient[size], push[size] = k * lam, -lam / (lam - least)
     for i in range(size):
         a[i] = t[i] / (lam * w[i])
         d[i] = a[i] * t[i]
@@ -200,19 +211,19 @@ def _build_system(
             kv[j] += row[j] * v_i
             kkd[j] += row[j] * row[j] * d_i
         out[i] += 2.0 * (b[i] * b[i] + mu * row[i]) / (lam * w[i])
-    hessian[size, size] = mu
+    hessian[size, size] = mu * (lam / (lam - least)) ** 2
     for i in range(size):
         hessian[i, size] = 2.0 * (s[i] * kv[i] + mu * a[i] * kkd[i])
         hessian[size, size] += 2.0 * v[i] * kv[i] + mu * d[i] * kkd[i]
 
 
 @kernel(
-    "f8[:, ::1], f8[::1], f8[::1], f8, f8[::1], "
+    "f8[:, ::1], f8[::1], f8[::1], f8, f8, f8[::1], "
     "f8[::1], f8[::1], f8[::1], f8[:, :, ::1], f8[:, ::1], i8, f8, f8",
     allocates=False,
 )
 def _advance(
-    gram: Floats, c: Floats, w: Floats, k: float, t: Floats, b: Floats, z: Floats,
+    gram: Floats, c: Floats, w: Floats, k: float, least: float, t: Floats, b: Floats, z: Floats,
     scalars: Floats, matrices: Floats, vectors: Floats,
     steps: int, tolerance: float, target: float,
 ) -> int:  # fmt: skip
@@ -221,19 +232,22 @@ def _advance(
     gradient, push, descent, tangent = vectors[0], vectors[1], vectors[8], vectors[9]
     trial, trial_b = vectors[10], vectors[11]
     lam, mu = scalars[_LAMBDA], scalars[_MU]
-    value, barrier = _evaluate(gram, c, w, t, lam, inverse, b)
+    value, barrier = _evaluate(gram, c, w, t, lam, least, inverse, b)
     for shrink in (0.98, 0.95, 0.85, 0.6, 0.0):
         if value < math.inf:
             break
         for i in range(size):
             t[i] *= shrink
-        value, barrier = _evaluate(gram, c, w, t, lam, inverse, b)
+        value, barrier = _evaluate(gram, c, w, t, lam, least, inverse, b)
     if value == math.inf:
         return STALLED
     for step in range(steps + 1):
         cholesky_invert(inverse, size)
-        spread = _fit_spread(inverse, b, w, k, mu if mu > 0.0 else 1e-3, z)
-        if mu == 0.0:  # a cold start, from t = 0
+        if mu == 0.0 and least > 0.0:  # a cold start, from t = 0
+            barrier += math.log((lam - least) / (0.3 * least))
+            lam, mu = 1.3 * least, 0.5 * least
+        spread = _fit_spread(inverse, b, w, k, mu if mu > 0.0 else 1e-3, mu if least else 0.0, z)
+        if mu == 0.0:
             scale = min(max(spread, 1e-14), 1.0)
             barrier += math.log(lam / (0.3 * scale))
             lam, mu = 0.3 * scale, 0.2 * scale
@@ -242,7 +256,8 @@ def _advance(
             noise += 1e-15 * (b[i] * b[i] + mu * inverse[i, i])
             d = t[i] * t[i] / (lam * w[i])
             primal += 0.5 * (b[i] * (t[i] - c[i] + d * b[i]) + spread * d * inverse[i, i])
-        dual = -0.5 * (value + k * lam)
+            primal += 0.5 * least * w[i] * z[i]
+        dual = -0.5 * (value + k * (lam - least))
         scalars[_LAMBDA], scalars[_MU], scalars[_SPREAD] = lam, mu, spread
         scalars[_DUAL], scalars[_PRIMAL] = dual, primal
         if dual >= target:
@@ -251,7 +266,7 @@ def _advance(
             return CONVERGED
         if step == steps:
             break
-        _build_system(inverse, b, t, w, k, lam, mu, hessian, vectors)
+        _build_system(inverse, b, t, w, k, lam, mu, least, hessian, vectors)
         if cholesky(hessian, size + 1) <= size:
             return STALLED
         for i in range(size + 1):
@@ -279,12 +294,12 @@ def _advance(
         for i in range(size + 1):
             slope += (gradient[i] + mu * push[i]) * descent[i]
         merit = value + k * lam + mu * barrier
-        length = min(1.0, 0.8 / max(-descent[size], 1e-300))
+        length = min(1.0, 0.8 * (1.0 - least / lam) / max(-descent[size], 1e-300))
         while True:
             for i in range(size):
                 trial[i] = t[i] + length * (descent[i] + descent[size] * t[i])
             trial_lam = lam * (1.0 + length * descent[size])
-            value, barrier = _evaluate(gram, c, w, trial, trial_lam, inverse, trial_b)
+            value, barrier = _evaluate(gram, c, w, trial, trial_lam, least, inverse, trial_b)
             if value + k * trial_lam + mu * barrier <= merit + 0.1 * length * slope + noise:
                 break
             length *= 0.6
@@ -294,8 +309,8 @@ def _advance(
         for i in range(size):
             t[i], b[i] = trial[i], trial_b[i]
         scalars[_STEPS] += 1
-        if -0.5 * (value + k * lam) >= target:
-            scalars[_LAMBDA], scalars[_MU], scalars[_DUAL] = lam, mu, -0.5 * (value + k * lam)
-            scalars[_PRIMAL] = math.inf
+        if -0.5 * (value + k * (lam - least)) >= target:
+            scalars[_LAMBDA], scalars[_MU] = lam, mu
+            scalars[_DUAL], scalars[_PRIMAL] = -0.5 * (value + k * (lam - least)), math.inf
             return REACHED
     return RUNNING

@@ -95,6 +95,11 @@ class Scaled:
             coef[self.empty] = 0.0
         return self.at(coef)
 
+    def slack(self, point: Point) -> float:
+        """The objective that a perfect fit could show at this point, from rounding alone."""
+        roundings = np.count_nonzero(point.coef) + 8
+        return 0.5 * min(4 * roundings * ROUNDOFF * (1 + np.abs(point.coef).sum()), 1e-9) ** 2
+
     def unscale(self, coef: Floats) -> Floats:
         """Coefficients in the caller's units."""
         return coef / self.lengths * self.unit

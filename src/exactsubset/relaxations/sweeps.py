@@ -72,14 +72,14 @@ def sweep_gram(
 
 
 class _Budget:
-    """Steers log λ until Σz = k, by a proportional and an integral term.
+    """Steers log λ until Σz = k or λ is down to the slope, by a proportional and an integral term.
 
     Where z is nearly binary, Σz is steep in λ, so the gain falls whenever the error swings.
     """
 
-    def __init__(self, k: int, multiplier: float) -> None:
-        self._k, self._least = k, 1e-38 * multiplier
-        self.multiplier = self._level = multiplier
+    def __init__(self, k: float, multiplier: float, slope: float) -> None:
+        self._k, self._slope, self._least = k, slope, max(1e-38 * multiplier, slope)
+        self.multiplier = self._level = max(multiplier, slope)
         self._gain, self._error, self._calm = 1.0, 0.0, 0
 
     def correct(self, used: float) -> None:
@@ -91,17 +91,19 @@ class _Budget:
             self._gain = min(1.03 * self._gain, 1.0)
         self._error = error
         self._level = max(self._level * math.exp(0.2 * self._gain * error), self._least)
-        self.multiplier = self._level * math.exp(self._gain * error)
+        self.multiplier = max(self._level * math.exp(self._gain * error), self._slope)
 
 
 class Iterate:
     """The factor and the multiplier, with the rules that move them and grow the rank."""
 
-    def __init__(self, correlations: Floats, k: int, coef: Floats | None = None) -> None:
-        self._k, p = k, len(correlations)
+    def __init__(
+        self, correlations: Floats, k: float, coef: Floats | None = None, slope: float = 0.0
+    ) -> None:
+        self._k, self._slope, p = k, slope, len(correlations)
         self._random = np.random.default_rng(0)
         self._scale = float(np.abs(correlations).max()) or 1.0
-        self._budget = _Budget(k, (0.1 * self._scale) ** 2)
+        self._budget = _Budget(k, slope or (0.1 * self._scale) ** 2, slope)
         self.factor = self._noise(_FIRST_WIDTH, p, 0.1)
         self.factor[0] = 0.0 if coef is None else coef
         self.sweeps = 0
@@ -116,7 +118,7 @@ class Iterate:
     def restart_at(self, factor: Floats, multiplier: float) -> None:
         """Go on from the solution of a similar problem."""
         self.factor, self._previous = factor, factor.copy()
-        self._budget = _Budget(self._k, multiplier)
+        self._budget = _Budget(self._k, multiplier, self._slope)
 
     def advance(self, sweep: Sweep) -> None:
         """One sweep. A fresh order and momentum each save most of the sweeps otherwise needed."""

@@ -90,7 +90,7 @@ def draw_ranking(ax: Axes, labels: Sequence[str], objectives: Sequence[float], n
     ax.barh(range(len(labels)), 100 * behind / best if best else behind, color=BLUE, height=0.6)
     _name_rows(ax, labels, longest=48)
     ax.set_xlim(left=0)
-    ax.set_xlabel(f"{name} above the best{' (%)' if best else ''}")
+    ax.set_xlabel(f"{name} behind the best{' (%)' if best else ''}")
 
 
 def draw_residuals(ax: Axes, fitted: ArrayLike, residuals: ArrayLike, target: str = "") -> None:

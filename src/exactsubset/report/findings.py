@@ -1,12 +1,10 @@
 """An analysis in words: what was fitted, what is proved, and what to beware of."""
 
-import itertools
-
 import numpy as np
 
 from exactsubset.analysis.fitting import Analysis
-from exactsubset.report.claims import PROVED_GAP, Claim, measure, subset_claim
-from exactsubset.report.text import counted, listed, number, percent_up
+from exactsubset.report.claims import PROVED_GAP, Claim, criterion_claim, subset_claim
+from exactsubset.report.text import counted, listed, number, percent_up, score_text
 from exactsubset.result import Status
 from exactsubset.selection import CRITERIA, Selection
 
@@ -40,7 +38,8 @@ def figures(analysis: Analysis) -> list[tuple[str, str]]:
         shown.append(("penalised RSS", number(2 * model.result.objective)))
     shown.append(("R²", f"{model.r2:.4f}"))
     if model.score is not None:
-        shown.append((score_name(selection), number(model.score)))
+        write = score_text if selection.method in CRITERIA else number
+        shown.append((score_name(selection), write(model.score)))
     return [
         *shown,
         ("nodes", f"{count_nodes(selection):,}"),
@@ -54,8 +53,15 @@ def count_nodes(selection: Selection) -> int:
 
 
 def claims(analysis: Analysis) -> list[Claim]:
-    """The claim about the size, if one was chosen, and last the claim about the subset."""
-    selection, result = analysis.selection, analysis.selection.model.result
+    """The claim about the choice, if there was one; unless that covers it, about the subset."""
+    selection, result, size = (
+        analysis.selection,
+        analysis.selection.model.result,
+        size_claim(analysis),
+    )
+    if size is not None and selection.method in CRITERIA:
+        return [size]
+    short = result.objective - result.lower_bound
     subset = subset_claim(
         selection.model.k,
         result.gap,
@@ -64,8 +70,8 @@ def claims(analysis: Analysis) -> list[Claim]:
         included=analysis.included,
         status=result.status,
         asked=analysis.settings.gap,
+        slack=short if short > PROVED_GAP * result.objective else 0.0,
     )
-    size = size_claim(analysis)
     return [subset] if size is None else [size, subset]
 
 
@@ -74,14 +80,14 @@ def size_claim(analysis: Analysis) -> Claim | None:
         return None
     if analysis.selection.method == "cv":
         return _cross_validation_claim(analysis)
-    return _criterion_claim(analysis.selection, forced=bool(analysis.included))
+    return _criterion_claim(analysis)
 
 
 def ranking_claim(selection: Selection, asked: float) -> Claim:
     """About the runners-up."""
     if selection.model.result.status is not Status.OPTIMAL:
         return Claim("The runners-up are the best found; their order is not proved.", False)
-    if asked > PROVED_GAP:
+    if asked > PROVED_GAP and selection.method not in CRITERIA:
         return Claim(f"No other subset beats a runner-up by more than {percent_up(asked)}.", False)
     return Claim("The runners-up are proved: no other subset of this size comes between.", True)
 
@@ -90,7 +96,14 @@ def cautions(analysis: Analysis) -> list[str]:
     """Notices that arise from the fit, as the table's own arise from reading it."""
     selection, request = analysis.selection, analysis.request
     model, n_columns = selection.model, len(analysis.table.recipe.predictors)
-    notes = []
+    notes = [_dependence_notice(analysis)] if selection.dependent else []
+    n, n_rows = selection.prepared.n, analysis.table.rows_used
+    if selection.method in CRITERIA and request.counts is None and n > n_rows:
+        notes.append(
+            f"The weights are whole numbers, so {score_name(selection)} takes them as counts of "
+            f"repeated rows: {n:,.0f} observations, and not {n_rows:,}. If they are sizes, such as "
+            "populations, that keeps too many columns; give --weights-are relative."
+        )
     if request.k is not None and request.k > n_columns:
         notes.append(f"-k {request.k} is more than the {counted(n_columns, 'column')} on offer.")
     crowding = (
@@ -115,31 +128,48 @@ def cautions(analysis: Analysis) -> list[str]:
         )
     if selection.interrupted:
         notes.append("Interrupted: this is the best found so far.")
-    elif any(
-        one and one.result.status is Status.TIME_LIMIT and not one.ruled_out
-        for one in (model, *selection.sizes)
-    ):
+    elif model.result.status is Status.TIME_LIMIT:
         advice = "" if selection.alpha else ", and so does a penalty such as --ridge 0.1"
         notes.append(f"Time ran out. A longer --time-limit or more --jobs helps a proof{advice}.")
     return notes
 
 
-def _criterion_claim(selection: Selection, forced: bool) -> Claim:
-    name, k = score_name(selection), selection.model.k
-    models = [model for model in selection.sizes if model]
-    span = f"{models[0].k} to {models[-1].k}"
-    chose = f"{name[0].upper()}{name[1:]} chose size {k}"
-    if selection.best_of_all:
-        reason = f"no {'allowed ' * forced}subset of {span} columns has a better {name}"
-    elif selection.proved:
-        reason = f"the best subset of no other size from {span} has a better {name}"
-    else:
-        rivals = [model.k for model in models if model.k != k and not model.ruled_out]
-        doubt = f"the {measure(selection.alpha)} at this size may yet fall"
-        if rivals:
-            doubt = f"size{'s' * (len(rivals) > 1)} {_runs(rivals)} could still do better"
-        return Claim(f"{chose}, but that choice is not proved: {doubt}.", False)
-    return Claim(f"{chose}, and that choice is proved: {reason}.", True)
+def _dependence_notice(analysis: Analysis) -> str:
+    recipe = analysis.table.recipe
+    parts: dict[str, tuple[list[int], list[int]]] = {}
+    for column, basis in analysis.selection.dependent.items():
+        (name,) = recipe.names_of([column])
+        parts.setdefault(name, ([], []))[0].append(column)
+        parts[name][1].extend(basis)
+    clauses = []
+    for name, (columns, spanning) in parts.items():
+        others = [other for other in recipe.names_of(spanning) if other != name]
+        subject = recipe.column_names[columns[0]]
+        if len(columns) > 1:
+            subject = f"{len(columns)} levels of {name}"
+        clauses.append(f"{subject} (from {listed(others, 12)})" if others else subject)
+    return (
+        "Some columns follow from others to within rounding, and are taken as exactly dependent: "
+        f"{'; '.join(clauses[:20])}{'; and more' * (len(clauses) > 20)}. A model is charged "
+        "once for what they share."
+    )
+
+
+def _criterion_claim(analysis: Analysis) -> Claim:
+    selection, model = analysis.selection, analysis.selection.model
+    assert model.score is not None
+    assert selection.score_bound is not None
+    most = selection.problem.rules.k
+    return criterion_claim(
+        selection.method,
+        model.k,
+        model.score,
+        selection.score_bound,
+        proved=selection.proved,
+        most=None if most is None or most >= len(analysis.table.recipe.predictors) else most,
+        included=analysis.included,
+        status=model.result.status,
+    )
 
 
 def _cross_validation_claim(analysis: Analysis) -> Claim:
@@ -160,12 +190,3 @@ def _cross_validation_claim(analysis: Analysis) -> Claim:
         reason = "every search in every fold found the best subset"
         return Claim(f"{chose}, and for these folds that choice is proved: {reason}.", True)
     return Claim(f"{chose}, but that choice is not proved: {doubt}.", False)
-
-
-def _runs(sizes: list[int]) -> str:
-    """Ascending numbers, as in "3, 4, 7 to 12"."""
-    parts: list[object] = []
-    for _, run in itertools.groupby(enumerate(sizes), lambda pair: pair[1] - pair[0]):
-        members = [size for _, size in run]
-        parts += members if len(members) < 3 else [f"{members[0]} to {members[-1]}"]
-    return listed(parts)

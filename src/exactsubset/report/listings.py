@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from exactsubset.analysis.fitting import Analysis
 from exactsubset.report.claims import is_proved, measure
 from exactsubset.report.findings import score_name
-from exactsubset.report.text import changes, number, padded, percent_up
-from exactsubset.selection import Model, Selection
+from exactsubset.report.text import changes, number, padded, percent_up, score_text
+from exactsubset.selection import CRITERIA, Model, Selection
 from exactsubset.tables.recipe import Kind, Predictor
 
 
@@ -66,12 +66,32 @@ def ridge_listing(selection: Selection) -> Listing | None:
 
 def runner_up_listing(analysis: Analysis, selection: Selection) -> Listing:
     best, chosen = selection.model.result.objective, analysis.selected
+    if selection.method in CRITERIA and (top := selection.model.score) is not None:
+        ranking = [
+            (selection.model.support, top),
+            *((o.support, o.score or 0.0) for o in selection.runners_up),
+        ]
+        rows = [
+            [
+                str(rank),
+                score_text(score),
+                f"{abs(score - top):.3g}",
+                changes(chosen, analysis.names_of(support)),
+            ]
+            for rank, (support, score) in enumerate(ranking, start=1)
+        ]
+        rows[0][2:] = "", "the model above"
+        return _ranking(score_name(selection), rows)
     rows = [["1", padded(2 * best), "", "the model above"]]
     for rank, other in enumerate(selection.runners_up, start=2):
         excess = f"{100 * max(other.objective / best - 1, 0):.3g}%" if best else ""
         swaps = changes(chosen, analysis.names_of(other.support))
         rows.append([str(rank), padded(2 * other.objective), excess, swaps])
-    headers = ["rank", measure(selection.alpha), "worse by", "columns in (+) and out (-)"]
+    return _ranking(measure(selection.alpha), rows)
+
+
+def _ranking(name: str, rows: list[list[str]]) -> Listing:
+    headers = ["rank", name, "worse by", "columns in (+) and out (-)"]
     return Listing(headers, rows, words=(3,), marked=(0,))
 
 
@@ -90,7 +110,7 @@ def _score(selection: Selection, model: Model) -> str:
     if model.score is None:
         return ""
     if (table := selection.cross_validation) is None:
-        return padded(model.score)
+        return score_text(model.score)
     spread = table.standard_errors[table.alphas.index(selection.alpha), model.k]
     return f"{padded(model.score)} ± {padded(spread, 3)}"
 

@@ -19,7 +19,7 @@ from exactsubset.analysis.fitting import Analysis
 from exactsubset.report import charts, findings, listings
 from exactsubset.report.claims import Claim, is_proved, measure
 from exactsubset.report.text import counted, printable
-from exactsubset.selection import Selection
+from exactsubset.selection import CRITERIA, Selection
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PLOT_STYLE = {
@@ -136,14 +136,17 @@ def _runners_up(analysis: Analysis, selection: Selection | None) -> Iterator[str
         return
     listing = listings.runner_up_listing(analysis, selection)
     labels = [f"rank {row[0]}" for row in listing.rows[:20]]
-    others = (other.objective for other in selection.runners_up)
-    objectives = [selection.model.result.objective, *others][: len(labels)]
+    best, others = selection.model, selection.runners_up[: len(labels) - 1]
+    values, name = [best.result.objective, *(o.objective for o in others)], measure(selection.alpha)
+    if selection.method in CRITERIA:
+        values = [0.0, *(abs((one.score or 0.0) - (best.score or 0.0)) for one in others)]
+        name = findings.score_name(selection)
     yield _claim(findings.ranking_claim(selection, analysis.settings.gap))
     yield _table(listing)
     yield _figure(
         "Where a runner-up is close behind, the data hardly prefer the model to it.",
         0.8 + 0.25 * len(labels),
-        lambda ax: charts.draw_ranking(ax, labels, objectives, measure(selection.alpha)),
+        lambda ax: charts.draw_ranking(ax, labels, values, name),
     )
 
 

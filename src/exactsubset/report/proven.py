@@ -10,9 +10,10 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from exactsubset.analysis.proofs import Checked
-from exactsubset.report.claims import Claim, measure, subset_claim
+from exactsubset.problem.criteria import CRITERIA
+from exactsubset.report.claims import Claim, criterion_claim, measure, subset_claim
 from exactsubset.report.grid import grid
-from exactsubset.report.text import counted, listed, number, number_down, printable
+from exactsubset.report.text import counted, listed, number, number_down, printable, score_text
 from exactsubset.tables.recipe import Kind, Recipe
 
 _MOST_NAMES = 100
@@ -24,7 +25,9 @@ def describe_proof(checked: Checked) -> list[RenderableType]:
     shown = [
         ("subset", listed(_selected(checked))),
         (name, number(2 * outcome.objective)),
-        ("lower bound", number_down(2 * outcome.lower_bound)),
+        ("lower bound", number_down(2 * outcome.lower_bound))
+        if outcome.criterion is None or outcome.score is None
+        else (CRITERIA[outcome.criterion], score_text(outcome.score)),
         ("checker", outcome.reason),
     ]
     parts: list[RenderableType] = [
@@ -33,7 +36,7 @@ def describe_proof(checked: Checked) -> list[RenderableType]:
         grid(["The result", ""], shown, left=(0, 1)),
         "",
     ]
-    if checked.preparation.size_was_chosen:
+    if checked.preparation.size_was_chosen and outcome.criterion is None:
         parts.append(f"The proof covers the size {outcome.k}, and not the choice of that size.")
     return [*parts, Text(printable(f"The proof is valid. {claim.text}"), style=claim.style)]
 
@@ -47,7 +50,11 @@ def proof_record(checked: Checked) -> dict[str, Any]:
         "reason": outcome.reason,
         "optimal": outcome.optimal,
         "target": table.recipe.target,
-        "k": outcome.k,
+        "k": outcome.k if outcome.criterion is None else len(_selected(checked)),
+        "k_max": outcome.k,
+        "criterion": outcome.criterion,
+        "score": outcome.score,
+        "score_bound": outcome.score_bound,
         "ridge": outcome.rho,
         "include": _included(checked),
         "left_out": checked.left_out,
@@ -73,10 +80,26 @@ def _selected(checked: Checked) -> tuple[str, ...]:
 
 def _claim(checked: Checked) -> Claim:
     outcome = checked.outcome
-    assert outcome.k is not None
     assert outcome.rho is not None
+    if outcome.criterion is not None:
+        assert outcome.score is not None
+        assert outcome.score_bound is not None
+        return criterion_claim(
+            outcome.criterion,
+            len(_selected(checked)),
+            outcome.score,
+            outcome.score_bound,
+            proved=outcome.optimal,
+            most=outcome.k,
+            included=_included(checked),
+        )
     return subset_claim(
-        outcome.k, outcome.gap, outcome.lower_bound, ridge=outcome.rho, included=_included(checked)
+        len(checked.table.recipe.names) if outcome.k is None else outcome.k,
+        outcome.gap,
+        outcome.lower_bound,
+        ridge=outcome.rho,
+        included=_included(checked),
+        slack=outcome.slack,
     )
 
 
@@ -85,10 +108,12 @@ def _problem(checked: Checked) -> list[tuple[str, str]]:
     rows = f"{table.rows_used:,} of {table.rows_read:,}"
     if table.rows_used < table.rows_read:
         rows += "; the rest lack a usable value"
+    stated = checked.criterion
     penalty = f"{outcome.rho!r}, on centred columns of unit length" if outcome.rho else ""
     facts = [
         ("target", f"{recipe.target}, by least squares with an intercept"),
-        ("size", f"at most {counted(outcome.k or 0, 'column')}"),
+        ("size", "any" if outcome.k is None else f"at most {counted(outcome.k, 'column')}"),
+        ("criterion", f"{CRITERIA[stated.name]}, with n = {stated.n:,.10g}" if stated else ""),
         ("candidates", f"{len(recipe.names):,}: {listed(recipe.names, _MOST_NAMES)}"),
         ("not candidates", ", ".join(checked.left_out)),
         ("forced in", ", ".join(_included(checked))),

@@ -38,6 +38,7 @@ def full_record(analysis: Analysis) -> dict[str, Any]:
         "lower_bound": model.result.lower_bound,
         "n_parameters": model.n_parameters,
         "score": model.score,
+        "score_bound": selection.score_bound,
         "rows_read": analysis.table.rows_read,
         "nodes": findings.count_nodes(selection),
         "seconds": analysis.seconds,
@@ -50,6 +51,7 @@ def full_record(analysis: Analysis) -> dict[str, Any]:
                 "rss": other.rss,
                 "r2": other.r2,
                 "objective": other.objective,
+                "score": other.score,
             }
             for other in selection.runners_up
         ],
@@ -60,7 +62,7 @@ def full_record(analysis: Analysis) -> dict[str, Any]:
 
 def _size(analysis: Analysis, model: Model) -> dict[str, Any]:
     status = model.result.status
-    # The search reports a size left for its ceiling as it does a node limit.
+    # The search reports a size whose share of the work ran out as it does a node limit.
     skipped = model.ruled_out and status is Status.NODE_LIMIT
     return {
         "k": model.k,

@@ -38,6 +38,17 @@ def number_down(value: float, digits: int = 6) -> str:
     return number(float(exact.quantize(Decimal(1).scaleb(last_place), ROUND_FLOOR)), digits)
 
 
+def number_up(value: float, digits: int = 6) -> str:
+    """As `number`, but never below the value."""
+    text = number_down(-value, digits)
+    return text[1:] if text.startswith("-") else text if text == "0" else f"-{text}"
+
+
+def score_text(value: float) -> str:
+    """Criteria are compared by their differences, so a large one keeps its decimals."""
+    return f"{value:,.2f}" if 1000 <= abs(value) < 1e12 else padded(value)
+
+
 def percent_up(share: float) -> str:
     """A share as a percentage of two significant digits, rounded up: a gap is never understated."""
     if share <= 0:

@@ -1,15 +1,29 @@
 """From a tree's state to what the caller gets, in the data's own units."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from exactsubset.problem import Floats, Indices
 from exactsubset.result import Alternative, Progress, Result, Status, relative_gap
-from exactsubset.search.fitting import subset_fit
-from exactsubset.search.heuristics import earliest_tie
-from exactsubset.search.incumbents import Incumbent
+from exactsubset.search.family import Family, Solution, Units
+from exactsubset.search.incumbents import Incumbent, Incumbents
 from exactsubset.search.limits import Limits
 from exactsubset.search.tree import Tree
-from exactsubset.search.workspace import Workspace
+
+
+class Answer(NamedTuple):
+    """A result, with what a criterion's score and its bound follow from."""
+
+    result: Result
+    units: Units
+    solution: Solution
+    merit_bound: float
+    others: tuple[Solution, ...]  # of the result's alternatives
+
+
+class _Fitted(NamedTuple):
+    entry: Incumbent  # with the merit of this very solution
+    solution: Solution
 
 
 class Answers:
@@ -17,32 +31,51 @@ class Answers:
 
     def __init__(self, tree: Tree, limits: Limits) -> None:
         self._tree, self._limits = tree, limits
-        self._fitted: tuple[Incumbent, Floats, Indices, float] | None = None
+        self._fitted: tuple[Incumbent, _Fitted] | None = None
+
+    @property
+    def units(self) -> Units:
+        return self._best().entry.units
 
     def progress(self) -> Progress:
-        tree, (coef, support, objective) = self._tree, self._fit()
-        null_objective = tree.workspace.null_objective
-        bound = min(tree.lower_bound * null_objective, objective)
-        gap = relative_gap(objective, bound, null_objective)
-        seconds = self._limits.seconds
-        return Progress(tree.problem.k, coef, support, objective, bound, gap, tree.nodes, seconds)
+        """Under a criterion, the objective is the fit, and its bound is for models as small."""
+        tree, (entry, solution) = self._tree, self._best()
+        price, rules, scale = tree.price, tree.problem.rules, tree.family.scale
+        bound, objective = min(tree.lower_bound, entry.merit), self._objective(entry, solution)
+        multiplier, addend = price.rate(
+            solution.evaluation.rank, len(entry.units) - len(rules.included)
+        )
+        return Progress(
+            rules.k if rules.k is not None and price.criterion is None else len(entry.units),
+            solution.coef,
+            rules.columns_of(entry.units),
+            objective,
+            min(max((bound - addend) / multiplier * scale, 0.0), objective),
+            relative_gap(entry.merit, bound, entry.slack),
+            tree.nodes,
+            self._limits.seconds,
+        )
 
-    def result(self, *, final: bool = True) -> Result:
-        tree, now = self._tree, self.progress()
-        ranking, ranked = self._proved_ranking(), tree.finished or tree.settings.n_best == 1
-        if now.gap <= tree.settings.gap and ranked:
+    def answer(self) -> Answer:
+        tree, now, (entry, solution) = self._tree, self.progress(), self._best()
+        if now.gap <= tree.settings.gap and (tree.finished or tree.settings.n_best == 1):
             status = Status.OPTIMAL
-        elif not tree.finished:
-            status = self._limits.reached or Status.NODE_LIMIT
-        elif tree.incumbents.ceiling < tree.incumbents.best.value:
-            status = Status.NODE_LIMIT
-        else:
+        elif tree.finished:
             status = Status.NUMERICAL_LIMIT
-        alternatives = tuple(self._alternative(entry) for entry in ranking[1:] if final)
-        proof = None
-        if final and tree.writer is not None:
-            proof = tree.writer.finish(now.support, now.coef, now.objective, now.lower_bound)
-        return Result(
+        else:
+            status = tree.stopped_by or Status.NODE_LIMIT
+        merit_bound, proof = min(tree.lower_bound, entry.merit) * tree.family.scale, None
+        others = [(e, tree.family.solve(e.units)) for e in self._proved_ranking()[1:]]
+        if tree.writer is not None:
+            proof = tree.writer.finish(
+                now.support,
+                now.coef,
+                now.objective,
+                now.lower_bound,
+                intercept=solution.intercept,
+                merit_bound=merit_bound,
+            )
+        result = Result(
             now.coef,
             now.support,
             now.objective,
@@ -51,49 +84,55 @@ class Answers:
             status,
             now.nodes,
             self._limits.seconds,
-            alternatives,
+            tuple(self._alternative(*other) for other in others),
             proof,
+            solution.intercept,
         )
+        return Answer(result, entry.units, solution, merit_bound, tuple(s for _, s in others))
 
     def _proved_ranking(self) -> list[Incumbent]:
         tree = self._tree
-        reach = min(tree.open_bound, tree.incumbents.ceiling)
-        return [e for e in tree.incumbents.ranking if e.value * (1 - tree.settings.gap) <= reach]
+        reach = tree.open_bound
+        return [e for e in tree.incumbents.ranking if e.merit * (1 - tree.settings.gap) <= reach]
 
-    def _alternative(self, entry: Incumbent) -> Alternative:
-        workspace = self._tree.workspace
-        return Alternative(
-            workspace.columns_of(entry.units), subset_fit(workspace, entry.units, entry.precise)[1]
-        )
+    def _alternative(self, entry: Incumbent, solution: Solution) -> Alternative:
+        objective = self._objective(entry, solution)
+        return Alternative(self._tree.problem.rules.columns_of(entry.units), objective)
 
-    def _fit(self) -> tuple[Floats, Indices, float]:
-        tree, best = self._tree, self._tree.incumbents.best
-        if self._fitted is None or self._fitted[0] != best:
-            units, (coef, objective) = (
-                best.units,
-                subset_fit(tree.workspace, best.units, best.precise),
-            )
-            if tree.settings.n_best == 1:
-                units, coef, objective = _simplest_tie(tree.workspace, units, coef, objective)
-            self._fitted = best, coef, tree.workspace.columns_of(units), objective
-        return self._fitted[1:]
+    def _objective(self, entry: Incumbent, solution: Solution) -> float:
+        problem = self._tree.problem
+        return solution.evaluation.fit + problem.penalty * self._tree.price.spend(entry.units)
+
+    def _best(self) -> _Fitted:
+        family, incumbents = self._tree.family, self._tree.incumbents
+        if self._fitted is None or self._fitted[0] != incumbents.best:
+            fitted = _fit(family, incumbents, incumbents.best.units)
+            if incumbents.capacity == 1:
+                fitted = _simplest_tie(family, incumbents, fitted)
+            self._fitted = incumbents.best, fitted
+        return self._fitted[1]
 
 
-def _simplest_tie(
-    workspace: Workspace, units: tuple[int, ...], coef: Floats, objective: float
-) -> tuple[tuple[int, ...], Floats, float]:
-    """Of the subsets that fit equally well, one with early columns and no unit that is not used."""
-    problem, limit = workspace.problem, objective * (1 + 1e-13) + 1e-28 * workspace.null_objective
-    included = set(problem.included.tolist())
+def _fit(family: Family, incumbents: Incumbents, units: Units) -> _Fitted:
+    solution = family.solve(units)
+    real = solution.evaluation
+    shares = real._replace(fit=real.fit / family.scale, slack=real.slack / family.scale)
+    return _Fitted(incumbents.judge(family, units, shares), solution)
 
-    def used() -> set[int]:
-        return set(problem.unit_of[np.flatnonzero(coef)].tolist())
 
-    earlier = earliest_tie(workspace, units)
-    if earlier != units and (tied := subset_fit(workspace, earlier))[1] <= limit:
-        coef, objective = tied
-    # An included unit goes unused when others stand in for it; then one of those can go.
-    for unit in sorted(used() - included) if included - used() else ():
-        if (tied := subset_fit(workspace, tuple(sorted(used() - {unit} | included))))[1] <= limit:
-            coef, objective = tied
-    return tuple(sorted(used() | included)), coef, objective
+def _simplest_tie(family: Family, incumbents: Incumbents, best: _Fitted) -> _Fitted:
+    """Of the subsets with the same merit, one with early columns and no unit that is not needed."""
+    rules, limit = family.rules, best.entry.merit * (1 + 1e-13) + best.entry.slack
+    included = set(rules.included.tolist())
+
+    def consider(units: set[int]) -> _Fitted:
+        subset = tuple(sorted(units | included))
+        if subset == best.entry.units or not incumbents.admits(subset):
+            return best
+        other = _fit(family, incumbents, subset)
+        return other if other.entry.merit <= limit else best
+
+    best = consider(set(family.earliest_tie(best.entry.units)))
+    best = consider(set(rules.unit_of[np.flatnonzero(best.solution.coef)].tolist()))
+    # Where columns are dependent, later or included units may stand in for an earlier one.
+    return consider(set(family.essential(best.entry.units, best.solution.evaluation.rank)))

@@ -8,16 +8,20 @@ from numpy.typing import ArrayLike
 
 from exactsubset.problem import check_count, make_problem
 from exactsubset.result import Progress, Result
+from exactsubset.search.session import solve_problem, solve_sizes
 from exactsubset.search.settings import Settings
-from exactsubset.search.sizes import solve_problem, solve_sizes
 
 
 def solve(
     X: ArrayLike,
     y: ArrayLike,
-    k: int,
+    k: int | None = None,
     *,
     rho: float = 0.0,
+    intercept: bool = False,
+    penalty: float = 0.0,
+    costs: ArrayLike | None = None,
+    budget: float | None = None,
     gap: float = 1e-6,
     time_limit: float | None = None,
     node_limit: int | None = None,
@@ -30,13 +34,18 @@ def solve(
     cluster: Any = None,
     callback: Callable[[Progress], object] | None = None,
 ) -> Result:
-    """Minimise ½‖y − Xβ‖² + ½ρ‖β‖² over β with at most k non-zeros, and bound the minimum.
+    """Minimise ½‖y − Xβ‖² + ½ρ‖β‖² + penalty · cost over subsets, and bound the minimum.
 
-    X and y are used as given, with no intercept and no scaling. A limit or Ctrl-C returns the
-    best subset so far with a true lower bound.
+    X and y are used as given, with no scaling. A limit or Ctrl-C returns the best subset so far
+    with a true lower bound.
 
     Args:
+        k: The most columns, or groups, in the subset. None is no limit.
         rho: The ridge penalty ρ.
+        intercept: Whether to fit one. It has no ridge and no cost, and does not count toward k.
+        penalty: What each unit of cost adds to the objective.
+        costs: A number of at least 0 for each column, 1 by default. A subset's cost is their sum.
+        budget: The most that a subset may cost.
         gap: The search is `optimal` once (objective − lower bound) / objective is at most this.
         time_limit: Seconds, not counting the one-time compilation.
         node_limit: The most nodes to visit.
@@ -50,7 +59,10 @@ def solve(
         callback: Called now and then with a `Progress`.
     """
     settings = Settings(gap, time_limit, node_limit, n_best, proof, n_jobs, cluster, callback)
-    problem = make_problem(X, y, k, rho=rho, include=include, exclude=exclude, groups=groups)
+    problem = make_problem(
+        X, y, k, rho=rho, intercept=intercept, penalty=penalty,
+        include=include, exclude=exclude, groups=groups, costs=costs, budget=budget,
+    )  # fmt: skip
     return solve_problem(problem, settings)
 
 
@@ -61,9 +73,8 @@ def path(X: ArrayLike, y: ArrayLike, k_max: int, **options: Any) -> tuple[Result
     included columns has no subset, and its entry is None.
     """
     k_max = check_count("k_max", k_max)
-    names = [name for name in ("rho", "include", "exclude", "groups") if name in options]
-    shape = {name: options.pop(name) for name in names}
-    for name in options.keys() - signature(solve).parameters.keys():
+    for name in options.keys() - signature(solve).parameters.keys() | options.keys() & {"k"}:
         raise TypeError(f"path() got an unexpected keyword argument {name!r}")
-    settings = Settings(**options)
-    return solve_sizes(make_problem(X, y, k_max, **shape), settings)
+    names = options.keys() & signature(Settings).parameters.keys()
+    settings = Settings(**{name: options.pop(name) for name in names})
+    return solve_sizes(make_problem(X, y, k_max, **options), settings)

@@ -50,15 +50,13 @@ class Experience:
         means = np.exp(-_GAINS / _GAINS[:, None]) @ self.ridge_gains / total
         return float(_DISCOUNT / 2 ** np.interp(0.5, means, np.log2(_GAINS)))
 
-    def dcl_pays(self, stake: float) -> bool:
-        """Whether a trial is expected to save more than it costs, for work of `stake` trials."""
-        if stake < _LEAST_STAKE:
-            return False
+    def dcl_return(self, stake: float) -> float:
+        """A trial's expected saving over its cost, where the work of `stake` trials is at stake."""
         bucket = _bucket(stake)
         # Pruning at any stake suggests that a failure here leaves children that can be pruned.
         credit = _BENEFIT_OF_DOUBT + _SHARED_CREDIT * self.dcl_prunes.sum()
         chance = (self.dcl_prunes[bucket] + credit) / (self.dcl_trials[bucket] + credit)
-        return bool(chance * stake >= _LEAST_STAKE)
+        return float(chance * stake / _LEAST_STAKE)
 
     def note_dcl(self, stake: float, pruned: bool) -> None:
         self.dcl_trials[_bucket(stake)] += 1

@@ -1,7 +1,4 @@
-"""The data as the search sees it: y and the columns of [X; √ρ I] scaled to unit length.
-
-Objectives in the search are shares of ½yᵀy.
-"""
+"""The data as the search sees it: y and the columns of [X; √ρ I] scaled to unit length."""
 
 import math
 from collections.abc import Callable
@@ -67,7 +64,7 @@ class ScaledData:
         self.ridge = (math.sqrt(problem.rho) / self.lengths) ** 2
         self.y_length = math.sqrt(np.square(problem.y).sum())
         self.y = problem.y / (self.y_length or 1.0)
-        self.unit_of = problem.unit_of
+        self.unit_of = problem.rules.unit_of
 
     def block(self, columns: Indices, rows: slice = slice(None)) -> Floats:
         """A scaled copy of these columns."""
@@ -82,6 +79,12 @@ class ScaledData:
         if 20 * len(columns) < self.X.shape[1]:
             return vectors @ self.block(columns)
         return (vectors @ self.X)[..., columns] / self.lengths[columns]
+
+    def images(self, vectors: Floats, columns: Indices) -> Floats:
+        """The combination of these columns that each row of a matrix gives."""
+        whole = np.zeros((len(vectors), self.X.shape[1]))
+        whole[:, columns] = vectors / self.lengths[columns]
+        return whole @ self.X.T
 
     def wide_frame(self, columns: Indices) -> Frame:
         """A frame with no Gram matrix. Its slack leaves out the terms that depend on a node."""

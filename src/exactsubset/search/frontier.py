@@ -50,10 +50,6 @@ class Frontier:
     def _file(self, node: Node) -> None:
         # A branch that takes a unit goes first: a path has k of those, but p of the others.
         if self.depth_first:
-            heapq.heappush(
-                self._by_depth, (node.budget, node.bound, -node.depth, node.number, node)
-            )
+            heapq.heappush(self._by_depth, (node.room, node.bound, -node.depth, node.number, node))
         else:
-            heapq.heappush(
-                self._by_bound, (node.bound, node.budget, -node.depth, node.number, node)
-            )
+            heapq.heappush(self._by_bound, (node.bound, node.room, -node.depth, node.number, node))

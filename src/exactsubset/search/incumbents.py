@@ -6,28 +6,28 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from exactsubset.result import GAP_FLOOR
-from exactsubset.search.fitting import subset_value
-from exactsubset.search.workspace import Workspace
+from exactsubset.problem.price import Price
+from exactsubset.result import ROUNDING_GAP
+from exactsubset.search.family import Evaluation, Family, Units
 
 # A subset displaces an earlier one only if it is better by this much, so ties keep their order.
-_TIE = 1e-13
+_TIE = 2e-14
 
 
 class Incumbent(NamedTuple):
-    value: float
-    units: tuple[int, ...]
-    precise: bool = False  # whether it takes the double-double fit to reach this value
+    merit: float
+    units: Units
+    slack: float = 0.0  # a bound this far below the merit has met it
 
 
 @dataclass
 class Incumbents:
-    """The `capacity` best subsets, best first. In a ranking, all have exactly `size` units."""
+    """The `capacity` best subsets, best first. With a `size`, all have exactly that many units."""
 
-    size: int
+    price: Price
     capacity: int
     gap: float
-    ceiling: float = math.inf  # subsets above this are of no interest
+    size: int | None = None
     ranking: list[Incumbent] = field(default_factory=list)
 
     @property
@@ -36,8 +36,8 @@ class Incumbents:
 
     @property
     def threshold(self) -> float:
-        """The value that a subset must beat to enter the ranking."""
-        return self.ranking[-1].value if len(self.ranking) == self.capacity else math.inf
+        """The merit that a subset must beat to enter the ranking."""
+        return self.ranking[-1].merit if len(self.ranking) == self.capacity else math.inf
 
     @property
     def cutoff(self) -> float:
@@ -50,38 +50,49 @@ class Incumbents:
         return self.cutoff if self.gap > 1e-3 else self._cutoff(1e-3 * self.gap)
 
     def _cutoff(self, gap: float) -> float:
-        value = self.threshold
-        if value == math.inf:
-            return self.ceiling
-        return min(self.ceiling, value - max(gap * value, 0.9 * GAP_FLOOR))
+        if len(self.ranking) < self.capacity:
+            return math.inf
+        last = self.ranking[-1]
+        return last.merit - max(max(gap, 0.8 * ROUNDING_GAP) * last.merit, 0.9 * last.slack)
 
-    def offer(self, workspace: Workspace, units: Iterable[int]) -> bool:
+    def offer(self, family: Family, units: Iterable[int]) -> bool:
         """Fit the subset, and say whether it entered the ranking."""
         subset = tuple(sorted(map(int, units)))
-        if not self._is_new(subset):
+        if not self.admits(subset) or any(entry.units == subset for entry in self.ranking):
             return False
-        accuracy = min(0.01 * self.gap, 1e-8)
-        return self.insert(Incumbent(subset_value(workspace, subset, accuracy), subset))
+        evaluation = family.evaluate(subset, min(0.01 * self.gap, 1e-8))
+        return self.insert(self.judge(family, subset, evaluation))
+
+    def admits(self, units: Units) -> bool:
+        """Whether the rules allow a subset that holds the included units and no excluded one."""
+        rules = self.price.rules
+        if len(units) > (math.inf if rules.k is None else rules.k):
+            return False
+        return self.size in (None, len(units)) and rules.affords(self.price.spend(units))
+
+    def judge(self, family: Family, units: Units, evaluation: Evaluation) -> Incumbent:
+        """The subset with its merit, and without its needless units where they would be charged."""
+        price = self.price
+        if price.criterion is not None and price.criterion.counts_units:
+            # Its charge falls again near the full size, which a needless unit must not exploit.
+            units = family.essential(units, evaluation.rank)
+        elif not (price.size_only or price.padded):
+            units = tuple(unit for unit in units if unit not in evaluation.needless)
+        merit, slack = price.judge(evaluation.fit, evaluation.slack, evaluation.rank, units)
+        return Incumbent(merit, units, slack)
 
     def insert(self, candidate: Incumbent) -> bool:
-        tied = candidate.value * (1 + _TIE)
-        if candidate.precise:
-            self.ranking = [
-                entry
-                for entry in self.ranking
-                if entry.units != candidate.units or entry.value <= tied
-            ]
-        place = bisect.bisect_right(self.ranking, tied, key=lambda entry: entry.value)
-        if place >= self.capacity or not self._is_new(candidate.units):
+        """A subset that is there already keeps the better of its two merits."""
+        tied = candidate.merit * (1 + _TIE)
+        known = any(e.units == candidate.units and e.merit <= tied for e in self.ranking)
+        if known or self.size not in (None, len(candidate.units)):
             return False
-        self.ranking.insert(place, candidate)
-        del self.ranking[self.capacity :]
+        others = [entry for entry in self.ranking if entry.units != candidate.units]
+        place = bisect.bisect_right(others, tied, key=lambda entry: entry.merit)
+        if place >= self.capacity:
+            return False
+        self.ranking = [*others[:place], candidate, *others[place : self.capacity - 1]]
         return True
 
     def copy(self) -> "Incumbents":
         return replace(self, ranking=list(self.ranking))
-
-    def _is_new(self, units: tuple[int, ...]) -> bool:
-        if self.capacity > 1 and len(units) != self.size:
-            return False
-        return all(entry.units != units for entry in self.ranking)

@@ -11,9 +11,9 @@ from functools import cached_property
 from typing import Any, Protocol
 
 from exactsubset.numerics.compiling import load_kernels
+from exactsubset.search.family import Family
 from exactsubset.search.limits import one_blas_thread
 from exactsubset.search.task import Outcome, Task, run_task
-from exactsubset.search.workspace import Workspace
 from exactsubset.workers import ClusterPool, stop_if_asked
 
 Ticket = Any
@@ -35,7 +35,7 @@ class Runner(Protocol):
 
 
 @contextmanager
-def open_runner(workspace: Workspace, threads: int, client: Any) -> Iterator[Runner]:
+def open_runner(workspace: Family, threads: int, client: Any) -> Iterator[Runner]:
     if client is not None:
         cluster = _OnCluster(workspace, client)
         try:
@@ -53,7 +53,7 @@ def open_runner(workspace: Workspace, threads: int, client: Any) -> Iterator[Run
 
 
 class _Inline:
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Family) -> None:
         self._workspace = workspace
 
     def submit(self, task: Task) -> Task:
@@ -67,7 +67,7 @@ class _Inline:
 
 
 class _OnThreads:
-    def __init__(self, workspace: Workspace, executor: futures.Executor) -> None:
+    def __init__(self, workspace: Family, executor: futures.Executor) -> None:
         self._workspace, self._executor = workspace, executor
 
     def submit(self, task: Task) -> futures.Future[Outcome]:
@@ -92,7 +92,7 @@ class _OnCluster:
     Dask runs a lost worker's tasks again, and a task's nodes stay open until it is merged.
     """
 
-    def __init__(self, workspace: Workspace, client: Any) -> None:
+    def __init__(self, workspace: Family, client: Any) -> None:
         self._workspace, self._client = workspace, client
         self._unsent: deque[_Errand] = deque()
         self._away: dict[futures.Future[Any], list[_Errand]] = {}
@@ -153,7 +153,7 @@ class _OnCluster:
         self._usual_ticks += (max(outcome.ticks, 1) - self._usual_ticks) / 8
 
 
-def _run_remotely(workspace: Workspace, tasks: bytes) -> bytes:
+def _run_remotely(workspace: Family, tasks: bytes) -> bytes:
     load_kernels()
     outcomes = []
     with one_blas_thread():

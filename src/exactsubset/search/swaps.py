@@ -1,242 +1,210 @@
-"""Compiled local search: forward selection, then swaps with a tabu list, then restarts.
+"""Compiled local search on a quadratic: two-way stepwise, swaps with a tabu list, then restarts.
 
-It only proposes subsets, which are fitted again before they count, so its updates may drift.
-For the chosen columns S it keeps Q_SS⁻¹Q_S in `rows`, and Q_SS⁻¹ with the fit in `inverse`.
+It only proposes subsets, which are fitted again before they count.
 """
 
 import math
 
 import numpy as np
 
-from exactsubset.numerics.compiling import hot_subroutine, kernel
+from exactsubset.numerics.compiling import ZERO, hot_subroutine, inlined, kernel
 from exactsubset.problem import Floats, Indices
+from exactsubset.search.sweeping import (
+    DEPENDENT,
+    LENGTH,
+    PRODUCT,
+    SEATED,
+    Sweep,
+    enter,
+    gain_of,
+    leave,
+    loss_of,
+)
 
-_DEPENDENT = 1e-11  # a column with less than this left of its length adds nothing
 _TIE = 1e-14
-_MOST_TICKS = 100_000_000  # of one call, once it has a subset
-# Rows of `vectors`: what is left of each column's length and of its product with y; scratch.
-_LENGTH, _PRODUCT, _SCRATCH = range(3)
+_MOST_TICKS = 100_000_000  # of one call, once stepwise has ended
+_ALWAYS = 1 << 60
+
+# The multipliers and addends; each unit's cost; the penalty, the budget and the floor.
+Tariff = tuple[Floats, Floats, tuple[float, float, float]]
 
 
-@hot_subroutine
-def _add(
-    gram: Floats, column: int, size: int, slots: Indices, rows: Floats, inverse: Floats,
-    vectors: Floats,
-) -> float:  # fmt: skip
-    """Put a column in slot `size`. Returns the fall in RSS."""
-    width, last = len(gram), inverse.shape[1] - 1
-    lengths, products, left, new = (
-        vectors[_LENGTH],
-        vectors[_PRODUCT],
-        vectors[_SCRATCH],
-        rows[size],
-    )
-    pivot, source = lengths[column], gram[column]
-    coef = products[column] / pivot
-    for j in range(width):
-        left[j] = source[j]
-    for slot in range(size):
-        share, row = source[slots[slot]], rows[slot]
-        for j in range(width):
-            left[j] -= share * row[j]
-    for j in range(width):
-        new[j] = left[j] * (1.0 / pivot)
-        lengths[j] -= left[j] * new[j]
-        products[j] -= left[j] * coef
-    for slot in range(size):
-        inverse[slot, size] = inverse[size, slot] = -rows[slot, column] / pivot
-    for slot in range(size):
-        share, row = rows[slot, column], rows[slot]
-        for other in range(size):
-            inverse[slot, other] -= share * inverse[size, other]
-        inverse[slot, last] -= share * coef
-        for j in range(width):
-            row[j] -= share * new[j]
-    slots[size], inverse[size, size], inverse[size, last] = column, 1.0 / pivot, coef
-    return coef * coef * pivot
-
-
-@hot_subroutine
-def _remove(
-    slot: int, size: int, slots: Indices, rows: Floats, inverse: Floats, vectors: Floats
-) -> float:
-    """Take a slot's column out, and move the last one there. Returns the rise in RSS."""
-    width, last, final = rows.shape[1], inverse.shape[1] - 1, size - 1
-    old, lengths, products = rows[slot], vectors[_LENGTH], vectors[_PRODUCT]
-    scale, coef = 1.0 / inverse[slot, slot], inverse[slot, last]
-    for j in range(width):
-        lengths[j] += old[j] * old[j] * scale
-        products[j] += old[j] * coef * scale
-    for other in range(size):
-        if other != slot:
-            share, row = inverse[other, slot] * scale, rows[other]
-            for j in range(width):
-                row[j] -= share * old[j]
-            for j in range(size):
-                inverse[other, j] -= share * inverse[slot, j]
-            inverse[other, last] -= share * coef
-    for j in range(width):
-        old[j] = rows[final, j]
-    for j in range(size):
-        inverse[slot, j] = inverse[final, j]
-    for j in range(size):
-        inverse[j, slot] = inverse[j, final]
-    slots[slot], inverse[slot, last] = slots[final], inverse[final, last]
-    return coef * coef * scale
+@inlined
+def _merit(tariff: Tariff, rss: float, chosen: int, rank: int, spend: float) -> float:
+    rates, _, (penalty, budget, floor) = tariff
+    row, level = min(chosen, rates.shape[1] - 1), min(rank, rates.shape[2] - 1)
+    if spend > budget or not rates[0, row, level] < 1e99:
+        return math.inf
+    return max(rss, floor) * rates[0, row, level] + rates[1, row, level] + penalty * spend
 
 
 @hot_subroutine
 def _best_addition(
-    gram: Floats, starts: Indices, barred: Indices, step: int, size: int, slots: Indices,
-    rows: Floats, vectors: Floats, block: Floats,
-) -> int:  # fmt: skip
-    """The unit whose entry lowers the RSS most, of those not barred at this step; or −1."""
-    best, best_gain = -1, -1.0
-    for unit in range(len(starts) - 1):
-        if barred[unit] > step:
-            continue
-        start, width, gain = starts[unit], starts[unit + 1] - starts[unit], 0.0
-        for i in range(width):
-            block[i, i], block[i, width] = vectors[_LENGTH, start + i], vectors[_PRODUCT, start + i]
-            for j in range(i + 1, width):
-                block[i, j] = gram[start + i, start + j]
-        for slot in range(size if width > 1 else 0):
-            for i in range(width - 1):
-                share = gram[slots[slot], start + i]
-                for j in range(i + 1, width):
-                    block[i, j] -= share * rows[slot, start + j]
-        for i in range(width):
-            if block[i, i] > _DEPENDENT:
-                gain += block[i, width] * block[i, width] / block[i, i]
-                for j in range(i + 1, width):
-                    for later in range(j, width + 1):
-                        block[j, later] -= block[i, j] / block[i, i] * block[i, later]
-        if gain > best_gain + _TIE:
-            best, best_gain = unit, gain
-    return best
+    sweep: Sweep, tariff: Tariff, barred: Indices, step: int, size: int, rss: float, chosen: int,
+    spend: float, least_rank: int,
+) -> tuple[int, float]:  # fmt: skip
+    """The best unit to let in, of those not barred at this step, or −1; and the merit then."""
+    (_, costs, _), best, least = tariff, -1, math.inf
+    for unit in range(len(costs)):
+        if barred[unit] <= step:
+            gain, rank = gain_of(sweep, unit, size)
+            merit = _merit(tariff, rss - gain, chosen + 1, size + rank, spend + costs[unit])
+            if merit < least - _TIE and rank >= least_rank:
+                best, least = unit, merit
+    return best, least
 
 
 @hot_subroutine
 def _best_swap(
-    barred: Indices, held: Indices, step: int, size: int, slots: Indices, rows: Floats,
-    inverse: Floats, vectors: Floats, ties_only: bool,
-) -> tuple[int, int]:  # fmt: skip
-    """The single columns to let out and in, or (−1, −1). With `ties_only`, for an earlier tie."""
+    sweep: Sweep, tariff: Tariff, barred: Indices, held: Indices, step: int, size: int,
+    spend: float, ties_only: bool,
+) -> tuple[int, int, float]:  # fmt: skip
+    """The single columns to let out and in, or −1, and the change in RSS plus penalty.
+
+    With `ties_only`, the first swap for an earlier column that fits as well.
+    """
+    _, _, slots, rows, inverse, vectors, _ = sweep
+    _, costs, (penalty, budget, _) = tariff
     leaving, entering, best = -1, -1, _TIE if ties_only else math.inf
-    lengths, products = vectors[_LENGTH], vectors[_PRODUCT]
+    lengths, products = vectors[LENGTH], vectors[PRODUCT]
     for slot in range(size):
         if held[slots[slot]] > step:
             continue
         row, scale, coef = rows[slot], 1.0 / inverse[slot, slot], inverse[slot, -1]
-        loss = coef * coef * scale
+        loss, spare = coef * coef * scale - penalty * costs[slots[slot]], costs[slots[slot]] - spend
         for j in range(slots[slot] if ties_only else len(row)):
             product = products[j] + row[j] * coef * scale
             length = lengths[j] + row[j] * row[j] * scale
-            if (
-                product * product > (loss - best) * length
-                and length > _DEPENDENT
-                and barred[j] <= step
-            ):
-                leaving, entering, best = slots[slot], j, loss - product * product / length
-                if ties_only:
-                    return leaving, entering
-    return leaving, entering
+            if product * product > (loss - best) * length and length > DEPENDENT:
+                change = loss + penalty * costs[j] - product * product / length
+                if change < best and barred[j] <= step and costs[j] <= budget + spare:
+                    leaving, entering, best = slots[slot], j, change
+                    if ties_only:
+                        return leaving, entering, best
+    return leaving, entering, best
 
 
-@kernel("f8[:, ::1], f8[::1], i8[::1], i8[::1], i8, i8, i8, i8, i8, i8, b1")
+@kernel(
+    "f8[:, ::1], f8[::1], f8, i8[::1], Tuple((f8[:, :, ::1], f8[::1], UniTuple(f8, 3))), b1",
+    "i8[::1], i8, i8, i8, i8, i8, i8, b1",
+)
 def search_swaps(
-    gram: Floats, correlations: Floats, starts: Indices, given: Indices, n_fixed: int, k: int,
-    most_columns: int, rounds: int, patience: int, seed: int, ties_only: bool,
+    gram: Floats, correlations: Floats, total: float, starts: Indices, tariff: Tariff,
+    filling: bool, given: Indices, n_fixed: int, k: int, most_columns: int, rounds: int,
+    patience: int, seed: int, ties_only: bool,
 ) -> tuple[Indices, float, int]:  # fmt: skip
-    """The best k units found from those given, whose first `n_fixed` stay; their RSS; the ticks.
+    """The best subset found from the units given, whose first `n_fixed` stay; its merit; the ticks.
 
-    A round ends after `patience` moves that set no record. With `ties_only`, it instead swaps
-    columns for earlier ones that fit as well, so that tied optima end at the same subset.
+    `total` is the RSS of no columns. With `filling`, more units cost nothing and it takes k. A
+    round ends after `patience` moves that set no record; with a negative one, when stepwise does.
+    With `ties_only`, it swaps columns for earlier ones that fit as well, so that tied optima agree.
     """
-    width, n_units, always = len(gram), len(starts) - 1, 1 << 60
-    widest = 1
+    width, n_units, widest = len(gram), len(starts) - 1, 1
+    _, costs, (_, budget, _) = tariff
     for unit in range(n_units):
         widest = max(widest, starts[unit + 1] - starts[unit])
-    rows, vectors = np.empty((most_columns + 1, width)), np.empty((3, width))
-    inverse, block = np.empty((most_columns + 1, most_columns + 2)), np.empty((widest, widest + 1))
-    lists = np.empty((6, width + 1), np.int64)
-    slots, barred, held, chosen, best, queue = (
-        lists[0],
-        lists[1],
-        lists[2],
-        lists[3],
-        lists[4],
-        lists[5],
-    )
-    best_rss, best_count, ticks, random = math.inf, len(given), 0, 1 + seed % 2147483646
+    vectors, lists = np.empty((4, width)), np.empty((6, width + 3), np.int64)
+    barred, held, chosen, best, queue = lists[1], lists[2], lists[3], lists[4], lists[5]
+    sweep = (
+        gram, starts, lists[0], np.empty((most_columns + 1, width)),
+        np.empty((most_columns + 1, most_columns + 2)), vectors, np.empty((widest, widest + 2)),
+    )  # fmt: skip
+    least, best_count, ticks, random = math.inf, len(given), 0, 1 + seed % 2147483646
+    least_rank = int(not filling)
     for i in range(best_count):
         best[i] = given[i]
     for round_number in range(rounds):
         if ticks > _MOST_TICKS:
             break
         for j in range(width):
-            vectors[_LENGTH, j], vectors[_PRODUCT, j], barred[j], held[j] = (
-                gram[j, j],
-                correlations[j],
-                0,
-                0,
-            )
+            vectors[LENGTH, j], vectors[PRODUCT, j] = gram[j, j], correlations[j]
+            vectors[SEATED, j], barred[j], held[j] = 0.0, 0, 0
         for i in range(best_count):
             queue[i] = best[i]
-        for _ in range(
-            2 + round_number % max(k - n_fixed, 1) if round_number and k > n_fixed else 0
-        ):
+        queued = best_count + (2 if round_number and not filling else 0)
+        for i in range(best_count, queued):
             random = random * 48271 % 2147483647
-            queue[n_fixed + random % (k - n_fixed)] = random // k % n_units
-        size, count, queued, step, stale, rss, record = 0, 0, 0, 0, 0, 1.0, math.inf
+            queue[i] = random % n_units
+        movable = queued - n_fixed
+        for _ in range(2 + round_number % movable if round_number and movable > 0 else 0):
+            random = random * 48271 % 2147483647
+            queue[n_fixed + random % movable] = random // queued % n_units
+        size, count, rss, spend = ZERO, ZERO, total, 0.0
+        for i in range(queued):
+            unit = queue[i]
+            if not barred[unit]:
+                size, fall = enter(sweep, unit, size)
+                barred[unit], held[unit] = _ALWAYS, _ALWAYS if i < n_fixed else 0
+                chosen[count], count, rss, spend = unit, count + 1, rss - fall, spend + costs[unit]
+                ticks += 200 + width * size * (starts[unit + 1] - starts[unit])
+        step, stale, record = ZERO, 0, math.inf
         while True:
             ticks += 200 + width * (size + 4) * (1 if widest == 1 else 4)
-            entering, leaving = -1, -1
-            if queued < best_count and step == 0:
-                entering, queued = queue[queued], queued + 1
-                if barred[entering]:
-                    continue
-            elif count == k:
-                step, stale = step + 1, 0 if rss < record - _TIE else stale + 1
-                record = min(record, rss)
-                if rss < best_rss - _TIE or ties_only or best_rss == math.inf:
-                    best_rss, best_count = rss, k
-                    for i in range(k):
-                        best[i] = chosen[i]
-                if stale > patience or not n_fixed < k < n_units or ticks > _MOST_TICKS:
+            free = count - n_fixed
+            merit = _merit(tariff, rss, free, size, spend) if count <= k else math.inf
+            leaving, entering, after = -1, -1, math.inf
+            if count < k and merit < math.inf:
+                entering, after = _best_addition(
+                    sweep, tariff, barred, step, size, rss, free, spend, least_rank
+                )
+            for i in range(n_fixed, n_fixed if filling else count):
+                unit = chosen[i]
+                if held[unit] <= step or merit == math.inf:
+                    size, loss, rank = loss_of(sweep, unit, size, chosen, count)
+                    value = _merit(tariff, rss + loss, free - 1, size - rank, spend - costs[unit])
+                    if merit == math.inf:  # on the way down to a subset that is allowed
+                        value = loss / (costs[unit] + 1e-300 if spend > budget else rank + 1e-9)
+                    if value <= after:
+                        leaving, entering, after = unit, -1, value
+            growing = filling and entering >= 0
+            if not growing and (merit < least - _TIE or ties_only or least == math.inf):
+                least, best_count = merit, count
+                for i in range(count):
+                    best[i] = chosen[i]
+            needless = leaving >= 0 and after <= merit
+            if not (growing or (step == 0 and (after < merit - _TIE or needless))):
+                step, stale = step + 1, 0 if merit < record - _TIE else stale + 1
+                record = min(record, merit)
+                if stale > patience or ticks > _MOST_TICKS:
                     break
                 if widest == 1:
-                    leaving, entering = _best_swap(
-                        barred, held, step, size, slots, rows, inverse, vectors, ties_only
+                    old, new, change = _best_swap(
+                        sweep, tariff, barred, held, step, size, spend, ties_only
                     )
-                elif not ties_only:
-                    leaving = chosen[n_fixed]  # the oldest
-                if leaving < 0:
-                    break
+                    value = _merit(tariff, rss + change, free, size, spend)
+                    if old >= 0 and value < after:
+                        leaving, entering, after = old, new, value
+                for i in range(n_fixed, count if widest > 1 and not ties_only else 0):
+                    old = chosen[i]
+                    if held[old] <= step:
+                        size, rise = leave(sweep, old, size, chosen, count)
+                        new, value = _best_addition(
+                            sweep, tariff, barred, step, size, rss + rise, free - 1,
+                            spend - costs[old], least_rank,
+                        )  # fmt: skip
+                        size = enter(sweep, old, size)[0]
+                        ticks += width * size * (widest + 2 * (starts[old + 1] - starts[old])) // 8
+                        if new >= 0 and value < after:
+                            leaving, entering, after = old, new, value
+            if leaving < 0 and entering < 0:
+                break
             random = random * 48271 % 2147483647
             if leaving >= 0:
-                for slot in range(size - 1, -1, -1):
-                    if starts[leaving] <= slots[slot] < starts[leaving + 1]:
-                        rss += _remove(slot, size, slots, rows, inverse, vectors)
-                        size -= 1
+                size, rise = leave(sweep, leaving, size, chosen, count)
                 kept = 0
                 for i in range(count):
                     chosen[kept] = chosen[i]
                     kept += chosen[i] != leaving
-                count = kept
-                barred[leaving] = step + 3 + random % 5 if widest == 1 and not ties_only else 0
-            if entering < 0:
-                entering = _best_addition(
-                    gram, starts, barred, step, size, slots, rows, vectors, block
+                count, rss, spend = kept, rss + rise, spend - costs[leaving]
+                barred[leaving] = step + 3 + random % 5 if step and not ties_only else 0
+            if entering >= 0:
+                size, fall = enter(sweep, entering, size)
+                barred[entering], held[entering] = (
+                    _ALWAYS,
+                    step + 2 if step and not ties_only else 0,
                 )
-                if entering < 0:
-                    break
-            for column in range(starts[entering], starts[entering + 1]):
-                if vectors[_LENGTH, column] > _DEPENDENT:
-                    rss -= _add(gram, column, size, slots, rows, inverse, vectors)
-                    size += 1
-            barred[entering], held[entering] = always, step + 2 if step and not ties_only else 0
-            if count < n_fixed:
-                held[entering] = always
-            chosen[count], count = entering, count + 1
-    return best[:best_count], best_rss, ticks
+                chosen[count], count = entering, count + 1
+                rss, spend = rss - fall, spend + costs[entering]
+            if step == 0 and ticks > 100 * _MOST_TICKS:  # drift could make stepwise go round
+                step = 1
+    return best[:best_count], least, ticks

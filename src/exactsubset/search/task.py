@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from exactsubset.search.experience import Experience
+from exactsubset.search.family import Family
 from exactsubset.search.frontier import Frontier
 from exactsubset.search.incumbents import Incumbent, Incumbents
 from exactsubset.search.ladder import visit_node
 from exactsubset.search.node import Node
 from exactsubset.search.visit import Ledger
-from exactsubset.search.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,6 @@ class Task:
     nodes: list[Node]
     incumbents: Incumbents
     experience: Experience
-    most_columns: int
     tick_budget: int
     node_allowance: int
     memory: int  # the bytes of open nodes past which it goes depth-first
@@ -40,12 +39,11 @@ class Outcome:
     ticks: int
 
 
-def run_task(workspace: Workspace, task: Task, should_stop: Callable[[], bool]) -> Outcome:
+def run_task(family: Family, task: Task, should_stop: Callable[[], bool]) -> Outcome:
     ledger = Ledger(
-        workspace,
+        family,
         task.incumbents.copy(),
         task.experience,
-        task.most_columns,
         task.tick_budget,
         task.node_allowance,
         should_stop,

@@ -1,4 +1,4 @@
-"""The branch-and-bound tree for one size. It knows nothing of how a node is bounded.
+"""The branch-and-bound tree. It knows its family, price and rules only by their interfaces.
 
 Tasks are issued and merged in a fixed order, with a window of them under way. The window grows
 with the work done and not with the number of workers, so the search is the same on any number.
@@ -6,39 +6,44 @@ with the work done and not with the number of workers, so the search is the same
 
 import math
 from collections import deque
-from dataclasses import replace
 
 import numpy as np
 
+from exactsubset.problem import Problem
+from exactsubset.problem.price import Price
 from exactsubset.proof.container import ProofWriter
+from exactsubset.result import Status
 from exactsubset.search.experience import Experience
+from exactsubset.search.family import Family
 from exactsubset.search.frontier import Frontier
-from exactsubset.search.heuristics import improve
 from exactsubset.search.incumbents import Incumbent, Incumbents
 from exactsubset.search.limits import Limits
 from exactsubset.search.node import Node
 from exactsubset.search.runners import Runner, Ticket
 from exactsubset.search.settings import Settings
 from exactsubset.search.task import Outcome, Task
-from exactsubset.search.workspace import Workspace
 
 MEMORY_BUDGET = 256 * 2**20  # bytes of open nodes, shared by the trees of one call
 _TASK_TICKS = (1_000_000, 200_000_000)
 _TASK_NODES = 1 << 24
 _WIDEST_WINDOW = 4096
-_TICKS_BEFORE_CEILING = 50_000_000  # a size this cheap is proved even if it cannot win
 _HEURISTIC_SHARE = 0.04
 
 
 class Tree:
-    def __init__(self, workspace: Workspace, k: int, settings: Settings, n_trees: int) -> None:
-        self.workspace, self.settings = workspace, settings
-        self.problem = problem = replace(workspace.problem, k=k)
-        size = min(k, problem.n_units - len(problem.excluded))
-        self.incumbents = Incumbents(size, settings.n_best, settings.gap)
-        self.writer = ProofWriter(problem) if settings.proof else None
+    """The search of one problem, which may differ from its family's in the size and the price."""
+
+    def __init__(self, family: Family, problem: Problem, settings: Settings, n_trees: int) -> None:
+        self.family, self.problem, self.settings = family, problem, settings
+        ranking = settings.n_best > 1
+        self.price = price = Price(problem, family.scale, padded=ranking)
+        # Where more units cost nothing, a ranking would be of the best subset and its parts.
+        one_size = ranking and (price.size_only or price.criterion is not None)
+        size = len(problem.rules.included) + price.room if one_size else None
+        self.incumbents = Incumbents(price, settings.n_best, settings.gap, size)
+        self.writer = ProofWriter(problem, family.dependences.listed()) if settings.proof else None
         self.nodes = self.ticks = 0
-        self.ceiling = math.inf  # subsets above this are of no interest
+        self.stopped_by: Status | None = None
         self._heuristic_ticks = self._heuristic_runs = self._merged = self._next_number = 0
         self._closed_bound = self._abandoned_bound = math.inf
         self._experience = Experience()
@@ -62,20 +67,24 @@ class Tree:
 
     @property
     def lower_bound(self) -> float:
-        return max(0.0, min(self._closed_bound, self.open_bound, self.incumbents.best.value))
+        """On the merit."""
+        bound = min(self._closed_bound, self.open_bound, self.incumbents.best.merit)
+        return max(0.0, bound * (1 - 4 * self.price.rounding))
+
+    @property
+    def work(self) -> int:
+        return self.ticks + self._heuristic_ticks
 
     def find_incumbent(self, rounds: int) -> None:
         """Run the local search, from nothing the first time and from the incumbent after that."""
-        workspace, incumbents = self.workspace, self.incumbents
-        start = incumbents.best.units if incumbents.ranking else ()
-        if not incumbents.ranking and incumbents.capacity > 1:
+        family, incumbents, rules = self.family, self.incumbents, self.problem.rules
+        start = incumbents.best.units if self._heuristic_runs else ()
+        if not incumbents.ranking and incumbents.size is not None:
             # A ranking takes only full subsets, which the local search may be unable to fill.
-            problem = self.problem
-            others = np.setdiff1d(
-                np.arange(problem.n_units), [*problem.included, *problem.excluded]
-            )
-            incumbents.offer(workspace, [*problem.included, *others][: incumbents.size])
-        self._heuristic_ticks += improve(workspace, incumbents, start, rounds, self._heuristic_runs)
+            incumbents.offer(family, [*rules.included, *rules.free][: incumbents.size])
+        self._heuristic_ticks += family.improve(incumbents, start, rounds, self._heuristic_runs)
+        if not incumbents.ranking:
+            incumbents.offer(family, rules.included)
         self._heuristic_runs += 1
 
     def close_all(self, bound: float) -> None:
@@ -94,11 +103,12 @@ class Tree:
             limits.release(task.node_allowance, outcome.nodes)
             self._merge(outcome)
 
-    def recall(self, runner: Runner, limits: Limits) -> None:
-        """Take back the tasks under way, keeping the work of those that have ended."""
+    def recall(self, runner: Runner, limits: Limits, keep: bool) -> None:
+        """Take back the tasks under way. Keeping those that have ended depends on the clock."""
         while self._under_way:
             task, ticket = self._under_way.popleft()
             outcome = runner.cancel(ticket)
+            outcome = outcome if keep else None
             limits.release(task.node_allowance, outcome.nodes if outcome else 0)
             if outcome is not None:
                 self._merge(outcome)
@@ -107,30 +117,24 @@ class Tree:
                     self._open.push(node)
 
     def _root(self) -> Node:
-        problem, units = self.problem, self.workspace.root_frame.units
-        forced, budget = (
-            np.isin(units, problem.included),
-            self.incumbents.size - len(problem.included),
-        )
+        rules, units, room = self.problem.rules, self.family.root_frame.units, self.price.room
+        forced = np.isin(units, rules.included)
         positions = np.argsort(~forced, kind="stable")
         idle: tuple[int, ...] = ()
-        if self.settings.n_best > 1:
-            decided = np.concatenate([units, problem.included, problem.excluded])
-            empty = np.setdiff1d(np.arange(problem.n_units), decided)
-            idle = tuple(empty[: budget + self.settings.n_best].tolist())  # the rest only tie
-        taken = tuple(problem.included.tolist())
-        return Node(b"", positions, int(forced.sum()), taken, budget, idle=idle)
+        if self.incumbents.size is not None:
+            empty = np.setdiff1d(rules.free, units)
+            idle = tuple(empty[: room + self.settings.n_best].tolist())  # the rest only tie
+        taken = tuple(rules.included.tolist())
+        bounds = self.price.least_merits(0.0, 0, 0, self.price.spend(taken))
+        return Node(b"", positions, int(forced.sum()), taken, room, bounds, idle=idle)
 
     def _next_task(self, window: int, node_allowance: int) -> Task:
-        if self.ticks > _TICKS_BEFORE_CEILING:
-            self.incumbents.ceiling = self.ceiling
         count = min(max(len(self._open) // (2 * window), 1), 64)
         nodes = [self._open.pop() for _ in range(count)]
         return Task(
             nodes,
             self.incumbents.copy(),
             self._experience,
-            self.problem.most_columns,
             min(max(self.ticks // 24, _TASK_TICKS[0]), _TASK_TICKS[1]),
             node_allowance,
             0 if self._open.depth_first else self._open.budget // window,
@@ -158,7 +162,7 @@ class Tree:
         self._merged += 1
         # Its share shrinks in a long search, where it has had its chance.
         allowed = _HEURISTIC_SHARE * min(self.ticks, math.sqrt(2e9 * self.ticks))
-        if self._open and self._heuristic_ticks < allowed and not self.workspace.should_stop():
+        if self._open and self._heuristic_ticks < allowed and not self.family.should_stop():
             self.find_incumbent(rounds=min(4 * self._heuristic_runs, 32))
 
     def _take(self, ranking: list[Incumbent]) -> None:

@@ -1,33 +1,34 @@
 """One node's turn: what the bounds may do to it, and the record of what they did."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from exactsubset.problem import Indices
+from exactsubset.problem import Floats, Indices, Mask
 from exactsubset.proof.tape import Tape
 from exactsubset.search.experience import Experience
+from exactsubset.search.family import Family
 from exactsubset.search.frame import unit_starts
-from exactsubset.search.heuristics import improve_within
-from exactsubset.search.incumbents import Incumbent, Incumbents
+from exactsubset.search.incumbents import Incumbents
 from exactsubset.search.node import Node
-from exactsubset.search.workspace import Workspace
 
 NOTHING = np.empty(0, dtype=np.int64)
-_ROUNDING_SHARE = 0.05  # of a task's work
+VISIT_TICKS = 80_000  # the interpreter's share of a visit
+
+AnyVisit = TypeVar("AnyVisit", bound="Visit")
 
 
 @dataclass
 class Ledger:
     """The state of one task, which its visits share."""
 
-    workspace: Workspace
+    family: Family
     incumbents: Incumbents
     experience: Experience
-    most_columns: int
     tick_budget: int
     node_allowance: int
     should_stop: Callable[[], bool]
@@ -41,61 +42,131 @@ class Ledger:
     learnt: Experience = field(default_factory=Experience)
 
 
-class Visit:
+class Plan(NamedTuple):
+    """A way to end a visit, and the work that the node's whole subtree should then take."""
+
+    work: float
+    carry_out: Callable[[], None]
+
+
+class Bound(ABC, Generic[AnyVisit]):
+    """A rung of the ladder. It may raise the node's bound, shrink or end it, and offer a plan."""
+
+    @abstractmethod
+    def applies(self, visit: AnyVisit) -> bool: ...
+
+    def cost(self, visit: AnyVisit) -> float:
+        return 0.0
+
+    def saving(self, visit: AnyVisit) -> float:
+        """The work that it can be expected to spare."""
+        return math.inf
+
+    @abstractmethod
+    def apply(self, visit: AnyVisit) -> None: ...
+
+
+class Visit(ABC):
     """A visit is over once its node is closed or has handed all that is left to `children`."""
 
+    ladder: Sequence[Bound[Any]]
+
     def __init__(self, ledger: Ledger, node: Node) -> None:
-        self.ledger, self.workspace, self.incumbents = ledger, ledger.workspace, ledger.incumbents
+        self.ledger, self.incumbents = ledger, ledger.incumbents
+        self.price = ledger.incumbents.price
         self.tape = Tape() if ledger.proving else None
         self.children: list[Node] = []
         self.over = False
         self.at_root = node.depth == 0
         self.move_to(node)
 
+    @abstractmethod
+    def plain_plan(self) -> Plan:
+        """How to end the visit where no bound has offered a plan."""
+
+    @property
+    def cheapest_plan(self) -> Plan:
+        if "plain" not in self.plans:
+            self.plans["plain"] = self.plain_plan()
+        return min(self.plans.values(), key=lambda plan: plan.work)
+
     def move_to(self, node: Node) -> None:
         """Go on with a node that stands for the same subsets, or all that can still win."""
-        self.node, self.frame = node, self.workspace.frame(node.frame_key)
+        self.node, self.frame = node, self.ledger.family.frame(node.frame_key)
+        self.plans: dict[str, Plan] = {}
         free_units = self.frame.units[node.free]
         # Where each free unit starts among the free columns, and which unit it is.
         self.starts = (
             np.arange(len(free_units) + 1) if self.frame.single else unit_starts(free_units)
         )
         self.units = free_units if self.frame.single else free_units[self.starts[:-1]]
-
-    @property
-    def shift(self) -> float:
-        """Taking this off the Gram matrix's diagonal outweighs its rounding, for any subset."""
-        return (self.ledger.most_columns + 1) * self.frame.slack
+        self.chosen = len(node.taken) - len(self.price.rules.included)
+        self.spend = self.price.spend(node.taken)
+        self.room = self._room()
 
     @property
     def columns(self) -> Indices:
         """The live columns, by their numbers in X."""
         return self.frame.columns[self.node.positions]
 
-    def by_column(self, flags: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    @property
+    def costs(self) -> Floats:
+        """Of the free units."""
+        counted = self.price.counts_spend
+        return self.price.rules.costs[self.units] if counted else np.zeros(len(self.units))
+
+    @property
+    def least_rank(self) -> int:
+        """Of the units that are in, with no factorisation to tell."""
+        return self.chosen * self.price.least_rank
+
+    @property
+    def is_leaf(self) -> bool:
+        """Whether one subset stands for the whole node."""
+        n_free = len(self.units)
+        return not (self.room and n_free) or (self.price.size_only and n_free <= self.room)
+
+    def by_column(self, flags: Mask) -> Mask:
         """One flag for each free unit, repeated for each of its columns."""
         return flags if self.frame.single else np.repeat(flags, np.diff(self.starts))
 
-    def raise_bound(self, bound: float) -> None:
-        """Take a bound that is on the tape, and close the node if it reaches the cutoff."""
-        if bound > self.node.bound:
-            self.node.bound = bound
-        if self.node.bound >= self.incumbents.cutoff:
-            self.close()
+    def cutoffs(self, rank: int) -> tuple[float, Floats]:
+        """For a compiled search: the merit to beat, and the fits that beat it."""
+        threshold, alive = self.incumbents.close_cutoff, self.node.bounds < math.inf
+        return threshold, self.price.cutoffs(threshold, alive, rank, self.chosen, self.spend)
+
+    def raise_fit(self, fits: float | Floats, rank: int = 0) -> None:
+        """Take a bound on the fit, or one for each level, of subsets with at least this rank."""
+        rank = max(rank, self.least_rank)
+        self.raise_bounds(self.price.least_merits(fits, rank, self.chosen, self.spend))
+
+    def raise_bounds(self, merits: Floats) -> None:
+        """Take bounds that are on the tape. Levels that reach the cutoff are done."""
+        bounds = np.fmax(self.node.bounds, merits)
+        done = bounds >= self.incumbents.cutoff
+        if self.spend > self.price.budget or self.node.room < 0:
+            return self.close()
+        if not done.any():
+            self.node.bounds = bounds
+            return
+        self.count_closed(float(bounds[done].min()))
+        if done.all():
+            return self.close()
+        self.node.bounds = np.where(done, math.inf, bounds)
+        self.room = self._room()
 
     def close(self) -> None:
+        """End a node none of whose subsets is left to account for."""
         if self.tape is not None:
             self.tape.close()
-        self.count_closed(self.node.bound)
         self.over = True
 
     def count_closed(self, bound: float) -> None:
         self.ledger.closed_bound = min(self.ledger.closed_bound, max(bound, self.node.bound))
 
-    def abandon(self, bound: float) -> None:
-        """Leave a doubtful subset unexamined, because the search must stop."""
-        known = bound if bound > self.node.bound else self.node.bound
-        self.ledger.abandoned_bound = min(self.ledger.abandoned_bound, known)
+    def abandon(self) -> None:
+        """Leave doubtful subsets unexamined, because the search must stop."""
+        self.ledger.abandoned_bound = min(self.ledger.abandoned_bound, self.node.bound)
 
     def defer(self) -> None:
         if self.tape is not None:
@@ -116,29 +187,61 @@ class Visit:
             self.tape.defer()
         self.over = True
 
-    def settle(self, extra: Iterable[int], bound: float) -> None:
-        """Account for the subset of the node's units and these, whose `bound` may be NaN."""
-        workspace, incumbents = self.workspace, self.incumbents
+    def child(self, entering: Mask, staying: Mask) -> Node:
+        """The node with these free units in, and those still free."""
+        columns, units = np.flatnonzero(self.by_column(entering)), self.units[entering].tolist()
+        return self.node.narrowed(columns, self.by_column(staying), tuple(units))
+
+    def branch_on_idle(self) -> None:
+        """A ranking counts subsets that are padded with useless units; no bound knows of those."""
+        node = self.node
+        if node.idle and node.room > 0:
+            out = replace(node, idle=node.idle[1:], depth=node.depth + 1)
+            self.children.append(
+                replace(out, taken=(*node.taken, node.idle[0]), room=node.room - 1)
+            )
+            if self.incumbents.size is None or len(self.units) + len(out.idle) >= node.room:
+                self.children.append(out)
+            self.over = True
+
+    def settle(self, extra: Iterable[int], fit_bound: float) -> None:
+        """Account for the subset of the node's units and these. The bound may be NaN."""
+        family, incumbents, price = self.ledger.family, self.incumbents, self.price
+        units = tuple(sorted([*self.node.taken, *map(int, extra)]))
+        if not incumbents.admits(units):
+            return
+        chosen, spend = len(units) - len(price.rules.included), price.spend(units)
+        bound = price.least_merit(fit_bound, chosen * price.least_rank, chosen, spend)
         if not bound >= incumbents.close_cutoff:
-            units = tuple(sorted([*self.node.taken, *map(int, extra)]))
             self.ledger.ticks += 60_000
-            if incumbents.offer(workspace, units) and self.frame.gram is not None:
-                self.ledger.ticks += improve_within(workspace, self.frame, incumbents, units, 0)
-            if not bound >= incumbents.cutoff:
-                columns = workspace.columns_of(units)
-                often = workspace.many_sizes or not self.at_root
-                _, objective, bound = workspace.precise.fit(columns, often=often)
-                incumbents.insert(Incumbent(objective / workspace.null_objective, units, True))
-                bound /= workspace.null_objective
-                self.ledger.ticks += 200_000 + 2 * len(workspace.data.y) * len(columns) ** 2
+            if incumbents.offer(family, units):
+                self.polish(units)
+        if not bound >= incumbents.cutoff:
+            evaluation, fit_bound, ticks = family.examine(units)
+            candidate = incumbents.judge(family, units, evaluation)
+            incumbents.insert(candidate)
+            self.ledger.ticks += ticks
+            if candidate.units != units:  # the tree meets the subset without them elsewhere
+                return
+            bound = price.merit(fit_bound, evaluation.rank, chosen, spend)
         self.count_closed(bound)
 
-    def round(self, z: NDArray[np.float64]) -> None:
-        """Descend from the free units with the largest z, if rounding has not had its share."""
-        ledger = self.ledger
-        if self.frame.gram is not None and ledger.rounding_ticks <= _ROUNDING_SHARE * ledger.ticks:
-            chosen = self.units[np.argsort(-z, kind="stable")[: self.node.budget]]
-            start = [*self.node.taken, *chosen.tolist()]
-            ticks = improve_within(self.workspace, self.frame, self.incumbents, start, 0)
-            ledger.ticks += ticks
-            ledger.rounding_ticks += ticks
+    @abstractmethod
+    def polish(self, units: Iterable[int]) -> None:
+        """Offer what a quick descent from these units finds."""
+
+    def _room(self) -> int:
+        """The most further units of a subset that can still win."""
+        price, room = self.price, self.node.room
+        if price.size_only:
+            return room
+        if price.criterion is not None and price.least_rank:
+            alive = np.flatnonzero(self.node.bounds < math.inf)
+            room = min(room, int(alive.max(initial=0)) - self.chosen)
+        if price.counts_spend:
+            spends = self.spend + np.cumsum(np.sort(self.costs))[: max(room, 0)]
+            spends = spends[spends <= price.budget]
+            room = int(np.count_nonzero(price.penalty * spends < self.incumbents.cutoff))
+            if room < len(spends):
+                self.count_closed(price.penalty * spends[room])
+        return max(room, 0)

@@ -1,4 +1,4 @@
-"""What every search on one data set shares, across sizes, threads and workers."""
+"""The columns, as every family and every tree on one data set shares them."""
 
 import threading
 from collections.abc import Callable
@@ -10,6 +10,7 @@ import numpy as np
 
 from exactsubset.numerics.precise import PreciseData
 from exactsubset.problem import Indices, Problem
+from exactsubset.search.dependences import Dependences, establish_dependences
 from exactsubset.search.frame import Frame, ScaledData, StoppedError
 
 _FRAME_CACHE_BYTES = 256 * 2**20
@@ -27,22 +28,22 @@ def _never() -> bool:
 class Workspace:
     """The scaled data and its frames. Nothing here depends on the order of calls."""
 
-    def __init__(
-        self, problem: Problem, should_stop: Callable[[], bool] = _never, many_sizes: bool = False
-    ) -> None:
-        self.many_sizes = many_sizes
-        self.problem, self.should_stop = problem, should_stop
+    def __init__(self, problem: Problem, should_stop: Callable[[], bool] = _never) -> None:
+        self.problem, self.rules, self.should_stop = problem, problem.rules, should_stop
         self.data = ScaledData(problem)
-        self.null_objective = 0.5 * self.data.y_length**2
         self.dense_columns = dense_limit(len(problem.y))
-        allowed = self.data.nonzero & ~np.isin(problem.unit_of, problem.excluded)
+        allowed = self.data.nonzero & ~np.isin(self.rules.unit_of, self.rules.excluded)
         columns = np.flatnonzero(allowed)
-        columns = columns[np.argsort(problem.unit_of[columns], kind="stable")]
+        columns = columns[np.argsort(self.rules.unit_of[columns], kind="stable")]
         self.root_frame = self._make_root_frame(columns)
-        self.position = np.full(len(problem.unit_of), -1)
+        self.position = np.full(len(self.rules.unit_of), -1)
         self.position[columns] = np.arange(len(columns))
         self._frames: dict[bytes, Frame] = {}
         self._lock = threading.Lock()
+        self.dependences: Dependences = establish_dependences(
+            self.data, self.root_frame, self.precise
+        )
+        self.ties = self.dependences.ties(self.rules)
 
     def _make_root_frame(self, columns: Indices) -> Frame:
         if len(columns) <= self.dense_columns:
@@ -55,18 +56,6 @@ class Workspace:
     def precise(self) -> PreciseData:
         problem = self.problem
         return PreciseData(problem.X, problem.y, problem.rho, problem.resolution, self.should_stop)
-
-    @cached_property
-    def _columns_by_unit(self) -> tuple[Indices, Indices]:
-        ends = np.cumsum(self.problem.unit_widths)
-        return np.argsort(self.problem.unit_of, kind="stable"), np.append(0, ends)
-
-    def columns_of(self, units: tuple[int, ...]) -> Indices:
-        """The sorted columns of these sorted units, in time that does not grow with X."""
-        if self.problem.n_units == len(self.position) or not units:
-            return np.array(units, dtype=np.int64)
-        order, starts = self._columns_by_unit
-        return np.sort(np.concatenate([order[starts[u] : starts[u + 1]] for u in units]))
 
     def frame(self, key: bytes) -> Frame:
         """The root's frame for an empty key, and else the dense one of the columns it lists."""

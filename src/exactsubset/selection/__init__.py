@@ -4,10 +4,10 @@
 `settings.time_limit` covers the whole call, and `n_best` and `proof` apply to the chosen size.
 """
 
+from exactsubset.problem.criteria import CRITERIA
 from exactsubset.selection.choosing import choose_by_criterion
-from exactsubset.selection.criteria import CRITERIA
 from exactsubset.selection.data import Rows, Summary, make_rows, merge_summaries
-from exactsubset.selection.fitting import fit_size
+from exactsubset.selection.fitting import fit_size, rank_size
 from exactsubset.selection.folds import RowFolds, SummaryFolds, k_fold
 from exactsubset.selection.outcome import CrossValidation, Model, RunnerUp, Selection, Specification
 from exactsubset.selection.preparing import Prepared, prepare
@@ -32,4 +32,5 @@ __all__ = [
     "make_rows",
     "merge_summaries",
     "prepare",
+    "rank_size",
 ]

@@ -1,195 +1,106 @@
-"""Choosing the size by a criterion, and deciding whether that choice is proved."""
+"""The best subset of all by a criterion, and the table of sizes around it."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import replace
 
-from exactsubset.result import Result, Status
+from exactsubset.problem.criteria import check_criterion
+from exactsubset.result import Status
+from exactsubset.search.answers import Answer
+from exactsubset.search.session import Session, open_session
 from exactsubset.search.settings import Settings
-from exactsubset.search.sizes import solve_sizes
+from exactsubset.search.tree import Tree
 from exactsubset.selection.candidates import Candidates
-from exactsubset.selection.criteria import Criterion, check_criterion
 from exactsubset.selection.data import Data
-from exactsubset.selection.fitting import (
-    Clock,
-    best_only,
-    search_again,
-    wants_more_than_the_best,
-    was_interrupted,
-)
+from exactsubset.selection.fitting import Clock, best_only
 from exactsubset.selection.outcome import Model, Selection, Specification
-from exactsubset.workers import connect
 
-DEFAULT_MOST_FREE = 50
-# A size can hide no winner if its bound is this near to its ceiling, whatever gap was asked for.
-TOLERANCE = 1e-6
-_ROUNDING = 1e-9
-
-Results = Sequence[Result | None]
+# The table lists so many sizes beyond `include`, and on wide data the search goes no further.
+MOST_LISTED = 50
+_LISTED_PAST_CHOICE = 5
+_TABLE_TICKS = 2.5e8  # half a second's work, or as much as the criterion took
+_SHARE_BEFORE_RANKING = 0.6
 
 
 def choose_by_criterion(
     data: Data, criterion: str, k_max: int | None, specification: Specification, settings: Settings
 ) -> Selection:
-    """The best model of each size up to `k_max`, and the one that the criterion prefers.
-
-    The criterion "auto" is BIC, or extended BIC where the data are crowded.
-    """
-    name = check_criterion(criterion)
-    clock = Clock(settings)
+    """The criterion "auto" is BIC, or extended BIC where the data are crowded."""
+    name, clock = check_criterion(criterion), Clock(settings)
     candidates = Candidates(specification.prepare(data), specification)
-    if k_max is None:
-        k_max = candidates.default_k_max(DEFAULT_MOST_FREE)
-    k_max = candidates.check_size("k_max", k_max)
     if name == "auto":
         name = "ebic" if candidates.crowded else "bic"
-    contest = Contest(candidates, name)
-    with connect(settings.cluster) as client:
-        results, k = _search(contest, k_max, replace(settings, cluster=client), clock)
+    if k_max is not None:
+        k_max = candidates.check_size("k_max", k_max)
+    elif candidates.crowded:
+        k_max = candidates.default_k_max(MOST_LISTED)
+    with open_session(candidates.problem(k_max), clock.allot(settings)) as session:
+        return _choose(session, candidates, name, k_max)
 
-    sizes = contest.models(results, k)
-    model = sizes[k]
-    assert model is not None
-    optimal = model.result.gap <= settings.gap
-    proved = optimal and all(other.ruled_out for other in sizes if other and other.k != k)
+
+def _choose(session: Session, candidates: Candidates, name: str, k_max: int | None) -> Selection:
+    family, settings = session.family, session.settings
+    criterion = candidates.criterion(name, lambda units: family.solve(units).evaluation)
+    if not criterion.scores(family.solve(tuple(candidates.rules.included)).evaluation.rank):
+        k_max = candidates.smallest
+    problem = candidates.problem(k_max, criterion)
+    # A gap in the fit says little of the criterion, so the choice is always proved closely.
+    close = replace(settings, gap=min(settings.gap, criterion.gap))
+    share = _SHARE_BEFORE_RANKING if settings.n_best > 1 else 1.0
+    (tree,) = session.search([problem], replace(close, n_best=1), seconds=session.moment(share))
+    chosen, ranked = session.choice(tree), None
+    if settings.n_best > 1:
+        alike = problem.with_size(len(chosen))
+        (ranked,) = session.search([alike], replace(close, proof=False), known=[chosen])
+    rows = _search_sizes(session, candidates, tree, k_max)
+    if ranked is not None and session.choice(tree) == chosen:
+        answer = session.with_runners_up(tree, ranked)
+    else:
+        answer = session.answer(tree)
+
+    model = candidates.model(len(answer.units), answer, criterion)
+    proved = answer.result.gap <= close.gap
+    sizes: list[Model | None] = [None] * candidates.smallest
+    for k, row in enumerate(rows, start=candidates.smallest):
+        other = candidates.model(k, listed := session.answer(row), criterion)
+        beaten = proved or _cannot_win(tree, listed, k - candidates.smallest)
+        sizes.append(model if k == model.k else replace(other, ruled_out=beaten))
+    assert model.score is not None
     return Selection(
         model=model,
-        sizes=sizes,
+        sizes=tuple(sizes),
         method=name,
         alpha=candidates.alpha,
         proved=proved,
-        interrupted=was_interrupted(*results),
+        interrupted=session.limits.reached is Status.INTERRUPTED,
         prepared=candidates.prepared,
-        problem=candidates.problem(k),
-        runners_up=tuple(map(candidates.runner_up, model.result.alternatives)),
-        best_of_all=proved and contest.beats_every_subset(results, k),
+        problem=problem,
+        runners_up=candidates.runners_up(answer, criterion),
+        score_bound=criterion.score_bound(answer.merit_bound, model.score),
         crowded=candidates.crowded,
-        at_k_max=k == k_max < candidates.smallest + candidates.n_free,
+        at_k_max=model.k == k_max and model.k < candidates.smallest + candidates.n_free,
+        dependent=candidates.dependent(family),
     )
 
 
-class Contest:
-    """The sizes, ranked by a criterion on what their searches have found so far."""
-
-    def __init__(self, candidates: Candidates, name: str) -> None:
-        self.candidates = candidates
-        candidates.expect_many_subsets()
-        prepared = candidates.prepared
-        variance = math.nan
-        if name == "cp":
-            misfit, n_parameters = candidates.full_fit() or (prepared.total, prepared.intercept)
-            variance = misfit / max(prepared.n - n_parameters, 1)
-        self.criterion = Criterion(
-            name, prepared.n, prepared.total, prepared.intercept, candidates.n_free, variance
-        )
-
-    def loss(self, result: Result, discount: float = 1.0) -> float:
-        return self.criterion.loss(2 * result.objective * discount, *self._counts(result))
-
-    def leader(self, results: Results) -> int:
-        """The size with the lowest loss; the smallest of those that tie up to rounding."""
-        found = {k: result for k, result in enumerate(results) if result is not None}
-        least = min(map(self.loss, found.values()))
-        return min(k for k, result in found.items() if self.loss(result, 1 - _ROUNDING) <= least)
-
-    def ceilings(self, results: Results) -> list[float]:
-        """For each size, the objective at or above which none of its subsets beats the leader."""
-        if all(result is None for result in results):
-            return [math.inf] * len(results)
-        leader = self.leader(results)
-        loss = self._loss_of(results, leader)
-        return [
-            math.inf if k == leader else self._ceiling(loss, *self._least_counts(k))
-            for k in range(len(results))
-        ]
-
-    def cannot_win(self, result: Result, k: int, loss: float) -> bool:
-        """Whether the best subset of size k, known or not, is shown not to get below this loss."""
-        if self._reaches(result, self._ceiling(loss, *self._least_counts(k))):
-            return True
-        known = result.gap <= TOLERANCE
-        return known and self._reaches(result, self._ceiling(loss, *self._counts(result)))
-
-    def open_sizes(self, results: Results, leader: int) -> list[int]:
-        loss = self._loss_of(results, leader)
-        return [
-            k
-            for k, result in enumerate(results)
-            if result is not None and k != leader and not self.cannot_win(result, k, loss)
-        ]
-
-    def beats_every_subset(self, results: Results, leader: int) -> bool:
-        """Also those that fit worse than the best of their size, but have fewer parameters."""
-        loss = self._loss_of(results, leader)
-        return all(
-            self._reaches(result, self._ceiling(loss, *self._least_counts(k)))
-            for k, result in enumerate(results)
-            if result is not None
-        )
-
-    def models(self, results: Results, leader: int) -> tuple[Model | None, ...]:
-        contenders = {leader, *self.open_sizes(results, leader)}
-        return tuple(
-            None
-            if result is None
-            else replace(
-                self.candidates.model(k, result),
-                score=self.criterion.value(self.loss(result)),
-                ruled_out=k not in contenders,
-            )
-            for k, result in enumerate(results)
-        )
-
-    def _loss_of(self, results: Results, k: int) -> float:
-        result = results[k]
-        assert result is not None
-        return self.loss(result)
-
-    def _counts(self, result: Result) -> tuple[int, int]:
-        support = result.support
-        return self.candidates.n_parameters(support), self.candidates.n_chosen(support)
-
-    def _least_counts(self, k: int) -> tuple[int, int]:
-        k = max(k, self.candidates.smallest)
-        return self.candidates.fewest_parameters(k), k - self.candidates.smallest
-
-    def _ceiling(self, loss: float, n_parameters: int, n_chosen: int) -> float:
-        return self.criterion.misfit_at(loss, n_parameters, n_chosen) / 2
-
-    def _reaches(self, result: Result, ceiling: float) -> bool:
-        return result.lower_bound >= ceiling * (1 - TOLERANCE) - self.criterion.floor / 2
+def _search_sizes(
+    session: Session, candidates: Candidates, tree: Tree, k_max: int | None
+) -> list[Tree]:
+    """The best-fitting subset of each size. One may improve a choice that is not proved."""
+    chosen, smallest = session.choice(tree), candidates.smallest
+    if k_max is None:
+        wanted = max(smallest + MOST_LISTED, len(chosen) + _LISTED_PAST_CHOICE)
+        k_max = min(wanted, smallest + candidates.n_free)
+    rows = session.search(
+        [candidates.problem(k) for k in range(smallest, k_max + 1)],
+        best_only(session.settings),
+        known=[chosen],
+        ticks=max(tree.work, _TABLE_TICKS),
+    )
+    for row in () if tree.finished else rows:
+        tree.incumbents.offer(session.family, row.incumbents.best.units)
+    return rows
 
 
-def _search(contest: Contest, k_max: int, settings: Settings, clock: Clock) -> tuple[Results, int]:
-    """The result for each size, and the chosen size."""
-    candidates, plain = contest.candidates, best_only(settings)
-    share = 0.6 if wants_more_than_the_best(settings) else 1.0
-    problem = candidates.problem(k_max)
-    results = list(solve_sizes(problem, clock.allot(plain, share), contest.ceilings))
-
-    def revisit(k: int, allotted: Settings) -> None:
-        earlier = results[k]
-        assert earlier is not None
-        results[k] = search_again(candidates.problem(k), earlier, allotted)
-
-    # A leader can give way to a subset that fits better but has more parameters. That raises the
-    # ceilings, and sizes left under the old ones are in the running again.
-    skipped = {k for k, result in enumerate(results) if result and _was_skipped(result, settings)}
-    finished: set[int] = set()
-    while True:
-        leader = contest.leader(results)
-        if was_interrupted(*results):
-            return results, leader
-        reopened = [k for k in (leader, *contest.open_sizes(results, leader)) if k in skipped]
-        if reopened and clock.remaining:
-            skipped.remove(reopened[0])
-            revisit(reopened[0], clock.allot(plain, share / len(reopened)))
-        elif wants_more_than_the_best(settings) and leader not in finished:
-            finished.add(leader)
-            revisit(leader, clock.allot(settings))
-        else:
-            return results, leader
-
-
-def _was_skipped(result: Result, settings: Settings) -> bool:
-    return result.status is Status.NODE_LIMIT and settings.node_limit is None
+def _cannot_win(tree: Tree, row: Answer, chosen: int) -> bool:
+    """Whether the bound on this size's fit keeps all its subsets from beating the choice."""
+    least = tree.price.least_merit(row.result.lower_bound / tree.family.scale, chosen, chosen, 0.0)
+    return least >= tree.incumbents.cutoff

@@ -14,7 +14,7 @@ class Specification:
     """The model, apart from its size. Fits minimise Σ wᵢ(yᵢ − b − xᵢβ)² + alpha·‖β‖².
 
     With `scale`, alpha applies to the coefficients of centred columns of unit length. `include`,
-    `exclude` and `groups` are those of `solve`.
+    `exclude` and `groups` are those of `solve`, and `counts` is that of `prepare`.
     """
 
     alpha: float = 0.0
@@ -23,11 +23,12 @@ class Specification:
     include: Sequence[int] | None = None
     exclude: Sequence[int] | None = None
     groups: Sequence[Hashable] | None = None
+    counts: bool | None = None
 
     def prepare(self, data: Data) -> Prepared:
-        return prepare(data, intercept=self.intercept, scale=self.scale)
+        return prepare(data, intercept=self.intercept, scale=self.scale, counts=self.counts)
 
-    def problem(self, prepared: Prepared, k: int) -> Problem:
+    def problem(self, prepared: Prepared, k: int | None) -> Problem:
         """The problem that the solver is given, and that a proof is about."""
         return make_problem(
             prepared.X,
@@ -51,6 +52,7 @@ class RunnerUp(FrozenArrays):
     objective: float
     rss: float
     r2: float
+    score: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +67,7 @@ class Model(FrozenArrays):
         n_parameters: The independent coefficients, the intercept among them.
         result: The search's own result, on the transformed data.
         score: The criterion's value or the mean CV error; None for a size that was given.
-        ruled_out: Whether the bounds show that this size cannot win. Its search may then have
-            been left early, so that `result.status` is not `optimal`.
+        ruled_out: Whether the bounds show that this size cannot win.
     """
 
     k: int
@@ -110,16 +111,16 @@ class Selection:
             the size was given.
         method: "fixed", "cv", or the criterion's name.
         alpha: The ridge penalty of the models.
-        proved: `model` is the best subset of its size, and the best subset of no other size in
-            `sizes` scores better. Under CV: every search, in the folds too, is optimal.
-        best_of_all: No subset at all of these sizes has a better criterion. This can be false
-            while `proved` is true only when groups differ in their numbers of parameters.
+        proved: No allowed subset has a better criterion. For a given size: none fits better.
+            Under CV: every search, in the folds too, is optimal.
+        score_bound: No allowed subset has a better criterion than this.
+        dependent: The columns taken as combinations, each with those that span it, if known.
         interrupted: Ctrl-C cut the work short.
         crowded: There are too few rows for the columns for BIC, AIC, Cp or adjusted R² to hold.
         at_k_max: The largest size tried won, and there are larger ones.
         runners_up: The next best subsets of the chosen size, in order. They are proved when
             `model.result.status` is `optimal`.
-        problem: What the solver was given for the chosen size; `model.result.proof` is about it.
+        problem: What the solver was given for `model`; `model.result.proof` is about it.
     """
 
     model: Model
@@ -131,7 +132,8 @@ class Selection:
     prepared: Prepared = field(repr=False)
     problem: Problem = field(repr=False)
     runners_up: tuple[RunnerUp, ...] = ()
-    best_of_all: bool = False
+    score_bound: float | None = None
     crowded: bool = False
     at_k_max: bool = False
     cross_validation: CrossValidation | None = field(default=None, repr=False)
+    dependent: dict[int, tuple[int, ...]] = field(default_factory=dict)

@@ -10,17 +10,11 @@ import numpy as np
 
 from exactsubset.numerics.compiling import load_kernels
 from exactsubset.problem import Floats, check_nonnegative
-from exactsubset.result import GAP_FLOOR, Result, Status
+from exactsubset.result import Status
+from exactsubset.search.session import open_session, solve_sizes
 from exactsubset.search.settings import Settings
-from exactsubset.search.sizes import solve_sizes
 from exactsubset.selection.candidates import Candidates
-from exactsubset.selection.fitting import (
-    Clock,
-    best_only,
-    search_again,
-    wants_more_than_the_best,
-    was_interrupted,
-)
+from exactsubset.selection.fitting import Clock, best_only
 from exactsubset.selection.folds import Folds
 from exactsubset.selection.outcome import CrossValidation, Selection, Specification
 from exactsubset.workers import connect, map_items, slot_count, stop_if_asked
@@ -30,6 +24,7 @@ from exactsubset.workers import connect, map_items, slot_count, stop_if_asked
 ALL_SIZES_UP_TO = 40
 DEFAULT_MOST_FREE = 20
 _FOLDS_SHARE = 0.75
+_CHOSEN_SHARE = 0.7  # of the time that they leave
 
 
 def choose_by_cv(
@@ -67,14 +62,25 @@ def choose_by_cv(
         candidates = Candidates(prepared, replace(specification, alpha=grid[row]))
         if interrupted:
             clock = Clock(replace(settings, time_limit=0))
-        results = _refit(candidates, k, k_max, settings, clock)
-
-    candidates.expect_many_subsets()
+        with open_session(candidates.problem(k_max), clock.allot(settings)) as session:
+            (chosen,) = session.solve(
+                [candidates.problem(k)], seconds=session.moment(_CHOSEN_SHARE)
+            )
+            problems = [candidates.problem(size) for size in range(candidates.smallest, k_max + 1)]
+            rows = session.search(problems, best_only(settings), known=[chosen.units])
+            answers = {
+                size: session.answer(row) for size, row in enumerate(rows, candidates.smallest)
+            }
+    if (
+        answers[k].result.objective >= chosen.result.objective * (1 - settings.gap)
+        or settings.proof
+    ):
+        answers[k] = chosen
     sizes = tuple(
-        None
-        if result is None
-        else replace(candidates.model(size, result), score=float(table.errors[row, size]))
-        for size, result in enumerate(results)
+        replace(candidates.model(size, answers[size]), score=float(table.errors[row, size]))
+        if size in answers
+        else None
+        for size in range(k_max + 1)
     )
     model = sizes[k]
     assert model is not None
@@ -86,13 +92,14 @@ def choose_by_cv(
         method="cv",
         alpha=grid[row],
         proved=table.proved and model.result.gap <= settings.gap,
-        interrupted=interrupted or was_interrupted(*results),
+        interrupted=interrupted or session.limits.reached is Status.INTERRUPTED,
         prepared=prepared,
         problem=candidates.problem(k),
-        runners_up=tuple(map(candidates.runner_up, model.result.alternatives)),
+        runners_up=candidates.runners_up(answers[k]),
         crowded=candidates.crowded,
         at_k_max=k == k_max < candidates.smallest + candidates.n_free,
         cross_validation=table,
+        dependent=candidates.dependent(session.family),
     )
 
 
@@ -127,9 +134,9 @@ def _score_fold(study: _Study, task: tuple[int, float, Settings, bool]) -> _Scor
     specification = replace(study.specification, alpha=alpha)
     prepared = specification.prepare(study.folds.training(fold))
     results = solve_sizes(specification.problem(prepared, study.k_max), settings)
-    if was_interrupted(*results):
-        raise KeyboardInterrupt
     found = {k: result for k, result in enumerate(results) if result is not None}
+    if any(result.status is Status.INTERRUPTED for result in found.values()):
+        raise KeyboardInterrupt
     coefs, intercepts = zip(*(prepared.restore(r.coef) for r in found.values()), strict=True)
     held_out = study.folds.held_out(fold)
     errors = np.full(study.k_max + 1, np.nan)
@@ -214,24 +221,10 @@ def _pick(table: CrossValidation, one_se: bool) -> tuple[int, int]:
         raise ValueError("the held-out errors are too large for float64; rescale the data")
     best = np.unravel_index(errors.argmin(), errors.shape)
     simplest = errors.min(axis=0)[np.isfinite(errors).any(axis=0)][0]
-    rounding = 1e-10 * errors[best] + GAP_FLOOR * 1e-6 * simplest
+    rounding = 1e-10 * errors[best] + 1e-18 * simplest
     threshold = errors[best] + rounding + (table.standard_errors[best] if one_se else 0.0)
     k = int(np.flatnonzero((errors <= threshold).any(axis=0))[0])
     return int(np.flatnonzero(errors[:, k] <= errors[:, k].min() + rounding)[0]), k
-
-
-def _refit(
-    candidates: Candidates, k: int, k_max: int, settings: Settings, clock: Clock
-) -> list[Result | None]:
-    """Every size on all the data, with most of the effort on the chosen one."""
-    plain = clock.allot(best_only(settings), 0.4)
-    results = list(solve_sizes(candidates.problem(k_max), plain))
-    chosen = results[k]
-    assert chosen is not None
-    unfinished = chosen.status is Status.TIME_LIMIT and clock.remaining > 0
-    if (unfinished or wants_more_than_the_best(settings)) and not was_interrupted(*results):
-        results[k] = search_again(candidates.problem(k), chosen, clock.allot(settings))
-    return results
 
 
 def _check_alphas(alphas: Any) -> tuple[float, ...]:

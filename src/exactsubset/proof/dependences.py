@@ -1,0 +1,94 @@
+"""The dependences that a proof declares, and what is left of them at a node.
+
+Elimination only proposes a node's dependences. Each is then measured against the declared ones, so
+no chain of them can move a column by more than the limit.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from exactsubset.numerics.null_space import SPARE_FIRST, SPARE_LAST, find_spare
+from exactsubset.numerics.precise import PreciseData
+from exactsubset.problem import Indices, Mask, Problem
+from exactsubset.proof.node import Node
+from exactsubset.proof.verdict import require
+
+MOST_COLUMNS = 1600
+# As shares of a column's length: to bound a node, and to pass a subset by for another.
+FURTHEST_MOVE, FURTHEST_REDUNDANT_MOVE = 1e-9, 1e-11
+
+
+class Dependences:
+    def __init__(
+        self, problem: Problem, precise: PreciseData, declared: Sequence[tuple[int, Sequence[int]]]
+    ) -> None:
+        self._rules = rules = problem.rules
+        spare = [column for column, _ in declared]
+        self._columns = np.unique([j for column, basis in declared for j in (column, *basis)])
+        require(len(self._columns) <= MOST_COLUMNS, "the dependences have too many columns")
+        require(not (declared and problem.rho), "under a ridge no column is dependent")
+        bases = {j for _, basis in declared for j in basis}
+        require(len(set(spare) - bases) == len(spare), "a dependence rests on another")
+        self._spare = np.searchsorted(self._columns, spare)
+        self._null = np.zeros((len(spare), len(self._columns) + 1))
+        for row, (column, basis) in zip(self._null, declared, strict=True):
+            sorted_basis = np.unique(np.array(basis, dtype=np.int64))
+            found = precise.combination(column, sorted_basis, often=False)
+            require(found, f"column {column} is not a combination of the columns given")
+            assert found is not None
+            row[np.searchsorted(self._columns, sorted_basis)] = -found.weights
+            row[np.searchsorted(self._columns, column)], row[-1] = 1.0, found.error
+        self._ties = []
+        used = self._null[:, :-1] != 0
+        for column, row, error in zip(spare, used, self._null[:, -1], strict=True):
+            unit, units = int(rules.unit_of[column]), rules.unit_of[self._columns[row]]
+            alone = (used[:, row].sum(axis=0) == 1).all() and (rules.widths[units] == 1).all()
+            allowed = unit not in rules.included and not np.isin(units, rules.excluded).any()
+            cheap = rules.costs[units].max() <= rules.costs[unit]
+            if alone and allowed and cheap and error <= FURTHEST_REDUNDANT_MOVE:
+                self._ties.append((unit, set(units.tolist())))
+
+    def __bool__(self) -> bool:
+        return bool(len(self._null))
+
+    def split(
+        self, columns: Indices, first: Mask, limit: float = FURTHEST_MOVE
+    ) -> tuple[Mask, Mask]:
+        """Of these sorted columns, some that the others span; and the others that they need.
+
+        The spare ones are taken from `first` where that can be done.
+        """
+        spare, needed = np.zeros(len(columns), dtype=bool), np.zeros(len(columns), dtype=bool)
+        if not self:
+            return spare, needed
+        _, places, own = np.intersect1d(self._columns, columns, True, return_indices=True)
+        roles = np.zeros(len(self._columns), dtype=np.int64)
+        roles[places] = np.where(first[own], SPARE_FIRST, SPARE_LAST)
+        rows, pivots = np.empty_like(self._null), self._spare.copy()
+        count = find_spare(self._null, roles, rows, pivots, np.empty_like(roles))[0]
+        rows, pivots = rows[:count, :-1] * (roles > 0), pivots[:count]
+        entries = rows[np.arange(count), pivots]
+        rows[:, pivots] = np.diag(entries)
+        # A row is a sum of the declared ones, but for a remainder that is measured here.
+        shares, declared = rows[:, self._spare], self._null[:, :-1]
+        rounding = (len(declared) + 2) * 2.0**-53 * np.abs(declared).sum(axis=1)
+        lengths = np.abs(rows - shares @ declared).sum(axis=1)
+        lengths += np.abs(shares) @ (self._null[:, -1] + rounding)
+        good = lengths < limit * np.abs(entries)
+        is_spare = np.zeros(len(roles), dtype=bool)
+        is_spare[pivots[good]] = True
+        spare[own], needed[own] = is_spare[places], (rows[good].any(axis=0) & ~is_spare)[places]
+        return spare, needed
+
+    def dominated(self, node: Node) -> bool:
+        """Whether each subset spans the same as one that is no dearer and lacks one of its units."""
+        taken = set(node.taken)
+        if any(unit in taken and len(members - taken) <= 1 for unit, members in self._ties):
+            return True
+        columns, units = node.live[node.inside], node.units[node.inside]
+        spare, needed = self.split(columns, np.ones(len(columns), dtype=bool))
+        for unit in np.setdiff1d(units[spare | needed], self._rules.included):
+            if self.split(columns, units == unit, FURTHEST_REDUNDANT_MOVE)[0][units == unit].all():
+                return True
+        return False

@@ -1,0 +1,127 @@
+"""What a proof claims, read from JSON that may be damaged or hostile."""
+
+import json
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+from exactsubset.problem.criteria import CRITERIA, Criterion
+from exactsubset.proof.container import MAX_UNPACKED_BYTES
+from exactsubset.proof.verdict import ProofError, require
+
+# What version 1 leaves unsaid.
+_SINCE_VERSION_2: dict[str, Any] = {
+    "intercept": None,
+    "penalty": 0.0,
+    "costs": None,
+    "budget": None,
+    "criterion": None,
+    "dependences": [],
+}
+
+
+@dataclass(frozen=True)
+class Header:
+    """Only the types have been checked. docs/proof-format.md gives the meanings."""
+
+    rows: int
+    columns: int
+    fingerprint: str
+    k: int | None
+    rho: float
+    groups: tuple[int, ...] | None
+    include: tuple[int, ...]
+    exclude: tuple[int, ...]
+    intercept: float | None
+    penalty: float
+    costs: tuple[float, ...] | None
+    budget: float | None
+    criterion: Criterion | None
+    dependences: tuple[tuple[int, tuple[int, ...]], ...]
+    support: tuple[int, ...]
+    coef: tuple[float, ...]
+    objective: float
+    lower_bound: float
+    packed: int
+    unpacked: int
+    metadata: dict[str, Any]
+
+
+def parse_header(text: bytes, version: int) -> Header:
+    try:
+        found = json.loads(text.decode(), parse_constant=_refuse_constant)
+    except (ValueError, RecursionError):
+        raise ProofError("the header was altered: it is not JSON with finite numbers") from None
+    unsaid = _SINCE_VERSION_2 if version == 1 else {}
+    names = {field.name for field in fields(Header)} - unsaid.keys()
+    require(isinstance(found, dict) and found.keys() == names, "the header's fields were altered")
+    found |= unsaid
+
+    def check(name: str, valid: object) -> None:
+        require(valid, f"the header has an impossible value of {name!r}")
+
+    def given(*names: str) -> list[str]:
+        return [name for name in names if found[name] is not None]
+
+    def are_columns(listed: object) -> bool:
+        if not (isinstance(listed, list) and len(listed) <= found["columns"]):
+            return False
+        return all(_is_count(entry) and entry < found["columns"] for entry in listed)
+
+    for name in ("rows", "columns", "packed", "unpacked", *given("k")):
+        check(name, _is_count(found[name]))
+    for name in ("rho", "penalty", "objective", "lower_bound", *given("budget", "intercept")):
+        signed = name in ("lower_bound", "intercept")
+        check(name, _is_number(found[name]) and (signed or found[name] >= 0))
+        found[name] = float(found[name])
+    for name in ("include", "exclude", "support", *given("groups")):
+        check(name, are_columns(found[name]))
+        found[name] = tuple(found[name])
+    for name in ("coef", *given("costs")):
+        check(name, isinstance(found[name], list) and all(map(_is_number, found[name])))
+        found[name] = tuple(map(float, found[name]))
+    check("support", list(found["support"]) == sorted(set(found["support"])))
+    check("coef", len(found["coef"]) == len(found["support"]))
+    check("fingerprint", isinstance(found["fingerprint"], str))
+    check("metadata", isinstance(found["metadata"], dict))
+    check("dependences", isinstance(found["dependences"], list))
+    for entry in found["dependences"]:
+        check("dependences", isinstance(entry, list) and len(entry) == 2)
+        check("dependences", are_columns(entry[:1]) and are_columns(entry[1]))
+    found["dependences"] = tuple((column, tuple(basis)) for column, basis in found["dependences"])
+    if found["criterion"] is not None:
+        check("criterion", _is_criterion(found["criterion"]) and not found["penalty"])
+        found["criterion"] = Criterion(**found["criterion"])
+    require(
+        found["unpacked"] <= MAX_UNPACKED_BYTES,
+        f"the records unpack past the limit of {MAX_UNPACKED_BYTES} bytes",
+    )
+    return Header(**found)
+
+
+def _is_criterion(value: Any) -> bool:
+    if not isinstance(value, dict) or value.keys() != {field.name for field in fields(Criterion)}:
+        return False
+    positive = (value[name] for name in ("n", "total", "variance", "floor"))
+    return (
+        isinstance(value["name"], str)
+        and value["name"] in CRITERIA
+        and type(value["intercept"]) is bool
+        and _is_count(value["n_free"])
+        and all(type(number) is float and 0 < number < math.inf for number in positive)
+        and value["n"] >= 1
+    )
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(name)
+
+
+def _is_count(value: object) -> bool:
+    return type(value) is int and value >= 0
+
+
+def _is_number(value: Any) -> bool:
+    return (type(value) is float and math.isfinite(value)) or (
+        type(value) is int and value.bit_length() < 1024
+    )

@@ -1,0 +1,99 @@
+"""What the tree asks of a family: how well a subset fits, and bounds on how well any can."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from exactsubset.problem import Floats, Indices, Mask
+from exactsubset.search.workspace import Workspace
+
+if TYPE_CHECKING:
+    from exactsubset.search.incumbents import Incumbents
+    from exactsubset.search.limits import Limits
+    from exactsubset.search.node import Node
+    from exactsubset.search.tree import Tree
+    from exactsubset.search.visit import Ledger, Visit
+
+Units = tuple[int, ...]  # sorted
+
+
+class Evaluation(NamedTuple):
+    """One subset's fit, as a share of the family's scale."""
+
+    fit: float
+    rank: int
+    needless: Units = ()  # those of its units that add nothing to the rank
+    slack: float = 0.0  # what rounding alone could leave of a perfect fit
+
+
+class Solution(NamedTuple):
+    """One subset's model, with its fit and slack in the data's own units."""
+
+    coef: Floats  # for all of X's columns
+    intercept: float
+    evaluation: Evaluation
+
+
+class Family(Workspace, ABC):
+    """The search measures fits and merits as shares of `scale`, the fit of the empty model."""
+
+    scale: float
+
+    @abstractmethod
+    def visit(self, ledger: "Ledger", node: "Node") -> "Visit":
+        """A node's turn, which knows this family's ladder of bounds."""
+
+    @abstractmethod
+    def evaluate(self, units: Units, accuracy: float) -> Evaluation:
+        """A fit that the subset reaches, with a relative error below `accuracy`."""
+
+    @abstractmethod
+    def examine(self, units: Units) -> tuple[Evaluation, float, int]:
+        """The subset's fit as exactly as can be, a bound that it is not below, and the ticks."""
+
+    @abstractmethod
+    def solve(self, units: Units) -> Solution: ...
+
+    @abstractmethod
+    def improve(
+        self, incumbents: "Incumbents", start: Iterable[int], rounds: int, seed: int = 0
+    ) -> int:
+        """Offer what local search finds from these units, in so many rounds. Returns the ticks."""
+
+    @abstractmethod
+    def grow(self, units: Units, size: int) -> list[int]:
+        """These units, and then those that forward selection adds, up to this size."""
+
+    def describe(self, units: Units, columns: Indices, kept: Mask, fit: float) -> Evaluation:
+        """Of a subset whose `kept` columns span it. Under a ridge even a duplicate counts."""
+        if self.problem.rho:
+            kept = self.data.nonzero[columns]
+        if kept.all():
+            return Evaluation(fit, len(columns))
+        needed = {*self.rules.unit_of[columns[kept]].tolist(), *self.rules.included.tolist()}
+        return Evaluation(fit, int(kept.sum()), tuple(u for u in units if u not in needed))
+
+    def essential(self, units: Units, rank: int) -> Units:
+        """The subset of this rank less units that the others span, the last ones first."""
+        for unit in reversed(units):
+            spare = np.count_nonzero(self.data.nonzero[self.rules.columns_of(units)]) > rank
+            empty = not self.data.nonzero[self.rules.columns_of([unit])].any()
+            if (spare or empty) and unit not in self.rules.included:
+                others = tuple(other for other in units if other != unit)
+                units = others if self.evaluate(others, 1.0).rank == rank else units
+        return units
+
+    def earliest_tie(self, units: Units) -> Units:
+        """The subset reached by swapping columns for earlier ones that seem to fit as well."""
+        return units
+
+    def search_jointly(
+        self,
+        trees: Sequence["Tree"],
+        limits: "Limits",
+        ticks: float,
+        report: Callable[[], None],
+    ) -> None:
+        """Close those trees of a path that one search can settle together, if there are any."""

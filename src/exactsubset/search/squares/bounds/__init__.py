@@ -1,0 +1,22 @@
+"""The ladder of least squares, in the order in which a node climbs it."""
+
+from exactsubset.search.squares.bounds.dcl import Certificate, Dcl
+from exactsubset.search.squares.bounds.dependence import Dominance, Duplicates, NearDependence
+from exactsubset.search.squares.bounds.last_unit import LastUnit
+from exactsubset.search.squares.bounds.ridge import DenseRidge
+from exactsubset.search.squares.bounds.rss import Projection, Rss
+from exactsubset.search.squares.bounds.wide import DenseFrame, WideRidge
+
+LADDER = (
+    WideRidge(),
+    LastUnit(),
+    DenseFrame(),
+    Duplicates(),
+    Dominance(),
+    DenseRidge(),
+    Certificate(),
+    Projection(),
+    NearDependence(),
+    Rss(),
+    Dcl(),
+)

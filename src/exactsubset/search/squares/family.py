@@ -1,0 +1,79 @@
+"""Least squares with an optional ridge, as the tree sees it. Fits are shares of ½yᵀy."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from exactsubset.numerics.precise import Fit
+from exactsubset.problem import Indices, Problem
+from exactsubset.search.family import Evaluation, Family, Solution, Units
+from exactsubset.search.incumbents import Incumbents
+from exactsubset.search.limits import Limits
+from exactsubset.search.local import fill
+from exactsubset.search.node import Node
+from exactsubset.search.squares import heuristics, joint
+from exactsubset.search.squares.bounds import LADDER
+from exactsubset.search.squares.fitting import fit_by_gram, refine
+from exactsubset.search.squares.visit import SquaresVisit
+from exactsubset.search.tree import Tree
+from exactsubset.search.visit import Ledger, Visit
+
+_VISIBLE_SLACK = 1e-4  # a fit above this share of the scale is beyond any rounding
+
+
+class LeastSquares(Family):
+    def __init__(self, problem: Problem, should_stop: Callable[[], bool]) -> None:
+        super().__init__(problem, should_stop)
+        self.scale = 0.5 * self.data.y_length**2 or 1.0
+
+    def visit(self, ledger: Ledger, node: Node) -> Visit:
+        return SquaresVisit(self, LADDER, ledger, node)
+
+    def evaluate(self, units: Units, accuracy: float) -> Evaluation:
+        columns = self.rules.columns_of(units)
+        fit = fit_by_gram(self, columns)
+        if fit is not None and fit.error <= accuracy * fit.value and self.data.y_length:
+            return self.describe(units, columns, fit.kept, fit.value)
+        return self._evaluation(units, columns, refine(self, columns, fit), self.scale)
+
+    def examine(self, units: Units) -> tuple[Evaluation, float, int]:
+        columns = self.rules.columns_of(units)
+        fit = self.precise.fit(columns, often=len(self.data.y) * len(self.position) ** 2 < 1e7)
+        ticks = 200_000 + 2 * len(self.data.y) * len(columns) ** 2
+        return self._evaluation(units, columns, fit, self.scale), fit.bound / self.scale, ticks
+
+    def solve(self, units: Units) -> Solution:
+        columns, coef = self.rules.columns_of(units), np.zeros(len(self.position))
+        fit = refine(self, columns, fit_by_gram(self, columns))
+        coef[columns] = fit.coef
+        evaluation = self._evaluation(units, columns, fit, 1.0)
+        return Solution(coef, self.problem.intercept_of(coef), evaluation)
+
+    def improve(
+        self, incumbents: Incumbents, start: Iterable[int], rounds: int, seed: int = 0
+    ) -> int:
+        return heuristics.improve(self, incumbents, start, rounds, seed)
+
+    def grow(self, units: Units, size: int) -> list[int]:
+        return fill(heuristics.promising_frame(self, units, size), self.rules, units, size).units
+
+    def earliest_tie(self, units: Units) -> Units:
+        if self.root_frame.gram is None or not self.root_frame.single:
+            return units
+        found = fill(self.root_frame, self.rules, units, len(units), patience=10**6, ties_only=True)
+        return tuple(sorted(found.units))
+
+    def search_jointly(
+        self,
+        trees: Sequence[Tree],
+        limits: Limits,
+        ticks: float,
+        report: Callable[[], None],
+    ) -> None:
+        joint.search_jointly(self, trees, limits, ticks, report)
+
+    def _evaluation(self, units: Units, columns: Indices, fit: Fit, scale: float) -> Evaluation:
+        evaluation = self.describe(units, columns, fit.kept, fit.objective / scale)
+        if fit.objective > _VISIBLE_SLACK * self.scale:
+            return evaluation
+        return evaluation._replace(slack=self.precise.slack(columns, fit.coef) / scale)

@@ -1,0 +1,70 @@
+"""Ways to end a visit with no bound of their own: the compiled RSS search, and a plain branch."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from exactsubset.proof.tape import DEFERRED
+from exactsubset.search.node import Node
+from exactsubset.search.squares.rss.kernel import BLOCKED, FINISHED, SUSPECTS
+from exactsubset.search.squares.rss.subtree import OpenNode
+
+if TYPE_CHECKING:
+    from exactsubset.search.squares.visit import SquaresVisit
+
+SLICE_TICKS = 20_000_000  # how long compiled code runs between looks at the clock
+SPLIT_TICKS = 3e7  # larger subtrees are split, so that the parts get narrower matrices
+
+
+def branch_by_correlation(visit: "SquaresVisit") -> None:
+    squares = visit.frame.correlations[visit.node.free] ** 2
+    visit.branch(int(np.add.reduceat(squares, visit.starts[:-1]).argmax()))
+
+
+def search_subtree(visit: "SquaresVisit") -> None:
+    """Search for a few times the work expected. What is then left becomes the node's children."""
+    ledger, subtree, pieces = visit.ledger, visit.subtree, []
+    assert subtree is not None
+    ticks = max(ledger.tick_budget, 3 * min(visit.cheapest_plan.work, SPLIT_TICKS))
+    subtree.begin(visit.smallest, visit.room)
+    ledger.nodes -= 1  # the kernel counts this node again
+    subtree.ticks, visit.over, started = 0, True, False
+    while True:
+        threshold, prices = visit.prices()
+        # With nothing left to spend, the kernel only moves on to the next open node.
+        left = 0 if ledger.should_stop() and started else ticks - subtree.ticks
+        nodes, started, before = ledger.node_allowance - ledger.nodes, True, ledger.ticks
+        outcome, tokens = subtree.run(prices, int(min(SLICE_TICKS, left)), nodes)
+        ledger.nodes += len(tokens)
+        if visit.tape is not None:
+            pieces.append(tokens.copy())
+        visit.count_closed(threshold)
+        for indices, bound in subtree.suspects() if outcome == SUSPECTS else ():
+            if ledger.should_stop():
+                visit.abandon()
+            else:
+                visit.settle(visit.units[indices], bound)
+        ticks -= ledger.ticks - before
+        if outcome in (FINISHED, BLOCKED) or not len(tokens):
+            break
+    ledger.ticks += subtree.ticks
+    if outcome == BLOCKED:
+        visit.node.warmth = visit.node.warmth._replace(blocked=True)
+    if outcome != FINISHED:
+        visit.children += [_as_node(visit, part) for part in subtree.open_nodes()]
+    if visit.tape is not None:
+        pieces.append(np.full(len(visit.children), DEFERRED, dtype=np.uint16))
+        visit.tape.search(np.concatenate(pieces), subtree.bounded, subtree.precise)
+
+
+def _as_node(visit: "SquaresVisit", part: OpenNode) -> Node:
+    entering, staying = np.zeros(len(visit.units), bool), np.ones(len(visit.units), bool)
+    entering[part.taken], staying[part.decided] = True, False
+    node, chosen = visit.child(entering, staying), visit.chosen + len(part.taken)
+    price = visit.price
+    merits = price.least_merits(
+        part.fit, chosen * price.least_rank, chosen, price.spend(node.taken)
+    )
+    node.bounds = np.fmax(node.bounds, merits)
+    node.warmth = node.warmth._replace(ridge_bound=None)
+    return node

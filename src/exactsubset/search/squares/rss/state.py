@@ -1,0 +1,40 @@
+"""The arrays of a compiled search, and the names of their rows. A unit is a free unit's index."""
+
+from exactsubset.problem import Floats, Indices
+
+# Rows of `lists`. By depth: the unit branched on, whether it is in; the most units of a subset that
+# can still win; the backward and forward levels; a bound on the rank; the basis in use.
+UNIT, TAKEN, TOP, DROPPED, ADDED, RANK, BASIS = range(7)
+# The columns that are in, and other lists.
+PATH, MEMBERS, SUSPECT, COUNTERS, FIRST_LEVEL, N_ENTANGLED = range(7, 13)
+# Ties. By unit, its set or −1. By set, how many of its units are not in, and its spare one or −1.
+TIE, TIE_MISSING, TIE_SPARE = range(13, 16)
+ROLES, MARKS, PIVOTS, LIST_ROWS = range(16, 20)  # scratch, for dependences
+
+# Slots of `lists[COUNTERS]`.
+DEPTH, N_TAKEN, NODES, TICKS, N_TOKENS, N_SUSPECTS, AT_LEAF = range(7)
+
+# Rows of `numbers`: by unit, 0 if free and −FAR if not; the RSS by level on each side; by unit, its
+# cost above the cheapest, and how soon to branch on it if it is entangled; the spend by depth.
+HIDDEN, FORWARD_RSS, BACKWARD_RSS, SUSPECT_RSS, EXTRA_COST, PRIORITY, SPEND = range(7)
+CEILING_SHARE = 7  # by unit
+BLUR = 8  # one number: twelve shifts over the determinant of the forced columns
+# From here on two rows for each basis, by unit: the rank that it is sure to add above the least,
+# and how entangled it is.
+EXTRA_RANK, IS_ENTANGLED = 9, 10
+# A unit most of whose columns are in no dependence is dropped without the others, which stay in the
+# basis and weaken the bound a little. Dropping any other entangled unit makes a new basis.
+LENDS, REBASES = 1.0, 2.0
+
+# The fits to beat, as `Price.cutoffs` gives them; the penalty; what is left of the budget; the
+# cheapest unit's cost; the rank that every unit adds; and whether all units take the same.
+Offer = tuple[Floats, float, float, float, int, bool]
+OFFER = "Tuple((f8[:, ::1], f8, f8, f8, i8, b1))"
+
+# Forward, backward, where each unit starts, lists, numbers, a block of scratch; and the null
+# vectors, with scratch of the same shape.
+State = tuple[Floats, Floats, Indices, Indices, Floats, Floats, Floats]
+STATE = (
+    "Tuple((f8[:, :, ::1], f8[:, :, ::1], i8[::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], "
+    "f8[:, :, ::1]))"
+)

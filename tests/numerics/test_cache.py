@@ -1,0 +1,58 @@
+"""The cache of compiled kernels never runs old code, and never stops a run."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+KERNEL = """
+from exactsubset.numerics.compiling import kernel, load_kernels
+from toy.middle import twice
+
+@kernel("i8")
+def outer(x):
+    return twice(x)
+
+load_kernels()
+print(outer(1), sum(outer.stats.cache_hits.values()))
+"""
+MIDDLE = """
+from exactsubset.numerics.compiling import subroutine
+from toy import constants
+
+@subroutine
+def twice(x):
+    return 2 * x * constants.FACTOR
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    (tmp_path / "toy").mkdir()
+    sources = {"__init__": "", "outer": KERNEL, "middle": MIDDLE, "constants": "FACTOR = 1"}
+    for name, source in sources.items():
+        (tmp_path / "toy" / f"{name}.py").write_text(source)
+
+    def call(**variables):
+        command = [sys.executable, "-B", "-c", "import toy.outer"]
+        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache"), **variables}
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip()
+
+    return call
+
+
+def test_a_change_two_imports_away_and_a_damaged_file_both_compile_again(run, tmp_path):
+    assert [run(), run()] == ["2 0", "2 1"]
+    (tmp_path / "toy" / "constants.py").write_text("FACTOR = 5")
+    assert run() == "10 0"
+    (cached,) = tmp_path.glob("cache/**/*.kernel")
+    cached.write_bytes(cached.read_bytes()[:-9])
+    assert run(NUMBA_DISABLE_JIT="1") == "10 0"
+    cached.unlink()
+    cached.mkdir()  # can be neither read nor replaced
+    assert run() == "10 0"
