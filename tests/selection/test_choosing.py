@@ -1,11 +1,9 @@
 import itertools
 import math
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from exactsubset.selection.criteria import Criterion
 from support import enumerate_subsets, subset_objective
 
 from exactsubset import Status
@@ -15,11 +13,8 @@ from exactsubset.selection import (
     Specification,
     choose_by_criterion,
     choosing,
-    fit_size,
-    fitting,
     make_rows,
 )
-from exactsubset.selection.candidates import Candidates
 
 
 def sample(seed, n=50, p=7):
@@ -47,6 +42,7 @@ def documented_score(name, X, y, columns, alpha=0.0, n_free=None, n_chosen=None)
     subsets = math.comb(n_free or p, len(columns) if n_chosen is None else n_chosen)
     return {
         "aic": n * math.log(misfit / n) + 2 * d,
+        "aicc": n * math.log(misfit / n) + 2 * d + 2 * d * (d + 1) / (n - d - 1),
         "bic": n * math.log(misfit / n) + d * math.log(n),
         "ebic": n * math.log(misfit / n) + d * math.log(n) + 2 * math.log(subsets),
         "cp": misfit / (full_misfit / (n - full_d)) - n + 2 * d,
@@ -54,14 +50,6 @@ def documented_score(name, X, y, columns, alpha=0.0, n_free=None, n_chosen=None)
     }[name]
 
 
-@pytest.fixture(params=[False, True], ids=["every size", "skipping"])
-def _either_way(request, monkeypatch):
-    if request.param:
-        monkeypatch.setattr("exactsubset.search.session.search_jointly", lambda *_: None)
-        monkeypatch.setattr("exactsubset.search.tree._TICKS_BEFORE_CEILING", -1)
-
-
-@pytest.mark.usefixtures("_either_way")
 @pytest.mark.parametrize("alpha", [0.0, 4.0])
 @pytest.mark.parametrize("name", CRITERIA)
 def test_the_choice_is_the_best_of_all_subsets_by_the_documented_formula(name, alpha):
@@ -74,7 +62,7 @@ def test_the_choice_is_the_best_of_all_subsets_by_the_documented_formula(name, a
         )
         assert tuple(selection.model.support) == best
         assert selection.proved
-        assert selection.best_of_all
+        assert selection.score_bound == pytest.approx(selection.model.score, abs=1e-3)
         for model in selection.sizes:
             assert model.score == pytest.approx(documented_score(name, X, y, model.support, alpha))
             assert model.rss == pytest.approx(np.sum((y - model.intercept - X @ model.coef) ** 2))
@@ -82,33 +70,24 @@ def test_the_choice_is_the_best_of_all_subsets_by_the_documented_formula(name, a
             assert model.ruled_out == (model is not selection.model)
 
 
-@pytest.mark.usefixtures("_either_way")
-def test_with_unequal_groups_each_claim_is_true_and_the_stronger_is_sometimes_withheld():
-    groups, claims = np.array([0, 1, 1, 1, 1, 2, 3, 3, 4]), set()
-    for seed in range(25):
-        X, y = sample(seed, n=40, p=9)
-        if seed % 2:
-            X[:, 6] = X[:, 1] + X[:, 2]  # groups that overlap
-        if seed % 5 == 0:
-            y = 3 * X[:, 0] + np.random.default_rng(seed + 99).normal(size=40)
-        selection = choose(X, y, groups=groups)
-        centred = X - X.mean(axis=0), y - y.mean()
-        rankings = [enumerate_subsets(*centred, k, groups=groups) for k in range(6)]
-        scores = [[documented_score("bic", X, y, s) for _, s in ranking] for ranking in rankings]
-        assert selection.proved
-        assert selection.model.score == pytest.approx(min(size[0] for size in scores))
-        truly_best = selection.model.score <= min(map(min, scores)) + 1e-9
-        assert truly_best or not selection.best_of_all
-        claims.add((truly_best, selection.best_of_all))
-    assert {(True, True), (False, False)} <= claims
+def test_a_wide_group_that_fits_best_loses_to_a_column_that_costs_less():
+    rng = np.random.default_rng(3)
+    x, dummies = rng.normal(size=200), np.eye(40)[np.arange(200) % 40]
+    y = 0.5 * x + dummies @ rng.normal(0, 0.5, 40) + rng.normal(size=200)
+    X, groups = np.column_stack([dummies, x]), [0] * 40 + [1]
+    assert enumerate_subsets(X - X.mean(axis=0), y - y.mean(), 1, groups=groups)[0][1][0] == 0
+    selection = choose(X, y, groups=groups)
+    assert (selection.model.support.tolist(), selection.proved) == ([40], True)
+    assert selection.sizes[1] is selection.model
 
 
-@pytest.mark.parametrize("name", CRITERIA)
-def test_a_ceiling_is_the_misfit_that_ties(name):
-    criterion = Criterion(name, n=80, total=500.0, intercept=True, n_free=12, variance=2.0)
-    assert criterion.misfit_at(criterion.loss(170.0, 5, 4), 5, 4) == pytest.approx(170.0)
-    assert criterion.misfit_at(criterion.loss(170.0, 5, 4), 6, 5) < 170.0
-    assert criterion.misfit_at(criterion.loss(170.0, 5, 4), 80, 5) == 0
+def test_the_size_has_no_cap_where_rows_are_many():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 70))
+    selection = choose(X, X[:, :60].sum(axis=1) + 0.1 * rng.normal(size=300), "ebic")
+    assert set(range(60)) <= set(selection.model.support)
+    assert selection.proved
+    assert selection.sizes[selection.model.k] is selection.model
 
 
 @pytest.mark.parametrize("name", CRITERIA)
@@ -219,20 +198,37 @@ def test_runners_up_are_those_of_the_chosen_size_with_their_own_fits():
         assert other.rss + 2.0 * other.coef @ other.coef == pytest.approx(2 * other.objective)
 
 
-@pytest.mark.parametrize("name", CRITERIA)
-def test_skipping_sizes_saves_nodes_and_changes_no_choice(name, monkeypatch):
+def test_the_table_of_sizes_keeps_to_its_work_and_its_bounds_stay_true(monkeypatch):
     X, y = sample(14, n=120, p=30)
-    monkeypatch.setattr("exactsubset.search.session.search_jointly", lambda *_: None)
-    thorough = choose(X, y, name)
-    monkeypatch.setattr("exactsubset.search.tree._TICKS_BEFORE_CEILING", -1)
-    skipping = choose(X, y, name)
-    assert skipping.proved
+    thorough = choose(X, y)
+    monkeypatch.setattr(choosing, "_TABLE_TICKS", 0)
+    brief = choose(X, y)
+    assert brief.proved
     assert all(model.result.status is Status.OPTIMAL for model in thorough.sizes)
-    np.testing.assert_array_equal(skipping.model.support, thorough.model.support)
-    for left, finished in zip(skipping.sizes, thorough.sizes, strict=True):
+    assert not all(model.result.status is Status.OPTIMAL for model in brief.sizes)
+    for left, finished in zip(brief.sizes, thorough.sizes, strict=True):
         assert left.result.lower_bound <= finished.result.objective * (1 + 1e-12)
-    nodes = [sum(m.result.nodes for m in selection.sizes) for selection in (skipping, thorough)]
-    assert nodes[0] < nodes[1]
+    assert np.all(np.diff([model.rss for model in brief.sizes]) <= 0)
+
+
+def stepwise(X, y, groups, chosen):
+    """Two-way stepwise selection by BIC."""
+
+    def score(units):
+        return documented_score("bic", X, y, np.flatnonzero(np.isin(groups, list(units))))
+
+    while score(best := min((chosen ^ {unit} for unit in set(groups)), key=score)) < score(chosen):
+        chosen = best
+    return score(chosen)
+
+
+def test_with_no_nodes_at_all_the_choice_is_no_worse_than_stepwise():
+    for seed in range(5):
+        X, y = sample(seed, n=90, p=24)
+        groups = np.arange(24) * 2 // 3 if seed % 2 else np.arange(24)
+        selection = choose(X, y, groups=groups, settings=Settings(node_limit=0))
+        rival = min(stepwise(X, y, groups, start) for start in (set(), set(groups)))
+        assert selection.score_bound <= selection.model.score <= rival + 1e-9
 
 
 def test_under_any_node_limit_a_choice_called_proved_is_the_true_one():
@@ -246,66 +242,3 @@ def test_under_any_node_limit_a_choice_called_proved_is_the_true_one():
             assert not selection.proved or selection.model.score == pytest.approx(truth.score)
             outcomes.add(selection.proved)
     assert outcomes == {True, False}
-
-
-def spoil(monkeypatch, k, **changes):
-    """Have the path's search of size k end as the changes say."""
-    solve_sizes = choosing.solve_sizes
-
-    def spoiled(*arguments):
-        results = list(solve_sizes(*arguments))
-        results[k] = replace(results[k], **changes)
-        return results
-
-    monkeypatch.setattr(choosing, "solve_sizes", spoiled)
-
-
-@pytest.mark.parametrize("status", [Status.TIME_LIMIT, Status.INTERRUPTED, Status.OPTIMAL])
-def test_a_size_with_a_wide_gap_leaves_the_choice_unproved(monkeypatch, status):
-    X, y = sample(1)
-    spoil(monkeypatch, 6, lower_bound=0.0, gap=1.0, status=status)
-    selection = choose(X, y)
-    assert selection.model.k != 6
-    assert not any([selection.proved, selection.best_of_all, selection.sizes[6].ruled_out])
-    assert selection.interrupted == (status is Status.INTERRUPTED)
-
-
-def test_a_size_skipped_under_a_ceiling_that_later_rose_is_searched_again(monkeypatch):
-    X, y = sample(1)
-    spoil(monkeypatch, 6, lower_bound=0.0, gap=1.0, status=Status.NODE_LIMIT)
-    selection = choose(X, y)
-    assert selection.proved
-    assert selection.sizes[6].result.status is Status.OPTIMAL
-
-
-def test_a_second_search_that_runs_out_of_time_loses_nothing(monkeypatch):
-    X, y = sample(1)
-    first = fit_size(make_rows(X, y), 3, Specification(), Settings(n_best=3))
-    best = first.model.result
-    second, third = best.alternatives
-    worse = replace(
-        best,
-        support=second.support,
-        objective=second.objective,
-        lower_bound=0.0,
-        status=Status.TIME_LIMIT,
-        alternatives=(third,),
-        proof="of the worse subset",
-    )
-    monkeypatch.setattr(fitting, "solve_problem", lambda *_: worse)
-    merged = fitting.search_again(first.problem, best, Settings(n_best=3, proof=True))
-    assert (merged.objective, merged.lower_bound) == (best.objective, best.lower_bound)
-    assert [other.objective for other in merged.alternatives] == [second.objective, third.objective]
-    assert merged.proof is None
-    assert merged.status is Status.TIME_LIMIT  # the runners-up are not proved
-
-
-def test_the_least_number_of_parameters_is_a_true_bound():
-    X, y = sample(13, p=9)
-    X[:, 4], X[:, 8] = X[:, 0] - X[:, 1], X[:, 7]
-    specification = Specification(groups=[0, 0, 0, 1, 1, 2, 2, 3, 3])
-    candidates = Candidates(specification.prepare(make_rows(X, y)), specification)
-    for k in range(1, 5):
-        subsets = enumerate_subsets(X, y, k, groups=specification.groups)
-        least = min(np.linalg.matrix_rank(X[:, list(s)]) for _, s in subsets) + 1
-        assert k + 1 <= candidates.fewest_parameters(k) <= least

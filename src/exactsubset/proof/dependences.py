@@ -82,7 +82,7 @@ class Dependences:
         return spare, needed
 
     def dominated(self, node: Node) -> bool:
-        """Whether each subset spans the same as one that is no dearer and lacks one of its units."""
+        """Whether each subset spans the same as one that is no dearer and lacks a unit of it."""
         taken = set(node.taken)
         if any(unit in taken and len(members - taken) <= 1 for unit, members in self._ties):
             return True
