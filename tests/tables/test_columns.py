@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from exactsubset.tables import Kind, resolve_names
-from exactsubset.tables.dates import parse_date
-from exactsubset.tables.spelling import label, parse_number, spell_typed
+from exactsubset.tables.spelling.dates import parse_date
+from exactsubset.tables.spelling.labels import label, spell_typed
+from exactsubset.tables.spelling.numbers import parse_number
 
 
 def lines(delimiter=",", **columns):

@@ -15,7 +15,8 @@ import pyarrow.parquet as pq
 import pytest
 import xlsxwriter
 
-from exactsubset.tables import ReadOptions, TableOptions, limits, read_table, source
+from exactsubset.tables import ReadOptions, TableOptions, limits, read_table
+from exactsubset.tables.formats import source
 
 PLAIN = "a,b,y\n1,5,2\n2,3,4\n4,4,9\n"
 X = [[1, 5], [2, 3], [4, 4]]

@@ -3,7 +3,7 @@
 from exactsubset.selection.data import Data, make_rows
 from exactsubset.selection.folds import Folds, RowFolds, SummaryFolds, k_fold
 from exactsubset.selection.outcome import Specification
-from exactsubset.tables.summaries import summarise
+from exactsubset.tables.design.factors import summarise
 from exactsubset.tables.table import Table
 
 

@@ -1,5 +1,7 @@
 """Users' files as named numeric columns and groups.
 
+A file passes through `formats`, `layout`, `columns` and `design`, in that order.
+
 Bad input of any kind, a missing file included, raises a `ValueError` whose message is ready to
 print. Notices come back as strings. `tables.options` alone loads nothing heavy.
 """
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
     from exactsubset.tables.api import read_new_rows as read_new_rows
     from exactsubset.tables.api import read_table as read_table
     from exactsubset.tables.api import reread_table as reread_table
+    from exactsubset.tables.design.factors import summarise as summarise
     from exactsubset.tables.names import resolve_names as resolve_names
     from exactsubset.tables.options import Missing as Missing
     from exactsubset.tables.options import ReadOptions as ReadOptions
@@ -18,7 +21,6 @@ if TYPE_CHECKING:
     from exactsubset.tables.recipe import Kind as Kind
     from exactsubset.tables.recipe import Predictor as Predictor
     from exactsubset.tables.recipe import Recipe as Recipe
-    from exactsubset.tables.summaries import summarise as summarise
     from exactsubset.tables.table import Chunk as Chunk
     from exactsubset.tables.table import NewRows as NewRows
     from exactsubset.tables.table import Table as Table
@@ -38,7 +40,7 @@ _HOMES = {
     "read_table": "api",
     "reread_table": "api",
     "resolve_names": "names",
-    "summarise": "summaries",
+    "summarise": "design.factors",
 }
 __all__ = sorted(_HOMES)
 

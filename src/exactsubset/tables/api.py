@@ -6,17 +6,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from exactsubset.tables import limits
-from exactsubset.tables.encoder import Encoder
+from exactsubset.tables.columns.reader import ValueReader
+from exactsubset.tables.design.encoder import Encoder
+from exactsubset.tables.design.new_rows import prepare_new_rows
+from exactsubset.tables.design.planning import make_plan
+from exactsubset.tables.design.roles import assign_roles
+from exactsubset.tables.formats.opening import open_sheet
+from exactsubset.tables.formats.sheet import Request
+from exactsubset.tables.formats.source import Source
 from exactsubset.tables.names import NameIndex
-from exactsubset.tables.new_rows import prepare_new_rows
-from exactsubset.tables.opening import open_sheet
 from exactsubset.tables.options import ReadOptions, TableOptions
-from exactsubset.tables.planning import assign_roles, make_plan
 from exactsubset.tables.recipe import Kind, Recipe
-from exactsubset.tables.sheet import Request
-from exactsubset.tables.source import Source
 from exactsubset.tables.table import Chunk, NewRows, Table
-from exactsubset.tables.values import ValueReader
 
 FilePath = str | os.PathLike[str]  # "-" is standard input
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from exactsubset.problem import Floats
 from exactsubset.tables import limits
-from exactsubset.tables.census import Mask, read_weights
+from exactsubset.tables.columns.reader import ValueReader, stray_error
+from exactsubset.tables.design.usage import Mask, read_weights
+from exactsubset.tables.formats.sheet import Block
 from exactsubset.tables.names import quoted
 from exactsubset.tables.recipe import Kind, Predictor, Recipe
-from exactsubset.tables.sheet import Block
-from exactsubset.tables.spelling import is_currency, parse_number
+from exactsubset.tables.spelling.numbers import is_currency, parse_number
 from exactsubset.tables.table import Chunk
-from exactsubset.tables.values import ValueReader, stray_error
 
 UNSEEN = -1.0  # the code of a category that the recipe lacks
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from exactsubset.tables import limits
-from exactsubset.tables.sheet import Request
-from exactsubset.tables.source import Source
+from exactsubset.tables.formats.sheet import Request
+from exactsubset.tables.formats.source import Source
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -6,10 +6,10 @@ from itertools import islice
 from typing import SupportsInt
 
 from exactsubset.tables import limits
-from exactsubset.tables.cells import Cells
+from exactsubset.tables.formats.cells import Cells
 from exactsubset.tables.names import quoted
 from exactsubset.tables.options import ReadOptions
-from exactsubset.tables.spelling import label
+from exactsubset.tables.spelling.labels import label
 
 
 @dataclass(frozen=True)

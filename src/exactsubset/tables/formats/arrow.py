@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from exactsubset.problem import Floats, Indices
-from exactsubset.tables.cells import Cells, DateCells, NumberCells, TextCells
-from exactsubset.tables.dates import MICROSECONDS_A_DAY
-from exactsubset.tables.spelling import COMMON_MISSING
+from exactsubset.tables.formats.cells import Cells, DateCells, NumberCells, TextCells
+from exactsubset.tables.spelling.dates import MICROSECONDS_A_DAY
+from exactsubset.tables.spelling.missing import COMMON_MISSING
 
 _ISO_MOMENT = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?"
 

@@ -9,12 +9,12 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from exactsubset.tables import limits
-from exactsubset.tables.cells import spell_moment
-from exactsubset.tables.layout import Layout, Row, count_expected, is_blank
+from exactsubset.tables.formats.cells import spell_moment
+from exactsubset.tables.formats.sheet import Request, Sheet
+from exactsubset.tables.formats.source import ZIP, Source
+from exactsubset.tables.layout.finding import Layout, Row, count_expected, is_blank
 from exactsubset.tables.names import NameIndex, listing, quoted
-from exactsubset.tables.sheet import Request, Sheet
-from exactsubset.tables.source import ZIP, Source
-from exactsubset.tables.spelling import spell_typed
+from exactsubset.tables.spelling.labels import spell_typed
 
 
 def open_workbook(source: Source, request: Request) -> Sheet:

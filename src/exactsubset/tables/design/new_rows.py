@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from exactsubset.tables.encoder import UNSEEN, Encoder
+from exactsubset.tables.columns.reader import ValueReader
+from exactsubset.tables.columns.survey import Tally, survey_columns
+from exactsubset.tables.design.encoder import UNSEEN, Encoder
+from exactsubset.tables.formats.opening import open_sheet
+from exactsubset.tables.formats.sheet import Request, Sheet
+from exactsubset.tables.formats.source import Source
 from exactsubset.tables.names import NameIndex, counted, listing, quoted
-from exactsubset.tables.opening import open_sheet
 from exactsubset.tables.options import ReadOptions
 from exactsubset.tables.recipe import Kind, Predictor, Recipe
-from exactsubset.tables.sheet import Request, Sheet
-from exactsubset.tables.source import Source
-from exactsubset.tables.survey import Tally, survey_columns
 from exactsubset.tables.table import NewRows
-from exactsubset.tables.values import ValueReader
 
 
 def prepare_new_rows(source: Source, recipe: Recipe, reading: ReadOptions) -> NewRows:

@@ -11,10 +11,10 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from exactsubset.tables import limits
-from exactsubset.tables.decoding import Decoder, Lines
-from exactsubset.tables.layout import Layout, Row, count_expected, is_blank, numeric_share
-from exactsubset.tables.sheet import Block, BlockCache, Request, Sheet
-from exactsubset.tables.source import Source
+from exactsubset.tables.formats.decoding import Decoder, Lines
+from exactsubset.tables.formats.sheet import Block, BlockCache, Request, Sheet
+from exactsubset.tables.formats.source import Source
+from exactsubset.tables.layout.finding import Layout, Row, count_expected, is_blank, numeric_share
 
 _DECLARED = re.compile(r'"?sep=([^\w"])"?[,;\t]*\n', re.IGNORECASE).fullmatch
 _TAIL_LINES = 60  # always left to the csv module, which looks there for totals and notes
@@ -144,7 +144,7 @@ class _Pass:
         bare = self._bare
         if not all(line.strip(bare) for line in lines if line[0] in bare):
             return None
-        from exactsubset.tables.arrow import split_lines
+        from exactsubset.tables.formats.arrow import split_lines
 
         names = self._layout.names
         columns = split_lines(text, self._delimiter, len(names), len(lines))

@@ -8,10 +8,10 @@ import numpy as np
 
 from exactsubset.problem import Floats, Indices
 from exactsubset.tables import limits
-from exactsubset.tables.dates import parse_date
-from exactsubset.tables.identifiers import SAMPLE_SIZE, may_identify
-from exactsubset.tables.sheet import Block, Place
-from exactsubset.tables.values import Numbers, ValueReader
+from exactsubset.tables.columns.identifiers import SAMPLE_SIZE, may_identify
+from exactsubset.tables.columns.reader import Numbers, ValueReader
+from exactsubset.tables.formats.sheet import Block, Place
+from exactsubset.tables.spelling.dates import parse_date
 
 FEW_WORDS = 20  # distinct words are counted just past this
 

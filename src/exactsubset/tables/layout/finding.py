@@ -5,10 +5,12 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import islice, zip_longest
 
-from exactsubset.tables.cells import Cells, TextCells
+from exactsubset.tables.formats.cells import Cells, TextCells
+from exactsubset.tables.formats.sheet import Block, Request, check_width
 from exactsubset.tables.names import counted, listing, loosened, make_unique, quoted, tidy
-from exactsubset.tables.sheet import Block, Request, check_width
-from exactsubset.tables.spelling import is_missing_number, label, looks_numeric
+from exactsubset.tables.spelling.labels import label
+from exactsubset.tables.spelling.missing import is_missing_number
+from exactsubset.tables.spelling.numbers import looks_numeric
 
 Row = tuple[int, list[str]]  # its number in the file, from 1, and its fields
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from exactsubset.problem import Floats, Indices
-from exactsubset.tables.spelling import COMMON_MISSING, spell_typed
+from exactsubset.tables.spelling.labels import spell_typed
+from exactsubset.tables.spelling.missing import COMMON_MISSING
 
 _NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE {mark}]").search for mark in ".,"}
 

@@ -8,18 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from exactsubset.problem import Floats, Indices
-from exactsubset.tables.cells import Cells
-from exactsubset.tables.dates import parse_date
+from exactsubset.tables.formats.cells import Cells
+from exactsubset.tables.formats.sheet import Block, Place, Sheet
 from exactsubset.tables.names import listing, quoted, tidy
 from exactsubset.tables.options import ReadOptions
-from exactsubset.tables.sheet import Block, Place, Sheet
-from exactsubset.tables.spelling import (
-    is_currency,
-    is_missing,
-    is_missing_number,
-    label,
-    parse_number,
-)
+from exactsubset.tables.spelling.dates import parse_date
+from exactsubset.tables.spelling.labels import label
+from exactsubset.tables.spelling.missing import is_missing, is_missing_number
+from exactsubset.tables.spelling.numbers import is_currency, parse_number
 
 _NONE = np.empty(0, dtype=np.int64)
 _MOST_UNITS = 8  # past this, they are words that follow numbers, as in addresses

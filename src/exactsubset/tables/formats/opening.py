@@ -1,7 +1,7 @@
 """Choosing the reader for a file. Each loads its library only when it is needed."""
 
-from exactsubset.tables.sheet import Request, Sheet
-from exactsubset.tables.source import OLD_EXCEL, PARQUET, ZIP, Source
+from exactsubset.tables.formats.sheet import Request, Sheet
+from exactsubset.tables.formats.source import OLD_EXCEL, PARQUET, ZIP, Source
 
 _OTHER_FORMATS = {
     b"ARROW1": "an Arrow (Feather) file",
@@ -25,20 +25,20 @@ _OTHER_FORMATS = {
 def open_sheet(source: Source, request: Request) -> Sheet:
     head = source.head(64)
     if head.startswith((ZIP, OLD_EXCEL)):
-        from exactsubset.tables.workbook import open_workbook
+        from exactsubset.tables.formats.workbook import open_workbook
 
         return open_workbook(source, request)
     if request.options.sheet is not None:
         raise ValueError(f"--sheet is for workbooks, and {source.name} is not one.")
     is_text = head.isascii() and head.decode().translate(dict.fromkeys(b"\t\r\n")).isprintable()
     if head.startswith(PARQUET) and not is_text:
-        from exactsubset.tables.parquet import open_parquet
+        from exactsubset.tables.formats.parquet import open_parquet
 
         return open_parquet(source)
     for magic, what in _OTHER_FORMATS.items():
         start = b"".join(head.split()) if magic in (b'{"', b"[{") else head
         if start.startswith(magic) and not (magic == b"RDX" and is_text):
             raise ValueError(f"{source.name} is {what}. Save the table as CSV, Excel or Parquet.")
-    from exactsubset.tables.delimited import open_delimited
+    from exactsubset.tables.formats.delimited import open_delimited
 
     return open_delimited(source, request)

@@ -10,17 +10,17 @@ from numpy.typing import NDArray
 
 from exactsubset.problem import RESOLUTION, Floats
 from exactsubset.tables import limits
-from exactsubset.tables.kinds import too_many_levels
+from exactsubset.tables.columns.kinds import too_many_levels
+from exactsubset.tables.columns.reader import ValueReader
+from exactsubset.tables.formats.sheet import Block
 from exactsubset.tables.names import quoted
 from exactsubset.tables.recipe import Kind, Predictor
-from exactsubset.tables.sheet import Block
-from exactsubset.tables.values import ValueReader
 
 Mask = NDArray[np.bool_]
 
 
 @dataclass
-class ColumnCensus:
+class ColumnUsage:
     gaps: int = 0  # among the rows that have a target and a weight
     # The rest is of the rows used.
     low: float = math.inf
@@ -35,9 +35,9 @@ class ColumnCensus:
 
 
 @dataclass
-class Census:
-    columns: dict[str, ColumnCensus]
-    target: ColumnCensus = field(default_factory=ColumnCensus)
+class Usage:
+    columns: dict[str, ColumnUsage]
+    target: ColumnUsage = field(default_factory=ColumnUsage)
     no_target: int = 0
     no_weight: int = 0
     zero_weight: int = 0
@@ -45,36 +45,36 @@ class Census:
     used: int = 0
 
 
-def take_census(
+def count_usage(
     reader: ValueReader,
     target: str,
     weights: str | None,
     predictors: Sequence[Predictor],
     fills: bool,
-) -> Census:
-    census = Census({predictor.name: ColumnCensus() for predictor in predictors})
-    for block in reader.sheet.blocks([target, *filter(None, [weights]), *census.columns]):
+) -> Usage:
+    usage = Usage({predictor.name: ColumnUsage() for predictor in predictors})
+    for block in reader.sheet.blocks([target, *filter(None, [weights]), *usage.columns]):
         y = reader.numbers(block, target).values
         weight = np.ones(len(y)) if weights is None else read_weights(reader, block, weights)
         has_target = ~np.isnan(y)
         available = has_target & (weight > 0)
-        census.no_target += int((~has_target).sum())
-        census.no_weight += int((has_target & np.isnan(weight)).sum())
-        census.zero_weight += int((has_target & (weight == 0)).sum())
-        census.available += int(available.sum())
+        usage.no_target += int((~has_target).sum())
+        usage.no_weight += int((has_target & np.isnan(weight)).sum())
+        usage.zero_weight += int((has_target & (weight == 0)).sum())
+        usage.available += int(available.sum())
 
         used = available.copy()
         for predictor in predictors:
             gaps = _gaps(reader, block, predictor) & available
             if n_gaps := int(np.count_nonzero(gaps)):
-                census.columns[predictor.name].gaps += n_gaps
+                usage.columns[predictor.name].gaps += n_gaps
                 used &= ~gaps | fills
-        census.used += int(used.sum())
+        usage.used += int(used.sum())
 
         weight = weight[used]
-        _add_values(census.target, y[used], weight, False)
+        _add_values(usage.target, y[used], weight, False)
         for predictor in predictors:
-            column = census.columns[predictor.name]
+            column = usage.columns[predictor.name]
             if predictor.kind is not Kind.CATEGORY:
                 if fills or not column.varies:
                     _add_values(column, _values(reader, block, predictor)[used], weight, fills)
@@ -86,7 +86,7 @@ def take_census(
                     column.levels[level] += totals[code]
             if len(column.levels) > limits.MOST_LEVELS:
                 raise too_many_levels(predictor.name)
-    return census
+    return usage
 
 
 def read_weights(reader: ValueReader, block: Block, name: str) -> Floats:
@@ -111,7 +111,7 @@ def _gaps(reader: ValueReader, block: Block, predictor: Predictor) -> Mask:
     return np.array([text is None for text in labels])[codes]
 
 
-def _add_values(column: ColumnCensus, values: Floats, weights: Floats, averages: bool) -> None:
+def _add_values(column: ColumnUsage, values: Floats, weights: Floats, averages: bool) -> None:
     if averages:
         present = ~np.isnan(values)
         values, weights = values[present], weights[present]

@@ -8,11 +8,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from exactsubset.tables import limits
-from exactsubset.tables.arrow import is_text, is_usable, typed_cells
-from exactsubset.tables.layout import name_columns
+from exactsubset.tables.formats.arrow import is_text, is_usable, typed_cells
+from exactsubset.tables.formats.sheet import Block, Sheet, check_width
+from exactsubset.tables.formats.source import Source
+from exactsubset.tables.layout.finding import name_columns
 from exactsubset.tables.names import tidy
-from exactsubset.tables.sheet import Block, Sheet, check_width
-from exactsubset.tables.source import Source
 
 
 def open_parquet(source: Source) -> Sheet:

@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 
 from exactsubset.tables import limits
-from exactsubset.tables.identifiers import (
+from exactsubset.tables.columns.identifiers import (
     are_row_numbers,
     is_identifier,
     names_row_names,
     says_identifier,
 )
+from exactsubset.tables.columns.reader import ValueReader, stray_error
+from exactsubset.tables.columns.survey import FEW_WORDS, ColumnSurvey, Tally
 from exactsubset.tables.names import listing, quoted
 from exactsubset.tables.recipe import Kind, Predictor, SetAside
-from exactsubset.tables.spelling import is_currency, looks_numeric
-from exactsubset.tables.survey import FEW_WORDS, ColumnSurvey, Tally
-from exactsubset.tables.values import ValueReader, stray_error
+from exactsubset.tables.spelling.numbers import is_currency, looks_numeric
 
 EMPTY, CONSTANT = "empty", "constant"
 ROW_NAMES, IDENTIFIER, FREE_TEXT = "row names", "an identifier", "free text or an identifier"

@@ -1,0 +1,1 @@
+"""Stage 4: the recipe, and the design matrix that it makes."""

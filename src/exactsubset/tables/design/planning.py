@@ -1,0 +1,200 @@
+"""From a sheet and the user's options to a recipe, with a notice of each decision."""
+
+from dataclasses import dataclass, replace
+
+from exactsubset.tables import limits
+from exactsubset.tables.columns.kinds import CONSTANT, Judge
+from exactsubset.tables.columns.reader import ValueReader
+from exactsubset.tables.columns.survey import ColumnSurvey, survey_columns
+from exactsubset.tables.design.notices import (
+    IGNORED,
+    INCOMPLETE,
+    MISSING_LEVEL,
+    aside_notices,
+    case_notices,
+    gaps_by_column,
+    row_notices,
+    total_notices,
+)
+from exactsubset.tables.design.roles import Roles
+from exactsubset.tables.design.usage import ColumnUsage, Usage, count_usage
+from exactsubset.tables.names import make_unique, quoted
+from exactsubset.tables.options import Missing, TableOptions
+from exactsubset.tables.recipe import Kind, Predictor, Recipe, SetAside
+from exactsubset.tables.spelling.labels import level_order
+
+_CONSTANT_IN_USE = "constant in the rows used"
+
+
+@dataclass(frozen=True)
+class Plan:
+    recipe: Recipe
+    rows_read: int
+    rows_used: int
+    notices: list[str]
+
+
+def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: str) -> Plan:
+    sheet, fills = reader.sheet, options.missing is Missing.FILL
+    aside = {name: f"of the type {kind}" for name, kind in sheet.unusable.items()}
+    aside |= dict.fromkeys(roles.ignored, IGNORED)
+    names = [name for name in sheet.names if name not in aside]
+    surveys, n_rows = survey_columns(reader, names, roles.categorical)
+    if not n_rows:
+        raise ValueError(f"{source} has a header but no rows of data.")
+    judge = Judge(reader, n_rows, {})
+    judge.check_numeric(surveys[roles.target], "target")
+    if roles.weights is not None:
+        judge.check_numeric(surveys[roles.weights], "weights")
+
+    predictors = []
+    for name in names:
+        if name in (roles.target, roles.weights):
+            continue
+        survey = surveys[name]
+        is_coded = name in sheet.declared_categories and survey.numbers > 0
+        if is_coded:
+            survey = survey_columns(reader, [name], [name])[0][name]
+        if name in roles.categorical or (is_coded and len(survey.labels) <= 50):
+            verdict = judge.category(survey)
+        else:
+            verdict = judge.predictor(surveys[name], name in roles.forced)
+        if isinstance(verdict, SetAside):
+            aside[name] = verdict.reason
+        elif verdict.kind is Kind.CATEGORY and _is_one_level(survey) and not fills:
+            aside[name] = CONSTANT
+        else:
+            predictors.append(verdict)
+    _check_forced(roles, aside)
+
+    while True:
+        usage = _complete_usage(surveys, roles, predictors, n_rows, fills) or count_usage(
+            reader, roles.target, roles.weights, predictors, fills
+        )
+        leaving = _leaving(usage, predictors, roles, options.missing)
+        aside |= leaving
+        _check_forced(roles, aside)
+        predictors = [one for one in predictors if one.name not in leaving]
+        # The rows that a column cost come back when it leaves.
+        if fills or not any(usage.columns[name].gaps for name in leaving):
+            break
+
+    notices = aside_notices(sheet, aside)
+    if not predictors:
+        raise ValueError(" ".join(["No column is left to predict with.", *notices]))
+    if not usage.target.varies:
+        raise ValueError(
+            f"The target {quoted(roles.target)} is {usage.target.low:g} in every row used, "
+            "so there is nothing to explain."
+        )
+    kept = [roles.target, roles.weights, *(one.name for one in predictors)]
+    notes = [note for name in kept for note in judge.notes.get(name or "", ())]
+    notices += notes if len(notes) <= 12 else [*notes[:10], f"{len(notes) - 10:,} more such notes."]
+    notices += row_notices(usage, predictors, roles, n_rows, fills)
+    notices += total_notices([surveys[name] for name in kept if name], n_rows)
+    finished = _name_columns([_finish(one, usage.columns[one.name], fills) for one in predictors])
+    notices += case_notices(finished)
+    recipe = Recipe(
+        roles.target,
+        roles.weights,
+        finished,
+        tuple(SetAside(name, aside[name]) for name in sheet.names if name in aside),
+        options.reading,
+        sheet.delimiter,
+        reader.mark,
+    )
+    return Plan(recipe, n_rows, usage.used, notices)
+
+
+def _is_one_level(survey: ColumnSurvey) -> bool:
+    return len(survey.labels) == 1 and not survey.numbers and not survey.markers
+
+
+def _check_forced(roles: Roles, aside: dict[str, str]) -> None:
+    for name in roles.forced:
+        if name in aside:
+            raise ValueError(
+                f"--include names {quoted(name)}, which is {aside[name]} and so can add nothing "
+                "to the model. Take it out of --include."
+            )
+
+
+def _complete_usage(
+    surveys: dict[str, ColumnSurvey],
+    roles: Roles,
+    predictors: list[Predictor],
+    n_rows: int,
+    fills: bool,
+) -> Usage | None:
+    """The usage of a table of numbers with none missing, which needs no pass of its own."""
+    names = [roles.target, *(one.name for one in predictors)]
+    if fills or roles.weights or any(one.kind is not Kind.NUMBER for one in predictors):
+        return None
+    if any(surveys[name].missing for name in names):
+        return None
+    columns = {name: ColumnUsage(0, surveys[name].low, surveys[name].high) for name in names}
+    return Usage(columns, columns.pop(roles.target), available=n_rows, used=n_rows)
+
+
+def _leaving(
+    usage: Usage, predictors: list[Predictor], roles: Roles, missing: Missing
+) -> dict[str, str]:
+    """The predictors that the usage rules out, with the reason. Refuses too few rows."""
+    columns = usage.columns
+    if roles.weights is not None and usage.zero_weight and not usage.available:
+        raise ValueError(f"The weights in {quoted(roles.weights)} are all zero.")
+    if usage.available < 2:
+        needs = " and a positive weight" if roles.weights else ""
+        raise ValueError(
+            f"A fit needs at least 2 rows with a value of {quoted(roles.target)}{needs}, "
+            f"and the table has {usage.available}."
+        )
+    if blank := [name for name in columns if columns[name].gaps == usage.available]:
+        return dict.fromkeys(blank, "empty in the rows that have a target")
+    incomplete = [name for name in columns if columns[name].gaps and name not in roles.forced]
+    if missing is Missing.DROP_COLUMNS and incomplete:
+        return dict.fromkeys(incomplete, INCOMPLETE)
+    used, available = usage.used, usage.available
+    if used < 2 or 10 * used < available or (2 * used < available and used <= len(predictors) + 1):
+        raise ValueError(
+            f"{f'Only {used:,}' if used else 'None'} of the {available:,} rows would remain "
+            f"after dropping those with missing values. The columns at fault, with the rows that "
+            f"each lacks: {gaps_by_column(usage)}. Add --missing fill to fill the gaps, or "
+            "--missing drop-columns to drop these columns, or name the worst in --ignore."
+        )
+
+    def varies(predictor: Predictor) -> bool:
+        column = columns[predictor.name]
+        if predictor.kind is not Kind.CATEGORY:
+            return column.varies
+        return len(column.levels) + (missing is Missing.FILL and column.gaps > 0) > 1
+
+    reason = CONSTANT if used == available and not usage.no_target else _CONSTANT_IN_USE
+    return {one.name: reason for one in predictors if not varies(one)}
+
+
+def _finish(predictor: Predictor, column: ColumnUsage, fills: bool) -> Predictor:
+    if predictor.kind is not Kind.CATEGORY:
+        return replace(predictor, fill=column.mean) if fills else predictor
+    levels = sorted(column.levels, key=level_order)
+    fill = max(levels, key=column.levels.__getitem__) if fills else None
+    if fills and column.gaps:
+        fill = MISSING_LEVEL
+        levels = list(dict.fromkeys([*levels, fill]))
+    return replace(predictor, levels=tuple(levels), fill=fill)
+
+
+def _name_columns(predictors: list[Predictor]) -> tuple[Predictor, ...]:
+    """Dummies are `name=level`. Should one clash, it yields to the file's own names."""
+    dummies = [f"{one.name}={level}" for one in predictors for level in one.levels[1:]]
+    if len(dummies) + len(predictors) > limits.MOST_COLUMNS:
+        raise ValueError(
+            f"The categories make {len(dummies):,} columns, and the limit is "
+            f"{limits.MOST_COLUMNS:,}. Name some text columns in --ignore."
+        )
+    own = [one.name for one in predictors]
+    unique = iter(make_unique([*own, *dummies])[len(own) :])
+    return tuple(
+        replace(one, columns=tuple(next(unique) for _ in one.levels[1:])) if one.levels else one
+        for one in predictors
+    )

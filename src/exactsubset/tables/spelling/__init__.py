@@ -1,0 +1,1 @@
+"""How people write one value. Every stage reads text by these rules."""
