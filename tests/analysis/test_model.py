@@ -41,7 +41,7 @@ def test_an_overflow_is_no_prediction():
     ("change", "words"),
     [
         ({"format": "other"}, "not a model file"),
-        ({"version": 2}, "version 2, which is newer"),
+        ({"version": 3}, "version 3, which is newer"),
         ({"version": "1"}, "no valid version"),
         ({"intercept": None}, "the intercept is missing"),
         ({"intercept": float("nan")}, "not a finite number"),

@@ -6,6 +6,9 @@ import re
 import numpy as np
 import pytest
 
+from exactsubset.analysis.model import Model, save_model
+from exactsubset.tables import Kind, Predictor, Recipe
+
 
 def predictions(text):
     rows = list(csv.DictReader(io.StringIO(text)))
@@ -77,3 +80,37 @@ def test_bad_input(run, model, houses, write_table, tmp_path):
     assert "absent.json" in run("predict", tmp_path / "absent.json", houses).error
     for source in (model, houses):
         assert "it is the input" in run("predict", model, houses, "--output", source).error
+
+
+@pytest.fixture
+def built_model(tmp_path):
+    """Saves the model whose linear predictor is x - 1."""
+
+    def built_model(**fields):
+        recipe = Recipe("y", None, (Predictor("x", Kind.NUMBER, ("x",)),), **fields)
+        save_model(Model(recipe, -1.0, np.ones(1)), tmp_path / "built.json", {})
+        return tmp_path / "built.json"
+
+    return built_model
+
+
+def test_a_binomial_model_gives_probabilities_and_classes(run, built_model, write_table):
+    model = built_model(family="binomial", classes=("no", "=yes"))
+    new = write_table({"x": [0, 3, "", 801, 2], "y": ["no", "=yes", "no", "no", "other"]})
+    outcome = run("predict", model, new)
+    header, *rows = csv.reader(io.StringIO(outcome.out))
+    assert header == ["row", "probability", "class"]
+    assert [row[2] for row in rows] == ["no", "'=yes", "", "'=yes", "'=yes"]
+    assert [float(row[1]) for row in rows[:2]] == pytest.approx(1 / (1 + np.exp([1, -2])))
+    loss = (np.log1p(np.exp([-1, -2])).sum() + 800) / 3
+    assert f"3 rows with a known y: log loss {loss:.6g}, accuracy 66.67%" in outcome.err
+
+
+def test_a_poisson_model_gives_counts_over_the_exposure(run, built_model, write_table):
+    model = built_model(family="poisson", exposure="t")
+    outcome = run("predict", model, write_table({"x": [1, 2, 1], "t": [3, 2, ""], "y": [0, 4, 1]}))
+    assert predictions(outcome.out) == pytest.approx([3, 2 * np.e, np.nan], nan_ok=True)
+    assert f"deviance {2 * (3 + 4 * np.log(2 / np.e) - 4 + 2 * np.e):.6g}" in outcome.err
+    assert "missing values in 't'" in outcome.err
+    assert "needs: 't'" in run("predict", model, write_table({"x": [1, 2]})).error
+    assert "'0' in row 2" in run("predict", model, write_table({"x": [1], "t": [0]})).error

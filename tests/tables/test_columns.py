@@ -133,7 +133,7 @@ def test_lists_of_names_may_hold_commas():
         ({"target": "wieght"}, "--target names 'wieght'.*Did you mean 'weight'"),
         ({"ignore": ("a,wight",)}, "--ignore names 'wight'.*Did you mean 'weight'"),
         ({"target": "zzz"}, "The columns are 'a', 'y'"),
-        ({"target": "g"}, "must be numbers.*'u' in row 2"),
+        ({"target": "g", "family": "gaussian"}, "must be numbers.*'u' in row 2"),
         ({"target": "one"}, "nothing to explain"),
         ({"include": ("y",)}, "is the target"),
         ({"include": ("a",), "ignore": ("a",)}, "both --include and --ignore"),

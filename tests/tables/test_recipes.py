@@ -34,8 +34,8 @@ def predict(save, recipe):
     return predict
 
 
-def test_version_1_is_still_read_and_written(recipe, save):
-    assert recipe.to_json() == FIXTURE
+def test_version_1_is_still_read_and_written(save):
+    assert Recipe.from_json(FIXTURE).to_json() == FIXTURE
     table = reread_table(save(TRAINING), Recipe.from_json(FIXTURE))
     assert table.data.X[2].tolist() == [1125.125, 25, 0, 0, 0, 1, 19756]
     assert table.file_columns == tuple(TRAINING.splitlines()[0].split(";"))
@@ -48,10 +48,12 @@ def places(node, path=()):
             yield from places(node[key], (*path, key))
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("junk", [{"a": 1}, [[]], float("nan"), float("-inf")])
-def test_damage_anywhere_is_refused(junk):
-    for *parents, key in places(FIXTURE):
-        node = damaged = copy.deepcopy(FIXTURE)
+def test_damage_anywhere_is_refused(junk, version, recipe):
+    whole = FIXTURE if version == 1 else recipe.to_json()
+    for *parents, key in places(whole):
+        node = damaged = copy.deepcopy(whole)
         for parent in parents:
             node = node[parent]
         node[key] = junk
@@ -62,7 +64,7 @@ def test_damage_anywhere_is_refused(junk):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade"),
+        ({"version": 3}, "upgrade"),
         ({"target": "size"}, "'size' appears twice"),
         ({"extra": 1}, "unknown field"),
         ({"predictors": [FIXTURE["predictors"][2] | {"levels": ["a"]}]}, "one column for each"),

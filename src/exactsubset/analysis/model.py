@@ -15,7 +15,7 @@ from exactsubset.problem import Floats
 from exactsubset.tables.recipe import Recipe
 
 FORMAT = "exactsubset-model"
-VERSION = 1
+VERSION = 2
 LARGEST_FILE = 256 << 20  # bytes; a model takes some 200 for each coefficient
 
 
@@ -31,19 +31,33 @@ class Model:
     def coefficients(self) -> dict[str, float]:
         return dict(zip(self.recipe.column_names, self.coef.tolist(), strict=True))
 
-    def predict(self, X: Floats) -> Floats:
+    def linear_predictor(self, X: Floats) -> Floats:
         """NaN for a row that holds one, even where its coefficient is 0, or that overflows."""
         with np.errstate(all="ignore"):
-            predictions = self.intercept + X @ self.coef
-        predictions[np.isnan(X).any(axis=1) | np.isinf(predictions)] = np.nan
-        return predictions
+            linear = self.intercept + X @ self.coef
+        linear[np.isnan(X).any(axis=1) | np.isinf(linear)] = np.nan
+        return linear
+
+    def predict(self, X: Floats, exposure: Floats | None = None) -> Floats:
+        """The target's mean: for binomial the event's probability, and for poisson the count."""
+        if (exposure is None) != (self.recipe.exposure is None):
+            raise ValueError(f"this model takes {'an' if exposure is None else 'no'} exposure")
+        linear = self.linear_predictor(X)
+        with np.errstate(all="ignore"):
+            if self.recipe.family == "binomial":
+                odds = np.exp(-np.abs(linear))  # of the less likely class, so at most 1
+                return np.where(linear > 0, 1.0, odds) / (1 + odds)
+            if self.recipe.family == "poisson":
+                counts = np.exp(linear) * (1.0 if exposure is None else exposure)
+                return np.where(np.isinf(counts), np.nan, counts)
+        return linear
 
 
 def save_model(model: Model, path: str | os.PathLike[str], fit: Mapping[str, Any]) -> None:
     """`fit` is a record for people of how the model came about. Nothing reads it back."""
     content = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": model.recipe.version,  # so far, the two have changed together
         "written_by": f"exactsubset {__version__}",
         "intercept": model.intercept,
         "coefficients": model.coefficients,

@@ -1,7 +1,7 @@
 """`exactsubset predict`: apply a saved model to new rows."""
 
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -9,8 +9,12 @@ from exactsubset.cli.outputs import check_outputs
 from exactsubset.cli.printing import notice
 from exactsubset.cli.progress import live_status
 from exactsubset.cli.table_flags import Data, ReadingFlags, takes_table
+from exactsubset.cli.writers import write_text
 from exactsubset.files import write_atomically
 from exactsubset.report.text import counted, number
+
+if TYPE_CHECKING:
+    from exactsubset.analysis.predictions import Score
 
 
 @takes_table
@@ -35,7 +39,7 @@ def predict(
     check_outputs({"--output": output}, [model_file, data])
     with live_status(f"reading {data}"):
         from exactsubset.analysis.model import load_model
-        from exactsubset.analysis.predictions import write_predictions
+        from exactsubset.analysis.predictions import Predictions
         from exactsubset.tables.api import read_new_rows
 
         model = load_model(model_file)
@@ -43,17 +47,26 @@ def predict(
     for message in new.notices:
         notice(message)
 
+    predictions = Predictions(model, new)
     if output is None:
-        tally = write_predictions(model, new, sys.stdout.buffer.write)
+        write_text(sys.stdout.buffer, predictions.types, predictions.batches())
         sys.stdout.buffer.flush()
     else:
         with live_status("predicting"), write_atomically(output) as stream:
-            tally = write_predictions(model, new, stream.write)
-    place = "" if output is None else f" into {output}"
-    notice(f"Predicted {tally.rows - tally.empty:,} of {counted(tally.rows, 'row')}{place}.")
-    if tally.compared:
+            write_text(stream, predictions.types, predictions.batches())
+    score, place = predictions.score, "" if output is None else f" into {output}"
+    notice(f"Predicted {score.rows - score.empty:,} of {counted(score.rows, 'row')}{place}.")
+    if score.compared:
         notice(
-            f"On the {counted(tally.compared, 'row')} with a known {model.recipe.target}: "
-            f"RSS {number(tally.rss)}, "
-            f"root mean square error {number(tally.root_mean_square_error)}."
+            f"On the {counted(score.compared, 'row')} with a known {model.recipe.target}: "
+            f"{_figures(score, model.recipe.family)}."
         )
+
+
+def _figures(score: "Score", family: str) -> str:
+    if family == "binomial":
+        return f"log loss {number(score.log_loss)}, accuracy {number(100 * score.accuracy, 4)}%"
+    if family == "poisson":
+        return f"deviance {number(score.deviance)}"
+    error = number(score.root_mean_square_error)
+    return f"RSS {number(score.deviance)}, root mean square error {error}"

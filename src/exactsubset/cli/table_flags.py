@@ -11,12 +11,13 @@ import typer
 from exactsubset.cli.options import flag
 from exactsubset.cli.printing import notice
 from exactsubset.cli.progress import live_status
-from exactsubset.tables.options import Missing, ReadOptions, TableOptions
+from exactsubset.tables.options import FAMILIES, Missing, ReadOptions, TableOptions
 
 if TYPE_CHECKING:
     from exactsubset.tables.table import Table
 
 COLUMNS = "Columns"
+FAMILY = "The kind of target"
 READING = "Reading the file (detected unless given)"
 
 
@@ -91,6 +92,7 @@ class TableFlags(ReadingFlags):
             missing=self.missing,  # type: ignore[arg-type]  # checked and converted there
             reading=self.reading(),
             stream=stream,
+            **self._family_options(),
         )
         with live_status(f"reading {self.data}"):
             from exactsubset.tables.api import read_table
@@ -99,6 +101,29 @@ class TableFlags(ReadingFlags):
         for message in table.notices:
             notice(message)
         return table
+
+    def _family_options(self) -> dict[str, Any]:
+        return {"family": "gaussian"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitFlags(TableFlags):
+    """With those, the flags of the one command that fits more than least squares."""
+
+    family: Annotated[
+        str | None,
+        flag(FAMILY, "NAME", f"{', '.join(FAMILIES)}. By default binomial for text, or gaussian."),
+    ] = None
+    event: Annotated[
+        str | None, flag(FAMILY, "LEVEL", "For binomial, the class whose probability is modelled.")
+    ] = None
+    exposure: Annotated[
+        str | None, flag(FAMILY, "NAME", "For poisson, the column of time or size at risk.")
+    ] = None
+
+    def _family_options(self) -> dict[str, Any]:
+        family = None if self.family is None else self.family.lower()
+        return {"family": family, "event": self.event, "exposure": self.exposure}
 
 
 def takes_table(command: Callable[..., None]) -> Callable[..., None]:

@@ -60,7 +60,7 @@ def read_new_rows(path: FilePath, recipe: Recipe, reading: ReadOptions | None = 
 
 
 def _names_used(recipe: Recipe) -> list[str]:
-    return [recipe.target, *filter(None, [recipe.weights]), *recipe.names]
+    return [*recipe.outcome_names, *recipe.names]
 
 
 def _table(
@@ -74,8 +74,8 @@ def _table(
     recipe, sheet = encoder.recipe, encoder.reader.sheet
     width = len(recipe.column_names)
     data = None
-    if not _streams(rows_used, width, stream):
-        data = _gather(encoder.complete_rows(), rows_used, width, recipe.weights is not None)
+    if not _streams(rows_used, width, recipe.family, stream):
+        data = _gather(encoder.complete_rows(), rows_used, recipe)
     # A column that was matched in another spelling is listed as the recipe spells it.
     spelling = {column: name for name, column in encoder.column_of.items()}
     return Table(
@@ -90,8 +90,12 @@ def _table(
     )
 
 
-def _streams(n_rows: int, width: int, asked: bool | None) -> bool:
+def _streams(n_rows: int, width: int, family: str, asked: bool | None) -> bool:
     n_cells = n_rows * width
+    if asked and family != "gaussian":
+        raise ValueError(
+            f"--stream is for least squares; a {family} fit needs all its rows at once."
+        )
     can_stream = width <= limits.MOST_STREAMED_COLUMNS
     if asked and not can_stream:
         raise ValueError(
@@ -100,22 +104,33 @@ def _streams(n_rows: int, width: int, asked: bool | None) -> bool:
         )
     is_tall = n_cells > limits.STREAM_PAST_CELLS and n_rows > 4 * width
     if asked or (asked is None and can_stream and is_tall):
+        if family != "gaussian":
+            raise ValueError(
+                f"The table makes {n_rows:,} rows of {width:,} columns. A {family} fit cannot be "
+                f"streamed, and the limit is {limits.STREAM_PAST_CELLS:,} values. Use fewer rows "
+                f"or columns, or add --no-stream to hold up to {limits.MOST_CELLS_IN_MEMORY:,}."
+            )
         return True
     if n_cells > limits.MOST_CELLS_IN_MEMORY:
         raise ValueError(
             f"The table makes {n_rows:,} rows of {width:,} columns, and the limit in memory is "
             f"{limits.MOST_CELLS_IN_MEMORY:,} values. "
-            + ("Use --stream." if can_stream else "Name some columns in --ignore.")
+            + (
+                "Use --stream."
+                if can_stream and family == "gaussian"
+                else "Name some columns in --ignore."
+            )
         )
     return False
 
 
-def _gather(chunks: Iterable[Chunk], n_rows: int, width: int, has_weights: bool) -> Chunk:
+def _gather(chunks: Iterable[Chunk], n_rows: int, recipe: Recipe) -> Chunk:
     whole = Chunk(
-        np.empty((n_rows, width), order="F"),
+        np.empty((n_rows, len(recipe.column_names)), order="F"),
         np.empty(n_rows),
-        np.empty(n_rows) if has_weights else None,
+        None if recipe.weights is None else np.empty(n_rows),
         np.empty(n_rows, dtype=np.int64),
+        None if recipe.exposure is None else np.empty(n_rows),
     )
     start = 0
     for chunk in chunks:
@@ -123,6 +138,8 @@ def _gather(chunks: Iterable[Chunk], n_rows: int, width: int, has_weights: bool)
         whole.X[rows], whole.y[rows], whole.rows[rows] = chunk.X, chunk.y, chunk.rows
         if whole.weights is not None:
             whole.weights[rows] = chunk.weights
+        if whole.exposure is not None:
+            whole.exposure[rows] = chunk.exposure
         start = rows.stop
     assert start == n_rows
     return whole

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+FAMILIES = ("gaussian", "binomial", "poisson")
 
 
 class Missing(StrEnum):
@@ -67,8 +68,17 @@ class TableOptions:
     missing: Missing = Missing.DROP_ROWS
     reading: ReadOptions = field(default_factory=ReadOptions)
     stream: bool | None = None  # None streams a table too large to hold
+    family: str | None = None  # None is binomial for text of two values, and gaussian otherwise
+    event: str | None = None  # the class that binomial counts as 1
+    exposure: str | None = None
 
     def __post_init__(self) -> None:
         if self.missing not in list(Missing):
             raise ValueError(f"--missing must be one of {', '.join(Missing)}, not {self.missing!r}")
         object.__setattr__(self, "missing", Missing(self.missing))
+        if self.family not in (None, *FAMILIES):
+            raise ValueError(f"--family must be one of {', '.join(FAMILIES)}, not {self.family!r}")
+        if self.event is not None and self.family not in (None, "binomial"):
+            raise ValueError(f"--event is for --family binomial, not {self.family}")
+        if self.exposure is not None and self.family != "poisson":
+            raise ValueError("--exposure needs --family poisson")

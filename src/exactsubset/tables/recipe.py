@@ -3,14 +3,14 @@
 import sys
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
-from exactsubset.tables.options import ReadOptions
+from exactsubset.tables.options import FAMILIES, ReadOptions
 
-RECIPE_VERSION = 1
+RECIPE_VERSION = 2
 
 
 class Kind(StrEnum):
@@ -51,6 +51,17 @@ class Recipe:
     # where its own numbers do not tell.
     delimiter: str | None = None
     decimal: str | None = None
+    family: str = "gaussian"
+    classes: tuple[str, str] | None = (
+        None  # for binomial, the values of the target that are 0 and 1
+    )
+    exposure: str | None = None
+    version: int = RECIPE_VERSION
+
+    @property
+    def outcome_names(self) -> tuple[str, ...]:
+        """The file's names of the target, and of any weights and exposure."""
+        return tuple(n for n in (self.target, self.weights, self.exposure) if n is not None)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -85,27 +96,7 @@ class Recipe:
 
     def to_json(self) -> dict[str, Any]:
         """Plain dictionaries, lists, strings and finite numbers."""
-        return {
-            "version": RECIPE_VERSION,
-            "target": self.target,
-            "weights": self.weights,
-            "predictors": [
-                {
-                    "name": one.name,
-                    "kind": one.kind.value,
-                    "columns": list(one.columns),
-                    "levels": list(one.levels),
-                    "fill": one.fill,
-                    "unit": one.unit,
-                    "day_first": one.day_first,
-                }
-                for one in self.predictors
-            ],
-            "set_aside": [asdict(one) for one in self.set_aside],
-            "reading": asdict(self.reading) | {"na": list(self.reading.na)},
-            "delimiter": self.delimiter,
-            "decimal": self.decimal,
-        }
+        return _plain(self, self.version)
 
     @classmethod
     def from_json(cls, data: object) -> "Recipe":
@@ -117,72 +108,103 @@ class Recipe:
                 f"version {RECIPE_VERSION}; upgrade exactsubset"
             )
         try:
-            return _parse_recipe(data)
+            return _parse_recipe(data, version if type(version) is int else RECIPE_VERSION)
         except ValueError as error:
             raise ValueError(f"the table recipe is damaged: {error}") from None
 
 
-_TEXT_OR_NONE = (str, type(None))
+_TEXT, _NONE = (str,), (type(None),)
+# For each class, the types of the fields that each version added.
+_FIELDS: dict[type, list[dict[str, tuple[type, ...]]]] = {
+    Recipe: [
+        {
+            "version": (int,),
+            "target": _TEXT,
+            "weights": _TEXT + _NONE,
+            "predictors": (list,),
+            "set_aside": (list,),
+            "reading": (dict,),
+            "delimiter": _TEXT + _NONE,
+            "decimal": _TEXT + _NONE,
+        },
+        {"family": _TEXT, "classes": (list, *_NONE), "exposure": _TEXT + _NONE},
+    ],
+    Predictor: [
+        {
+            "name": _TEXT,
+            "kind": _TEXT,
+            "columns": (list,),
+            "levels": (list,),
+            "fill": (int, float, str, *_NONE),
+            "unit": _TEXT + _NONE,
+            "day_first": (bool, *_NONE),
+        },
+    ],
+    SetAside: [{"name": _TEXT, "reason": _TEXT}],
+    ReadOptions: [
+        {
+            "encoding": _TEXT + _NONE,
+            "delimiter": _TEXT + _NONE,
+            "decimal": _TEXT + _NONE,
+            "header_row": (int, *_NONE),
+            "sheet": _TEXT + _NONE,
+            "na": (list,),
+        },
+    ],
+}
 
 
-def _parse_recipe(data: object) -> Recipe:
-    fields = _fields(
-        data,
-        "the recipe",
-        version=(int,),
-        target=(str,),
-        weights=_TEXT_OR_NONE,
-        predictors=(list,),
-        set_aside=(list,),
-        reading=(dict,),
-        delimiter=_TEXT_OR_NONE,
-        decimal=_TEXT_OR_NONE,
-    )
-    if fields["version"] < 1:
-        raise ValueError(f"there is no version {fields['version']}")
+def _field_types(cls: type, version: int) -> dict[str, tuple[type, ...]]:
+    return {key: types for added in _FIELDS[cls][:version] for key, types in added.items()}
+
+
+def _plain(value: Any, version: int) -> Any:
+    if type(value) in _FIELDS:
+        keys = _field_types(type(value), version)
+        return {key: _plain(getattr(value, key), version) for key in keys}
+    if isinstance(value, tuple):
+        return [_plain(one, version) for one in value]
+    return value.value if isinstance(value, Kind) else value
+
+
+def _parse_recipe(data: object, version: int) -> Recipe:
+    if version < 1:
+        raise ValueError(f"there is no version {version}")
+    fields = _fields(data, "the recipe", Recipe, version)
     if fields["decimal"] not in (".", ",", None):
         raise ValueError("'decimal' must be '.' or ','")
-    reading = _fields(
-        fields["reading"],
-        "'reading'",
-        encoding=_TEXT_OR_NONE,
-        delimiter=_TEXT_OR_NONE,
-        decimal=_TEXT_OR_NONE,
-        header_row=(int, type(None)),
-        sheet=_TEXT_OR_NONE,
-        na=(list,),
+    reading = _fields(fields["reading"], "'reading'", ReadOptions, version)
+    for key, value in reading.items():
+        if isinstance(value, list):
+            _texts(value, repr(key))
+    fields["reading"] = ReadOptions(**reading)
+    fields["predictors"] = tuple(_parse_predictor(one, version) for one in fields["predictors"])
+    fields["set_aside"] = tuple(
+        SetAside(**_fields(one, "an entry of 'set_aside'", SetAside, version))
+        for one in fields["set_aside"]
     )
-    _texts(reading["na"], "'na'")
-    recipe = Recipe(
-        fields["target"],
-        fields["weights"],
-        tuple(_parse_predictor(one) for one in fields["predictors"]),
-        tuple(
-            SetAside(**_fields(one, "an entry of 'set_aside'", name=(str,), reason=(str,)))
-            for one in fields["set_aside"]
-        ),
-        ReadOptions(**reading),
-        fields["delimiter"],
-        fields["decimal"],
-    )
-    roles = [recipe.target, *recipe.names, *([] if recipe.weights is None else [recipe.weights])]
-    _check_unique(roles, "the column")
+    if fields.get("classes") is not None:
+        fields["classes"] = _texts(fields["classes"], "'classes'")
+    recipe = Recipe(**fields)
+    _check_family(recipe)
+    _check_unique([*recipe.outcome_names, *recipe.names], "the column")
     _check_unique(recipe.column_names, "the coefficient name")
     return recipe
 
 
-def _parse_predictor(data: object) -> Predictor:
-    fields = _fields(
-        data,
-        "a predictor",
-        name=(str,),
-        kind=(str,),
-        columns=(list,),
-        levels=(list,),
-        fill=(int, float, str, type(None)),
-        unit=_TEXT_OR_NONE,
-        day_first=(bool, type(None)),
-    )
+def _check_family(recipe: Recipe) -> None:
+    if recipe.family not in FAMILIES:
+        raise ValueError(f"there is no family {recipe.family!r}")
+    if (recipe.classes is not None) != (recipe.family == "binomial"):
+        raise ValueError("the family binomial has 'classes', and no other does")
+    if recipe.classes is not None and not len(recipe.classes) == len(set(recipe.classes)) == 2:
+        raise ValueError("'classes' must be two different values")
+    if recipe.exposure is not None and recipe.family != "poisson":
+        raise ValueError("only the family poisson has an 'exposure'")
+
+
+def _parse_predictor(data: object, version: int) -> Predictor:
+    fields = _fields(data, "a predictor", Predictor, version)
     name, fill = fields["name"], fields["fill"]
     if fields["kind"] not in list(Kind):
         raise ValueError(f"{name!r} has the unknown kind {fields['kind']!r}")
@@ -202,10 +224,12 @@ def _parse_predictor(data: object) -> Predictor:
             if isinstance(fill, str) or not abs(fill) <= sys.float_info.max:
                 raise ValueError(f"the fill value of {name!r} must be a finite number")
             fill = float(fill)
-    return Predictor(name, kind, columns, levels, fill, fields["unit"], fields["day_first"])
+    fields.update(kind=kind, columns=columns, levels=levels, fill=fill)
+    return Predictor(**fields)
 
 
-def _fields(data: object, what: str, /, **types: tuple[type, ...]) -> dict[str, Any]:
+def _fields(data: object, what: str, cls: type, version: int) -> dict[str, Any]:
+    types = _field_types(cls, version)
     if not isinstance(data, dict):
         raise ValueError(f"{what} must be an object")
     for key in data.keys() - types.keys():
@@ -215,7 +239,7 @@ def _fields(data: object, what: str, /, **types: tuple[type, ...]) -> dict[str, 
             raise ValueError(f"{what} lacks the field {key!r}")
         if type(data[key]) not in allowed:
             raise ValueError(f"the field {key!r} of {what} has the wrong type")
-    return data
+    return dict(data)
 
 
 def _texts(values: list[Any], what: str) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ class Chunk:
     y: Floats
     weights: Floats | None
     rows: Indices  # the position of each among the file's data rows, from 0
+    exposure: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class NewRows:
     X holds NaN in a row that cannot be predicted: one with a missing value that the recipe does
     not fill, or with a category that it has not seen. y holds NaN where the file gives no target.
     `weights` is None unless the file has the weights column, and holds NaN where one is missing.
+    So does `exposure`, which the file must have if the recipe does.
     """
 
     rows_read: int

@@ -67,9 +67,9 @@ class Judge:
         if survey.low == survey.high:
             return SetAside(name, CONSTANT)
         if not forced and survey.counts_up and survey.low in (0, 1) and self.n_rows >= 20:
-            self._note(name, "{} just counts the rows. If it is an identifier, --ignore it.")
+            self.note(name, "{} just counts the rows. If it is an identifier, --ignore it.")
         elif not forced and says_identifier(name):
-            self._note(name, "{} is read as a quantity. If it holds codes, use --categorical.")
+            self.note(name, "{} is read as a quantity. If it holds codes, use --categorical.")
         return Predictor(name, Kind.NUMBER, (name,), unit=unit)
 
     def _number(self, survey: ColumnSurvey, remedy: str) -> str | None:
@@ -81,7 +81,7 @@ class Judge:
             self.notes.setdefault(name, []).append(assumption)
         if survey.markers:
             markers = listing([quoted(marker) for marker in survey.markers])
-            self._note(name, "In {}, " + markers + " is read as missing.")
+            self.note(name, "In {}, " + markers + " is read as missing.")
         if not survey.units:
             return None
         unit, *others = survey.units
@@ -92,9 +92,9 @@ class Judge:
                 f"{unlike}. Write them all in one unit{remedy}."
             )
         if unit == "%":
-            self._note(name, "{} is read in percent: 25% is 25.")
+            self.note(name, "{} is read in percent: 25% is 25.")
         elif not is_currency(unit):
-            self._note(name, "{} is read as numbers, in " + quoted(unit) + ".")
+            self.note(name, "{} is read as numbers, in " + quoted(unit) + ".")
         return unit
 
     def _text(self, survey: ColumnSurvey, forced: bool, present: int) -> Predictor | SetAside:
@@ -107,7 +107,7 @@ class Judge:
         ):
             return SetAside(survey.name, FREE_TEXT)
         if survey.numbers and survey.words.count:
-            self._note(
+            self.note(
                 survey.name,
                 "{} is read as categories, as it has words beside its numbers, such as "
                 f"{survey.words.first}. If they mean missing, name them in --na.",
@@ -131,7 +131,7 @@ class Judge:
             raise ValueError(f"Column {quoted(name)} holds {trouble}. Write them as YYYY-MM-DD.")
         if trouble:
             return SetAside(name, f"{trouble}; write them all as YYYY-MM-DD to use them")
-        self._note(name, "{} holds dates, and is read as days since 1970-01-01.")
+        self.note(name, "{} holds dates, and is read as days since 1970-01-01.")
         day_first = orders[0] if survey.either_order.count else None
         return Predictor(name, Kind.DATE, (name,), day_first=day_first)
 
@@ -150,7 +150,7 @@ class Judge:
             return len(survey.labels) >= min(self.n_rows, limits.MOST_LEVELS)
         return survey.sample is not None and are_row_numbers(survey.sample)
 
-    def _note(self, name: str, text: str) -> None:
+    def note(self, name: str, text: str) -> None:
         self.notes.setdefault(name, []).append(text.replace("{}", quoted(name), 1))
 
 

@@ -100,6 +100,13 @@ class ValueReader:
             cells.readings[mark] = numbers
         return cells.readings[mark]
 
+    def only_numbers(self, block: Block, name: str) -> Floats:
+        """The values of a column that must hold no words."""
+        numbers = self.numbers(block, name)
+        if len(numbers.words):
+            raise stray_error(name, block.place(name, numbers.words[0]), len(numbers.words))
+        return numbers.values
+
     def dates(self, block: Block, name: str, day_first: bool) -> Numbers:
         cells, key = block.cells[name], f"dates {day_first}"
         if (days := cells.days()) is not None:

@@ -7,15 +7,14 @@ import numpy as np
 
 from exactsubset.problem import Floats
 from exactsubset.tables import limits
-from exactsubset.tables.columns.reader import ValueReader, stray_error
-from exactsubset.tables.design.usage import Mask, read_weights
+from exactsubset.tables.columns.reader import ValueReader
+from exactsubset.tables.design.outcomes import Mask, OutcomeReader, Outcomes
 from exactsubset.tables.formats.sheet import Block
 from exactsubset.tables.names import quoted
 from exactsubset.tables.recipe import Kind, Predictor, Recipe
-from exactsubset.tables.spelling.numbers import is_currency, parse_number
+from exactsubset.tables.spelling.levels import UNSEEN, LevelFinder
+from exactsubset.tables.spelling.numbers import is_currency
 from exactsubset.tables.table import Chunk
-
-UNSEEN = -1.0  # the code of a category that the recipe lacks
 
 
 @dataclass(eq=False)
@@ -28,9 +27,17 @@ class Encoder:
     day_first: Mapping[str, bool] = field(default_factory=dict)  # where it is not the recipe's
 
     def __post_init__(self) -> None:
+        recipe = self.recipe
         self._finders = {
-            one.name: _LevelFinder(one) for one in self.recipe.predictors if one.levels
+            one.name: LevelFinder(one.levels) for one in recipe.predictors if one.levels
         }
+        target, weights, exposure = (
+            None if name is None else self.column_of.get(name)
+            for name in (recipe.target, recipe.weights, recipe.exposure)
+        )
+        self.outcomes = OutcomeReader(
+            self.reader, target, weights, exposure, recipe.family, recipe.classes
+        )
 
     def blocks(self) -> Iterator[Block]:
         sheet = self.reader.sheet
@@ -41,12 +48,8 @@ class Encoder:
     def complete_rows(self) -> Iterator[Chunk]:
         """The rows that a fit uses."""
         for block in self.blocks():
-            y, weights = self._numbers(block, self.recipe.target), None
-            used = ~np.isnan(y)
-            if self.recipe.weights is not None:
-                self._numbers(block, self.recipe.weights)
-                weights = read_weights(self.reader, block, self.column_of[self.recipe.weights])
-                used &= weights > 0
+            outcomes = self.outcomes.to_fit(block)
+            used = outcomes.usable
             vectors = [self.vector(block, one) for one in self.recipe.predictors]
             for vector in vectors:
                 used &= ~np.isnan(vector)
@@ -56,21 +59,14 @@ class Encoder:
                         f"Column {quoted(one.name)} has {block.place(self.column_of[one.name], at)}"
                         ", a category that the table did not have when it was fitted."
                     )
-            yield from self._chunks(block, vectors, y, weights, used)
+            yield from self._chunks(block, vectors, outcomes, used)
 
     def all_rows(self) -> Iterator[Chunk]:
         """Every row, with NaN for what it lacks."""
         for block in self.blocks():
-            y, weights = (
-                self.reader.numbers(block, self.column_of[name]).values
-                if name is not None and name in self.column_of
-                else None
-                for name in (self.recipe.target, self.recipe.weights)
-            )
-            y = np.full(len(block), np.nan) if y is None else y
-            weights = None if weights is None else np.where(weights < 0, np.nan, weights)
+            outcomes = self.outcomes.to_compare(block)
             vectors = [self.vector(block, one) for one in self.recipe.predictors]
-            yield from self._chunks(block, vectors, y, weights, np.ones(len(block), dtype=bool))
+            yield from self._chunks(block, vectors, outcomes, np.ones(len(block), dtype=bool))
 
     def vector(self, block: Block, predictor: Predictor, fills: bool = True) -> Floats:
         """A predictor's values, or the positions of its levels; NaN where one is missing."""
@@ -89,16 +85,9 @@ class Encoder:
                 )
             values = dates.values
         else:
-            values = self._numbers(block, predictor.name)
+            values = self.reader.only_numbers(block, name)
             self._check_units(block, predictor)
         return np.where(np.isnan(values), fill, values) if fills and fill is not None else values
-
-    def _numbers(self, block: Block, recipe_name: str) -> Floats:
-        name = self.column_of[recipe_name]
-        numbers = self.reader.numbers(block, name)
-        if len(numbers.words):
-            raise stray_error(name, block.place(name, numbers.words[0]), len(numbers.words))
-        return numbers.values
 
     def _check_units(self, block: Block, predictor: Predictor) -> None:
         name = self.column_of[predictor.name]
@@ -111,7 +100,7 @@ class Encoder:
                 )
 
     def _chunks(
-        self, block: Block, vectors: list[Floats], y: Floats, weights: Floats | None, used: Mask
+        self, block: Block, vectors: list[Floats], outcomes: Outcomes, used: Mask
     ) -> Iterator[Chunk]:
         width = len(self.recipe.column_names)
         positions = np.flatnonzero(used)
@@ -129,26 +118,8 @@ class Encoder:
                     # Adding zero turns -0 into 0, which spreadsheets do not tell apart.
                     np.add(vector[rows], 0.0, out=X[:, column])
                 column += len(predictor.columns)
-            yield Chunk(X, y[at] + 0.0, None if weights is None else weights[at], block.start + at)
-
-
-class _LevelFinder:
-    """Finds a level as spelt, or else the only one of that value or in another letter case."""
-
-    def __init__(self, predictor: Predictor) -> None:
-        self._exact = {level: float(code) for code, level in enumerate(predictor.levels)}
-        self._loose: dict[object, float] = {}
-        for level, code in self._exact.items():
-            key = self._key(level)
-            self._loose[key] = UNSEEN if key in self._loose else code
-
-    def __call__(self, text: str | None) -> float:
-        if text is None:
-            return np.nan
-        return (
-            self._exact[text] if text in self._exact else self._loose.get(self._key(text), UNSEEN)
-        )
-
-    @staticmethod
-    def _key(text: str) -> object:
-        return parse_number(text, ".") or parse_number(text, ",") or text.casefold()
+            weights, exposure = (
+                None if values is None else values[at]
+                for values in (outcomes.weights, outcomes.exposure)
+            )
+            yield Chunk(X, outcomes.y[at] + 0.0, weights, block.start + at, exposure)

@@ -7,13 +7,14 @@ import numpy as np
 
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.columns.survey import Tally, survey_columns
-from exactsubset.tables.design.encoder import UNSEEN, Encoder
+from exactsubset.tables.design.encoder import Encoder
 from exactsubset.tables.formats.opening import open_sheet
 from exactsubset.tables.formats.sheet import Request, Sheet
 from exactsubset.tables.formats.source import Source
 from exactsubset.tables.names import NameIndex, counted, listing, quoted
 from exactsubset.tables.options import ReadOptions
 from exactsubset.tables.recipe import Kind, Predictor, Recipe
+from exactsubset.tables.spelling.levels import UNSEEN
 from exactsubset.tables.table import NewRows
 
 
@@ -23,10 +24,11 @@ def prepare_new_rows(source: Source, recipe: Recipe, reading: ReadOptions) -> Ne
     usual_mark = recipe.decimal if sheet.delimiter == recipe.delimiter else None
     reader = ValueReader(sheet, reading, usual_mark)
     notices = []
-    for one in recipe.predictors:
-        if one.kind is Kind.NUMBER and (assumption := reader.check_mark(column_of[one.name])):
+    numeric = [one.name for one in recipe.predictors if one.kind is Kind.NUMBER]
+    for name in [*numeric, *filter(None, [recipe.exposure])]:
+        if assumption := reader.check_mark(column_of[name]):
             notices.append(assumption)
-    for name in (recipe.target, recipe.weights):
+    for name in filter(None, [recipe.target, recipe.weights]):
         if name in column_of:
             try:
                 reader.check_mark(column_of[name])
@@ -61,7 +63,12 @@ def _open_like_fitted(
     failures = {}
     for options in dict.fromkeys(attempts):
         try:
-            request = Request(options, (*recipe.names, recipe.target), True, fitted.encoding)
+            request = Request(
+                options,
+                (*recipe.names, *filter(None, [recipe.exposure]), recipe.target),
+                True,
+                fitted.encoding,
+            )
             sheet = open_sheet(source, request)
             return sheet, _match_columns(sheet, recipe, source.name)
         except ValueError as error:
@@ -70,7 +77,8 @@ def _open_like_fitted(
 
 
 def _match_columns(sheet: Sheet, recipe: Recipe, source: str) -> dict[str, str]:
-    wanted = [*recipe.names, recipe.target, *filter(None, [recipe.weights])]
+    wanted = [*recipe.names, *recipe.outcome_names]
+    needed = [*recipe.names, *filter(None, [recipe.exposure])]
     index = NameIndex([name for name in sheet.names if name not in sheet.unusable])
     taken = {*wanted, *(one.name for one in recipe.set_aside)}
     column_of, respelt = {}, []
@@ -81,13 +89,13 @@ def _match_columns(sheet: Sheet, recipe: Recipe, source: str) -> dict[str, str]:
             taken.add(matches[0])
             if matches[0] != name:
                 respelt.append(f"{quoted(matches[0])} for {quoted(name)}")
-    if lacking := [name for name in recipe.names if name not in column_of]:
+    if lacking := [name for name in needed if name not in column_of]:
         spare = NameIndex([name for name in index.names if name not in taken] or index.names)
         raise ValueError(
             f"{source} lacks {'a column' if len(lacking) == 1 else 'columns'} that the model "
             f"needs: {listing([quoted(name) for name in lacking])}. {spare.hint(lacking[0])}"
         )
-    for name in recipe.names:
+    for name in needed:
         if (
             "repeats" in sheet.notices
             and f"{name} (2)" in sheet.names
@@ -124,6 +132,12 @@ def _check_rows(encoder: Encoder) -> tuple[int, list[str]]:
     n_rows = n_lost = 0
     for block in encoder.blocks():
         lost = np.zeros(len(block), dtype=bool)
+        outcomes = encoder.outcomes
+        if outcomes.exposure is not None:
+            exposure = outcomes.to_compare(block).exposure
+            assert exposure is not None
+            lost = np.isnan(exposure)
+            gaps[outcomes.exposure].add(block, outcomes.exposure, np.flatnonzero(lost))
         for one in encoder.recipe.predictors:
             name, values = encoder.column_of[one.name], encoder.vector(block, one, fills=False)
             missing, new = np.isnan(values), (values == UNSEEN) & bool(one.levels)

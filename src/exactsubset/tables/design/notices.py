@@ -47,6 +47,7 @@ def row_notices(
         (usage.no_target, f"with no value of the target {quoted(roles.target)}"),
         (usage.no_weight, f"with no weight in {quoted(roles.weights or '')}"),
         (usage.zero_weight, "with a weight of zero"),
+        (usage.no_exposure, f"with no exposure in {quoted(roles.exposure or '')}"),
         (incomplete, f"with missing values, in {costs}"),
     ]
     causes = [(count, cause) for count, cause in causes if count]

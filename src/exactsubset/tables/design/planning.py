@@ -6,6 +6,7 @@ from exactsubset.tables import limits
 from exactsubset.tables.columns.kinds import CONSTANT, Judge
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.columns.survey import ColumnSurvey, survey_columns
+from exactsubset.tables.design.family import choose_family
 from exactsubset.tables.design.notices import (
     IGNORED,
     INCOMPLETE,
@@ -16,6 +17,7 @@ from exactsubset.tables.design.notices import (
     row_notices,
     total_notices,
 )
+from exactsubset.tables.design.outcomes import OutcomeReader
 from exactsubset.tables.design.roles import Roles
 from exactsubset.tables.design.usage import ColumnUsage, Usage, count_usage
 from exactsubset.tables.names import make_unique, quoted
@@ -43,13 +45,15 @@ def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: 
     if not n_rows:
         raise ValueError(f"{source} has a header but no rows of data.")
     judge = Judge(reader, n_rows, {})
-    judge.check_numeric(surveys[roles.target], "target")
-    if roles.weights is not None:
-        judge.check_numeric(surveys[roles.weights], "weights")
+    family, classes = choose_family(judge, surveys[roles.target], options)
+    for role, name in roles.outcomes.items():
+        if role != "target":
+            judge.check_numeric(surveys[name], role)
+    outcomes = OutcomeReader(reader, roles.target, roles.weights, roles.exposure, family, classes)
 
     predictors = []
     for name in names:
-        if name in (roles.target, roles.weights):
+        if name in outcomes.names:
             continue
         survey = surveys[name]
         is_coded = name in sheet.declared_categories and survey.numbers > 0
@@ -68,8 +72,8 @@ def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: 
     _check_forced(roles, aside)
 
     while True:
-        usage = _complete_usage(surveys, roles, predictors, n_rows, fills) or count_usage(
-            reader, roles.target, roles.weights, predictors, fills
+        usage = _complete_usage(surveys, outcomes, predictors, n_rows, fills) or count_usage(
+            outcomes, predictors, fills
         )
         leaving = _leaving(usage, predictors, roles, options.missing)
         aside |= leaving
@@ -82,16 +86,18 @@ def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: 
     notices = aside_notices(sheet, aside)
     if not predictors:
         raise ValueError(" ".join(["No column is left to predict with.", *notices]))
-    if not usage.target.varies:
+    # Equal counts over unequal exposures still leave rates to explain.
+    if not usage.target.varies and not (roles.exposure and usage.target.low):
+        value = quoted(classes[int(usage.target.low)]) if classes else f"{usage.target.low:g}"
         raise ValueError(
-            f"The target {quoted(roles.target)} is {usage.target.low:g} in every row used, "
+            f"The target {quoted(roles.target)} is {value} in every row used, "
             "so there is nothing to explain."
         )
-    kept = [roles.target, roles.weights, *(one.name for one in predictors)]
-    notes = [note for name in kept for note in judge.notes.get(name or "", ())]
+    kept = [*outcomes.names, *(one.name for one in predictors)]
+    notes = [note for name in kept for note in judge.notes.get(name, ())]
     notices += notes if len(notes) <= 12 else [*notes[:10], f"{len(notes) - 10:,} more such notes."]
     notices += row_notices(usage, predictors, roles, n_rows, fills)
-    notices += total_notices([surveys[name] for name in kept if name], n_rows)
+    notices += total_notices([surveys[name] for name in kept], n_rows)
     finished = _name_columns([_finish(one, usage.columns[one.name], fills) for one in predictors])
     notices += case_notices(finished)
     recipe = Recipe(
@@ -102,6 +108,9 @@ def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: 
         options.reading,
         sheet.delimiter,
         reader.mark,
+        family,
+        classes,
+        roles.exposure,
     )
     return Plan(recipe, n_rows, usage.used, notices)
 
@@ -121,19 +130,20 @@ def _check_forced(roles: Roles, aside: dict[str, str]) -> None:
 
 def _complete_usage(
     surveys: dict[str, ColumnSurvey],
-    roles: Roles,
+    outcomes: OutcomeReader,
     predictors: list[Predictor],
     n_rows: int,
     fills: bool,
 ) -> Usage | None:
     """The usage of a table of numbers with none missing, which needs no pass of its own."""
-    names = [roles.target, *(one.name for one in predictors)]
-    if fills or roles.weights or any(one.kind is not Kind.NUMBER for one in predictors):
+    names = [*outcomes.names, *(one.name for one in predictors)]
+    is_plain = outcomes.family == "gaussian" and outcomes.weights is None
+    if fills or not is_plain or any(one.kind is not Kind.NUMBER for one in predictors):
         return None
     if any(surveys[name].missing for name in names):
         return None
     columns = {name: ColumnUsage(0, surveys[name].low, surveys[name].high) for name in names}
-    return Usage(columns, columns.pop(roles.target), available=n_rows, used=n_rows)
+    return Usage(columns, columns.pop(names[0]), available=n_rows, used=n_rows)
 
 
 def _leaving(
@@ -145,6 +155,7 @@ def _leaving(
         raise ValueError(f"The weights in {quoted(roles.weights)} are all zero.")
     if usage.available < 2:
         needs = " and a positive weight" if roles.weights else ""
+        needs += " and an exposure" if roles.exposure else ""
         raise ValueError(
             f"A fit needs at least 2 rows with a value of {quoted(roles.target)}{needs}, "
             f"and the table has {usage.available}."

@@ -6,17 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from exactsubset.problem import RESOLUTION, Floats
 from exactsubset.tables import limits
 from exactsubset.tables.columns.kinds import too_many_levels
 from exactsubset.tables.columns.reader import ValueReader
+from exactsubset.tables.design.outcomes import Mask, OutcomeReader
 from exactsubset.tables.formats.sheet import Block
-from exactsubset.tables.names import quoted
 from exactsubset.tables.recipe import Kind, Predictor
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass
@@ -41,23 +38,20 @@ class Usage:
     no_target: int = 0
     no_weight: int = 0
     zero_weight: int = 0
+    no_exposure: int = 0
     available: int = 0  # the rows that are none of those
     used: int = 0
 
 
-def count_usage(
-    reader: ValueReader,
-    target: str,
-    weights: str | None,
-    predictors: Sequence[Predictor],
-    fills: bool,
-) -> Usage:
+def count_usage(outcomes: OutcomeReader, predictors: Sequence[Predictor], fills: bool) -> Usage:
     usage = Usage({predictor.name: ColumnUsage() for predictor in predictors})
-    for block in reader.sheet.blocks([target, *filter(None, [weights]), *usage.columns]):
-        y = reader.numbers(block, target).values
-        weight = np.ones(len(y)) if weights is None else read_weights(reader, block, weights)
+    reader = outcomes.reader
+    for block in reader.sheet.blocks([*outcomes.names, *usage.columns]):
+        read = outcomes.to_fit(block)
+        y, available = read.y, read.usable
+        weight = np.ones(len(y)) if read.weights is None else read.weights
         has_target = ~np.isnan(y)
-        available = has_target & (weight > 0)
+        usage.no_exposure += int((has_target & (weight > 0) & ~available).sum())
         usage.no_target += int((~has_target).sum())
         usage.no_weight += int((has_target & np.isnan(weight)).sum())
         usage.zero_weight += int((has_target & (weight == 0)).sum())
@@ -87,15 +81,6 @@ def count_usage(
             if len(column.levels) > limits.MOST_LEVELS:
                 raise too_many_levels(predictor.name)
     return usage
-
-
-def read_weights(reader: ValueReader, block: Block, name: str) -> Floats:
-    weights = reader.numbers(block, name).values
-    for at in np.flatnonzero(weights < 0):
-        raise ValueError(
-            f"Weights must not be negative, but {quoted(name)} has {block.place(name, at)}."
-        )
-    return weights
 
 
 def _values(reader: ValueReader, block: Block, predictor: Predictor) -> Floats:
