@@ -11,12 +11,13 @@ from exactsubset.tables.design.encoder import Encoder
 from exactsubset.tables.design.new_rows import prepare_new_rows
 from exactsubset.tables.design.planning import make_plan
 from exactsubset.tables.design.roles import assign_roles
-from exactsubset.tables.formats.opening import open_sheet
 from exactsubset.tables.formats.sheet import Request
 from exactsubset.tables.formats.source import Source
+from exactsubset.tables.layout.finding import open_sheet
 from exactsubset.tables.names import NameIndex
 from exactsubset.tables.options import ReadOptions, TableOptions
 from exactsubset.tables.recipe import Kind, Recipe
+from exactsubset.tables.rules import rules_of
 from exactsubset.tables.table import Chunk, NewRows, Table
 
 FilePath = str | os.PathLike[str]  # "-" is standard input
@@ -37,7 +38,9 @@ def read_table(path: FilePath, options: TableOptions) -> Table:
 def reread_table(path: FilePath, recipe: Recipe, *, stream: bool | None = None) -> Table:
     """Repeat a preparation from its whole recipe. The same data gives the same X and y."""
     source = Source(path)
-    sheet = open_sheet(source, Request(recipe.reading, (recipe.target,)))
+    sheet = open_sheet(
+        source, Request(recipe.reading, (recipe.target,), rules=rules_of(recipe.version))
+    )
     index = NameIndex([name for name in sheet.names if name not in sheet.unusable])
     column_of = {name: index.find(name, "The fit") for name in _names_used(recipe)}
     if len(set(column_of.values())) < len(column_of):

@@ -58,6 +58,8 @@ class NameIndex:
         if name in self._exact:
             return [name]
         loose = self._loose.get(loosened(name), [])
+        # The mark before a header may have been taken as a part of its first name, or not.
+        loose = loose or [one for one in self.names[:1] if _unmarked(one) == _unmarked(name) != ""]
         return [one for one in loose if one.casefold() == name.casefold()] or loose
 
     def find(self, typed: str, asker: str) -> str:
@@ -104,5 +106,22 @@ def resolve_names(lists: Iterable[str], names: Sequence[str], flag: str) -> tupl
     return NameIndex(names).find_lists(lists, flag)
 
 
+def _unmarked(name: str) -> str:
+    return loosened(name.lstrip("#%"))
+
+
 def loosened(name: str) -> str:
     return tidy(name).casefold().replace("_", " ")
+
+
+def name_columns(given: list[str], notices: dict[str, str]) -> list[str]:
+    """Unique names, with V1, V2 and so on where there is none."""
+    taken = set(given)
+    made_up = [
+        f"V{at}" if f"V{at}" not in taken else f"column {at}" for at in range(1, len(given) + 1)
+    ]
+    wanted = [name or other for name, other in zip(given, made_up, strict=True)]
+    names = make_unique(wanted)
+    if renamed := [quoted(new) for new, old in zip(names, wanted, strict=True) if new != old]:
+        notices["repeats"] = f"The header repeats names. The repeats are {listing(renamed)}."
+    return names

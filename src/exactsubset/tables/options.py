@@ -1,6 +1,7 @@
 """What a user can say about a table. Each field is the command's flag of the same name."""
 
 import codecs
+import re
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -26,6 +27,8 @@ class ReadOptions:
     header_row: int | None = None  # counted from 1; 0 for a file with no header
     sheet: str | None = None  # a name, or a number counted from 1
     na: tuple[str, ...] = ()  # further markers of a missing value; each may be a list with commas
+    not_na: tuple[str, ...] = ()  # usual markers that are categories here; lists in the same way
+    comment: str | None = None  # what starts a comment line, or "none"
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
@@ -49,14 +52,17 @@ class ReadOptions:
             raise ValueError(
                 f"--header-row counts from 1 (0 means no header), but is {self.header_row}"
             )
+        if self.comment is not None and not re.fullmatch(r"\S+", self.comment):
+            raise ValueError(f"--comment must be a mark such as '#', or none, not {self.comment!r}")
         object.__setattr__(self, "na", tuple(self.na))
+        object.__setattr__(self, "not_na", tuple(self.not_na))
 
 
 @dataclass(frozen=True)
 class TableOptions:
     """Which columns play which part.
 
-    Pass `ignore`, `include` and `categorical` as typed, one string for each use of the flag. They
+    Pass the lists of columns as typed, one string for each use of the flag. They
     are split at commas here, where the file's names are known, as a name may hold a comma.
     """
 
@@ -71,6 +77,7 @@ class TableOptions:
     family: str | None = None  # None is binomial for text of two values, and gaussian otherwise
     event: str | None = None  # the class that binomial counts as 1
     exposure: str | None = None
+    candidate: tuple[str, ...] = ()  # columns never to set aside as identifiers or free text
 
     def __post_init__(self) -> None:
         if self.missing not in list(Missing):

@@ -30,6 +30,8 @@ class Predictor:
     fill: float | str | None = None  # the number, or the level, that a missing value becomes
     unit: str | None = None  # the sign or word that its numbers carried: "$", "%", "kg"
     day_first: bool | None = None  # how its dates such as 01/02/2024 read, where it had any
+    first_year: int | None = None  # of the hundred that two digits stand for; None is 1969
+    span: tuple[float, float] | None = None  # its least and greatest value in the rows fitted
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,8 @@ class Recipe:
         None  # for binomial, the values of the target that are 0 and 1
     )
     exposure: str | None = None
-    version: int = RECIPE_VERSION
+    summary_rows: int = 0  # the last rows that were means, totals and the like
+    version: int = RECIPE_VERSION  # which also fixes the rules of reading
 
     @property
     def outcome_names(self) -> tuple[str, ...]:
@@ -127,7 +130,12 @@ _FIELDS: dict[type, list[dict[str, tuple[type, ...]]]] = {
             "delimiter": _TEXT + _NONE,
             "decimal": _TEXT + _NONE,
         },
-        {"family": _TEXT, "classes": (list, *_NONE), "exposure": _TEXT + _NONE},
+        {
+            "family": _TEXT,
+            "classes": (list, *_NONE),
+            "exposure": _TEXT + _NONE,
+            "summary_rows": (int,),
+        },
     ],
     Predictor: [
         {
@@ -139,6 +147,7 @@ _FIELDS: dict[type, list[dict[str, tuple[type, ...]]]] = {
             "unit": _TEXT + _NONE,
             "day_first": (bool, *_NONE),
         },
+        {"first_year": (int, *_NONE), "span": (list, *_NONE)},
     ],
     SetAside: [{"name": _TEXT, "reason": _TEXT}],
     ReadOptions: [
@@ -150,6 +159,7 @@ _FIELDS: dict[type, list[dict[str, tuple[type, ...]]]] = {
             "sheet": _TEXT + _NONE,
             "na": (list,),
         },
+        {"not_na": (list,), "comment": _TEXT + _NONE},
     ],
 }
 
@@ -221,9 +231,15 @@ def _parse_predictor(data: object, version: int) -> Predictor:
         if levels or len(columns) != 1:
             raise ValueError(f"{name!r} is a {kind}, so it must have one column and no levels")
         if fill is not None:
-            if isinstance(fill, str) or not abs(fill) <= sys.float_info.max:
+            if not _is_finite(fill):
                 raise ValueError(f"the fill value of {name!r} must be a finite number")
             fill = float(fill)
+    if (span := fields.get("span")) is not None:
+        if len(span) != 2 or not all(map(_is_finite, span)) or span[0] > span[1]:
+            raise ValueError(f"the span of {name!r} must be two finite numbers, in order")
+        fields["span"] = tuple(map(float, span))
+    if not 0 <= (fields.get("first_year") or 0) <= 9999:
+        raise ValueError(f"the first year of {name!r} is not a year")
     fields.update(kind=kind, columns=columns, levels=levels, fill=fill)
     return Predictor(**fields)
 
@@ -240,6 +256,10 @@ def _fields(data: object, what: str, cls: type, version: int) -> dict[str, Any]:
         if type(data[key]) not in allowed:
             raise ValueError(f"the field {key!r} of {what} has the wrong type")
     return dict(data)
+
+
+def _is_finite(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) <= sys.float_info.max
 
 
 def _texts(values: list[Any], what: str) -> tuple[str, ...]:

@@ -8,18 +8,25 @@ import numpy as np
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.columns.survey import Tally, survey_columns
 from exactsubset.tables.design.encoder import Encoder
-from exactsubset.tables.formats.opening import open_sheet
 from exactsubset.tables.formats.sheet import Request, Sheet
 from exactsubset.tables.formats.source import Source
+from exactsubset.tables.layout.finding import open_sheet
 from exactsubset.tables.names import NameIndex, counted, listing, quoted
 from exactsubset.tables.options import ReadOptions
 from exactsubset.tables.recipe import Kind, Predictor, Recipe
+from exactsubset.tables.rules import rules_of
 from exactsubset.tables.spelling.levels import UNSEEN
 from exactsubset.tables.table import NewRows
 
 
 def prepare_new_rows(source: Source, recipe: Recipe, reading: ReadOptions) -> NewRows:
-    reading = replace(reading, na=(*recipe.reading.na, *reading.na))
+    fitted = recipe.reading
+    reading = replace(
+        reading,
+        na=(*fitted.na, *reading.na),
+        not_na=(*fitted.not_na, *reading.not_na),
+        comment=reading.comment or fitted.comment,
+    )
     sheet, column_of = _open_like_fitted(source, recipe, reading)
     usual_mark = recipe.decimal if sheet.delimiter == recipe.delimiter else None
     reader = ValueReader(sheet, reading, usual_mark)
@@ -68,6 +75,7 @@ def _open_like_fitted(
                 (*recipe.names, *filter(None, [recipe.exposure]), recipe.target),
                 True,
                 fitted.encoding,
+                rules_of(recipe.version),
             )
             sheet = open_sheet(source, request)
             return sheet, _match_columns(sheet, recipe, source.name)

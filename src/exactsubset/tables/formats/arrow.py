@@ -4,7 +4,7 @@ Arrays cross to and from Arrow as buffers, since its own conversions import pand
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -15,9 +15,11 @@ import pyarrow.csv
 
 from exactsubset.problem import Floats, Indices
 from exactsubset.tables.formats.cells import Cells, DateCells, NumberCells, TextCells
+from exactsubset.tables.rules import Rules
 from exactsubset.tables.spelling.dates import MICROSECONDS_A_DAY
 from exactsubset.tables.spelling.missing import COMMON_MISSING
 
+_TICKS_A_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _ISO_MOMENT = r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?"
 
 
@@ -26,7 +28,10 @@ class ArrowText(Cells):
         super().__init__()
         self._array = pc.coalesce(array, _strings([""])[0]) if array.null_count else array
 
-    def plain(self, mark: str) -> Floats | None:
+    def first(self, count: int) -> Cells:
+        return ArrowText(self._array[:count])
+
+    def _plain(self, mark: str) -> Floats | None:
         # A cast is slow on each cell that fails, so the first few are tried by hand.
         head = self.texts(0, 8)
         trimmed = [text.strip(" ") for text in head]
@@ -56,6 +61,10 @@ class ArrowText(Cells):
 
     def texts(self, start: int, stop: int) -> Sequence[str]:
         return self._array[start:stop].to_pylist()
+
+    def holds_any(self, texts: Collection[str]) -> bool:
+        cells = pc.utf8_lower(pc.utf8_trim_whitespace(self._array))
+        return bool(pc.any(pc.is_in(cells, _strings(list(texts)).cast(cells.type))).as_py())
 
     def has_marks(self) -> bool:
         return any(pc.any(pc.match_substring(self._array, mark)).as_py() for mark in ".,")
@@ -115,29 +124,35 @@ def is_text(kind: Any) -> bool:
     return kind in (pa.string(), pa.large_string(), pa.string_view())
 
 
-def typed_cells(array: Any) -> Cells:
+def typed_cells(array: Any, rules: Rules) -> Cells:
     kind = array.type
     if pa.types.is_dictionary(kind):
-        return typed_cells(array.dictionary_decode())
+        return typed_cells(array.dictionary_decode(), rules)
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind):
+        values = _floats(array)
+        if not rules.stored_types or array.null_count == len(array):
+            return NumberCells(values)
+        sort = "f" if pa.types.is_floating(kind) else "u" if str(kind)[0] == "u" else "i"
+        return NumberCells(values, _view(array, f"{sort}{kind.bit_width // 8}"))
     if pa.types.is_date(kind) or pa.types.is_timestamp(kind):
         return DateCells(_days(array.cast(pa.timestamp("us", getattr(kind, "tz", None)), False)))
-    if pa.types.is_duration(kind):
-        return NumberCells(
-            _floats(array.cast(pa.duration("us"), safe=False).cast(pa.int64())) / 1e6
-        )
+    if pa.types.is_duration(kind) or (pa.types.is_time(kind) and rules.stored_types):
+        if not rules.stored_types:
+            array = array.cast(pa.duration("us"), safe=False)
+        ticks = array.cast(pa.int32() if kind.bit_width == 32 else pa.int64())
+        return NumberCells(_floats(ticks) / _TICKS_A_SECOND[array.type.unit])
     if pa.types.is_decimal(kind):
         # Through text, as the direct cast is not correctly rounded.
         return NumberCells(_floats(array.cast(pa.string())))
-    if pa.types.is_integer(kind) or pa.types.is_floating(kind):
-        return NumberCells(_floats(array))
     text = array.cast(pa.large_string())
     text.validate(full=True)
     return ArrowText(text)
 
 
 def _strings(texts: list[str]) -> Any:
-    ends = np.cumsum([0, *map(len, texts)], dtype=np.int32)
-    data = pa.py_buffer("".join(texts).encode("ascii"))
+    encoded = [text.encode() for text in texts]
+    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    data = pa.py_buffer(b"".join(encoded))
     return pa.StringArray.from_buffers(len(texts), pa.py_buffer(ends), data)
 
 
@@ -145,7 +160,7 @@ def _all_match(array: Any, pattern: str) -> bool:
     return bool(pc.all(pc.match_substring_regex(array, f"^({pattern})$")).as_py())
 
 
-def _view(array: Any, dtype: type) -> Any:
+def _view(array: Any, dtype: Any) -> Any:
     return np.frombuffer(array.buffers()[1], dtype, array.offset + len(array))[array.offset :]
 
 

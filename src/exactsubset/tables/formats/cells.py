@@ -1,30 +1,38 @@
 """A stretch of one column, as the file holds it, before anything is decided about it."""
 
+import copy
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from datetime import datetime, timedelta
+from collections.abc import Collection, Mapping, Sequence
+from datetime import datetime, time, timedelta
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from exactsubset.problem import Floats, Indices
-from exactsubset.tables.spelling.labels import spell_typed
+from exactsubset.tables.spelling.labels import shown_text, spell_typed
 from exactsubset.tables.spelling.missing import COMMON_MISSING
 
 _NOT_PLAIN = {mark: re.compile(rf"[^-+0-9eE {mark}]").search for mark in ".,"}
 
 
 class Cells(ABC):
-    is_text = True
-
     def __init__(self) -> None:
         self.readings: dict[str, Any] = {}  # what has been made of these cells, for later passes
 
-    @abstractmethod
     def plain(self, mark: str) -> Floats | None:
         """Quickly, the values, if each cell is a bare finite number or plainly missing (NaN)."""
+        if (key := f"plain {mark}") not in self.readings:
+            self.readings[key] = self._plain(mark)
+        return self.readings[key]
+
+    @abstractmethod
+    def _plain(self, mark: str) -> Floats | None: ...
+
+    @abstractmethod
+    def first(self, count: int) -> "Cells": ...
 
     @abstractmethod
     def texts(self, start: int, stop: int) -> Sequence[str]: ...
@@ -41,6 +49,18 @@ class Cells(ABC):
         """As `plain`, but with thousands separators, and with `unit` on every number."""
         return None
 
+    def as_stored(self, numbers: Sequence[float]) -> Sequence[float]:
+        """What these numbers would have become in this column."""
+        return numbers
+
+    def shown(self, start: int, stop: int) -> Sequence[str]:
+        """The cells as their owner would see them, to be copied to another table."""
+        return [shown_text(text) for text in self.texts(start, stop)]
+
+    def holds_any(self, texts: Collection[str]) -> bool:
+        """Whether a cell, trimmed and in lower case, is one of these."""
+        return any(text.strip().lower() in texts for text in self.coded[0])
+
     def has_marks(self) -> bool:
         """Whether a cell of text holds a point or a comma."""
         return False
@@ -55,7 +75,10 @@ class TextCells(Cells):
         super().__init__()
         self._texts = texts
 
-    def plain(self, mark: str) -> Floats | None:
+    def first(self, count: int) -> Cells:
+        return TextCells(self._texts[:count])
+
+    def _plain(self, mark: str) -> Floats | None:
         texts, present = self._texts, None
         if not COMMON_MISSING.isdisjoint(texts):
             present = np.array([text not in COMMON_MISSING for text in texts])
@@ -90,19 +113,38 @@ class TextCells(Cells):
 
 
 class NumberCells(Cells):
-    """Numbers that the file stores as numbers. NaN is missing."""
+    """Numbers that the file stores as numbers. NaN is missing.
 
-    is_text = False
+    `stored` has them in the file's own type, which may have fewer digits than float64, or more.
+    """
 
-    def __init__(self, values: Floats) -> None:
+    def __init__(self, values: Floats, stored: NDArray[Any] | None = None) -> None:
         super().__init__()
-        self._values = values
+        self._values, self._stored = values, values if stored is None else stored
 
-    def plain(self, mark: str) -> Floats | None:
+    def first(self, count: int) -> Cells:
+        cells = copy.copy(self)
+        vars(cells).pop("coded", None)
+        NumberCells.__init__(cells, self._values[:count], self._stored[:count])
+        return cells
+
+    def _plain(self, mark: str) -> Floats | None:
         return None if np.isinf(self._values).any() else self._values
 
     def texts(self, start: int, stop: int) -> Sequence[str]:
         return [self._spell(value) for value in self._values[start:stop].tolist()]
+
+    def as_stored(self, numbers: Sequence[float]) -> Sequence[float]:
+        if self._stored.dtype.kind != "f":
+            return numbers
+        with np.errstate(over="ignore"):
+            return np.array(numbers).astype(self._stored.dtype).tolist()
+
+    def shown(self, start: int, stop: int) -> Sequence[str]:
+        if self._stored is self._values or self._stored.dtype == np.float64:
+            return super().shown(start, stop)
+        pairs = zip(self._values[start:stop], self._stored[start:stop], strict=True)
+        return ["" if np.isnan(value) else str(stored) for value, stored in pairs]
 
     def _spell(self, value: float) -> str:
         return "" if value != value else spell_typed(value)
@@ -112,10 +154,21 @@ class NumberCells(Cells):
         return [self._spell(value) for value in distinct.tolist()], codes
 
 
+class LabelledCells(NumberCells):
+    """Codes that have names, as statistical packages keep them: numbers, or else categories."""
+
+    def __init__(self, values: Floats, labels: Mapping[float, str]) -> None:
+        super().__init__(values)
+        self._labels = labels
+
+    def _spell(self, value: float) -> str:
+        return self._labels.get(value) or super()._spell(value)
+
+
 class DateCells(NumberCells):
     """Dates that the file stores as dates, in days since 1970-01-01."""
 
-    def plain(self, mark: str) -> None:
+    def _plain(self, mark: str) -> None:
         return None
 
     def days(self) -> Floats:
@@ -130,3 +183,10 @@ class DateCells(NumberCells):
 
 def spell_moment(moment: datetime) -> str:
     return moment.isoformat(" ").removesuffix(" 00:00:00")
+
+
+def seconds_of(value: time | timedelta) -> float:
+    """A duration, or a time of day since midnight."""
+    if isinstance(value, time):
+        value = datetime.combine(datetime.min, value.replace(tzinfo=None)) - datetime.min
+    return value.total_seconds()

@@ -6,109 +6,79 @@ stretches in which each line is plainly one row, where the two cannot differ.
 
 import csv
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 
 from exactsubset.tables import limits
 from exactsubset.tables.formats.decoding import Decoder, Lines
-from exactsubset.tables.formats.sheet import Block, BlockCache, Request, Sheet
+from exactsubset.tables.formats.dialect import Dialect, detect_dialect, possible_marks
+from exactsubset.tables.formats.grid import (
+    Columns,
+    Grid,
+    Row,
+    Rows,
+    is_blank,
+)
+from exactsubset.tables.formats.sheet import Request
 from exactsubset.tables.formats.source import Source
-from exactsubset.tables.layout.finding import Layout, Row, count_expected, is_blank, numeric_share
 
 _DECLARED = re.compile(r'"?sep=([^\w"])"?[,;\t]*\n', re.IGNORECASE).fullmatch
+_MOST_COMMENT_CHARACTERS = 2**20  # above the header
 _TAIL_LINES = 60  # always left to the csv module, which looks there for totals and notes
 _LEAST_BLOCK_LINES = 300  # so that a wide file is not paid for by the column too often
 
 
-def open_delimited(source: Source, request: Request) -> Sheet:
+def open_delimited(source: Source, request: Request) -> Grid:
     csv.field_size_limit(max(csv.field_size_limit(), limits.MOST_LINE_CHARACTERS))
     decoder = Decoder(source, request)
     header_row = request.options.header_row or 0
     with decoder.open() as stream:
-        sample = _first_lines(stream, header_row)
+        sample = _first_lines(stream, header_row, possible_marks(request))
     declared = _DECLARED(sample[0]) if sample else None
     if declared:
         sample[0] = "\n"
-    delimiter = request.options.delimiter or (
-        declared[1] if declared else _detect_delimiter(sample[max(header_row - 1, 0) :], request)
-    )
-    layout = Layout(list(enumerate(_split(sample, delimiter), 1)), request, source.name)
-    notices = decoder.notices
-    notices.update(layout.notices)
-    layout.notices = notices
-    longest = max(map(len, sample))
+    delimiter = request.options.delimiter or (declared[1] if declared else None)
+    dialect = detect_dialect(sample[max(header_row - 1, 0) :], delimiter, request, source.name)
+    longest = max(map(len, sample), default=0)
     size = min(max(limits.BLOCK_CHARACTERS, _LEAST_BLOCK_LINES * longest), 2**27)
 
-    def read() -> Iterator[Block]:
+    def stretches(width: int, last_heading_row: int) -> Iterator[Rows | Columns]:
         with decoder.open() as stream:
-            yield from filter(len, _Pass(stream, delimiter, layout, source.name).blocks(size))
+            yield from _Pass(stream, dialect, width, last_heading_row).stretches(size)
 
-    return Sheet(layout.names, BlockCache(read), notices, delimiter, layout.unnamed)
+    rows = list(enumerate(dialect.split(sample), 1))
+    return Grid(rows, stretches, decoder.notices, dialect.delimiter)
 
 
-def _first_lines(stream: Lines, header_row: int) -> list[str]:
+def _first_lines(stream: Lines, header_row: int, marks: tuple[str, ...]) -> list[str]:
+    """Enough lines to find the header in, however many comments come before it."""
     lines: list[str] = []
+    n_comments = n_characters = 0
     while more := stream.read(2**16):
-        lines += more
-        enough = 12 if len(more[-1]) > 5_000 else limits.SAMPLE_ROWS
-        if len(lines) >= header_row + enough:
-            return lines[: header_row + enough]
+        for line in more:
+            lines.append(line)
+            if n_characters < _MOST_COMMENT_CHARACTERS and line.lstrip().startswith(marks):
+                n_comments, n_characters = n_comments + 1, n_characters + len(line)
+            enough = 12 if len(more[-1]) > 5_000 else limits.SAMPLE_ROWS
+            if len(lines) - n_comments >= header_row + enough:
+                return lines
     return lines
-
-
-def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    if delimiter == " ":
-        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
-    try:
-        yield from csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    except csv.Error as error:
-        raise ValueError(f"The file cannot be read as CSV: {error}. Is a quote unclosed?") from None
-
-
-def _detect_delimiter(lines: list[str], request: Request) -> str:
-    """The delimiter that shows the expected names, and gives rows of one width."""
-    lines = [line for line in lines[:100] if line.strip()]
-    scores = {}
-    for delimiter in "\t;|, ":
-        if not any(delimiter in line for line in lines):
-            continue
-        rows = list(_split(lines, delimiter))
-        width, count = Counter(map(len, reversed(rows))).most_common(1)[0]
-        names = []
-        for row in [row for row in rows if max(width - 1, 2) <= len(row)][:10]:
-            names += row
-            if numeric_share(row) > 0.5 and len(row) >= width > 2:
-                break
-        found = count_expected(names, request.expected)
-        if width > 1 and (found or delimiter != " "):
-            regular = round(count / len(rows), 1)
-            scores[delimiter] = (found, delimiter != " ", regular, numeric_share(rows[-1]))
-    best = max(scores, key=scores.__getitem__, default=None)
-    whole_lines = [line.strip().strip('"') for line in lines[:10] if len(line) < 1_000]
-    is_one_column = count_expected(whole_lines, request.expected) > 0
-    if best is not None and (scores[best][0] or not is_one_column):
-        return best
-    if not is_one_column and len({len(line.split()) for line in lines[1:]} - {1}) == 1:
-        return " "
-    # One column. A comma outside quotes is then a decimal mark, as it is beside semicolons.
-    return ";" if any("," in line and '"' not in line for line in lines) else ","
 
 
 class _Pass:
     """One reading of the file, from top to bottom."""
 
-    def __init__(self, stream: Lines, delimiter: str, layout: Layout, source: str) -> None:
-        self._stream, self._delimiter, self._layout = stream, delimiter, layout
-        self._source = source
+    def __init__(self, stream: Lines, dialect: Dialect, width: int, last_heading_row: int) -> None:
+        self._stream, self._dialect, self._delimiter = stream, dialect, dialect.delimiter
+        self._width, self._last_heading_row = width, last_heading_row
         self._ahead: list[str] = []
-        self._rows_seen = self._data_rows = 0
-        self._bare = f' \t"\n\xa0{delimiter}'
+        self._rows_seen = 0
+        self._bare = f' \t"\n\xa0{dialect.delimiter}'
 
-    def blocks(self, size: int) -> Iterator[Block]:
+    def stretches(self, size: int) -> Iterator[Rows | Columns]:
         self._ahead = self._stream.read(size)
         if self._read_more(size // 16):
-            if heading := self._take(self._layout.last_heading_row):
+            if heading := self._take(self._last_heading_row):
                 yield self._by_csv(heading, is_last=False)
             while True:
                 if body := self._take(self._start_of_tail(self._ahead)):
@@ -133,30 +103,29 @@ class _Pass:
             end -= 1
         return max(end - _TAIL_LINES, 0)
 
-    def _by_arrow(self, lines: list[str]) -> Block | None:
-        if self._delimiter == " " or self._rows_seen < self._layout.last_heading_row:
+    def _by_arrow(self, lines: list[str]) -> Columns | None:
+        if self._delimiter == " " or self._rows_seen < self._last_heading_row:
             return None
         text = "".join(lines)
         if '"' in text and (
             lines[-1].count('"') % 2 or f'{self._delimiter} "' in text or '\n "' in "\n" + text
         ):
             return None
-        bare = self._bare
-        if not all(line.strip(bare) for line in lines if line[0] in bare):
+        bare, marks = self._bare, self._dialect.marks
+        starts = bare + "".join(marks)
+        odd = [line for line in lines if line[0] in starts]
+        if any(not line.strip(bare) or line.lstrip(" ").startswith(marks) for line in odd):
             return None
         from exactsubset.tables.formats.arrow import split_lines
 
-        names = self._layout.names
-        columns = split_lines(text, self._delimiter, len(names), len(lines))
+        columns = split_lines(text, self._delimiter, self._width, len(lines))
         if columns is None:
             return None
         numbers = range(self._rows_seen + 1, self._rows_seen + 1 + len(lines))
-        block = Block(dict(zip(names, columns, strict=True)), self._data_rows, numbers)
         self._rows_seen += len(lines)
-        self._data_rows += len(lines)
-        return block
+        return Columns(columns, numbers)
 
-    def _by_csv(self, lines: list[str], is_last: bool) -> Block:
+    def _by_csv(self, lines: list[str], is_last: bool) -> Rows:
         taken = 0
 
         def feed() -> Iterator[str]:
@@ -172,7 +141,7 @@ class _Pass:
 
         rows: list[Row] = []
         before = 0
-        for fields in _split(feed(), self._delimiter):
+        for fields in self._dialect.split(feed()):
             if taken > before + 1 and self._swallowed_rows(fields):
                 raise self._unclosed_quote()
             self._rows_seen += 1
@@ -180,13 +149,11 @@ class _Pass:
             before = taken
             if taken >= len(lines):
                 break
-        block = self._layout.block(rows, self._data_rows, is_last)
-        self._data_rows += len(block)
-        return block
+        return Rows(rows, is_last)
 
     def _swallowed_rows(self, fields: list[str]) -> bool:
         """Whether a field of several lines is really rows between two stray quotes."""
-        n_delimiters = len(self._layout.names) - 1
+        n_delimiters = self._width - 1
         for text in fields:
             inner = [line for line in text.split("\n")[1:-1] if not is_blank([line])]
             counts = {line.count(self._delimiter) for line in islice(inner, 20)}
@@ -196,6 +163,7 @@ class _Pass:
 
     def _unclosed_quote(self) -> ValueError:
         return ValueError(
-            f"A quote opened in row {self._rows_seen + 1} of {self._source} is not closed, so "
-            'the rows below it read as one value. Close it, or write it twice ("") within quotes.'
+            f"A quote opened in row {self._rows_seen + 1} of {self._dialect.source} is not closed, "
+            'so the rows below it read as one value. Close it, or write it twice ("") within '
+            "quotes."
         )

@@ -1,5 +1,6 @@
 """Choosing the reader for a file. Each loads its library only when it is needed."""
 
+from exactsubset.tables.formats.grid import Grid
 from exactsubset.tables.formats.sheet import Request, Sheet
 from exactsubset.tables.formats.source import OLD_EXCEL, PARQUET, ZIP, Source
 
@@ -22,7 +23,7 @@ _OTHER_FORMATS = {
 }
 
 
-def open_sheet(source: Source, request: Request) -> Sheet:
+def open_file(source: Source, request: Request) -> Sheet | Grid:
     head = source.head(64)
     if head.startswith((ZIP, OLD_EXCEL)):
         from exactsubset.tables.formats.workbook import open_workbook

@@ -11,8 +11,8 @@ from exactsubset.tables import limits
 from exactsubset.tables.formats.arrow import is_text, is_usable, typed_cells
 from exactsubset.tables.formats.sheet import Block, Sheet, check_width
 from exactsubset.tables.formats.source import Source
-from exactsubset.tables.layout.finding import name_columns
-from exactsubset.tables.names import tidy
+from exactsubset.tables.names import name_columns, tidy
+from exactsubset.tables.rules import Rules
 
 
 def open_parquet(source: Source) -> Sheet:
@@ -36,7 +36,9 @@ def open_parquet(source: Source) -> Sheet:
             for group in range(file.num_row_groups):
                 # One group at a time, as a reader of them all holds on to what it has read.
                 for batch in file.iter_batches(rows_at_once, [group], list(stored), False):
-                    cells = dict(zip(order, map(typed_cells, batch.columns), strict=True))
+                    cells = dict(
+                        zip(order, (typed_cells(c, Rules()) for c in batch.columns), strict=True)
+                    )
                     if len(batch):
                         yield Block(cells, start, range(start + 1, start + 1 + len(batch)))
                     start += len(batch)

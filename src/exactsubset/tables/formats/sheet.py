@@ -1,7 +1,7 @@
 """A file of any format, opened: named columns that can be read in blocks, again and again."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import SupportsInt
 
@@ -9,6 +9,7 @@ from exactsubset.tables import limits
 from exactsubset.tables.formats.cells import Cells
 from exactsubset.tables.names import quoted
 from exactsubset.tables.options import ReadOptions
+from exactsubset.tables.rules import Rules
 from exactsubset.tables.spelling.labels import label
 
 
@@ -20,6 +21,7 @@ class Request:
     expected: tuple[str, ...]  # names that mark a row as the header
     for_prediction: bool = False  # a row of empty cells then counts, to keep the rows in line
     code_page: str | None = None  # for text that is not Unicode
+    rules: Rules = field(default_factory=Rules)
 
 
 @dataclass(frozen=True, order=True)
@@ -60,7 +62,20 @@ class Sheet:
     unnamed: Collection[str] = ()  # columns whose names were made up
     typed: Collection[str] = ()  # columns that hold no text
     declared_categories: Collection[str] = ()
+    row_names: Collection[str] = ()  # columns that the file marks as its index
     unusable: Mapping[str, str] = field(default_factory=dict)  # with the type of each
+
+    def cut_to(self, n_rows: int) -> "Sheet":
+        def blocks(names: Collection[str]) -> Iterator[Block]:
+            for block in self.blocks(names):
+                left = n_rows - block.start
+                if left >= len(block):
+                    yield block
+                elif left > 0:
+                    cells = {name: one.first(left) for name, one in block.cells.items()}
+                    yield Block(cells, block.start, block.row_numbers[:left])
+
+        return replace(self, blocks=blocks)
 
 
 class BlockCache:
@@ -98,5 +113,5 @@ class BlockCache:
 def check_width(width: int, source: str) -> None:
     if width > limits.MOST_COLUMNS:
         raise ValueError(
-            f"{source} has {width:,} columns, and the limit is {limits.MOST_COLUMNS:,}."
+            f"{source} has a row of too many columns; the limit is {limits.MOST_COLUMNS:,}."
         )

@@ -10,14 +10,14 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from exactsubset.tables import limits
 from exactsubset.tables.formats.cells import spell_moment
-from exactsubset.tables.formats.sheet import Request, Sheet
+from exactsubset.tables.formats.grid import Grid, Row, Rows, count_expected, is_blank
+from exactsubset.tables.formats.sheet import Request
 from exactsubset.tables.formats.source import ZIP, Source
-from exactsubset.tables.layout.finding import Layout, Row, count_expected, is_blank
 from exactsubset.tables.names import NameIndex, listing, quoted
 from exactsubset.tables.spelling.labels import spell_typed
 
 
-def open_workbook(source: Source, request: Request) -> Sheet:
+def open_workbook(source: Source, request: Request) -> Grid:
     _check_size(source)
     with source.open() as stream, _explaining(source):
         workbook = CalamineWorkbook.from_filelike(stream)
@@ -29,14 +29,13 @@ def open_workbook(source: Source, request: Request) -> Sheet:
             titles = [one.name for one in worksheets if one.visible == SheetVisibleEnum.Visible]
             title = _likeliest_sheet(workbook, titles, request, source.name)
         rows = _rows(workbook, title, None)
-    layout = Layout(rows[: _sample_size(request)], request, source.name)
+    notices = {}
     if request.options.sheet is None and len(titles) > 1:
-        layout.notices["sheet"] = (
+        notices["sheet"] = (
             f"Read the sheet {quoted(title)}, of {listing([quoted(one) for one in titles])}. "
             "--sheet picks another."
         )
-    blocks = list(filter(len, [layout.block(rows, 0, is_last=True)]))
-    return Sheet(layout.names, lambda names: iter(blocks), layout.notices, None, layout.unnamed)
+    return Grid(rows[: _sample_size(request)], lambda *_: iter([Rows(rows, True)]), notices)
 
 
 def _check_size(source: Source) -> None:

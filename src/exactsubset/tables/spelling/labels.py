@@ -19,6 +19,11 @@ def spell_typed(value: float) -> str:
     return f"{whole}{fraction}e-{len(fraction) - int(power or 0):03}"
 
 
+def shown_text(text: str) -> str:
+    """The text itself, unless `spell_typed` made it."""
+    return _number_label(float(text)) if _TYPED_NUMBER(text) else text
+
+
 def label(text: str) -> str:
     """A cell as a name or a category, the same whichever program saved it."""
     text = tidy(text)

@@ -13,6 +13,14 @@ _CURRENCY = (
     r"USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|BRL|MXN|ZAR)"
 )
 _UNIT = r"%|‰|°[CF]?|(?:[kmµ]?g|[kcm]m|m[lL]|lbs?|hp)|(?<= )[^\W\d_][^\s\d]{0,11}[23]?"
+_IS_COMMON_UNIT = re.compile(
+    r"[(\[]?(-|%|°[CF]?|[kMcmµn]?(m|g|s|[lL]|mol|K|A|V|W|J|N|Pa|Hz)[23]?(/\w+)?|h|min|deg\w*)[)\]]?"
+).fullmatch
+# Fortran writes D or Q for E, and no letter before three digits. But 1D2 is a code.
+_FORTRAN_POWER = re.compile(
+    r"([-+]?(?:[0-9]*[.,][0-9]*|[0-9]+(?=[dDqQ][-+])))"
+    r"(?:[dDqQ]([-+]?[0-9]+)|(?<=[0-9]{4})([-+][1-3][0-9]{2}))"
+).fullmatch
 _IS_CURRENCY = re.compile(_CURRENCY).fullmatch
 
 
@@ -36,11 +44,16 @@ def is_currency(unit: str) -> bool:
     return _IS_CURRENCY(unit) is not None
 
 
+def is_common_unit(text: str) -> bool:
+    return _IS_COMMON_UNIT(text) is not None
+
+
 def parse_number(text: str, mark: str) -> tuple[float, str | None] | None:
     """The correctly rounded value and the unit of tidy text, if it is a finite number."""
     match = _NUMBER[mark].fullmatch(text if text.isascii() else text.translate(_TO_ASCII))
     if match is None:
-        return None
+        fortran = _FORTRAN_POWER(text)
+        return parse_number(f"{fortran[1]}e{fortran[2] or fortran[3]}", mark) if fortran else None
     lead, before, sign, digits, gap, power, close, after, end = match.groups("")
     factor = _SIGNS.get(lead + sign + close + end)
     if factor is None or (before and after and not is_currency(after)):

@@ -1,0 +1,75 @@
+"""Rows of text in which the table has yet to be found, as a CSV file or a worksheet gives them."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from exactsubset.tables.formats.cells import Cells
+from exactsubset.tables.names import loosened, tidy
+from exactsubset.tables.spelling.labels import label
+from exactsubset.tables.spelling.numbers import looks_numeric
+
+Row = tuple[int, list[str]]  # its number in the file, from 1, and its fields
+
+
+class Line(list[str]):
+    """Fields that keep their line's text: those of a comment, and those parted by spaces."""
+
+    def __init__(self, fields: Iterable[str], text: str, mark: str = "") -> None:
+        super().__init__(fields)
+        self.text, self.mark = text, mark
+
+
+@dataclass(frozen=True)
+class Rows:
+    rows: list[Row]
+    is_last: bool
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Rows that all have the width asked for, and of which none is blank or a comment."""
+
+    cells: list[Cells]
+    row_numbers: range
+
+    def as_rows(self) -> Rows:
+        texts = (one.texts(0, len(self.row_numbers)) for one in self.cells)
+        fields = map(list, zip(*texts, strict=True))
+        return Rows(list(zip(self.row_numbers, fields, strict=True)), is_last=False)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`stretches(width, last_heading_row)` reads every row, once the table's shape is known."""
+
+    sample: list[Row]
+    stretches: Callable[[int, int], Iterator[Rows | Columns]]
+    notices: dict[str, str]
+    delimiter: str | None = None
+
+
+def is_comment(fields: list[str]) -> bool:
+    return isinstance(fields, Line) and bool(fields.mark)
+
+
+def usual_width(rows: Sequence[list[str]]) -> int:
+    """The commonest number of fields. A tie goes to the later rows, which are less often titles."""
+    return Counter(map(len, reversed(rows))).most_common(1)[0][0]
+
+
+GLANCE = 60  # fields that tell what kind of row it is
+
+
+def is_blank(fields: Sequence[str]) -> bool:
+    return not any(map(tidy, fields))
+
+
+def numeric_share(fields: Sequence[str]) -> float:
+    filled = list(islice(filter(tidy, fields), GLANCE))
+    return sum(map(looks_numeric, filled)) / max(len(filled), 1)
+
+
+def count_expected(fields: Sequence[str], expected: Sequence[str]) -> int:
+    return len({loosened(name) for name in expected} & {loosened(label(f)) for f in fields})
