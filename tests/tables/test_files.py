@@ -122,10 +122,10 @@ def test_a_last_row_that_only_looks_like_a_total_is_kept(read):
     assert read(rows).rows_used == 13
 
 
-def test_an_unlabelled_total_is_pointed_out(read):
+def test_an_unlabelled_total_is_skipped(read):
     rows = np.random.default_rng(0).integers(1, 99, (9, 3))
     lines = [",".join(map(str, row)) for row in [*rows, rows.sum(axis=0)]]
-    assert "sum of the rows" in read("\n".join(["a,b,y", *lines])).notices[0]
+    assert "Skipped row 11: the total" in read("\n".join(["a,b,y", *lines])).notices[0]
 
 
 def test_a_workbook_keeps_every_digit_and_finds_its_sheet(read, tmp_path):

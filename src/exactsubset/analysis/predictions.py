@@ -9,6 +9,7 @@ import numpy as np
 
 from exactsubset.analysis.model import Model
 from exactsubset.problem import Floats
+from exactsubset.tables.names import make_unique
 from exactsubset.tables.table import Chunk, NewRows
 
 Cell = str | float | int | None
@@ -44,11 +45,11 @@ class Predictions:
     def __init__(self, model: Model, new: NewRows) -> None:
         self._model, self._new = model, new
         self.score = Score()  # of the batches drawn so far
-        self.types: dict[str, type] = {"row": int}
-        if model.recipe.classes is None:
-            self.types["prediction"] = float
-        else:
-            self.types |= {"probability": float, "class": str}
+        results: dict[str, type] = {"prediction": float}
+        if model.recipe.classes is not None:
+            results = {"probability": float, "class": str}
+        kept = make_unique(["row", *results, *new.kept])[1 + len(results) :]
+        self.types = {"row": int, **dict(zip(kept, new.kept.values(), strict=True)), **results}
 
     def batches(self) -> Iterator[list[list[Cell]]]:
         """Some rows at a time, as a list for each column. None is an empty cell."""
@@ -57,7 +58,10 @@ class Predictions:
             means = self._model.predict(chunk.X, chunk.exposure)
             self._add_to_score(chunk, means)
             values = [None if math.isnan(mean) else mean for mean in means.tolist()]
-            columns: list[list[Any]] = [(chunk.rows + 1).tolist(), values]
+            columns: list[list[Any]] = [(chunk.rows + 1).tolist()]
+            for kind, texts in zip(self._new.kept.values(), chunk.kept, strict=True):
+                columns.append([kind(text) if text else None for text in texts])
+            columns.append(values)
             if classes is not None:
                 columns.append([None if p is None else classes[p > 0.5] for p in values])
             yield columns

@@ -9,7 +9,7 @@ from exactsubset.cli.outputs import check_outputs
 from exactsubset.cli.printing import notice
 from exactsubset.cli.progress import live_status
 from exactsubset.cli.table_flags import Data, ReadingFlags, takes_table
-from exactsubset.cli.writers import write_text
+from exactsubset.cli.writers import writer_for
 from exactsubset.files import write_atomically
 from exactsubset.report.text import counted, number
 
@@ -27,8 +27,12 @@ def predict(
     output: Annotated[
         str | None,
         typer.Option(
-            "--output", "-o", metavar="FILE", help="Write the CSV here, not to the screen."
+            "--output", "-o", metavar="FILE", help="A .csv, .tsv, .xlsx or .parquet file to write."
         ),
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="Copy these columns beside the predictions."),
     ] = None,
 ) -> None:
     """Predict each row of a table with a saved model.
@@ -37,23 +41,24 @@ def predict(
     """  # noqa: E501 (the help keeps a docstring's line breaks)
     output = None if output == "-" else output
     check_outputs({"--output": output}, [model_file, data])
+    write = writer_for(output or "")
     with live_status(f"reading {data}"):
         from exactsubset.analysis.model import load_model
         from exactsubset.analysis.predictions import Predictions
         from exactsubset.tables.api import read_new_rows
 
         model = load_model(model_file)
-        new = read_new_rows(data, model.recipe, flags.reading())
+        new = read_new_rows(data, model.recipe, flags.reading(), keep or ())
     for message in new.notices:
         notice(message)
 
     predictions = Predictions(model, new)
     if output is None:
-        write_text(sys.stdout.buffer, predictions.types, predictions.batches())
+        write(sys.stdout.buffer, predictions.types, predictions.batches())
         sys.stdout.buffer.flush()
     else:
         with live_status("predicting"), write_atomically(output) as stream:
-            write_text(stream, predictions.types, predictions.batches())
+            write(stream, predictions.types, predictions.batches())
     score, place = predictions.score, "" if output is None else f" into {output}"
     notice(f"Predicted {score.rows - score.empty:,} of {counted(score.rows, 'row')}{place}.")
     if score.compared:

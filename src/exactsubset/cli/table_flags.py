@@ -24,7 +24,8 @@ READING = "Reading the file (detected unless given)"
 Data = Annotated[
     str,
     typer.Argument(
-        metavar="DATA", help="A CSV, TSV, Excel, Parquet or gzip file; - for standard input."
+        metavar="DATA",
+        help="A CSV, Excel, Parquet, Stata, SPSS, SAS, R or ARFF file; - for standard input.",
     ),
 ]
 Stream = Annotated[
@@ -52,6 +53,13 @@ class ReadingFlags:
         list[str] | None, flag(READING, "A,B", "More ways in which a missing value is written.")
     ] = None
 
+    not_na: Annotated[
+        list[str] | None, flag(READING, "A,B", "Markers, such as NA, that are categories here.")
+    ] = None
+    comment: Annotated[
+        str | None, flag(READING, "MARK", "What starts a comment line, or none.")
+    ] = None
+
     def reading(self) -> ReadOptions:
         return ReadOptions(
             encoding=self.encoding,
@@ -60,6 +68,8 @@ class ReadingFlags:
             header_row=self.header_row,
             sheet=self.sheet,
             na=tuple(self.na or ()),
+            not_na=tuple(self.not_na or ()),
+            comment=self.comment,
         )
 
 
@@ -68,10 +78,14 @@ class TableFlags(ReadingFlags):
     """With those, the argument and flags of every command that fits a table."""
 
     data: Data
-    target: Annotated[str, typer.Option(metavar="NAME", help="The column to predict.")]
+    # A list, since the parser would otherwise keep the last of several without a word.
+    target: Annotated[list[str], typer.Option(metavar="NAME", help="The column to predict.")]
     ignore: Annotated[list[str] | None, flag(COLUMNS, "A,B", "Leave these columns out.")] = None
     categorical: Annotated[
         list[str] | None, flag(COLUMNS, "A,B", "Treat these columns' values as categories.")
+    ] = None
+    candidate: Annotated[
+        list[str] | None, flag(COLUMNS, "A,B", "Never set these aside as identifiers or free text.")
     ] = None
     weights: Annotated[
         str | None, flag(COLUMNS, "NAME", "The column that gives each row's weight.")
@@ -83,12 +97,18 @@ class TableFlags(ReadingFlags):
 
     def load(self, *, include: list[str] | None = None, stream: bool | None = False) -> "Table":
         """Read and prepare the table, and print its notices."""
+        if len(self.target) > 1:
+            raise ValueError(
+                f"--target is given {len(self.target)} times, but a fit has one target; "
+                "run one fit for each"
+            )
         options = TableOptions(
-            target=self.target,
+            target=self.target[0],
             weights=self.weights,
             ignore=tuple(self.ignore or ()),
             include=tuple(include or ()),
             categorical=tuple(self.categorical or ()),
+            candidate=tuple(self.candidate or ()),
             missing=self.missing,  # type: ignore[arg-type]  # checked and converted there
             reading=self.reading(),
             stream=stream,

@@ -1,12 +1,13 @@
 """The three ways in: a table to fit, the same table again, and new rows."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from exactsubset.tables import limits
 from exactsubset.tables.columns.reader import ValueReader
+from exactsubset.tables.columns.summary_rows import cut_summary_rows
 from exactsubset.tables.design.encoder import Encoder
 from exactsubset.tables.design.new_rows import prepare_new_rows
 from exactsubset.tables.design.planning import make_plan
@@ -26,9 +27,10 @@ FilePath = str | os.PathLike[str]  # "-" is standard input
 def read_table(path: FilePath, options: TableOptions) -> Table:
     """Read a file, and decide what each column becomes."""
     source = Source(path)
-    sheet = open_sheet(source, Request(options.reading, (options.target,)))
+    request = Request(options.reading, (options.target,))
+    sheet = open_sheet(source, request)
     roles = assign_roles(sheet, options)
-    reader = ValueReader(sheet, options.reading)
+    reader = ValueReader(sheet, request)
     plan = make_plan(reader, roles, options, source.name)
     encoder = Encoder(reader, plan.recipe, {name: name for name in _names_used(plan.recipe)})
     include = plan.recipe.columns_of(roles.forced)
@@ -38,28 +40,34 @@ def read_table(path: FilePath, options: TableOptions) -> Table:
 def reread_table(path: FilePath, recipe: Recipe, *, stream: bool | None = None) -> Table:
     """Repeat a preparation from its whole recipe. The same data gives the same X and y."""
     source = Source(path)
-    sheet = open_sheet(
-        source, Request(recipe.reading, (recipe.target,), rules=rules_of(recipe.version))
-    )
+    request = Request(recipe.reading, (recipe.target,), rules=rules_of(recipe.version))
+    sheet = open_sheet(source, request)
     index = NameIndex([name for name in sheet.names if name not in sheet.unusable])
     column_of = {name: index.find(name, "The fit") for name in _names_used(recipe)}
     if len(set(column_of.values())) < len(column_of):
         raise ValueError(f"{source.name} has one column where the fit names two.")
-    reader = ValueReader(sheet, recipe.reading)
+    reader = ValueReader(sheet, request)
+    if recipe.summary_rows:  # They are found again, so that a recipe cannot drop rows of data.
+        cut_summary_rows(reader, recipe.ignored, column_of[recipe.target])
     for one in recipe.predictors:
         if one.kind is Kind.NUMBER:
-            reader.check_mark(column_of[one.name])
+            reader.marks.check(column_of[one.name])
     encoder = Encoder(reader, recipe, column_of)
-    rows_read = sum(map(len, sheet.blocks([column_of[recipe.target]])))
+    rows_read = sum(map(len, reader.sheet.blocks([column_of[recipe.target]])))
     rows_used = sum(len(chunk.y) for chunk in encoder.complete_rows())
     if not rows_used:
         raise ValueError(f"{source.name} has no complete row.")
     return _table(encoder, (), rows_read, rows_used, [], stream)
 
 
-def read_new_rows(path: FilePath, recipe: Recipe, reading: ReadOptions | None = None) -> NewRows:
-    """Treat new rows as the recipe's were. `reading` describes the new file."""
-    return prepare_new_rows(Source(path), recipe, reading or ReadOptions())
+def read_new_rows(
+    path: FilePath, recipe: Recipe, reading: ReadOptions | None = None, keep: Sequence[str] = ()
+) -> NewRows:
+    """Treat new rows as the recipe's were. `reading` describes the new file.
+
+    `keep` has lists, as typed, of the columns whose cells come with the rows.
+    """
+    return prepare_new_rows(Source(path), recipe, reading or ReadOptions(), keep)
 
 
 def _names_used(recipe: Recipe) -> list[str]:

@@ -5,6 +5,9 @@ MOST_LEVELS = 1_000
 MOST_CELLS_IN_MEMORY = 500_000_000  # of X: 4 GB
 MOST_LINE_CHARACTERS = 2**26
 MOST_WORKBOOK_BYTES = 2**31  # unpacked
+MOST_SHEET_CELLS = 60_000_000
+MOST_SHEET_CHARACTERS = 500_000_000  # counting a shared string in each cell that shows it
+MOST_EMPTY_SHEET_CELLS = 20_000_000  # in the rectangle round a sheet's values, all of which is held
 
 STREAM_PAST_CELLS = 25_000_000  # of X: 200 MB
 MOST_STREAMED_COLUMNS = 10_000  # the factor is square: 800 MB

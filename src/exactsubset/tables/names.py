@@ -125,3 +125,18 @@ def name_columns(given: list[str], notices: dict[str, str]) -> list[str]:
     if renamed := [quoted(new) for new, old in zip(names, wanted, strict=True) if new != old]:
         notices["repeats"] = f"The header repeats names. The repeats are {listing(renamed)}."
     return names
+
+
+def named_sheet(titles: list[str], wanted: str, source: str) -> str:
+    matches = [wanted] if wanted in titles else NameIndex(titles).matches(wanted)
+    if matches:
+        return matches[0]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(titles):
+        return titles[int(wanted) - 1]
+    shown = listing([quoted(title) for title in titles], 25)
+    raise ValueError(f"--sheet names {quoted(wanted)}, but the sheets of {source} are {shown}.")
+
+
+def choice_notice(noun: str, title: str, titles: Sequence[str]) -> str:
+    shown = listing([quoted(one) for one in titles])
+    return f"Read the {noun} {quoted(title)}, of {shown}. --sheet picks another."

@@ -11,6 +11,7 @@ from typing import Any
 from exactsubset.tables.options import FAMILIES, ReadOptions
 
 RECIPE_VERSION = 2
+IGNORED = "named in --ignore"  # the reason for setting such a column aside
 
 
 class Kind(StrEnum):
@@ -65,6 +66,10 @@ class Recipe:
     def outcome_names(self) -> tuple[str, ...]:
         """The file's names of the target, and of any weights and exposure."""
         return tuple(n for n in (self.target, self.weights, self.exposure) if n is not None)
+
+    @property
+    def ignored(self) -> set[str]:
+        return {one.name for one in self.set_aside if one.reason == IGNORED}
 
     @cached_property
     def names(self) -> tuple[str, ...]:

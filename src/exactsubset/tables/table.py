@@ -1,6 +1,6 @@
 """A prepared table: numbers ready for the search, and the account of how they were made."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from exactsubset.problem import Floats, Indices
@@ -16,6 +16,7 @@ class Chunk:
     weights: Floats | None
     rows: Indices  # the position of each among the file's data rows, from 0
     exposure: Floats | None = None
+    kept: Sequence[Sequence[str]] = ()  # of new rows: the text of each column in `NewRows.kept`
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,3 +51,4 @@ class NewRows:
     has_target: bool
     notices: tuple[str, ...]
     chunks: Callable[[], Iterator[Chunk]]
+    kept: Mapping[str, type]  # the columns to copy, each as int, float or str

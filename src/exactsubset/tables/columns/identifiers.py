@@ -19,11 +19,20 @@ _SAYS_ID = re.compile(
     r"|^(row|user|record|case|subject|patient|customer|player|sample|order)id$)"
     r"|[a-z]I[dD]$|^[A-Z]ID$"
 ).search
+_RECORDS = (
+    "row|line|obs|observation|case|record|entry|subject|patient|participant|respondent|person"
+    "|customer|client|user|member|student|employee|sample|specimen|serial|order|invoice|account"
+    "|ticket|receipt|transaction|reference|ref|item|product|parcel|policy|phone|sr|sl|s"
+)
+_NUMBERINGS = "index|idx|no|nr|num|number|key|code|#"
+# "Number" or "index" counts only alone or after a word for a record, unlike in "atomic number".
 _SUGGESTS_ID = re.compile(
-    r"(^|[^a-z])(index|idx|order|no|nr|num|number|row|rownum|obs|observation|case|record|subject"
-    r"|patient|participant|respondent|customer|sample|serial|key|code|pid)\.?$|^#$",
+    rf"(({_RECORDS})[\W_]*)?({_NUMBERINGS})\.?|order|rownum|pid"
+    r"|(.*[^a-z])?(row|obs|observation|case|record|subject|patient|participant|respondent"
+    r"|customer|sample|serial|key)\.?",
     re.IGNORECASE,
-).search
+).fullmatch
+_ENDS_IN_NUMBERING = re.compile(rf"[^a-z]({_NUMBERINGS}|order)\.?$", re.IGNORECASE).search
 
 
 def names_row_names(name: str) -> bool:
@@ -36,7 +45,8 @@ def says_identifier(name: str) -> bool:
 
 
 def may_identify(name: str) -> bool:
-    return name in ("V1", "column 1") or says_identifier(name) or _SUGGESTS_ID(name) is not None
+    is_numbering = _SUGGESTS_ID(name) or _ENDS_IN_NUMBERING(name)
+    return name in ("V1", "column 1") or says_identifier(name) or is_numbering is not None
 
 
 def are_row_numbers(values: Floats) -> bool:
@@ -48,10 +58,15 @@ def is_identifier(name: str, values: Floats) -> bool:
     values = values[~np.isnan(values)]
     if len(values) < 3 or (values % 1).any():
         return False
-    n_distinct = len(np.unique(values))
     if says_identifier(name):
-        return n_distinct > len(values) / 2
-    if _SUGGESTS_ID(name) is None or n_distinct < max(len(values), 10):
+        return len(np.unique(values)) > len(values) / 2
+    return _SUGGESTS_ID(name) is not None and look_like_numbering(values)
+
+
+def look_like_numbering(values: Floats) -> bool:
+    """Whether the values could be a count of the rows, or a code for each."""
+    values = values[~np.isnan(values)]
+    if (values % 1).any() or len(np.unique(values)) < max(len(values), 10):
         return False
     low, high = values.min(), values.max()
     is_dense = high - low < 1.25 * len(values)

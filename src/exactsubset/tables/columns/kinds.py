@@ -1,11 +1,14 @@
 """Deciding from its survey what a column is: numbers, categories, dates, or of no use."""
 
+import re
 from dataclasses import dataclass
 
 from exactsubset.tables import limits
+from exactsubset.tables.columns.centuries import first_year_of, may_lead_with_year
 from exactsubset.tables.columns.identifiers import (
     are_row_numbers,
     is_identifier,
+    look_like_numbering,
     names_row_names,
     says_identifier,
 )
@@ -17,6 +20,7 @@ from exactsubset.tables.spelling.numbers import is_currency, looks_numeric
 
 EMPTY, CONSTANT = "empty", "constant"
 ROW_NAMES, IDENTIFIER, FREE_TEXT = "row names", "an identifier", "free text or an identifier"
+_IS_SHORT_CODE = re.compile(r"[A-Z]{2,5}").fullmatch
 
 
 @dataclass
@@ -47,41 +51,69 @@ class Judge:
             raise too_many_levels(survey.name)
         if not survey.labels and not survey.numbers:
             return SetAside(survey.name, EMPTY)
+        # Beside other short codes, as of countries or regions, NA is likely to be one too.
+        if "NA" in survey.hidden_labels and all(map(_IS_SHORT_CODE, survey.labels)):
+            self.note(survey.name, "In {}, 'NA' is read as missing. --not-na NA keeps it.")
         return Predictor(survey.name, Kind.CATEGORY, ())
 
-    def predictor(self, survey: ColumnSurvey, forced: bool) -> Predictor | SetAside:
+    def predictor(self, survey: ColumnSurvey, wanted: bool) -> Predictor | SetAside:
+        """A column that is `wanted` is never taken for an identifier or free text."""
         name, strays = survey.name, _strays(survey)
         present = self.n_rows - survey.missing
         if not present:
             return SetAside(name, EMPTY)
-        if not forced and self._holds_row_names(survey):
+        if not wanted and self._holds_row_names(survey):
             return SetAside(name, ROW_NAMES)
-        if 2 * survey.dates >= present:
-            return self._date(survey, forced)
+        # Seasons such as 2011-12 and 2012-13 are categories, though some look like months.
+        if 2 * survey.dates >= present and not (survey.periods and survey.dates < present):
+            return self._date(survey, wanted)
         if strays.count and not _is_mostly_numbers(survey, strays, present):
-            return self._text(survey, forced, present)
-        if not forced and survey.sample is not None and is_identifier(name, survey.sample):
+            return self._text(survey, wanted, present)
+        if not wanted and survey.sample is not None and is_identifier(name, survey.sample):
             return SetAside(name, IDENTIFIER)
         remedy = "; or name the column in --categorical or --ignore"
         unit = self._number(survey, remedy)
         if survey.low == survey.high:
             return SetAside(name, CONSTANT)
-        if not forced and survey.counts_up and survey.low in (0, 1) and self.n_rows >= 20:
-            self.note(name, "{} just counts the rows. If it is an identifier, --ignore it.")
-        elif not forced and says_identifier(name):
-            self.note(name, "{} is read as a quantity. If it holds codes, use --categorical.")
+        if not wanted:
+            self._doubt_quantity(survey)
         return Predictor(name, Kind.NUMBER, (name,), unit=unit)
+
+    def declared(self, survey: ColumnSurvey, wanted: bool) -> Predictor | SetAside:
+        """A column of codes that the file itself calls categories."""
+        n_levels = len(survey.labels)
+        if not wanted and survey.name in self.reader.sheet.row_names:
+            return SetAside(survey.name, ROW_NAMES)
+        if not wanted and n_levels > 50 and _is_free_text(n_levels, self.n_rows):
+            return SetAside(survey.name, FREE_TEXT)
+        return self.category(survey)
+
+    def _doubt_quantity(self, survey: ColumnSurvey) -> None:
+        name = survey.name
+        if survey.counts_up and survey.low in (0, 1) and self.n_rows >= 20:
+            self.note(name, "{} just counts the rows. If it is an identifier, --ignore it.")
+        elif says_identifier(name):
+            self.note(name, "{} is read as a quantity. If it holds codes, use --categorical.")
+        elif survey.sample is not None and look_like_numbering(survey.sample):
+            self.note(name, "{} is read as a quantity. If it is an identifier, --ignore it.")
 
     def _number(self, survey: ColumnSurvey, remedy: str) -> str | None:
         """Refuses a column with a cell that is not a number like the rest; returns its unit."""
         name, strays = survey.name, _strays(survey)
         if strays.first is not None:
             raise stray_error(name, strays.first, strays.count, remedy)
-        if assumption := self.reader.check_mark(name):
+        if assumption := self.reader.marks.check(name):
             self.notes.setdefault(name, []).append(assumption)
         if survey.markers:
             markers = listing([quoted(marker) for marker in survey.markers])
             self.note(name, "In {}, " + markers + " is read as missing.")
+        if (code := _missing_code(survey)) is not None:
+            self.note(
+                name,
+                "{} holds "
+                f"{code:.15g}, far from its other values. If that stands for a "
+                f"missing value, add --na={code:.15g}",
+            )
         if not survey.units:
             return None
         unit, *others = survey.units
@@ -97,14 +129,8 @@ class Judge:
             self.note(name, "{} is read as numbers, in " + quoted(unit) + ".")
         return unit
 
-    def _text(self, survey: ColumnSurvey, forced: bool, present: int) -> Predictor | SetAside:
-        n_levels = len(survey.labels)
-        if not forced and (
-            n_levels > limits.MOST_LEVELS
-            or (n_levels > 50 and 5 * n_levels > present)
-            or (n_levels > 5 and 2 * n_levels > present)
-            or n_levels == present > 2
-        ):
+    def _text(self, survey: ColumnSurvey, wanted: bool, present: int) -> Predictor | SetAside:
+        if not wanted and _is_free_text(len(survey.labels), present):
             return SetAside(survey.name, FREE_TEXT)
         if survey.numbers and survey.words.count:
             self.note(
@@ -114,7 +140,7 @@ class Judge:
             )
         return self.category(survey)
 
-    def _date(self, survey: ColumnSurvey, forced: bool) -> Predictor | SetAside:
+    def _date(self, survey: ColumnSurvey, wanted: bool) -> Predictor | SetAside:
         name = survey.name
         orders = sorted(survey.not_dates, key=lambda day_first: survey.not_dates[day_first].count)
         misfits = [survey.not_dates[day_first] for day_first in orders]
@@ -127,17 +153,28 @@ class Judge:
             trouble = (
                 f"dates in which day and month could be either way, as {survey.either_order.first}"
             )
-        if trouble and forced:
+        first_year = None
+        if survey.short_years and not trouble:
+            years, leading = zip(*survey.short_years, strict=True)
+            first_year = first_year_of(set(years))
+            if may_lead_with_year(years, leading):
+                trouble = "dates in which the year and the day could be either way"
+            elif first_year is None:
+                trouble = "dates whose two-digit years could be in either century"
+        if trouble and wanted:
             raise ValueError(f"Column {quoted(name)} holds {trouble}. Write them as YYYY-MM-DD.")
         if trouble:
             return SetAside(name, f"{trouble}; write them all as YYYY-MM-DD to use them")
         self.note(name, "{} holds dates, and is read as days since 1970-01-01.")
+        if first_year is not None:
+            full = [first_year + (year - first_year) % 100 for year, _ in survey.short_years]
+            self.note(name, f"The two-digit years in {{}} are read as {min(full)} to {max(full)}.")
         day_first = orders[0] if survey.either_order.count else None
-        return Predictor(name, Kind.DATE, (name,), day_first=day_first)
+        return Predictor(name, Kind.DATE, (name,), day_first=day_first, first_year=first_year)
 
     def _holds_row_names(self, survey: ColumnSurvey) -> bool:
         sheet, name = self.reader.sheet, survey.name
-        if names_row_names(name):
+        if names_row_names(name) or name in sheet.row_names:
             return True
         if name != sheet.names[0] or survey.missing:
             return False
@@ -159,6 +196,26 @@ def too_many_levels(name: str) -> ValueError:
         f"Column {quoted(name)} has more than {limits.MOST_LEVELS:,} categories, which is the "
         "limit. Merge some of them, or name the column in --ignore."
     )
+
+
+def _is_free_text(n_levels: int, n_cells: int) -> bool:
+    return (
+        n_levels > limits.MOST_LEVELS
+        or (n_levels > 50 and 5 * n_levels > n_cells)
+        or (n_levels > 5 and 2 * n_levels > n_cells)
+        or n_levels == n_cells > 2
+    )
+
+
+def _missing_code(survey: ColumnSurvey) -> float | None:
+    """An extreme such as -999 that lies far from all the other values."""
+    low, high = survey.inner_low, survey.inner_high
+    if low <= high:
+        if survey.low < low - (high - low) or (survey.low <= -99 and low >= 0):
+            return survey.low
+        if survey.high > high + (high - low):
+            return survey.high
+    return None
 
 
 def _strays(survey: ColumnSurvey) -> Tally:

@@ -1,17 +1,15 @@
 """Cells as numbers, dates or categories, under a file's own conventions."""
 
-import re
-from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from exactsubset.problem import Floats, Indices
+from exactsubset.tables.columns.marks import DecimalMarks
 from exactsubset.tables.formats.cells import Cells
-from exactsubset.tables.formats.sheet import Block, Place, Sheet
-from exactsubset.tables.names import listing, quoted, tidy
-from exactsubset.tables.options import ReadOptions
+from exactsubset.tables.formats.sheet import Block, Place, Request, Sheet
+from exactsubset.tables.names import quoted, tidy
 from exactsubset.tables.spelling.dates import parse_date
 from exactsubset.tables.spelling.labels import label
 from exactsubset.tables.spelling.missing import is_missing, is_missing_number
@@ -19,9 +17,6 @@ from exactsubset.tables.spelling.numbers import is_currency, parse_number
 
 _NONE = np.empty(0, dtype=np.int64)
 _MOST_UNITS = 8  # past this, they are words that follow numbers, as in addresses
-_GLANCE = 50
-# A line of digits and a point that cannot be separating thousands.
-_POINT_NUMBERS = re.compile(r"^(?!-?[1-9]\d{0,2}\.\d{3}$)-?\d*\.\d+$", re.MULTILINE).findall
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,61 +30,23 @@ class Numbers:
 class ValueReader:
     """Reads a sheet's cells, knowing its decimal marks and its markers of missing values."""
 
-    def __init__(self, sheet: Sheet, options: ReadOptions, usual_mark: str | None = None) -> None:
+    def __init__(self, sheet: Sheet, request: Request, usual_mark: str | None = None) -> None:
         self.sheet = sheet
-        self._markers = {
-            label(text).casefold() for typed in options.na for text in (typed, *typed.split(","))
-        }
+        self._markers = {text.casefold() for text in _listed(request.options.na)}
+        self._not_markers = _listed(request.options.not_na) - {""}
         numeric = [parse_number(text, ".") for text in sorted(self._markers)]
         self._marker_values = [number[0] for number in numeric if number]
         days = [parse_date(text.upper(), False) for text in sorted(self._markers)]
         self._marker_days = [day for day in days if day is not None]
-        self._marks: dict[str, str] = {}
-        self._could_be_either: dict[str, Place] = {}
-        self.mark = options.decimal
-        if self.mark is None:
-            self._find_marks()
-            found = set(self._marks.values())
-            if "," in found and sheet.delimiter == ",":
-                commas = [quoted(name) for name, mark in self._marks.items() if mark == ","]
-                sheet.notices["decimal"] = (
-                    f"Commas in {listing(commas, 3)} are read as decimal marks. If they are not, "
-                    "add --decimal ."
-                )
-            self.mark = found.pop() if len(found) == 1 else usual_mark
-
-    def mark_of(self, name: str) -> str:
-        return self._marks.get(name) or self.mark or "."
-
-    def check_mark(self, name: str) -> str | None:
-        """Refuses numbers that the file does not settle; returns a notice of any assumption."""
-        place = self._could_be_either.get(name)
-        if name in self._marks or self.mark or place is None:
-            return None
-        point, comma = (parse_number(place.text, mark) for mark in ".,")
-        assert point is not None
-        assert comma is not None
-        has_comma = "," in place.text
-        # Those who write decimal commas separate fields with semicolons, or at times with tabs.
-        if self.sheet.delimiter == ";" or (has_comma and self.sheet.delimiter != ","):
-            raise ValueError(
-                f"Column {quoted(name)} holds {place}, which could be {point[0]:g} or "
-                f"{comma[0]:g}. Add --decimal . for the first or --decimal , for the second."
-            )
-        if has_comma:
-            return (
-                f"In {quoted(name)}, {quoted(place.text)} is read as {point[0]:g}. "
-                "If the comma is a decimal mark, add --decimal ,"
-            )
-        return None
+        self.marks = DecimalMarks(sheet, request, usual_mark, self._marker_values)
 
     def numbers(self, block: Block, name: str) -> Numbers:
-        cells, mark = block.cells[name], self.mark_of(name)
+        cells, mark = block.cells[name], self.marks.of(name)
         if mark not in cells.readings:
             plain = cells.plain(mark)
             numbers = self._parse_numbers(cells, mark) if plain is None else Numbers(plain)
             if self._marker_values:
-                marked = np.isin(numbers.values, self._marker_values)
+                marked = np.isin(numbers.values, cells.as_stored(self._marker_values))
                 units = {unit: at[~marked[at]] for unit, at in numbers.units.items()}
                 numbers = Numbers(
                     np.where(marked, np.nan, numbers.values),
@@ -107,14 +64,18 @@ class ValueReader:
             raise stray_error(name, block.place(name, numbers.words[0]), len(numbers.words))
         return numbers.values
 
-    def dates(self, block: Block, name: str, day_first: bool) -> Numbers:
-        cells, key = block.cells[name], f"dates {day_first}"
+    def dates(
+        self, block: Block, name: str, day_first: bool, first_year: int | None = None
+    ) -> Numbers:
+        cells, key = block.cells[name], f"dates {day_first} {first_year}"
         if (days := cells.days()) is not None:
             return Numbers(np.where(np.isin(days, self._marker_days), np.nan, days))
         if key not in cells.readings:
             labels, codes = self.labels(block, name)
             missing = [text is None or is_missing_number(text) for text in labels]
-            parsed = [None if text is None else parse_date(text, day_first) for text in labels]
+            parsed = [
+                None if text is None else parse_date(text, day_first, first_year) for text in labels
+            ]
             values = np.array(parsed, dtype=np.float64)
             is_word = np.isnan(values) & ~np.array(missing)
             cells.readings[key] = Numbers(values[codes], np.flatnonzero(is_word[codes]))
@@ -126,10 +87,14 @@ class ValueReader:
         texts, codes = cells.coded
         if "labels" not in cells.readings:
             cells.readings["labels"] = [
-                None if is_missing(text) or text.casefold() in self._markers else text
-                for text in map(label, texts)
+                None if self._is_missing(text) else text for text in map(label, texts)
             ]
         return cells.readings["labels"], codes
+
+    def _is_missing(self, text: str) -> bool:
+        return (
+            is_missing(text) and text not in self._not_markers
+        ) or text.casefold() in self._markers
 
     def _parse_numbers(self, cells: Cells, mark: str) -> Numbers:
         first = next(filter(None, (parse_number(tidy(t), mark) for t in cells.texts(0, 8))), None)
@@ -164,55 +129,9 @@ class ValueReader:
             tuple(markers),
         )
 
-    def _find_marks(self) -> None:
-        """Each column's own decimal mark, from the first block in which any column shows one."""
-        sheet = self.sheet
-        names = [name for name in sheet.names if name not in sheet.typed]
-        for block in sheet.blocks(names) if names else ():
-            for name in names:
-                self._find_mark(block, name)
-            # Reading on is a waste where a point is the rule, and a misfit is reported later.
-            if self._marks or (sheet.delimiter in (",", None) and not self._could_be_either):
-                return
 
-    def _find_mark(self, block: Block, name: str) -> None:
-        cells = block.cells[name]
-        head = cells.texts(0, _GLANCE)
-        joined = "\n".join(head)
-        if "," not in joined and 2 * len(_POINT_NUMBERS(joined)) > len(head):
-            self._marks[name] = "."
-            return
-        if not cells.has_marks() or cells.days() is not None:
-            return
-        votes = _count_votes(head)
-        if max(votes["."], votes[","]) < 10:
-            texts, codes = cells.coded
-            if votes["word"] > len(head) / 2 and len(texts) > 10_000:
-                return
-            votes = _count_votes(texts)
-        if votes["word"] > 1 and 2 * votes["word"] > votes.total():
-            return  # text, in which a few cells happen to look like numbers
-        if votes["."] or votes[","]:
-            self._marks[name] = "," if votes[","] > votes["."] else "."
-        elif votes["either"] and name not in self._could_be_either:
-            texts, codes = cells.coded
-            code = next(code for code, text in enumerate(texts) if _vote(text) == "either")
-            self._could_be_either[name] = block.place(name, int(np.argmax(codes == code)))
-
-
-def _count_votes(texts: Iterable[str]) -> Counter[str]:
-    return Counter(map(_vote, texts))
-
-
-def _vote(text: str) -> str:
-    text = tidy(text)
-    point, comma = parse_number(text, "."), parse_number(text, ",")
-    if point and comma:
-        return "same" if point == comma else "either"
-    if point or comma:
-        # "1." is as likely an ordinal, and says nothing of the other numbers.
-        return "same" if text[-1] in ".," else "." if point else ","
-    return "same" if is_missing_number(text) else "word"
+def _listed(lists: Iterable[str]) -> set[str]:
+    return {label(text) for typed in lists for text in (typed, *typed.split(","))}
 
 
 def stray_error(name: str, place: Place, count: int, remedy: str = "") -> ValueError:

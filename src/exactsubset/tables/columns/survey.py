@@ -1,7 +1,8 @@
 """The first pass: what each column holds, counted in memory that does not grow with the rows."""
 
 import math
-from collections.abc import Collection, Sequence
+import re
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,8 +12,11 @@ from exactsubset.tables import limits
 from exactsubset.tables.columns.identifiers import SAMPLE_SIZE, may_identify
 from exactsubset.tables.columns.reader import Numbers, ValueReader
 from exactsubset.tables.formats.sheet import Block, Place
-from exactsubset.tables.spelling.dates import parse_date
+from exactsubset.tables.names import tidy
+from exactsubset.tables.spelling.dates import is_period, parse_date, short_year
+from exactsubset.tables.spelling.missing import is_missing_code
 
+_FOUR_DIGITS = re.compile(r"[^:]*\d{4}").match  # before any time of day
 FEW_WORDS = 20  # distinct words are counted just past this
 
 
@@ -36,7 +40,9 @@ class ColumnSurvey:
     numbers: int = 0  # with or without a unit
     low: float = math.inf
     high: float = -math.inf
-    total: float = 0.0
+    # The extremes once a likely code for a missing value, such as -999, is left out.
+    inner_low: float = math.inf
+    inner_high: float = -math.inf
     last: float = math.nan
     markers: dict[str, None] = field(default_factory=dict)
     units: dict[str, Tally] = field(default_factory=dict)
@@ -47,6 +53,9 @@ class ColumnSurvey:
     dates: int = 0
     not_dates: dict[bool, Tally] = field(default_factory=dict)  # by whether the day is first
     either_order: Tally = field(default_factory=Tally)  # dates that depend on it
+    periods: bool = False  # whether some dates are months or quarters
+    short_years: set[tuple[int, int]] = field(default_factory=set)  # see `short_year`
+    hidden_labels: set[str] = field(default_factory=set)  # markers such as NA, among its words
     sample: Floats | None = None  # its first values, if it may be an identifier
     counts_up: bool = True  # by one from row to row
 
@@ -59,13 +68,18 @@ class ColumnSurvey:
 
 
 def survey_columns(
-    reader: ValueReader, names: Sequence[str], categorical: Collection[str]
+    reader: ValueReader,
+    names: Sequence[str],
+    categorical: Collection[str],
+    on_block: Callable[[Block], object] | None = None,
 ) -> tuple[dict[str, ColumnSurvey], int]:
     """The survey of each column, and the number of data rows."""
     surveys = {name: ColumnSurvey(name) for name in names}
     n_rows = 0
     for block in reader.sheet.blocks(names):
         n_rows += len(block)
+        if on_block is not None:
+            on_block(block)
         for name, survey in surveys.items():
             if survey.is_free_text:
                 continue
@@ -94,8 +108,12 @@ def _add_numbers(survey: ColumnSurvey, numbers: Numbers, block: Block) -> None:
     survey.low, survey.high = min(survey.low, low), max(survey.high, high)
     survey.numbers += len(values)
     survey.missing += len(block) - len(values) - len(numbers.words)
-    if max(-low, high) < 1e290:
-        survey.total += float(values.sum())
+    codes = [end for end in (low, high) if is_missing_code(end)]
+    inner = values[~np.isin(values, codes)] if codes else None
+    survey.inner_low = min(survey.inner_low, low if inner is None else inner.min(initial=math.inf))
+    survey.inner_high = max(
+        survey.inner_high, high if inner is None else inner.max(initial=-math.inf)
+    )
     survey.bare += int(np.count_nonzero(values))
     for unit, positions in numbers.units.items():
         survey.units.setdefault(unit, Tally()).add(block, survey.name, positions)
@@ -115,7 +133,11 @@ def _add_numbers(survey: ColumnSurvey, numbers: Numbers, block: Block) -> None:
 
 def _add_labels(survey: ColumnSurvey, reader: ValueReader, block: Block) -> None:
     if len(survey.labels) <= limits.MOST_LEVELS:
-        present = dict.fromkeys(filter(None, reader.labels(block, survey.name)[0]))
+        labels, texts = reader.labels(block, survey.name)[0], block.cells[survey.name].coded[0]
+        survey.hidden_labels.update(
+            tidy(text) for text, one in zip(texts, labels, strict=True) if one is None
+        )
+        present = dict.fromkeys(filter(None, labels))
         survey.labels.update(list(present)[: limits.MOST_LEVELS + 1])
 
 
@@ -137,3 +159,7 @@ def _add_words(survey: ColumnSurvey, reader: ValueReader, block: Block, words: I
         survey.dates += int((np.isfinite(one) | np.isfinite(other)).sum())
         differ = (one != other) & ~(np.isnan(one) & np.isnan(other))
         survey.either_order.add(block, name, np.flatnonzero(differ))
+        survey.periods |= any(map(is_period, some))
+        # A year of four digits in each date is usual, and much quicker to rule out.
+        short = (text for text in filter(None, labels) if not _FOUR_DIGITS(text))
+        survey.short_years.update(filter(None, map(short_year, short)))

@@ -1,6 +1,6 @@
 """Following a recipe: blocks of cells in, rows of X out. Nothing is guessed here."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,6 +25,7 @@ class Encoder:
     recipe: Recipe
     column_of: Mapping[str, str]
     day_first: Mapping[str, bool] = field(default_factory=dict)  # where it is not the recipe's
+    kept: Sequence[str] = ()  # the sheet's columns whose text goes into each chunk
 
     def __post_init__(self) -> None:
         recipe = self.recipe
@@ -43,7 +44,9 @@ class Encoder:
         sheet = self.reader.sheet
         # With no column to read, any one will do to count the rows.
         usable = (name for name in sheet.names if name not in sheet.unusable)
-        return sheet.blocks(list(self.column_of.values()) or [next(usable, sheet.names[0])])
+        return sheet.blocks(
+            [*self.column_of.values(), *self.kept] or [next(usable, sheet.names[0])]
+        )
 
     def complete_rows(self) -> Iterator[Chunk]:
         """The rows that a fit uses."""
@@ -77,7 +80,7 @@ class Encoder:
             fill = None if fill is None else predictor.levels.index(str(fill))
         elif predictor.kind is Kind.DATE:
             day_first = self.day_first.get(predictor.name, bool(predictor.day_first))
-            dates = self.reader.dates(block, name, day_first)
+            dates = self.reader.dates(block, name, day_first, predictor.first_year)
             for at in dates.words:
                 raise ValueError(
                     f"Column {quoted(name)} should hold dates, but has {block.place(name, at)}. "
@@ -122,4 +125,5 @@ class Encoder:
                 None if values is None else values[at]
                 for values in (outcomes.weights, outcomes.exposure)
             )
-            yield Chunk(X, outcomes.y[at] + 0.0, weights, block.start + at, exposure)
+            kept = [block.cells[name].shown(at[0], at[-1] + 1) for name in self.kept]
+            yield Chunk(X, outcomes.y[at] + 0.0, weights, block.start + at, exposure, kept)

@@ -1,12 +1,15 @@
 """Rows to predict, from a file that may be saved in another form than the one fitted."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from exactsubset.tables.columns.reader import ValueReader
+from exactsubset.tables.columns.summary_rows import cut_summary_rows
 from exactsubset.tables.columns.survey import Tally, survey_columns
+from exactsubset.tables.design.copies import copied_types
 from exactsubset.tables.design.encoder import Encoder
 from exactsubset.tables.formats.sheet import Request, Sheet
 from exactsubset.tables.formats.source import Source
@@ -15,11 +18,14 @@ from exactsubset.tables.names import NameIndex, counted, listing, quoted
 from exactsubset.tables.options import ReadOptions
 from exactsubset.tables.recipe import Kind, Predictor, Recipe
 from exactsubset.tables.rules import rules_of
+from exactsubset.tables.spelling.dates import spell_day
 from exactsubset.tables.spelling.levels import UNSEEN
 from exactsubset.tables.table import NewRows
 
 
-def prepare_new_rows(source: Source, recipe: Recipe, reading: ReadOptions) -> NewRows:
+def prepare_new_rows(
+    source: Source, recipe: Recipe, reading: ReadOptions, keep: Sequence[str]
+) -> NewRows:
     fitted = recipe.reading
     reading = replace(
         reading,
@@ -29,16 +35,21 @@ def prepare_new_rows(source: Source, recipe: Recipe, reading: ReadOptions) -> Ne
     )
     sheet, column_of = _open_like_fitted(source, recipe, reading)
     usual_mark = recipe.decimal if sheet.delimiter == recipe.delimiter else None
-    reader = ValueReader(sheet, reading, usual_mark)
+    reader = ValueReader(sheet, Request(reading, (), rules=rules_of(recipe.version)), usual_mark)
+    if recipe.summary_rows:
+        cut_summary_rows(reader, recipe.ignored, column_of.get(recipe.target))
+    kept = NameIndex(sheet.names).find_lists(keep, "--keep")
+    for name in sheet.unusable.keys() & kept:
+        raise ValueError(f"--keep cannot copy {quoted(name)}, which holds {sheet.unusable[name]}.")
     notices = []
     numeric = [one.name for one in recipe.predictors if one.kind is Kind.NUMBER]
     for name in [*numeric, *filter(None, [recipe.exposure])]:
-        if assumption := reader.check_mark(column_of[name]):
+        if assumption := reader.marks.check(column_of[name]):
             notices.append(assumption)
     for name in filter(None, [recipe.target, recipe.weights]):
         if name in column_of:
             try:
-                reader.check_mark(column_of[name])
+                reader.marks.check(column_of[name])
             except ValueError:
                 del column_of[name]  # Predictions do not need it.
     day_first = {
@@ -46,12 +57,18 @@ def prepare_new_rows(source: Source, recipe: Recipe, reading: ReadOptions) -> Ne
         for one in recipe.predictors
         if one.kind is Kind.DATE
     }
-    encoder = Encoder(reader, recipe, column_of, day_first)
+    encoder = Encoder(reader, recipe, column_of, day_first, kept)
     n_rows, found = _check_rows(encoder)
     if not n_rows:
         raise ValueError(f"{source.name} has a header but no rows of data.")
     notices = [*sheet.notices.values(), *notices, *found]
-    return NewRows(n_rows, recipe.target in column_of, tuple(notices), encoder.all_rows)
+    return NewRows(
+        n_rows,
+        recipe.target in column_of,
+        tuple(notices),
+        encoder.all_rows,
+        copied_types(reader.sheet, kept),
+    )
 
 
 def _open_like_fitted(
@@ -136,6 +153,7 @@ def _check_rows(encoder: Encoder) -> tuple[int, list[str]]:
     gaps: dict[str, Tally] = defaultdict(Tally)
     unseen: dict[str, Tally] = defaultdict(Tally)
     filled: dict[str, Tally] = defaultdict(Tally)
+    far: dict[str, Tally] = defaultdict(Tally)
     signless = {}
     n_rows = n_lost = 0
     for block in encoder.blocks():
@@ -151,6 +169,10 @@ def _check_rows(encoder: Encoder) -> tuple[int, list[str]]:
             missing, new = np.isnan(values), (values == UNSEEN) & bool(one.levels)
             (gaps if one.fill is None else filled)[name].add(block, name, np.flatnonzero(missing))
             unseen[name].add(block, name, np.flatnonzero(new))
+            if one.span is not None:
+                low, high = one.span
+                beyond = (values < low - (high - low)) | (values > high + (high - low))
+                far[one.name].add(block, name, np.flatnonzero(beyond))
             lost |= new | (missing & (one.fill is None))
             if one.unit == "%" and not encoder.reader.numbers(block, name).units:
                 signless[name] = f"{quoted(name)} was fitted in percent, so 25 is read as 25%."
@@ -170,4 +192,14 @@ def _check_rows(encoder: Encoder) -> tuple[int, list[str]]:
         )
     if counts(filled):
         notices.append(f"Filled the missing values in {counts(filled)} as in the fit.")
-    return n_rows, notices
+    outliers = [one for one in encoder.recipe.predictors if far[one.name].count]
+    return n_rows, notices + [_far_notice(one, far[one.name]) for one in outliers[:10]]
+
+
+def _far_notice(predictor: Predictor, far: Tally) -> str:
+    spell = spell_day if predictor.kind is Kind.DATE else "{:g}".format
+    return (
+        f"{quoted(predictor.name)} has {counted(far.count, 'value')} far outside the fitted range, "
+        f"{' to '.join(map(spell, predictor.span or ()))}, such as {far.first}. Check the unit; "
+        "the model may not hold there."
+    )

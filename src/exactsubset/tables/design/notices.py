@@ -1,20 +1,28 @@
 """What a user is told of the rows and columns that a fit leaves out or changes."""
 
+import unicodedata
 from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 
-from exactsubset.tables.columns.kinds import EMPTY, FREE_TEXT, IDENTIFIER
-from exactsubset.tables.columns.survey import ColumnSurvey
+from exactsubset.tables.columns.kinds import EMPTY, FREE_TEXT, IDENTIFIER, ROW_NAMES
 from exactsubset.tables.design.roles import Roles
 from exactsubset.tables.design.usage import Usage
 from exactsubset.tables.formats.sheet import Sheet
 from exactsubset.tables.names import counted, listing, quoted
-from exactsubset.tables.recipe import Predictor
+from exactsubset.tables.recipe import IGNORED, Predictor
 
+INCOMPLETE = "incomplete"
 MISSING_LEVEL = "(missing)"
-IGNORED, INCOMPLETE = "named in --ignore", "incomplete"
 _REMEDIES = {
-    IDENTIFIER: " --include keeps one.",
+    ROW_NAMES: " --candidate keeps such a column.",
+    IDENTIFIER: " --candidate keeps one.",
     FREE_TEXT: " --categorical keeps one as categories.",
+}
+_SLIGHT_DIFFERENCES: dict[str, Callable[[str], str]] = {
+    "full-width letters": partial(unicodedata.normalize, "NFKC"),
+    "letter case": str.casefold,
+    "a final full stop": lambda text: text.rstrip(".。"),
 }
 _OFFER = "--missing fill keeps the rows, and --missing drop-columns drops the columns instead."
 
@@ -66,24 +74,20 @@ def row_notices(
     return notices
 
 
-def total_notices(surveys: list[ColumnSurvey], n_rows: int) -> list[str]:
-    """A row of totals with no label that says so."""
-    positive = [survey for survey in surveys if survey.numbers and survey.low >= 0]
-    sums = [s for s in positive if abs(s.total - 2 * s.last) < 1e-4 * s.last]
-    if n_rows < 6 or 2 * len(sums) <= max(len(positive), 2):
-        return []
-    return ["The last row is the sum of the rows above it. If it holds totals, delete it."]
-
-
-def case_notices(predictors: tuple[Predictor, ...]) -> list[str]:
+def likeness_notices(predictors: tuple[Predictor, ...]) -> list[str]:
+    """Categories that may be one and the same."""
     notices = []
     for one in predictors:
         first_spelling: dict[str, str] = {}
         for level in one.levels:
-            if (other := first_spelling.setdefault(level.casefold(), level)) != level:
+            key = level
+            for simplify in _SLIGHT_DIFFERENCES.values():
+                key = simplify(key)
+            if (other := first_spelling.setdefault(key, level)) != level:
+                ways = [way for way, f in _SLIGHT_DIFFERENCES.items() if f(other) == f(level)]
                 notices.append(
                     f"In {quoted(one.name)}, {quoted(other)} and {quoted(level)} differ only in "
-                    "letter case, and are kept as separate categories."
+                    f"{ways[0] if ways else 'their spelling'}, and are kept as separate categories."
                 )
                 break
     return notices[:10]

@@ -5,24 +5,23 @@ from dataclasses import dataclass, replace
 from exactsubset.tables import limits
 from exactsubset.tables.columns.kinds import CONSTANT, Judge
 from exactsubset.tables.columns.reader import ValueReader
+from exactsubset.tables.columns.summary_rows import SummaryFinder
 from exactsubset.tables.columns.survey import ColumnSurvey, survey_columns
 from exactsubset.tables.design.family import choose_family
 from exactsubset.tables.design.notices import (
-    IGNORED,
     INCOMPLETE,
     MISSING_LEVEL,
     aside_notices,
-    case_notices,
     gaps_by_column,
+    likeness_notices,
     row_notices,
-    total_notices,
 )
 from exactsubset.tables.design.outcomes import OutcomeReader
 from exactsubset.tables.design.roles import Roles
 from exactsubset.tables.design.usage import ColumnUsage, Usage, count_usage
 from exactsubset.tables.names import make_unique, quoted
 from exactsubset.tables.options import Missing, TableOptions
-from exactsubset.tables.recipe import Kind, Predictor, Recipe, SetAside
+from exactsubset.tables.recipe import IGNORED, Kind, Predictor, Recipe, SetAside
 from exactsubset.tables.spelling.labels import level_order
 
 _CONSTANT_IN_USE = "constant in the rows used"
@@ -41,7 +40,10 @@ def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: 
     aside = {name: f"of the type {kind}" for name, kind in sheet.unusable.items()}
     aside |= dict.fromkeys(roles.ignored, IGNORED)
     names = [name for name in sheet.names if name not in aside]
-    surveys, n_rows = survey_columns(reader, names, roles.categorical)
+    summaries = SummaryFinder(reader, names, roles.target)
+    surveys, n_rows = survey_columns(reader, names, roles.categorical, summaries.add)
+    if n_summary_rows := summaries.cut():
+        surveys, n_rows = survey_columns(reader, names, roles.categorical)
     if not n_rows:
         raise ValueError(f"{source} has a header but no rows of data.")
     judge = Judge(reader, n_rows, {})
@@ -56,13 +58,14 @@ def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: 
         if name in outcomes.names:
             continue
         survey = surveys[name]
-        is_coded = name in sheet.declared_categories and survey.numbers > 0
-        if is_coded:
-            survey = survey_columns(reader, [name], [name])[0][name]
-        if name in roles.categorical or (is_coded and len(survey.labels) <= 50):
+        wanted = name in roles.forced or name in roles.candidates
+        if name in roles.categorical:
             verdict = judge.category(survey)
+        elif name in sheet.declared_categories and survey.numbers:
+            survey = survey_columns(reader, [name], [name])[0][name]
+            verdict = judge.declared(survey, wanted)
         else:
-            verdict = judge.predictor(surveys[name], name in roles.forced)
+            verdict = judge.predictor(survey, wanted)
         if isinstance(verdict, SetAside):
             aside[name] = verdict.reason
         elif verdict.kind is Kind.CATEGORY and _is_one_level(survey) and not fills:
@@ -97,9 +100,8 @@ def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: 
     notes = [note for name in kept for note in judge.notes.get(name, ())]
     notices += notes if len(notes) <= 12 else [*notes[:10], f"{len(notes) - 10:,} more such notes."]
     notices += row_notices(usage, predictors, roles, n_rows, fills)
-    notices += total_notices([surveys[name] for name in kept], n_rows)
     finished = _name_columns([_finish(one, usage.columns[one.name], fills) for one in predictors])
-    notices += case_notices(finished)
+    notices += likeness_notices(finished)
     recipe = Recipe(
         roles.target,
         roles.weights,
@@ -107,10 +109,11 @@ def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: 
         tuple(SetAside(name, aside[name]) for name in sheet.names if name in aside),
         options.reading,
         sheet.delimiter,
-        reader.mark,
+        reader.marks.of_file,
         family,
         classes,
         roles.exposure,
+        n_summary_rows,
     )
     return Plan(recipe, n_rows, usage.used, notices)
 
@@ -186,7 +189,13 @@ def _leaving(
 
 def _finish(predictor: Predictor, column: ColumnUsage, fills: bool) -> Predictor:
     if predictor.kind is not Kind.CATEGORY:
-        return replace(predictor, fill=column.mean) if fills else predictor
+        # Adding zero turns -0 into 0, as in X.
+        span = (column.low + 0.0, column.high + 0.0)
+        if predictor.kind is Kind.DATE and predictor.first_year is None:
+            # New rows may shorten their years, and should then fall near these.
+            middle = 1970 + round(sum(span) / 2 / 365.2425)
+            predictor = replace(predictor, first_year=min(max(middle - 50, 1), 9900))
+        return replace(predictor, fill=column.mean if fills else None, span=span)
     levels = sorted(column.levels, key=level_order)
     fill = max(levels, key=column.levels.__getitem__) if fills else None
     if fills and column.gaps:

@@ -17,6 +17,7 @@ class Roles:
     ignored: frozenset[str]
     forced: tuple[str, ...]
     categorical: frozenset[str]
+    candidates: frozenset[str]
 
     @property
     def outcomes(self) -> dict[str, str]:
@@ -34,9 +35,18 @@ def assign_roles(sheet: Sheet, options: TableOptions) -> Roles:
         "--ignore": index.find_lists(options.ignore, "--ignore"),
         "--include": index.find_lists(options.include, "--include"),
         "--categorical": index.find_lists(options.categorical, "--categorical"),
+        "--candidate": index.find_lists(options.candidate, "--candidate"),
     }
-    ignored, forced, categorical = lists.values()
-    roles = Roles(target, weights, exposure, frozenset(ignored), forced, frozenset(categorical))
+    ignored, forced, categorical, candidates = lists.values()
+    roles = Roles(
+        target,
+        weights,
+        exposure,
+        frozenset(ignored),
+        forced,
+        frozenset(categorical),
+        frozenset(candidates),
+    )
     role_of: dict[str, str] = {}
     for role, name in roles.outcomes.items():
         if role_of.setdefault(name, role) != role:
@@ -44,9 +54,10 @@ def assign_roles(sheet: Sheet, options: TableOptions) -> Roles:
         for flag, names in lists.items():
             if name in names:
                 raise ValueError(f"{quoted(name)} is the {role}, so it cannot be in {flag}.")
-    for name in sorted(set(ignored) & set(forced)):
-        raise ValueError(f"{quoted(name)} is in both --include and --ignore.")
-    for name in sheet.unusable.keys() & {*role_of, *forced, *categorical}:
+    for flag in ("--include", "--candidate"):
+        for name in sorted(set(ignored) & set(lists[flag])):
+            raise ValueError(f"{quoted(name)} is in both {flag} and --ignore.")
+    for name in sheet.unusable.keys() & {*role_of, *forced, *categorical, *candidates}:
         raise ValueError(
             f"Column {quoted(name)} holds {sheet.unusable[name]}, which is not usable."
         )

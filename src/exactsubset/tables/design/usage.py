@@ -70,8 +70,14 @@ def count_usage(outcomes: OutcomeReader, predictors: Sequence[Predictor], fills:
         for predictor in predictors:
             column = usage.columns[predictor.name]
             if predictor.kind is not Kind.CATEGORY:
-                if fills or not column.varies:
-                    _add_values(column, _values(reader, block, predictor)[used], weight, fills)
+                values = _values(reader, block, predictor)
+                # Picking out the rows costs more than seeing that they add nothing.
+                if (
+                    fills
+                    or np.fmin.reduce(values) < column.low
+                    or np.fmax.reduce(values) > column.high
+                ):
+                    _add_values(column, values if used.all() else values[used], weight, fills)
                 continue
             labels, codes = reader.labels(block, predictor.name)
             totals = np.bincount(codes[used], weight, len(labels))
@@ -85,7 +91,9 @@ def count_usage(outcomes: OutcomeReader, predictors: Sequence[Predictor], fills:
 
 def _values(reader: ValueReader, block: Block, predictor: Predictor) -> Floats:
     if predictor.kind is Kind.DATE:
-        return reader.dates(block, predictor.name, bool(predictor.day_first)).values
+        return reader.dates(
+            block, predictor.name, bool(predictor.day_first), predictor.first_year
+        ).values
     return reader.numbers(block, predictor.name).values
 
 

@@ -28,6 +28,9 @@ class ArrowText(Cells):
         super().__init__()
         self._array = pc.coalesce(array, _strings([""])[0]) if array.null_count else array
 
+    def __len__(self) -> int:
+        return len(self._array)
+
     def first(self, count: int) -> Cells:
         return ArrowText(self._array[:count])
 
@@ -147,6 +150,10 @@ def typed_cells(array: Any, rules: Rules) -> Cells:
     text = array.cast(pa.large_string())
     text.validate(full=True)
     return ArrowText(text)
+
+
+def repeated_text(text: str, count: int) -> Cells:
+    return ArrowText(pa.repeat(_strings([text])[0], count))
 
 
 def _strings(texts: list[str]) -> Any:

@@ -32,6 +32,9 @@ class Cells(ABC):
     def _plain(self, mark: str) -> Floats | None: ...
 
     @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
     def first(self, count: int) -> "Cells": ...
 
     @abstractmethod
@@ -74,6 +77,9 @@ class TextCells(Cells):
     def __init__(self, texts: Sequence[str]) -> None:
         super().__init__()
         self._texts = texts
+
+    def __len__(self) -> int:
+        return len(self._texts)
 
     def first(self, count: int) -> Cells:
         return TextCells(self._texts[:count])
@@ -121,6 +127,9 @@ class NumberCells(Cells):
     def __init__(self, values: Floats, stored: NDArray[Any] | None = None) -> None:
         super().__init__()
         self._values, self._stored = values, values if stored is None else stored
+
+    def __len__(self) -> int:
+        return len(self._values)
 
     def first(self, count: int) -> Cells:
         cells = copy.copy(self)

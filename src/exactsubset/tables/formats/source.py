@@ -35,7 +35,7 @@ _MOST_PIPED_IN_MEMORY = 2**25
 
 
 class Source:
-    """A file, a pipe or standard input (`-`). What it holds is told from its first bytes."""
+    """A file, a folder, a pipe or standard input (`-`). Its first bytes tell what it holds."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = os.fspath(path)
@@ -43,6 +43,9 @@ class Source:
         self._held: bytes | None = None
         self._stamp: tuple[int, int] | None = None
         self._unpack: Callable[[Any], Any] | None = None
+        self.is_folder = self._path != "-" and os.path.isdir(self._path)
+        if self.is_folder:
+            return
         with self._explaining():
             self._take_hold()
             head = self.head(16)
@@ -82,8 +85,6 @@ class Source:
             self._keep_copy(sys.stdin.buffer)
         elif not os.path.exists(self._path):
             raise ValueError(f"There is no file {self.name!r}.{_nearest_file(Path(self._path))}")
-        elif os.path.isdir(self._path):
-            raise ValueError(f"{self.name} is a folder; name a file in it.")
         elif not stat.S_ISREG(os.stat(self._path).st_mode):
             with open(self._path, "rb") as stream:
                 self._keep_copy(stream)

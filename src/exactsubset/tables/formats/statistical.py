@@ -1,0 +1,82 @@
+"""The files of Stata, SPSS and SAS, with their value labels."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyreadstat
+
+from exactsubset.tables.formats.sheet import Request, Sheet
+from exactsubset.tables.formats.source import Source
+from exactsubset.tables.formats.whole import (
+    coded_cells,
+    explaining_damage,
+    partial_labels_notice,
+    python_cells,
+    whole_sheet,
+)
+
+
+def open_stata(source: Source, request: Request) -> Sheet:
+    return _open(source, pyreadstat.read_dta, "a Stata file", request.options.encoding)
+
+
+def open_spss(source: Source, request: Request) -> Sheet:
+    return _open(source, pyreadstat.read_sav, "an SPSS file", request.options.encoding)
+
+
+def open_spss_portable(source: Source, request: Request) -> Sheet:
+    return _open(source, pyreadstat.read_por, "an SPSS file", None)
+
+
+def open_sas_transport(source: Source, request: Request) -> Sheet:
+    return _open(source, pyreadstat.read_xport, "a SAS file", request.options.encoding)
+
+
+def open_sas(source: Source, request: Request) -> Sheet:
+    """SAS keeps value labels in a catalogue of their own, beside the data."""
+    path = Path(source.name)
+    places = (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat"))
+    catalogue = next((place for place in places if place.is_file()), None)
+    return _open(
+        source, pyreadstat.read_sas7bdat, "a SAS file", request.options.encoding, catalogue
+    )
+
+
+def _open(
+    source: Source,
+    read: Callable[..., Any],
+    kind: str,
+    encoding: str | None,
+    catalogue: Path | None = None,
+) -> Sheet:
+    options = {"output_format": "dict"} | ({"encoding": encoding} if encoding else {})
+    with source.open() as stream:
+        content = io.BytesIO(stream.read())
+    with explaining_damage(source.name, kind):
+        data, facts = read(content, **options)
+    label_sets, notices = facts.value_labels, {}
+    if catalogue is not None:
+        with explaining_damage(str(catalogue), "a SAS catalogue"):
+            label_sets = pyreadstat.read_sas7bcat(str(catalogue), **options)[1].value_labels
+        notices["catalogue"] = f"Took the value labels from {catalogue}."
+
+    columns, categories, partly_labelled = [], [], []
+    for at, (name, values) in enumerate(data.items()):
+        labels = label_sets.get(facts.variable_to_label.get(name), {})
+        stored_type = facts.readstat_variable_types.get(name)
+        if stored_type == "string":
+            values = [labels.get(value, value) for value in values]
+        cells = python_cells(values, single=stored_type == "float")
+        codes = {float(code): text for code, text in labels.items() if not isinstance(code, str)}
+        if codes and stored_type != "string" and (numbers := cells.plain(".")) is not None:
+            cells, is_complete = coded_cells(numbers, codes)
+            if is_complete:
+                categories.append(at)
+            elif np.isin(numbers, list(codes)).any():
+                partly_labelled.append(name)
+        columns.append(cells)
+    notices |= partial_labels_notice(partly_labelled)
+    return whole_sheet(source.name, list(data), columns, categories, notices)

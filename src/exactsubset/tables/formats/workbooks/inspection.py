@@ -1,0 +1,71 @@
+"""Finding a workbook's sheets, and measuring each in the way of its format."""
+
+import io
+import posixpath
+import struct
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import IO
+from xml.etree import ElementTree
+from xml.parsers import expat
+
+from exactsubset.tables.formats.source import ZIP, Source
+from exactsubset.tables.formats.workbooks.facts import SheetFacts
+from exactsubset.tables.formats.workbooks.ods import OpenDocument
+from exactsubset.tables.formats.workbooks.xls import xls_sheets
+from exactsubset.tables.formats.workbooks.xlsb import xlsb_facts, xlsb_link
+from exactsubset.tables.formats.workbooks.xlsx import xlsx_facts, xlsx_link
+
+_DAMAGE = (KeyError, ElementTree.ParseError, expat.ExpatError, struct.error, UnicodeError)
+
+
+def inspect_workbook(source: Source) -> Callable[[str], SheetFacts]:
+    """Gives a sheet's facts by its title, or refuses it.
+
+    An .xls or .ods file is loaded with all its sheets, so they are all checked at once.
+    """
+    if source.head(4) != ZIP:
+        sheets = xls_sheets(source)
+    else:
+        with _archive(source) as archive:
+            if "content.xml" not in archive.namelist():
+                return cache(partial(_excel_sheet, source))
+            sheets = OpenDocument(archive).sheets
+    for title, facts in sheets.items():
+        facts.check(title, source.name)
+    return lambda title: sheets.get(title, SheetFacts())
+
+
+@contextmanager
+def _archive(source: Source) -> Iterator[zipfile.ZipFile]:
+    with source.open() as stream, zipfile.ZipFile(stream) as archive:
+        try:
+            yield archive
+        except _DAMAGE as error:
+            raise ValueError(
+                f"Cannot read {source.name} as a workbook; it may be damaged ({error})."
+            ) from None
+
+
+def _excel_sheet(source: Source, title: str) -> SheetFacts:
+    with _archive(source) as archive:
+        member_of = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
+
+        def member(name: str) -> IO[bytes]:
+            return (
+                archive.open(member_of[name.lower()]) if name.lower() in member_of else io.BytesIO()
+            )
+
+        kind = "bin" if "xl/workbook.bin" in member_of else "xml"
+        links = ElementTree.parse(member(f"xl/_rels/workbook.{kind}.rels")).getroot()
+        target_of = {link.get("Id"): link.get("Target", "") for link in links}
+        find_link, measure = (xlsb_link, xlsb_facts) if kind == "bin" else (xlsx_link, xlsx_facts)
+        target = (
+            target_of[find_link(member(f"xl/workbook.{kind}"), title)]
+            .removeprefix("/")
+            .removeprefix("xl/")
+        )
+        sheet = member(posixpath.normpath(f"xl/{target}"))
+        return measure(sheet, member(f"xl/sharedStrings.{kind}")).check(title, source.name)
