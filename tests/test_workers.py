@@ -138,6 +138,28 @@ def test_a_killed_worker_costs_no_task(tmp_path):
     assert (tmp_path / "killed").exists()
 
 
+def test_a_task_that_kills_every_worker_is_given_up():
+    def work(_, item):
+        return os.kill(os.getpid(), signal.SIGKILL) if item else "done"
+
+    kept = {}
+    with local_client(1, processes=True) as client:
+        client.cluster.scheduler.allowed_failures = 1
+        with pytest.raises(workers.WorkersLost, match="killed 2 Dask workers"):
+            map_items(work, range(2), cluster=client, on_result=kept.__setitem__)
+    assert kept == {0: "done"}
+
+
+def test_a_worker_that_runs_other_code_is_refused(client, monkeypatch):
+    here = threading.current_thread()
+    monkeypatch.setattr(workers, "_code_digest", lambda: str(threading.current_thread() is here))
+    with pytest.raises(ValueError, match="does not run this version"), connect(client):
+        pass
+    monkeypatch.setattr(workers, "_require_our_code", lambda _: None)  # as if it joined later
+    with pytest.raises(ValueError, match="does not run this version"):
+        map_items(operator.add, [1], 1, cluster=client)
+
+
 def test_losing_every_worker_is_an_error_and_not_a_hang(monkeypatch):
     monkeypatch.setattr(workers, "REPLACEMENT_SECONDS", 0.3)
     with local_client(1) as client:

@@ -1,7 +1,9 @@
 """Running independent tasks on threads, or on a Dask cluster. Dask is imported only on use."""
 
+import hashlib
 import numbers
 import queue
+import signal
 import threading
 import time
 import uuid
@@ -11,9 +13,13 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 from exactsubset.allocator import reusing_memory
+from exactsubset.blas import one_blas_thread
+from exactsubset.ctrl_c import handling_ctrl_c
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -24,6 +30,10 @@ _POLL_SECONDS = 0.2
 _CHECK_SECONDS = 1.0
 
 _stop_requested: ContextVar[Callable[[], bool]] = ContextVar("stop", default=lambda: False)
+
+
+class WorkersLost(ValueError):
+    """The cluster cannot finish a task. What other tasks have returned still holds."""
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -60,11 +70,13 @@ def connect(cluster: Any) -> Iterator[Any]:
         if cluster.status != "running":
             raise ValueError(f"the Dask client is {cluster.status}; pass one that is running")
         _require_workers(cluster)
+        _require_our_code(cluster)
         yield cluster
         return
     client = _open_client(cluster)
     try:
         _require_workers(client)
+        _require_our_code(client)
         yield client
     finally:
         client.close()
@@ -99,14 +111,16 @@ def map_items(
             on_result(position, value)
 
     threads = thread_count(n_jobs)
-    if cluster is not None:
-        with connect(cluster) as client:
-            _drain(ClusterPool(client, function, shared), items, keep)
-    elif threads > 1:
-        _drain(_ThreadPool(threads, function, shared), items, keep)
-    else:
-        for position, item in enumerate(items):
-            keep(position, function(shared, item))
+    with handling_ctrl_c(signal.default_int_handler):
+        if cluster is not None:
+            with connect(cluster) as client:
+                _drain(ClusterPool(client, function, shared), items, keep)
+        elif threads > 1:
+            with one_blas_thread():
+                _drain(_ThreadPool(threads, function, shared), items, keep)
+        else:
+            for position, item in enumerate(items):
+                keep(position, function(shared, item))
     return [values[position] for position in range(len(values))]
 
 
@@ -164,6 +178,36 @@ def _require_workers(client: Any) -> None:
         time.sleep(_POLL_SECONDS / 4)
 
 
+@cache
+def _code_digest() -> str:
+    """Of our source, since two checkouts can differ and still have one version number."""
+    root, digest = Path(__file__).parent, hashlib.sha256()
+    for path in sorted(root.rglob("*.py"), key=lambda path: path.parts):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+def _other_code(worker: str) -> ValueError:
+    return ValueError(
+        f"the Dask worker {worker} does not run this version of exactsubset, so its bounds could "
+        "not be trusted; install the same one on every machine, and restart the workers"
+    )
+
+
+def _require_our_code(client: Any) -> None:
+    # Defined here so that it travels by value, to a worker that may have no such function.
+    def digest() -> str:
+        try:
+            from exactsubset.workers import _code_digest
+        except ImportError:
+            return ""
+        return _code_digest()
+
+    for worker, answer in client.run(digest, on_error="ignore").items():
+        if answer != _code_digest():
+            raise _other_code(worker)
+
+
 def _drain(
     pool: "_ThreadPool | ClusterPool", items: Iterable[Any], keep: Callable[[int, Any], None]
 ) -> None:
@@ -192,18 +236,16 @@ def _drain(
 def _run(function: Callable[[Any, Any], Any], shared: Any, item: Any, stop: Any) -> Any:
     token = _stop_requested.set(stop)
     try:
-        return function(shared, item)
+        with one_blas_thread():
+            return function(shared, item)
     finally:
         _stop_requested.reset(token)
 
 
 class _ThreadPool:
     def __init__(self, slots: int, function: Callable[[Any, Any], Any], shared: Any) -> None:
-        from threadpoolctl import threadpool_limits
-
         self.slots, self.function, self.shared = slots, function, shared
         self.stop = threading.Event()
-        self.blas = threadpool_limits(1, user_api="blas")
         self.executor = ThreadPoolExecutor(slots, thread_name_prefix="exactsubset")
 
     def submit(self, item: Any) -> Any:
@@ -217,10 +259,7 @@ class _ThreadPool:
 
     def close(self) -> None:
         self.stop.set()
-        try:
-            self.executor.shutdown(cancel_futures=True)
-        finally:
-            self.blas.restore_original_limits()
+        self.executor.shutdown(cancel_futures=True)
 
 
 class _Parcel:
@@ -234,11 +273,13 @@ def _hold(parcel: _Parcel) -> _Parcel:
     return parcel
 
 
-def _run_remotely(work: _Parcel, item: _Parcel) -> _Parcel | None:
+def _run_remotely(work: _Parcel, item: _Parcel, digest: str) -> _Parcel | None:
     """The task's value, or None if it was interrupted: that exception would end the worker."""
     from distributed import get_worker
 
     worker = get_worker()
+    if digest != _code_digest():  # It joined after the others were asked.
+        raise _other_code(worker.address)
     task = worker.state.tasks.get(worker.get_current_task())
 
     def cancelled() -> bool:
@@ -275,7 +316,9 @@ class ClusterPool:
         load = Counter(worker for worker, _ in self._placed.values())
         idlest = min(self._threads, key=lambda name: load[name] / self._threads[name], default="")
         placement = {"workers": [idlest], "allow_other_workers": True} if idlest else {}
-        remote = self._submit("task", _run_remotely, self._work, _Parcel(item), **placement)
+        remote = self._submit(
+            "task", _run_remotely, self._work, _Parcel(item), _code_digest(), **placement
+        )
         arrival: Future[Any] = Future()
 
         def bring_home(ended: Any) -> None:
@@ -298,10 +341,17 @@ class ClusterPool:
 
     def result(self, future: Future[Any]) -> Any:
         """The value of a task that has ended."""
+        from distributed import KilledWorker
+
         try:
             parcel = future.result()
+        except KilledWorker as error:
+            raise WorkersLost(
+                f"a task has killed {error.allowed_failures + 1} Dask workers, perhaps for lack "
+                "of memory; see their logs"
+            ) from None
         except CancelledError as error:
-            raise ValueError(f"the Dask scheduler was lost, or dropped a task: {error}") from None
+            raise WorkersLost(f"the Dask scheduler was lost, or dropped a task: {error}") from None
         if parcel is None:
             raise KeyboardInterrupt
         return parcel.content
@@ -315,7 +365,7 @@ class ClusterPool:
         if self._threads:
             self.slots, self._staffed_at = sum(self._threads.values()), now
         elif now - self._staffed_at > REPLACEMENT_SECONDS:
-            raise ValueError("the Dask cluster has lost all its workers, and none has come back")
+            raise WorkersLost("the Dask cluster has lost all its workers, and none has come back")
 
     def close(self) -> None:
         with suppress(OSError, RuntimeError):  # the scheduler may be what was lost

@@ -1,16 +1,13 @@
-"""The clock, the node count and Ctrl-C, and keeping BLAS to one thread meanwhile."""
+"""The clock, the node count and Ctrl-C."""
 
 import math
-import signal
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
+from exactsubset.blas import one_blas_thread as one_blas_thread
+from exactsubset.ctrl_c import handling_ctrl_c
 from exactsubset.result import Status
 from exactsubset.search.settings import Settings
 
@@ -52,47 +49,11 @@ class Limits:
     @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
         """Turn the first Ctrl-C into a flag, so that no work is cut off half-accounted."""
-        usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        if not usual or threading.current_thread() is not threading.main_thread():
-            yield
-            return
 
         def note(*_: Any) -> None:
             if self.interrupted:
                 raise KeyboardInterrupt
             self.interrupted = True
 
-        signal.signal(signal.SIGINT, note)
-        try:
+        with handling_ctrl_c(note):
             yield
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-class _Blas:
-    """The limit is process-wide, so the last search to end restores it."""
-
-    lock = threading.Lock()
-    searches = 0
-    limiter: Any = None
-
-
-@cache
-def _controller() -> Any:
-    return ThreadpoolController()
-
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """The search brings its own threads, and BLAS's would change its rounding."""
-    with _Blas.lock:
-        if _Blas.searches == 0:
-            _Blas.limiter = _controller().limit(limits=1, user_api="blas")
-        _Blas.searches += 1
-    try:
-        yield
-    finally:
-        with _Blas.lock:
-            _Blas.searches -= 1
-            if _Blas.searches == 0:
-                _Blas.limiter.restore_original_limits()

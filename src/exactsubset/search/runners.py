@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
+from exactsubset.blas import one_blas_thread
 from exactsubset.numerics.compiling import load_kernels
-from exactsubset.search.limits import one_blas_thread
 from exactsubset.search.task import Outcome, Task, run_task
 from exactsubset.search.workspace import Workspace
 from exactsubset.workers import ClusterPool, stop_if_asked
@@ -28,7 +28,10 @@ class Runner(Protocol):
     def submit(self, task: Task) -> Ticket: ...
 
     def wait(self, ticket: Ticket) -> Outcome | None:
-        """The outcome, or None if it has not come within a moment."""
+        """The outcome, or None if it has not come within a moment.
+
+        Raises `WorkersLost` if it never will. Every ticket can still be cancelled after that.
+        """
 
     def cancel(self, ticket: Ticket) -> Outcome | None:
         """Give the task up, once the search is told to stop. Its outcome, if there is one."""
@@ -71,7 +74,11 @@ class _OnThreads:
         self._workspace, self._executor = workspace, executor
 
     def submit(self, task: Task) -> futures.Future[Outcome]:
-        return self._executor.submit(run_task, self._workspace, task, self._workspace.should_stop)
+        return self._executor.submit(self._run, task)
+
+    def _run(self, task: Task) -> Outcome:
+        with one_blas_thread():  # Some libraries keep a limit for each thread.
+            return run_task(self._workspace, task, self._workspace.should_stop)
 
     def wait(self, ticket: futures.Future[Outcome]) -> Outcome | None:
         return ticket.result() if futures.wait([ticket], _POLL_SECONDS).done else None
@@ -156,8 +163,7 @@ class _OnCluster:
 def _run_remotely(workspace: Workspace, tasks: bytes) -> bytes:
     load_kernels()
     outcomes = []
-    with one_blas_thread():
-        for task in pickle.loads(tasks):
-            stop_if_asked()
-            outcomes.append(run_task(workspace, task, workspace.should_stop))
+    for task in pickle.loads(tasks):
+        stop_if_asked()
+        outcomes.append(run_task(workspace, task, workspace.should_stop))
     return pickle.dumps(outcomes)

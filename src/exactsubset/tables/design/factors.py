@@ -2,8 +2,8 @@
 
 import numpy as np
 from scipy.linalg.lapack import dtpqrt
-from threadpoolctl import threadpool_limits
 
+from exactsubset.blas import one_blas_thread
 from exactsubset.problem import Floats, check_count
 from exactsubset.selection.data import Summary
 from exactsubset.tables import limits
@@ -33,7 +33,7 @@ def summarise(table: Table, n_folds: int = 1, seed: int = 0) -> list[Summary]:
         fold_of = np.tile(cycle, -(-table.rows_used // n_folds))[: table.rows_used]
         np.random.default_rng(seed).shuffle(fold_of)
     start = 0
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         for chunk in table.chunks():
             if n_folds == 1:
                 factors[0].add(chunk, slice(None))
