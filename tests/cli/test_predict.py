@@ -1,10 +1,14 @@
 import csv
+import gzip
 import io
 import json
 import re
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+from python_calamine import CalamineWorkbook
 
 from exactsubset.analysis.model import Model, save_model
 from exactsubset.tables import Kind, Predictor, Recipe
@@ -114,3 +118,56 @@ def test_a_poisson_model_gives_counts_over_the_exposure(run, built_model, write_
     assert "missing values in 't'" in outcome.err
     assert "needs: 't'" in run("predict", model, write_table({"x": [1, 2]})).error
     assert "'0' in row 2" in run("predict", model, write_table({"x": [1], "t": [0]})).error
+
+
+NAMES = ["=1+1", "-2+3", "@home", "http://a.b", "<r><t>x</t></r>", "a,b", "bell\a"]
+
+
+@pytest.fixture
+def named_rows(write_table):
+    columns = {"x": range(7), "=name": NAMES, "code": ["007"] * 7, "row": [-1, 2.5, *[""] * 5]}
+    return write_table(columns)
+
+
+def test_kept_text_is_harmless_in_csv(run, built_model, named_rows):
+    outcome = run("predict", built_model(), named_rows, "--keep", "=name,CODE", "--keep", "row")
+    header, *rows = csv.reader(io.StringIO(outcome.out))
+    assert header == ["row", "'=name", "code", "row (2)", "prediction"]
+    assert rows[0] == ["1", "'=1+1", "007", "-1", "-1.0"]
+    assert [row[1] for row in rows[1:]] == ["'-2+3", "'@home", *NAMES[3:6], "bell\\x07"]
+    assert "--keep names 'nam'" in run("predict", built_model(), named_rows, "--keep", "nam").error
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "PARQUET"])
+def test_the_output_is_what_its_name_says(suffix, run, built_model, named_rows, tmp_path):
+    path = tmp_path / f"out.{suffix}"
+    assert not run(
+        "predict", built_model(), named_rows, "--keep", "=name,code,x", "-o", path
+    ).status
+    if suffix == "xlsx":
+        header, *rows = CalamineWorkbook.from_path(str(path)).get_sheet_by_index(0).to_python()
+    else:
+        table = pq.read_table(path)
+        header, rows = table.column_names, [list(row.values()) for row in table.to_pylist()]
+    assert header == ["row", "=name", "code", "x", "prediction"]
+    assert rows[:6] == [[at + 1, NAMES[at], "007", at, at - 1] for at in range(6)]
+
+
+def test_other_names_for_the_output(run, built_model, named_rows, tmp_path):
+    run("predict", built_model(), named_rows, "-o", tmp_path / "out.tsv.gz")
+    assert gzip.decompress((tmp_path / "out.tsv.gz").read_bytes()).startswith(b"row\tprediction\n")
+    assert ".xlsx" in run("predict", built_model(), named_rows, "-o", tmp_path / "out.xls").error
+
+
+def test_a_long_stored_identifier_keeps_its_digits(run, built_model, tmp_path):
+    pq.write_table(pa.table({"id": [2**62 + 1, None], "x": [1.5, 2]}), tmp_path / "new.parquet")
+    outcome = run("predict", built_model(), tmp_path / "new.parquet", "--keep", "id,x")
+    assert outcome.out.splitlines()[1:] == [f"1,{2**62 + 1},1.5,0.5", "2,,2,1.0"]
+
+
+def test_values_far_outside_the_fitted_range_get_a_notice(run, model, houses, write_table):
+    new = write_table({"area": [210, 1300, 1400], "zone": ["east"] * 3, "age": [30] * 3})
+    assert re.search(
+        r"'area' has 2 values far outside.*'1300' in row 3", run("predict", model, new).err
+    )
+    assert "far outside" not in run("predict", model, houses).err

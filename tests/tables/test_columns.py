@@ -5,7 +5,7 @@ import datetime
 import numpy as np
 import pytest
 
-from exactsubset.tables import Kind, resolve_names
+from exactsubset.tables import Kind, read_new_rows, resolve_names
 from exactsubset.tables.spelling.dates import parse_date
 from exactsubset.tables.spelling.labels import label, spell_typed
 from exactsubset.tables.spelling.numbers import parse_number
@@ -244,3 +244,122 @@ def test_levels_and_constants_are_those_of_the_rows_used(read):
 
 def test_a_numeric_marker_matches_by_value(read):
     assert read(lines(x=["1", "-999.0", "3", "-999", "x", "4"]), na=("-999,x",)).rows_used == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("1.5D+01", 15),
+        ("-.25d-1", -0.025),
+        ("1.d0", 1),
+        ("2D+2", 200),
+        ("1.5Q0", 1.5),
+        ("0.1234-101", 0.1234e-101),
+    ],
+)
+def test_fortran_exponents(text, value):
+    assert parse_number(text, ".") == (value, None)
+    assert parse_number("1D2", ".") is parse_number("1.5-100", ".") is None
+
+
+@pytest.mark.parametrize("delimiter", ["\t", ";", ","])
+@pytest.mark.parametrize("gap", ".,")
+def test_thousands_that_a_column_gives_away(gap, delimiter, read):
+    x = [f"1{gap}150", "880", f"12{gap}024", "741"]
+    table = read(lines(delimiter, a=[1, 2, 3, 5], y=[2, 1, 4, 4], x=x))
+    assert table.data.X[:, 1].tolist() == [1150, 880, 12024, 741]
+    assert "is read as 1150" in table.notices[0]
+
+
+def test_thousands_that_are_in_doubt(read):
+    whole = {"a": [1, 2, 3, 5], "y": [2, 1, 4, 4]}
+    for x, others in (
+        (["1.151", "880", "2.024", "741"], whole),
+        (["1.150", "880", "2.024", "741"], {}),
+    ):
+        with pytest.raises(ValueError, match="--decimal"):
+            read(lines("\t", **others, x=x))
+        assert read(lines("\t", **others, x=x), decimal=".").data.X[2, 1] == 2.024
+    for x in (
+        ["1.150", "-999", "2.024", "0"],
+        ["1.151", "2", "2.024", "3"],
+        ["1.150", "1880", "2.024", "9"],
+    ):
+        assert read(lines("\t", **whole, x=x)).data.X[2, 1] == 2.024
+
+
+def days(*dates):
+    return np.array(dates, dtype="datetime64[D]").astype(int).tolist()
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%y", "%m-%d-%y", "%d.%m.%y", "%d-%b-%y", "%d%b%y"])
+@pytest.mark.parametrize("years", [(1950, 1973), (1928, 1995), (1995, 2024), (1936, 2005)])
+def test_two_digit_years_stay_together(form, years, read, save):
+    dates = [datetime.date(year, 1 + year % 12, 1 + year % 28) for year in range(*years)]
+    table = read(lines(x=[date.strftime(form) for date in dates]))
+    assert table.data.X[:, 1].tolist() == days(*dates)
+    assert f"read as {years[0]} to {years[1] - 1}" in table.notices[1]
+    new = save(f"a,x\n1,{dates[0].strftime(form)}\n")
+    assert next(read_new_rows(new, table.recipe).chunks()).X[0, 1] == days(dates[0])[0]
+
+
+def test_years_that_are_in_doubt_are_set_aside(read):
+    century = [f"25/03/{year:02}" for year in range(0, 100, 3)]
+    assert "either century" in read(lines(x=century)).notices[0]
+    year_first = [f"{23 + day % 2}/03/{day:02}" for day in range(1, 29)]
+    assert "the year and the day" in read(lines(x=year_first)).notices[0]
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["%Y-%m", "%Y/%m", "%m/%Y", "%YM%m", "%Y %b", "%b-%y", "%b%Y", "%B, %Y", "%YQ{}", "Q{} %Y"],
+)
+def test_months_and_quarters_are_dates(form, read):
+    dates = [datetime.date(2019 + at // 4, 1 + at % 4 * 3, 1) for at in range(9)]
+    x = [date.strftime(form).format(date.month // 3 + 1) for date in dates]
+    assert read(lines(x=x)).data.X[:, 1].tolist() == days(*dates)
+
+
+def test_seasons_are_categories(read):
+    table = read(lines(x=["2010-11", "2011-12", "2012-13"] * 3))
+    assert table.recipe.predictors[1].kind is Kind.CATEGORY
+
+
+@pytest.mark.parametrize("code", [-999, -9999, 9999, -99.9, 1e30])
+def test_a_likely_code_for_missing_gets_a_hint(code, read):
+    content = lines(x=[3.5, code, 12, 40, code])
+    assert f"--na={code:.15g}" in read(content).notices[0]
+    assert read(content, na=(f"{code:.15g}",)).rows_used == 3
+    assert not read(lines(x=[code, code * 0.9, code * 0.2, code * 0.5])).notices
+
+
+@pytest.mark.parametrize(
+    ("other", "way"),
+    [("USA.", "a final full stop"), ("ＵＳＡ", "full-width"), ("usa", "letter case")],
+)
+def test_levels_that_look_alike_get_a_notice(other, way, read):
+    assert f"differ only in {way}" in read(lines(x=["USA", other, "UK"] * 2)).notices[0]
+
+
+def test_na_may_be_a_category(read, save):
+    content = lines(x=["EU", "NA", "AS", "EU", "NA"], b=[1, 2, 4, 3, "NA"])
+    assert "--not-na NA" in read(content).notices[0]
+    table = read(content, not_na=("NA",))
+    assert (table.recipe.predictors[1].levels, table.rows_used) == (("AS", "EU", "NA"), 4)
+    (chunk,) = read_new_rows(save("x\nNA\n"), table.recipe.restricted_to(["x"])).chunks()
+    assert chunk.X.tolist() == [[0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("name", "is_kept"),
+    [
+        *((name, True) for name in ("Atomic number", "mass_no", "Birth order", "Wobbe index")),
+        *((name, False) for name in ("No.", "Sample number", "patient_no", "index", "S.No")),
+    ],
+)
+def test_a_measurement_may_count_up(name, is_kept, read):
+    table = read(lines(**{name: range(1, 15)}))
+    assert (name in table.recipe.names) == is_kept
+    assert repr(name) in table.notices[0]
+    table = read(lines(**{name: range(1, 15)}), candidate=(name,))
+    assert (table.recipe.names, table.include, table.notices) == (("a", name), (), ())

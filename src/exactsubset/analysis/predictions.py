@@ -39,6 +39,10 @@ class Score:
         return self.right / self.weight
 
 
+def _number(text: str) -> float:
+    return int(text) if text.lstrip("-").isdecimal() else float(text)
+
+
 class Predictions:
     """A table to write. The row number keeps an empty prediction from vanishing."""
 
@@ -60,7 +64,9 @@ class Predictions:
             values = [None if math.isnan(mean) else mean for mean in means.tolist()]
             columns: list[list[Any]] = [(chunk.rows + 1).tolist()]
             for kind, texts in zip(self._new.kept.values(), chunk.kept, strict=True):
-                columns.append([kind(text) if text else None for text in texts])
+                # A whole number stays one, so that it is written as it was.
+                read = _number if kind is float else kind
+                columns.append([read(text) if text else None for text in texts])
             columns.append(values)
             if classes is not None:
                 columns.append([None if p is None else classes[p > 0.5] for p in values])

@@ -14,6 +14,7 @@ class Rules:
     aligned_columns: bool = True  # and no guess at a space-separated row of the wrong width
     named_statistics: bool = True  # a last row labelled Median or the like is no data
     thousands: bool = True  # 1.150 beside 880
+    months: bool = True  # 2020 Jan is no number with a unit
     stored_types: bool = True  # times of day, INT96, nanoseconds, and markers in single precision
     merged_cells: bool = True
 

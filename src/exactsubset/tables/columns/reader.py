@@ -10,7 +10,7 @@ from exactsubset.tables.columns.marks import DecimalMarks
 from exactsubset.tables.formats.cells import Cells
 from exactsubset.tables.formats.sheet import Block, Place, Request, Sheet
 from exactsubset.tables.names import quoted, tidy
-from exactsubset.tables.spelling.dates import parse_date
+from exactsubset.tables.spelling.dates import is_period, parse_date
 from exactsubset.tables.spelling.labels import label
 from exactsubset.tables.spelling.missing import is_missing, is_missing_number
 from exactsubset.tables.spelling.numbers import is_currency, parse_number
@@ -31,9 +31,10 @@ class ValueReader:
     """Reads a sheet's cells, knowing its decimal marks and its markers of missing values."""
 
     def __init__(self, sheet: Sheet, request: Request, usual_mark: str | None = None) -> None:
-        self.sheet = sheet
+        self.sheet, self._rules = sheet, request.rules
         self._markers = {text.casefold() for text in _listed(request.options.na)}
         self._not_markers = _listed(request.options.not_na) - {""}
+        self.keeps_markers = bool(self._not_markers)
         numeric = [parse_number(text, ".") for text in sorted(self._markers)]
         self._marker_values = [number[0] for number in numeric if number]
         days = [parse_date(text.upper(), False) for text in sorted(self._markers)]
@@ -112,7 +113,8 @@ class ValueReader:
         for at, text in enumerate(map(tidy, texts)):
             if self._markers and text.casefold() in self._markers:
                 continue
-            if number := parse_number(text, mark):
+            number = parse_number(text, mark)
+            if number and not (number[1] and self._rules.months and is_period(text)):
                 values[at], carried = number
                 if carried is not None:
                     unit_of[at] = units.setdefault(carried, len(units))

@@ -14,7 +14,7 @@ from exactsubset.tables.columns.reader import Numbers, ValueReader
 from exactsubset.tables.formats.sheet import Block, Place
 from exactsubset.tables.names import tidy
 from exactsubset.tables.spelling.dates import is_period, parse_date, short_year
-from exactsubset.tables.spelling.missing import is_missing_code
+from exactsubset.tables.spelling.missing import is_missing, is_missing_code
 
 _FOUR_DIGITS = re.compile(r"[^:]*\d{4}").match  # before any time of day
 FEW_WORDS = 20  # distinct words are counted just past this
@@ -163,3 +163,6 @@ def _add_words(survey: ColumnSurvey, reader: ValueReader, block: Block, words: I
         # A year of four digits in each date is usual, and much quicker to rule out.
         short = (text for text in filter(None, labels) if not _FOUR_DIGITS(text))
         survey.short_years.update(filter(None, map(short_year, short)))
+    elif reader.keeps_markers:  # They were counted as missing numbers.
+        is_marker = np.array([text is not None and is_missing(text) for text in labels])
+        survey.missing -= int(is_marker[codes].sum())

@@ -24,6 +24,7 @@ class Body:
         self._heading, self._request, self._source = heading, request, source
         self._notices, self._width = notices, len(heading.names)
         self._n_rows = 0
+        self._held: list[Row] = []  # last rows that may prove to be the title of a joined file
         self._skipped: dict[str, list[int]] = defaultdict(list)
         self._header = _words(heading.header)
         self._repeats: set[tuple[str, ...]] = set()
@@ -41,7 +42,7 @@ class Body:
 
     def block(self, stretch: Rows | Columns) -> Block:
         names, start = self._heading.names, self._n_rows
-        if isinstance(stretch, Columns) and not self._may_repeat_heading(stretch):
+        if isinstance(stretch, Columns) and not (self._held or self._may_repeat_heading(stretch)):
             block = Block(dict(zip(names, stretch.cells, strict=True)), start, stretch.row_numbers)
         else:
             rows = self._data(stretch.as_rows() if isinstance(stretch, Columns) else stretch)
@@ -63,7 +64,7 @@ class Body:
 
     def _data(self, stretch: Rows) -> list[Row]:
         heading, ends = self._heading, self._repeat_ends
-        rows: list[Row] = []
+        rows, self._held = self._held, []
         for row in stretch.rows:
             number, fields = row
             if number <= heading.last_row:
@@ -71,15 +72,24 @@ class Body:
             if type(fields) is Line and fields.mark:
                 self._skip_comment(number, fields)
             elif fields and fields[-1].strip().lower() in ends and self._is_repeat(number, fields):
-                while rows and len(_words(rows[-1][1])) <= 1 < self._width - 1:
-                    rows.pop()  # the next file's title
+                self._take_title(rows)
             else:
                 rows.append(row)
+        if self._repeats and not stretch.is_last:
+            self._held = self._take_title(rows)
         if heading.alignment is not None:
             rows = [(number, self._aligned(number, row, heading.alignment)) for number, row in rows]
         if stretch.is_last:
             drop_footer(rows, heading, self._request, self._notices)
         return [(number, self._fit(number, row)) for number, row in rows if self._is_data(row)]
+
+    def _take_title(self, rows: list[Row]) -> list[Row]:
+        """Removes the last rows, for as long as they hold no more than some words in one cell."""
+        start = len(rows)
+        while start and len(words := _words(rows[start - 1][1])) <= 1 and not numeric_share(words):
+            start -= 1
+        title, rows[start:] = rows[start:], []
+        return title
 
     def _skip_comment(self, number: int, line: Line) -> None:
         self._check_order(number, _words(re.split(r"[\s,;|]+", line.text.lstrip(f" {line.mark}"))))

@@ -21,7 +21,7 @@ class SheetFacts:
     bottom: int = -1
     right: int = -1
     hidden: list[range] = field(default_factory=list)  # rows, from 0
-    merged: list[Merge] = field(default_factory=list)
+    merged: list[Merge] = field(default_factory=list)  # where the library does not give them
 
     def cover(self, top: int, left: int, bottom: int, right: int) -> None:
         self.top, self.left = min(self.top, top), min(self.left, left)

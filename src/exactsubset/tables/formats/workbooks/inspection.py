@@ -2,6 +2,7 @@
 
 import io
 import posixpath
+import re
 import struct
 import zipfile
 from collections.abc import Callable, Iterator
@@ -18,7 +19,7 @@ from exactsubset.tables.formats.workbooks.xls import xls_sheets
 from exactsubset.tables.formats.workbooks.xlsb import xlsb_facts, xlsb_link
 from exactsubset.tables.formats.workbooks.xlsx import xlsx_facts, xlsx_link
 
-_DAMAGE = (KeyError, ElementTree.ParseError, expat.ExpatError, struct.error, UnicodeError)
+_DAMAGE = (LookupError, ElementTree.ParseError, expat.ExpatError, struct.error, UnicodeError)
 
 
 def inspect_workbook(source: Source) -> Callable[[str], SheetFacts]:
@@ -53,19 +54,16 @@ def _excel_sheet(source: Source, title: str) -> SheetFacts:
     with _archive(source) as archive:
         member_of = {name.lower().replace("\\", "/"): name for name in archive.namelist()}
 
-        def member(name: str) -> IO[bytes]:
-            return (
-                archive.open(member_of[name.lower()]) if name.lower() in member_of else io.BytesIO()
-            )
+        def member(*path: str) -> IO[bytes]:
+            name = posixpath.normpath(posixpath.join(*path)).lstrip("/").lower()
+            return archive.open(member_of[name]) if name in member_of else io.BytesIO()
 
-        kind = "bin" if "xl/workbook.bin" in member_of else "xml"
-        links = ElementTree.parse(member(f"xl/_rels/workbook.{kind}.rels")).getroot()
-        target_of = {link.get("Id"): link.get("Target", "") for link in links}
+        workbooks = (name for name in member_of if re.fullmatch(r"(.*/)?workbook\.(xml|bin)", name))
+        folder, workbook = posixpath.split(next(workbooks, "xl/workbook.xml"))
+        kind = workbook[-3:]
         find_link, measure = (xlsb_link, xlsb_facts) if kind == "bin" else (xlsx_link, xlsx_facts)
-        target = (
-            target_of[find_link(member(f"xl/workbook.{kind}"), title)]
-            .removeprefix("/")
-            .removeprefix("xl/")
-        )
-        sheet = member(posixpath.normpath(f"xl/{target}"))
-        return measure(sheet, member(f"xl/sharedStrings.{kind}")).check(title, source.name)
+        links = ElementTree.parse(member(folder, f"_rels/{workbook}.rels")).getroot()
+        target_of = {link.get("Id"): link.get("Target", "") for link in links}
+        target = target_of[find_link(member(folder, workbook), title)]
+        sheet = member(folder, target.removeprefix("xl/"))
+        return measure(sheet, member(folder, f"sharedStrings.{kind}")).check(title, source.name)

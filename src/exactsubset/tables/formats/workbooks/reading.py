@@ -43,7 +43,8 @@ def open_workbook(source: Source, request: Request) -> Grid:
         rows = _rows(sheet, None, request.rules, notices)
     facts = facts_of(title)
     if request.rules.merged_cells and rows:
-        _fill_merged(rows, sheet.start, facts.merged, notices)
+        merged = [(top, end[0], left) for (top, left), end in sheet.merged_cell_ranges or ()]
+        _fill_merged(rows, sheet.start, sorted(merged or facts.merged), notices)
     if hidden := _hidden_rows(rows, facts.hidden):
         notices["hidden"] = (
             f"The sheet hides {counted(len(hidden), 'row')} ({listing(hidden, 3)}). Hidden and "

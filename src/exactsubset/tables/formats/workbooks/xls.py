@@ -25,6 +25,5 @@ def xls_sheets(source: Source) -> dict[str, SheetFacts]:
             hidden=[
                 range(row, row + 1) for row, one in sorted(sheet.rowinfo_map.items()) if one.hidden
             ],
-            merged=[(top, end - 1, left) for top, end, left, _ in sheet.merged_cells],
         )
     return sheets

@@ -12,7 +12,6 @@ _CHUNK_BYTES = 2**22
 _FILLED = re.compile(rb"""r=["']([A-Z]{1,3})(\d+)["'][^>]*+(?<!/)>(?!</)""").findall
 _SHARED = re.compile(rb"""t=["']s["'][^>]*+>\s*<(?:\w+:)?v>(\d+)""").findall
 _HIDDEN = re.compile(rb"""row\s(?=[^>]*hidden=["'][1t])[^>]*?\br=["'](\d+)""").findall
-_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3})(\d+):[A-Z]+(\d+)""").findall
 
 
 def xlsx_link(workbook: IO[bytes], title: str) -> str | None:
@@ -41,9 +40,6 @@ def xlsx_facts(sheet: IO[bytes], strings: IO[bytes]) -> SheetFacts:
         )
         if b"hidden=" in chunk:
             facts.hidden += [range(row - 1, row) for row in map(int, _HIDDEN(chunk))]
-        facts.merged += [
-            (int(a) - 1, int(b) - 1, _column_number(at)) for at, a, b in _MERGED(chunk)
-        ]
     return facts
 
 
