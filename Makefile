@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+LOWEST := .venv-lowest
 
-.PHONY: demo test bench bench-peers
+.PHONY: demo test test-lowest bench bench-peers
 
 demo: $(VENV)/installed
 	$(BIN)/exactsubset demo
@@ -13,6 +14,9 @@ test: $(VENV)/installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest --numprocesses 2
+
+test-lowest: $(LOWEST)/installed
+	NUMBA_CACHE_DIR=$(LOWEST)/numba $(LOWEST)/bin/pytest --numprocesses 2 $(ARGS)
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.suite $(ARGS)
@@ -30,3 +34,10 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 $(VENV)/installed-test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
 	touch $@ $(VENV)/installed
+
+# Each "name>=version" in pyproject.toml becomes "name==version".
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -o '"[^"]*>=[0-9.]*"' pyproject.toml | sed -n 's/"\([a-z-]\{1,\}\).*>=\(.*\)"/\1==\2/p' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[test]"
+	touch $@

@@ -14,5 +14,5 @@ MOST_STREAMED_COLUMNS = 10_000  # the factor is square: 800 MB
 
 BLOCK_CHARACTERS = 2**22  # of text parsed at a time
 BLOCK_CELLS = 2**21  # of Parquet decoded, and of X built, at a time
-CACHED_CELLS = 6_000_000  # a text file up to this size is parsed only once
+CACHED_CELLS = 6_000_000  # a file up to this size is parsed only once
 SAMPLE_ROWS = 200  # in which the header is looked for

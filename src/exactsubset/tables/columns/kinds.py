@@ -220,6 +220,8 @@ def _missing_code(survey: ColumnSurvey) -> float | None:
 
 def _strays(survey: ColumnSurvey) -> Tally:
     """The cells that are not numbers. A word after a number is a unit only if all have it."""
+    if not survey.units:
+        return survey.words
     tallies = [survey.words]
     if len(survey.units) > 1 or survey.bare:
         worded = [t for unit, t in survey.units.items() if unit != "%" and not is_currency(unit)]

@@ -9,6 +9,7 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from exactsubset.tables.formats.sheet import Block
 from exactsubset.tables.names import listing, quoted, tidy
 
 MOST_ROWS = 12
+_LABELLED_ROWS = 3 * MOST_ROWS  # among which a label must be new
 _MOST_COLUMNS = 8  # that are looked at
 _KEPT_ROWS = 2_000  # a table up to this tall has its quartiles computed too
 _SURE, _SUSPECT = 1e-4, 3e-3  # chances of a match by accident
@@ -107,7 +109,8 @@ class _Column:
             self.earlier = self.earlier.plus(self.last)
         else:
             values = np.concatenate([self.last, values])
-        self.earlier = self.earlier.plus(values[:-_KEPT_ROWS])
+        if len(values) > _KEPT_ROWS:
+            self.earlier = self.earlier.plus(values[:-_KEPT_ROWS])
         self.last = values[-_KEPT_ROWS:].copy()
 
     def matches(self, n_rows: int, at: int) -> dict[str, float] | None:
@@ -117,24 +120,27 @@ class _Column:
             return None
         statistics = moments.statistics()
         if not self.earlier.count:
-            ordered = np.sort(above)[: moments.count]
-            places = np.array([0.25, 0.5, 0.75]) * (moments.count - 1)
-            statistics["quartile"] = np.interp(places, np.arange(len(ordered)), ordered).tolist()
+            ordered = np.sort(above)
+            places = (divmod(quarter * (moments.count - 1), 4) for quarter in (1, 2, 3))
+            statistics["quartile"] = [
+                (ordered[low] * (4 - rest) + ordered[low + 1] * rest) / 4 for low, rest in places
+            ]
         last_digit = Decimal(f"{value:.15g}").as_tuple().exponent
         slack = 0.5001 * 10.0 ** min(int(last_digit), 0) + 2e-7 * abs(value)
+        found = [
+            name for name, ones in statistics.items() if any(abs(value - x) <= slack for x in ones)
+        ]
+        if not found:
+            return {}
         spread = min(statistics["standard deviation"][0], abs(value))
         # Data repeat their values, and designed experiments end at their centre.
         if not spread or value in above or abs(2 * value - moments.low - moments.high) <= slack:
             chance = 1.0
-        elif abs(value - moments.high) > 2 * (moments.high - moments.low) and value > moments.high:
-            chance = min(2 * slack / spread, 2 * slack / abs(value), 0.01)
+        elif value - moments.high > 2 * (moments.high - moments.low):
+            chance = min(2 * slack / abs(value), 0.01)
         else:
             chance = min(2 * slack / spread, 1.0)
-        return {
-            name: chance
-            for name, values in statistics.items()
-            if any(abs(value - one) <= slack for one in values)
-        }
+        return dict.fromkeys(found, chance)
 
 
 class SummaryFinder:
@@ -144,8 +150,8 @@ class SummaryFinder:
         self._reader = reader
         self._names = sorted(names, key=lambda name: name != target)
         self._columns: dict[str, _Column] = {}
-        self._labels: dict[str, list[str]] = {}
-        self._row_numbers: list[int] = []
+        self._label_names: list[str] = []
+        self._last_blocks: list[Block] = []
         self._n_rows = 0
 
     def add(self, block: Block) -> None:
@@ -155,11 +161,21 @@ class SummaryFinder:
         with np.errstate(all="ignore"):
             for name, column in self._columns.items():
                 column.add(self._reader.numbers(block, name).values)
-        start = max(len(block) - 3 * MOST_ROWS, 0)
-        for name, texts in self._labels.items():
-            texts += map(tidy, block.cells[name].texts(start, len(block)))
-            del texts[: -3 * MOST_ROWS]
-        self._row_numbers = [*self._row_numbers, *block.row_numbers[start:]][-MOST_ROWS:]
+        earlier = self._last_blocks[-_LABELLED_ROWS:] if len(block) < _LABELLED_ROWS else []
+        self._last_blocks = [*earlier, block]
+
+    @cached_property
+    def _labels(self) -> list[list[str]]:
+        """The last cells of each column that might name a row."""
+        ends = [(block, max(len(block) - _LABELLED_ROWS, 0)) for block in self._last_blocks]
+        return [
+            [
+                tidy(text)
+                for block, start in ends
+                for text in block.cells[name].texts(start, len(block))
+            ]
+            for name in self._label_names
+        ]
 
     def cut(self) -> int:
         """Takes any such rows off the reader's sheet, with a notice, and counts them."""
@@ -179,7 +195,8 @@ class SummaryFinder:
                 rows = [first, *(self._explain(n_rows, at) for at in range(1 - n_rows, 0))]
             known = [row for row in rows if row is not None]
             chance = math.prod(chance for _, chance in known)
-            start, end = self._row_numbers[-n_rows], self._row_numbers[-1]
+            numbers = [one for block in self._last_blocks for one in block.row_numbers[-MOST_ROWS:]]
+            start, end = numbers[-n_rows], numbers[-1]
             if len(known) == n_rows and chance <= _SURE:
                 which = f"row {start}" if n_rows == 1 else f"rows {start} to {end}"
                 names = listing(list(dict.fromkeys(name for name, _ in known)))
@@ -201,11 +218,12 @@ class SummaryFinder:
                     self._columns[name] = _Column(float(np.nan_to_num(values[0])))
         first = [name for name in self._reader.sheet.names[:3] if name in block.cells]
         others = [name for name in self._names[:GLANCE] if name not in self._columns]
-        self._labels = {name: [] for name in [*first, *others[:3]]}
+        self._label_names = list(dict.fromkeys([*first, *others[:3]]))
 
     def _explain(self, n_rows: int, at: int) -> tuple[str, float] | None:
         """What the row `at` is, if the last rows are summaries, and the chance of an accident."""
-        labels = [texts[at] for texts in self._labels.values() if texts[at] not in texts[:-n_rows]]
+        labels = [texts[at] for texts in self._labels if texts[at] not in texts[:-n_rows]]
+        labels = [text for text in labels if text[:1].isalpha() or not text[-1:].isdigit()]
         named = [name for name, fits in _LABELS.items() if any(map(fits, labels))]
         others = list(filter(_OTHER_LABEL, labels))
         found: list[dict[str, float]] = []

@@ -46,7 +46,7 @@ class ColumnSurvey:
     last: float = math.nan
     markers: dict[str, None] = field(default_factory=dict)
     units: dict[str, Tally] = field(default_factory=dict)
-    bare: int = 0  # numbers, other than zero, with no unit
+    bare: bool = False  # whether a number, other than zero, has no unit
     words: Tally = field(default_factory=Tally)
     distinct_words: set[str] = field(default_factory=set)
     labels: set[str] = field(default_factory=set)  # to just past the limit; not of number blocks
@@ -114,10 +114,11 @@ def _add_numbers(survey: ColumnSurvey, numbers: Numbers, block: Block) -> None:
     survey.inner_high = max(
         survey.inner_high, high if inner is None else inner.max(initial=-math.inf)
     )
-    survey.bare += int(np.count_nonzero(values))
+    n_with_units = 0
     for unit, positions in numbers.units.items():
         survey.units.setdefault(unit, Tally()).add(block, survey.name, positions)
-        survey.bare -= int(np.count_nonzero(numbers.values[positions]))
+        n_with_units += int(np.count_nonzero(numbers.values[positions]))
+    survey.bare = survey.bare or int(np.count_nonzero(values)) > n_with_units
     survey.markers.update(dict.fromkeys(numbers.markers))
     if survey.counts_up:
         first = survey.last + 1 if block.start else numbers.values[0]

@@ -93,7 +93,10 @@ class Lines:
         if text and not text.endswith("\n"):
             text += "\n"
         # Padding from fixed-width exports, and the end-of-file mark of DOS.
-        return io.StringIO(text.replace("\0", "").replace("\x1a", "")).readlines()
+        for unwanted in "\0\x1a":
+            if unwanted in text:  # much quicker than a replacement that finds nothing
+                text = text.replace(unwanted, "")
+        return io.StringIO(text).readlines()
 
 
 def _wide_encoding(head: bytes) -> str | None:

@@ -31,15 +31,16 @@ class Dialect:
     def split(self, lines: Iterable[str]) -> Iterator[list[str]]:
         """The fields of each row. A line is drawn only when its row is asked for."""
         first: str | None = None  # the line that starts the row in hand
-        mark, marks, by_spaces = "", self.marks, self.delimiter == " "
+        mark, by_spaces, most = "", self.delimiter == " ", limits.MOST_COLUMNS
+        starts = " " + "".join(self.marks)
 
         def feed() -> Iterator[str]:
             nonlocal first, mark
             for line in lines:
                 if first is None:
                     first = line
-                    mark = self._mark_of(line) if line.lstrip(" ").startswith(marks) else ""
-                if len(line) > limits.MOST_COLUMNS:
+                    mark = self._mark_of(line) if line[:1] in starts else ""
+                if len(line) > most:
                     check_width(self._count_fields(line), self.source)
                 if mark:  # A stray quote in a comment must not run on into the data.
                     line = line.replace('"', "") if line.count('"') % 2 else line
@@ -55,9 +56,9 @@ class Dialect:
             ) from None
 
     def _mark_of(self, line: str) -> str:
-        text = line.lstrip()
-        if is_missing(text.partition(self.delimiter)[0].strip()):
-            return ""  # such as #N/A
+        text = line.lstrip(" ")
+        if not text.startswith(self.marks) or is_missing(text.partition(self.delimiter)[0].strip()):
+            return ""  # #N/A is a value
         return next(mark for mark in self.marks if text.startswith(mark))
 
     def _count_fields(self, line: str) -> int:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 
 from exactsubset.tables.formats.cells import Cells
@@ -63,6 +64,8 @@ GLANCE = 60  # fields that tell what kind of row it is
 
 
 def is_blank(fields: Sequence[str]) -> bool:
+    if fields and fields[0][-1:].isalnum():  # as in nearly every row
+        return False
     return not any(map(tidy, fields))
 
 
@@ -72,4 +75,9 @@ def numeric_share(fields: Sequence[str]) -> float:
 
 
 def count_expected(fields: Sequence[str], expected: Sequence[str]) -> int:
-    return len({loosened(name) for name in expected} & {loosened(label(f)) for f in fields})
+    return len({loosened(name) for name in expected} & set(map(_as_name, fields)))
+
+
+@lru_cache(2**14)  # The first rows are looked at again for each delimiter and each rule.
+def _as_name(text: str) -> str:
+    return loosened(label(text))

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from exactsubset.tables import limits
 from exactsubset.tables.formats.arrow import is_text, is_usable, repeated_text, typed_cells
 from exactsubset.tables.formats.parquet_parts import parts_in
-from exactsubset.tables.formats.sheet import Block, Request, Sheet, check_width
+from exactsubset.tables.formats.sheet import Block, Request, Sheet, SubsetCache, check_width
 from exactsubset.tables.formats.source import Source
 from exactsubset.tables.names import name_columns, quoted, tidy
 from exactsubset.tables.rules import Rules
@@ -31,7 +31,7 @@ def open_parquet(source: Source, request: Request) -> Sheet:
     stored_as = dict(zip(names, stored, strict=True))
     rows_at_once = min(max(limits.BLOCK_CELLS // max(len(names), 1), 256), 2**16)
 
-    def blocks(wanted: Collection[str]) -> Iterator[Block]:
+    def read(wanted: Collection[str]) -> Iterator[Block]:
         # Every column that shares a stored name with a wanted one comes too, in the file's order.
         sharing: dict[str, list[str]] = {stored_as[name]: [] for name in wanted}
         for name, stored_name in stored_as.items():
@@ -63,7 +63,7 @@ def open_parquet(source: Source, request: Request) -> Sheet:
     index, categories = _pandas_roles(schema)
     return Sheet(
         names,
-        blocks,
+        SubsetCache(read),
         notices,
         unnamed={name for name in names if not tidy(stored_as[name])},
         typed={name for name, kind in types.items() if not is_text(kind)},

@@ -110,6 +110,29 @@ class BlockCache:
         return block.start + len(block) < min(len(block.cells), 1_000)
 
 
+class SubsetCache:
+    """The same, where only some columns are read: a whole pass serves any later one of fewer."""
+
+    def __init__(self, read: Callable[[Collection[str]], Iterator[Block]]) -> None:
+        self._read = read
+        self._kept: list[Block] = []
+        self._is_too_large = False
+
+    def __call__(self, names: Collection[str]) -> Iterator[Block]:
+        if self._kept and self._kept[0].cells.keys() >= set(names):
+            yield from self._kept
+            return
+        blocks: list[Block] = []
+        for block in self._read(names):
+            self._is_too_large |= (block.start + len(block)) * len(names) > limits.CACHED_CELLS
+            blocks.append(block)
+            if self._is_too_large:
+                blocks.clear()
+            yield block
+        if blocks and (not self._kept or len(names) > len(self._kept[0].cells)):
+            self._kept = blocks
+
+
 def check_width(width: int, source: str) -> None:
     if width > limits.MOST_COLUMNS:
         raise ValueError(

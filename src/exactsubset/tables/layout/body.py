@@ -81,7 +81,12 @@ class Body:
             rows = [(number, self._aligned(number, row, heading.alignment)) for number, row in rows]
         if stretch.is_last:
             drop_footer(rows, heading, self._request, self._notices)
-        return [(number, self._fit(number, row)) for number, row in rows if self._is_data(row)]
+        width = self._width
+        return [
+            row if len(row[1]) == width else (row[0], self._fit(*row))
+            for row in rows
+            if self._is_data(row[1])
+        ]
 
     def _take_title(self, rows: list[Row]) -> list[Row]:
         """Removes the last rows, for as long as they hold no more than some words in one cell."""
@@ -144,8 +149,6 @@ class Body:
 
     def _fit(self, number: int, fields: list[str]) -> list[str]:
         width, rules = self._width, self._request.rules
-        if len(fields) == width:
-            return fields
         if rules.comments and len(fields) > width and fields[width].lstrip().startswith("#"):
             return fields[:width]
         mismatch = f"has {counted(len(fields), 'field')}, but the header has {width}"

@@ -1,6 +1,7 @@
 """The bottom of a table: notes, and rows whose label says that they are totals or averages."""
 
 import re
+from itertools import islice
 
 from exactsubset.tables.formats.grid import Line, Row, is_blank, numeric_share
 from exactsubset.tables.formats.sheet import Request
@@ -10,6 +11,7 @@ from exactsubset.tables.rules import Rules
 from exactsubset.tables.spelling.missing import is_missing_number
 from exactsubset.tables.spelling.numbers import looks_numeric
 
+_MOST_ROWS, _ROWS_COMPARED = 20, 50
 _IS_TOTAL = re.compile(
     r"((grand |overall )?totals?|totale|totaal|sum|summe|somme|suma|gesamt|итого|合计|合計"
     r"|(?P<mean>average|mean|avg\.?))( ?:)?",
@@ -28,11 +30,12 @@ def drop_footer(
     if len(heading.names) == 1:
         while rows and not rows[-1][1]:
             rows.pop()
-    filled = [at for at, (_, fields) in enumerate(rows) if not is_blank(fields)]
-    for _ in range(min(20, len(filled) - 1)):
+    from_the_end = (at for at in reversed(range(len(rows))) if not is_blank(rows[at][1]))
+    filled = sorted(islice(from_the_end, _MOST_ROWS + _ROWS_COMPARED))
+    for _ in range(min(_MOST_ROWS, len(filled) - 1)):
         at = filled.pop()
         number, fields = rows[at]
-        earlier = [rows[before][1] for before in filled[-50:]]
+        earlier = [rows[before][1] for before in filled[-_ROWS_COMPARED:]]
         column = next(j for j, text in enumerate(fields) if tidy(text))
         others = [tidy(row[column]) for row in earlier if len(row) > column]
         if not (

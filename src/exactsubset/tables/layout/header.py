@@ -28,7 +28,7 @@ def choose_header(sample: list[Row], request: Request, source: str) -> Row:
     rows = [row for row in sample if not is_comment(row[1])] or sample
     if chosen == 0:
         return 0, [""] * Counter(len(fields) for _, fields in rows).most_common(1)[0][0]
-    data = [fields for _, fields in rows if numeric_share(fields[:8])] or [rows[-1][1]]
+    data = [fields for _, fields in rows[-20:] if numeric_share(fields[:8])] or [rows[-1][1]]
     width = usual_width(data)
 
     def bare(row: Row) -> Row:

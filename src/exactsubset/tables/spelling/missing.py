@@ -27,4 +27,4 @@ def is_missing_number(text: str) -> bool:
 
 def is_missing_code(value: float) -> bool:
     """Whether this is a number, such as -999, that is often written for no value."""
-    return _MISSING_CODE(f"{value:.15g}") is not None
+    return abs(value) >= 9 and _MISSING_CODE(f"{value:.15g}") is not None

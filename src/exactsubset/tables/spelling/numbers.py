@@ -21,6 +21,7 @@ _FORTRAN_POWER = re.compile(
     r"([-+]?(?:[0-9]*[.,][0-9]*|[0-9]+(?=[dDqQ][-+])))"
     r"(?:[dDqQ]([-+]?[0-9]+)|(?<=[0-9]{4})([-+][1-3][0-9]{2}))"
 ).fullmatch
+_IS_SHORT_AND_PLAIN = re.compile(r"-?[0-9]{1,20}(\.[0-9]*)?").fullmatch
 _IS_CURRENCY = re.compile(_CURRENCY).fullmatch
 
 
@@ -63,5 +64,7 @@ def parse_number(text: str, mark: str) -> tuple[float, str | None] | None:
 
 
 def looks_numeric(text: str) -> bool:
+    if _IS_SHORT_AND_PLAIN(text):
+        return True
     text = tidy(text)
     return bool(parse_number(text, ".") or parse_number(text, ","))
