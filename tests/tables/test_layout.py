@@ -59,6 +59,14 @@ LAYOUTS = {
     "survey": SURVEY + rows(),
     "units and a rule": "a b y\nm 1 1\n----- ----- -----\n" + rows(" "),
     "units of one": "a,b,y\n1,kg,1\n" + rows(),
+    "units with numbers": "a,b,y\n10^3/uL,1/s,100 g\n" + rows(),
+    "units below a comment": "# a b y\nm s kg\n" + rows(" "),
+    "another mark": "! a b y\n" + rows(" "),
+    "title that names the target": "Our y of 2020\na b y\n" + rows(" "),
+    "joined early": "a,b,y\nm,1,s\n"
+    + rows(",", VALUES[:5])
+    + "a,b,y\nm,1,s\n"
+    + rows(",", VALUES[5:]),
     "logger": "TOA5,site\na,b,y\nm,degC,%\nAvg,Smp,Max\n" + rows(),
     "names over two rows": "a,,y\n,b,mean\n" + rows(),
     "joined": halves("a,b,y\n", "a,b,y\n"),
@@ -169,6 +177,7 @@ def with_summaries(names, labels, values=VALUES[:30]):
         *(([name], [""]) for name in ("Mean", "SD", "N", "Total")),
         (list(STATISTICS), list(STATISTICS)),
         (list(STATISTICS), [""] * 7),
+        (["Min", "Max"], ["", ""]),
         (["Mean", "SD", "Min"], ["Keskiarvo", "Hajonta", "Pienin"]),
         (["Min", "Max", "Mean"], ["min.", "MAX:", "Average"]),
     ],
@@ -198,6 +207,8 @@ def test_data_is_not_taken_for_a_summary(read, save):
         assert read(with_summaries([], []) + last).rows_used == 31
     corners = "a,b,y\n1.5,10.5,4.11\n3.5,10.5,6.32\n1.5,20.5,5.03\n3.5,20.5,8.54\n"
     assert read(corners + "2.5,15.5,6.00\n" * 2).rows_used == 6
+    rising = "a,b,y\n" + rows(",", np.sort(VALUES[:40], axis=0)[[*range(40), 39]])
+    assert read(rising).rows_used == 41
     random = np.random.default_rng(2)
     for trial in range(150):
         shape = random.integers(6, 40), 2 + trial % 2

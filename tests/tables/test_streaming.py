@@ -98,7 +98,8 @@ def test_a_tall_table_streams_by_itself(read, tmp_path, monkeypatch):
         summarise(table, 501)
 
 
-def test_a_file_that_changes_between_passes_is_refused(read, tmp_path):
+def test_a_file_that_changes_between_passes_is_refused(read, tmp_path, small_blocks):
+    small_blocks()
     table = read(write(tall_frame(500), tmp_path / "tall.parquet"), stream=True)
     write(tall_frame(600), tmp_path / "tall.parquet")
     with pytest.raises(ValueError, match="changed while"):

@@ -133,14 +133,14 @@ class _Column:
         if not found:
             return {}
         spread = min(statistics["standard deviation"][0], abs(value))
-        # Data repeat their values, and designed experiments end at their centre.
-        if not spread or value in above or abs(2 * value - moments.low - moments.high) <= slack:
+        # Designed experiments end at their centre, and data repeat their values.
+        if not spread or abs(2 * value - moments.low - moments.high) <= slack:
             chance = 1.0
         elif value - moments.high > 2 * (moments.high - moments.low):
             chance = min(2 * slack / abs(value), 0.01)
         else:
             chance = min(2 * slack / spread, 1.0)
-        return dict.fromkeys(found, chance)
+        return dict.fromkeys(found, max(chance, float(np.mean(above == value))))
 
 
 class SummaryFinder:
@@ -238,6 +238,11 @@ class SummaryFinder:
             if 4 * sum(name in matches for matches in found) >= 3 * len(found) > 0:
                 return name, 0.0
         if common and len(found) > 1 and self._n_rows - n_rows >= 5:
+            is_copy = np.all(
+                [one.last[:-n_rows] == one.last[at] for one in self._columns.values()], axis=0
+            )
+            if is_copy.any():  # A row that is the least in every column may just come twice.
+                return common[0], 1.0
             return common[0], math.prod(matches[common[0]] for matches in found)
         return (quoted(others[0]), 1.0) if others and at > -n_rows else None
 

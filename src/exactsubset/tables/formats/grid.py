@@ -9,7 +9,7 @@ from itertools import islice
 from exactsubset.tables.formats.cells import Cells
 from exactsubset.tables.names import loosened, tidy
 from exactsubset.tables.spelling.labels import label
-from exactsubset.tables.spelling.numbers import looks_numeric
+from exactsubset.tables.spelling.numbers import is_common_unit, looks_numeric
 
 Row = tuple[int, list[str]]  # its number in the file, from 1, and its fields
 
@@ -55,6 +55,11 @@ def is_comment(fields: list[str]) -> bool:
     return isinstance(fields, Line) and bool(fields.mark)
 
 
+def is_all_units(fields: Sequence[str]) -> bool:
+    # A quantity with no dimension has the unit 1.
+    return all(text in ("", "1") or is_common_unit(text) for text in map(tidy, fields))
+
+
 def usual_width(rows: Sequence[list[str]]) -> int:
     """The commonest number of fields. A tie goes to the later rows, which are less often titles."""
     return Counter(map(len, reversed(rows))).most_common(1)[0][0]
@@ -66,7 +71,7 @@ GLANCE = 60  # fields that tell what kind of row it is
 def is_blank(fields: Sequence[str]) -> bool:
     if fields and fields[0][-1:].isalnum():  # as in nearly every row
         return False
-    return not any(map(tidy, fields))
+    return not any(map(tidy, filter(None, fields)))
 
 
 def numeric_share(fields: Sequence[str]) -> float:

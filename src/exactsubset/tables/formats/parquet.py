@@ -22,7 +22,7 @@ def open_parquet(source: Source, request: Request) -> Sheet:
     parts = parts_in(Path(source.name)) if source.is_folder else [(source, {})]
     first, first_keys = parts[0]
     with _opened(first, rules) as file:
-        schema = file.schema_arrow
+        schema, n_rows = file.schema_arrow, file.metadata.num_rows * len(parts)  # roughly
     keys = [key for key in first_keys if key not in schema.names]
     stored = [*schema.names, *keys]
     check_width(len(stored), source.name)
@@ -63,7 +63,7 @@ def open_parquet(source: Source, request: Request) -> Sheet:
     index, categories = _pandas_roles(schema)
     return Sheet(
         names,
-        SubsetCache(read),
+        SubsetCache(read) if n_rows * len(names) <= limits.CACHED_CELLS else read,
         notices,
         unnamed={name for name in names if not tidy(stored_as[name])},
         typed={name for name, kind in types.items() if not is_text(kind)},

@@ -2,13 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from exactsubset.tables.formats.grid import (
     GLANCE,
     Line,
     Row,
     count_expected,
+    is_all_units,
     is_comment,
     numeric_share,
     usual_width,
@@ -18,7 +19,7 @@ from exactsubset.tables.names import quoted
 
 _LABELS = "fields|columns|cols|variables|vars|names|header|labels"
 _LABEL = re.compile(rf"\s*(column )?({_LABELS})\s*[:=]\s*(?=\S)", re.IGNORECASE).match
-_ENDS_LABEL = re.compile(rf".*[:=]|{_LABELS}", re.IGNORECASE).fullmatch
+_ENDS_LABEL = re.compile(rf".*[:=]|\W+|{_LABELS}", re.IGNORECASE).fullmatch
 _PROSE = frozenset("of the and for against versus vs with from by is are was".split())  # noqa: SIM905
 
 
@@ -39,11 +40,12 @@ def choose_header(sample: list[Row], request: Request, source: str) -> Row:
             if row[0] == chosen:
                 return bare(row)
         raise ValueError(f"--header-row is {chosen}, but that row of {source} is empty.")
-    number, fields = _likeliest([*map(bare, rows[:20]), *rows[20:]], expected)
+    number, fields = _likeliest([*map(bare, rows[:20]), *rows[20:]], request)
     matches = count_expected(fields, expected)
     has_numbers = numeric_share(fields[-GLANCE:]) > 0.5 and numeric_share(fields[-1:]) > 0
     # Words above numbers are the header, whatever a comment above them may mention.
     is_header = not numeric_share(fields) and numeric_share(data[0]) > 0 and len(fields) >= width
+    is_header &= matches > 0 or not is_all_units(fields)
     comments = [bare(row) for row in sample if row[0] < number and is_comment(row[1])]
     ranked = [
         (len(names) == width, count_expected(names, expected), at, names)
@@ -63,14 +65,14 @@ def choose_header(sample: list[Row], request: Request, source: str) -> Row:
     return number, fields
 
 
-def _likeliest(rows: list[Row], expected: Sequence[str]) -> Row:
+def _likeliest(rows: list[Row], request: Request) -> Row:
     # An empty first cell counts, as it may stand above row names.
     filled = [1 + sum(1 for text in fields[1:] if text.strip()) for _, fields in rows]
     usual = sorted(filled)[len(filled) // 2]
     candidates = []
     for count, (number, fields) in zip(filled, rows, strict=True):
         if 2 * count > usual or (count == 1 == len(fields) and usual == 2):
-            matches = count_expected(fields, expected)
+            matches = count_expected(fields, request.expected)
             if matches or count > 1 or usual == 1:
                 candidates.append((matches, count, -number, fields))
             if numeric_share(fields) > 0.5 and count >= usual:
@@ -81,6 +83,12 @@ def _likeliest(rows: list[Row], expected: Sequence[str]) -> Row:
     if not matches:
         wide = [one for one in candidates if one[1] >= usual]
         _, _, number, fields = (wide or candidates)[0]
+    elif isinstance(fields, Line) and request.rules.aligned_columns:
+        # Spaces part a title too, and it may mention a name. The header is nearer the data.
+        best = [one for one in candidates if one[0] == matches and numeric_share(one[3]) <= 0.5]
+        _, _, number, fields = (
+            [one for one in best if one[1] == usual] or best or [max(candidates)]
+        )[-1]
     return -number, fields
 
 

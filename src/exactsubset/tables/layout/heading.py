@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 from itertools import chain, islice, repeat, takewhile, zip_longest
 
-from exactsubset.tables.formats.grid import GLANCE, Grid, Line, is_blank, is_comment, numeric_share
+from exactsubset.tables.formats.grid import (
+    GLANCE,
+    Grid,
+    Line,
+    is_all_units,
+    is_blank,
+    is_comment,
+    numeric_share,
+)
 from exactsubset.tables.formats.sheet import Request, check_width
 from exactsubset.tables.layout.alignment import Alignment, find_alignment
 from exactsubset.tables.layout.header import choose_header
@@ -11,7 +19,11 @@ from exactsubset.tables.names import counted, listing, name_columns, quoted, tid
 from exactsubset.tables.rules import Rules
 from exactsubset.tables.spelling.labels import label
 from exactsubset.tables.spelling.missing import is_missing_number
-from exactsubset.tables.spelling.numbers import is_common_unit
+from exactsubset.tables.spelling.numbers import (
+    is_currency,
+    looks_numeric,
+    parse_number,
+)
 
 _MOST_ROWS_BELOW = 5  # of the heading, below the names
 
@@ -96,29 +108,37 @@ def _rows_of_notes(rows: list[list[str]], rules: Rules) -> int:
     """How many of the first rows have words above the columns of numbers."""
 
     def may_be_notes(fields: list[str]) -> bool:
-        # A quantity with no dimension has the unit 1.
         return not numeric_share(
-            [t for t in fields if not (rules.deep_headings and tidy(t) == "1")]
+            [t for t in fields if not (rules.deep_headings and _may_be_unit(t))]
         )
 
     most = min(_MOST_ROWS_BELOW if rules.deep_headings else 1, len(rows) - 1)
     tops = list(takewhile(may_be_notes, rows[: max(most, 0)]))
-    data = rows[len(tops) :][:19]
+    # A joined file may repeat these rows soon after.
+    rest = (
+        fields
+        for fields in rows[len(tops) :]
+        if not rules.deep_headings or not may_be_notes(fields)
+    )
+    data = (list(islice(rest, 19)) or rows[len(tops) :][:19]) if tops else []
     return max((at for at, top in enumerate(tops, 1) if _holds_notes(top, data)), default=0)
 
 
+def _may_be_unit(text: str) -> bool:
+    """Whether it could be a unit such as 1 or 100 g, though it reads as a number."""
+    text = tidy(text)
+    unit = (parse_number(text, ".") or (0.0, None))[1]
+    return text == "1" or (unit is not None and unit != "%" and not is_currency(unit))
+
+
 def _holds_notes(fields: list[str], data: list[list[str]]) -> bool:
-    numeric = words = ones = 0
+    numeric = words = doubtful = 0
     for top, *rest in islice(zip_longest(fields, *data, fillvalue=""), GLANCE):
         top, rest = tidy(top), [tidy(text) for text in rest]
         if numeric_share([text for text in rest if not is_missing_number(text)]) > 0.9:
             numeric += 1
-            ones += top == "1"
-            words += top != "1" and not is_missing_number(top)
+            doubtful += looks_numeric(top)
+            words += not (looks_numeric(top) or is_missing_number(top))
         elif not is_missing_number(top) and top in rest:
             return False
-    return numeric > 1 and words > 0 and (words > ones or _is_all_units(fields))
-
-
-def _is_all_units(fields: list[str]) -> bool:
-    return all(tidy(text) in ("", "1") or is_common_unit(tidy(text)) for text in fields)
+    return numeric > 1 and words > 0 and (words > doubtful or is_all_units(fields))

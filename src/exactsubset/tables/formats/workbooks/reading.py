@@ -109,7 +109,10 @@ def _rows(sheet: Any, most: int | None, rules: Rules, notices: dict[str, str]) -
     if sheet.start is None:
         return []
     values = sheet.to_python(nrows=most)
-    return [(at, list(map(spell, row))) for at, row in enumerate(values, sheet.start[0] + 1)]
+    return [
+        (at, row if row.count("") == len(row) else list(map(spell, row)))
+        for at, row in enumerate(values, sheet.start[0] + 1)
+    ]
 
 
 def _fill_merged(
