@@ -51,7 +51,7 @@ def marked(rows, marker):
 
 
 def frame(rows):
-    return pd.read_csv(io.StringIO(text(rows)))
+    return pd.read_csv(io.StringIO(text(rows)), float_precision="round_trip")
 
 
 def binary(write):

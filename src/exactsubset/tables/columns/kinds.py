@@ -237,6 +237,8 @@ def _is_mostly_numbers(survey: ColumnSurvey, strays: Tally, present: int) -> boo
     words = survey.distinct_words
     if words and all(map(looks_numeric, words)):
         return True  # numbers with the other decimal mark
+    if not survey.numbers:
+        return False
     if len(words) > FEW_WORDS:
         return strays.count <= 0.1 * present
     if len(survey.labels) <= 12 and strays.count >= max(5, 0.05 * present):
