@@ -11,19 +11,21 @@ import typer
 from exactsubset.cli.options import flag
 from exactsubset.cli.printing import notice
 from exactsubset.cli.progress import live_status
-from exactsubset.tables.options import Missing, ReadOptions, TableOptions
+from exactsubset.tables.options import FAMILIES, Missing, ReadOptions, TableOptions
 
 if TYPE_CHECKING:
     from exactsubset.tables.table import Table
 
 COLUMNS = "Columns"
+FAMILY = "The kind of target"
 READING = "Reading the file (detected unless given)"
 
 
 Data = Annotated[
     str,
     typer.Argument(
-        metavar="DATA", help="A CSV, TSV, Excel, Parquet or gzip file; - for standard input."
+        metavar="DATA",
+        help="A CSV, Excel, Parquet, Stata, SPSS, SAS, R or ARFF file; - for standard input.",
     ),
 ]
 Stream = Annotated[
@@ -51,6 +53,13 @@ class ReadingFlags:
         list[str] | None, flag(READING, "A,B", "More ways in which a missing value is written.")
     ] = None
 
+    not_na: Annotated[
+        list[str] | None, flag(READING, "A,B", "Markers, such as NA, that are categories here.")
+    ] = None
+    comment: Annotated[
+        str | None, flag(READING, "MARK", "What starts a comment line, or none.")
+    ] = None
+
     def reading(self) -> ReadOptions:
         return ReadOptions(
             encoding=self.encoding,
@@ -59,6 +68,8 @@ class ReadingFlags:
             header_row=self.header_row,
             sheet=self.sheet,
             na=tuple(self.na or ()),
+            not_na=tuple(self.not_na or ()),
+            comment=self.comment,
         )
 
 
@@ -67,10 +78,14 @@ class TableFlags(ReadingFlags):
     """With those, the argument and flags of every command that fits a table."""
 
     data: Data
-    target: Annotated[str, typer.Option(metavar="NAME", help="The column to predict.")]
+    # A list, since the parser would otherwise keep the last of several without a word.
+    target: Annotated[list[str], typer.Option(metavar="NAME", help="The column to predict.")]
     ignore: Annotated[list[str] | None, flag(COLUMNS, "A,B", "Leave these columns out.")] = None
     categorical: Annotated[
         list[str] | None, flag(COLUMNS, "A,B", "Treat these columns' values as categories.")
+    ] = None
+    candidate: Annotated[
+        list[str] | None, flag(COLUMNS, "A,B", "Never set these aside as identifiers or free text.")
     ] = None
     weights: Annotated[
         str | None, flag(COLUMNS, "NAME", "The column that gives each row's weight.")
@@ -82,15 +97,22 @@ class TableFlags(ReadingFlags):
 
     def load(self, *, include: list[str] | None = None, stream: bool | None = False) -> "Table":
         """Read and prepare the table, and print its notices."""
+        if len(self.target) > 1:
+            raise ValueError(
+                f"--target is given {len(self.target)} times, but a fit has one target; "
+                "run one fit for each"
+            )
         options = TableOptions(
-            target=self.target,
+            target=self.target[0],
             weights=self.weights,
             ignore=tuple(self.ignore or ()),
             include=tuple(include or ()),
             categorical=tuple(self.categorical or ()),
+            candidate=tuple(self.candidate or ()),
             missing=self.missing,  # type: ignore[arg-type]  # checked and converted there
             reading=self.reading(),
             stream=stream,
+            **self._family_options(),
         )
         with live_status(f"reading {self.data}"):
             from exactsubset.tables.api import read_table
@@ -99,6 +121,29 @@ class TableFlags(ReadingFlags):
         for message in table.notices:
             notice(message)
         return table
+
+    def _family_options(self) -> dict[str, Any]:
+        return {"family": "gaussian"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitFlags(TableFlags):
+    """With those, the flags of the one command that fits more than least squares."""
+
+    family: Annotated[
+        str | None,
+        flag(FAMILY, "NAME", f"{', '.join(FAMILIES)}. By default binomial for text, or gaussian."),
+    ] = None
+    event: Annotated[
+        str | None, flag(FAMILY, "LEVEL", "For binomial, the class whose probability is modelled.")
+    ] = None
+    exposure: Annotated[
+        str | None, flag(FAMILY, "NAME", "For poisson, the column of time or size at risk.")
+    ] = None
+
+    def _family_options(self) -> dict[str, Any]:
+        family = None if self.family is None else self.family.lower()
+        return {"family": family, "event": self.event, "exposure": self.exposure}
 
 
 def takes_table(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,22 +1,25 @@
 """The three ways in: a table to fit, the same table again, and new rows."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from exactsubset.tables import limits
-from exactsubset.tables.encoder import Encoder
+from exactsubset.tables.columns.reader import ValueReader
+from exactsubset.tables.columns.summary_rows import cut_summary_rows
+from exactsubset.tables.design.encoder import Encoder
+from exactsubset.tables.design.new_rows import prepare_new_rows
+from exactsubset.tables.design.planning import make_plan
+from exactsubset.tables.design.roles import assign_roles
+from exactsubset.tables.formats.sheet import Request
+from exactsubset.tables.formats.source import Source
+from exactsubset.tables.layout.finding import open_sheet
 from exactsubset.tables.names import NameIndex
-from exactsubset.tables.new_rows import prepare_new_rows
-from exactsubset.tables.opening import open_sheet
 from exactsubset.tables.options import ReadOptions, TableOptions
-from exactsubset.tables.planning import assign_roles, make_plan
 from exactsubset.tables.recipe import Kind, Recipe
-from exactsubset.tables.sheet import Request
-from exactsubset.tables.source import Source
+from exactsubset.tables.rules import rules_of
 from exactsubset.tables.table import Chunk, NewRows, Table
-from exactsubset.tables.values import ValueReader
 
 FilePath = str | os.PathLike[str]  # "-" is standard input
 
@@ -24,9 +27,10 @@ FilePath = str | os.PathLike[str]  # "-" is standard input
 def read_table(path: FilePath, options: TableOptions) -> Table:
     """Read a file, and decide what each column becomes."""
     source = Source(path)
-    sheet = open_sheet(source, Request(options.reading, (options.target,)))
+    request = Request(options.reading, (options.target,))
+    sheet = open_sheet(source, request)
     roles = assign_roles(sheet, options)
-    reader = ValueReader(sheet, options.reading)
+    reader = ValueReader(sheet, request)
     plan = make_plan(reader, roles, options, source.name)
     encoder = Encoder(reader, plan.recipe, {name: name for name in _names_used(plan.recipe)})
     include = plan.recipe.columns_of(roles.forced)
@@ -36,30 +40,38 @@ def read_table(path: FilePath, options: TableOptions) -> Table:
 def reread_table(path: FilePath, recipe: Recipe, *, stream: bool | None = None) -> Table:
     """Repeat a preparation from its whole recipe. The same data gives the same X and y."""
     source = Source(path)
-    sheet = open_sheet(source, Request(recipe.reading, (recipe.target,)))
+    request = Request(recipe.reading, (recipe.target,), rules=rules_of(recipe.version))
+    sheet = open_sheet(source, request)
     index = NameIndex([name for name in sheet.names if name not in sheet.unusable])
     column_of = {name: index.find(name, "The fit") for name in _names_used(recipe)}
     if len(set(column_of.values())) < len(column_of):
         raise ValueError(f"{source.name} has one column where the fit names two.")
-    reader = ValueReader(sheet, recipe.reading)
+    reader = ValueReader(sheet, request)
+    if recipe.summary_rows:  # They are found again, so that a recipe cannot drop rows of data.
+        cut_summary_rows(reader, recipe.ignored, column_of[recipe.target])
     for one in recipe.predictors:
         if one.kind is Kind.NUMBER:
-            reader.check_mark(column_of[one.name])
+            reader.marks.check(column_of[one.name])
     encoder = Encoder(reader, recipe, column_of)
-    rows_read = sum(map(len, sheet.blocks([column_of[recipe.target]])))
+    rows_read = sum(map(len, reader.sheet.blocks([column_of[recipe.target]])))
     rows_used = sum(len(chunk.y) for chunk in encoder.complete_rows())
     if not rows_used:
         raise ValueError(f"{source.name} has no complete row.")
     return _table(encoder, (), rows_read, rows_used, [], stream)
 
 
-def read_new_rows(path: FilePath, recipe: Recipe, reading: ReadOptions | None = None) -> NewRows:
-    """Treat new rows as the recipe's were. `reading` describes the new file."""
-    return prepare_new_rows(Source(path), recipe, reading or ReadOptions())
+def read_new_rows(
+    path: FilePath, recipe: Recipe, reading: ReadOptions | None = None, keep: Sequence[str] = ()
+) -> NewRows:
+    """Treat new rows as the recipe's were. `reading` describes the new file.
+
+    `keep` has lists, as typed, of the columns whose cells come with the rows.
+    """
+    return prepare_new_rows(Source(path), recipe, reading or ReadOptions(), keep)
 
 
 def _names_used(recipe: Recipe) -> list[str]:
-    return [recipe.target, *filter(None, [recipe.weights]), *recipe.names]
+    return [*recipe.outcome_names, *recipe.names]
 
 
 def _table(
@@ -73,8 +85,8 @@ def _table(
     recipe, sheet = encoder.recipe, encoder.reader.sheet
     width = len(recipe.column_names)
     data = None
-    if not _streams(rows_used, width, stream):
-        data = _gather(encoder.complete_rows(), rows_used, width, recipe.weights is not None)
+    if not _streams(rows_used, width, recipe.family, stream):
+        data = _gather(encoder.complete_rows(), rows_used, recipe)
     # A column that was matched in another spelling is listed as the recipe spells it.
     spelling = {column: name for name, column in encoder.column_of.items()}
     return Table(
@@ -89,8 +101,12 @@ def _table(
     )
 
 
-def _streams(n_rows: int, width: int, asked: bool | None) -> bool:
+def _streams(n_rows: int, width: int, family: str, asked: bool | None) -> bool:
     n_cells = n_rows * width
+    if asked and family != "gaussian":
+        raise ValueError(
+            f"--stream is for least squares; a {family} fit needs all its rows at once."
+        )
     can_stream = width <= limits.MOST_STREAMED_COLUMNS
     if asked and not can_stream:
         raise ValueError(
@@ -99,22 +115,33 @@ def _streams(n_rows: int, width: int, asked: bool | None) -> bool:
         )
     is_tall = n_cells > limits.STREAM_PAST_CELLS and n_rows > 4 * width
     if asked or (asked is None and can_stream and is_tall):
+        if family != "gaussian":
+            raise ValueError(
+                f"The table makes {n_rows:,} rows of {width:,} columns. A {family} fit cannot be "
+                f"streamed, and the limit is {limits.STREAM_PAST_CELLS:,} values. Use fewer rows "
+                f"or columns, or add --no-stream to hold up to {limits.MOST_CELLS_IN_MEMORY:,}."
+            )
         return True
     if n_cells > limits.MOST_CELLS_IN_MEMORY:
         raise ValueError(
             f"The table makes {n_rows:,} rows of {width:,} columns, and the limit in memory is "
             f"{limits.MOST_CELLS_IN_MEMORY:,} values. "
-            + ("Use --stream." if can_stream else "Name some columns in --ignore.")
+            + (
+                "Use --stream."
+                if can_stream and family == "gaussian"
+                else "Name some columns in --ignore."
+            )
         )
     return False
 
 
-def _gather(chunks: Iterable[Chunk], n_rows: int, width: int, has_weights: bool) -> Chunk:
+def _gather(chunks: Iterable[Chunk], n_rows: int, recipe: Recipe) -> Chunk:
     whole = Chunk(
-        np.empty((n_rows, width), order="F"),
+        np.empty((n_rows, len(recipe.column_names)), order="F"),
         np.empty(n_rows),
-        np.empty(n_rows) if has_weights else None,
+        None if recipe.weights is None else np.empty(n_rows),
         np.empty(n_rows, dtype=np.int64),
+        None if recipe.exposure is None else np.empty(n_rows),
     )
     start = 0
     for chunk in chunks:
@@ -122,6 +149,8 @@ def _gather(chunks: Iterable[Chunk], n_rows: int, width: int, has_weights: bool)
         whole.X[rows], whole.y[rows], whole.rows[rows] = chunk.X, chunk.y, chunk.rows
         if whole.weights is not None:
             whole.weights[rows] = chunk.weights
+        if whole.exposure is not None:
+            whole.exposure[rows] = chunk.exposure
         start = rows.stop
     assert start == n_rows
     return whole

@@ -1,6 +1,6 @@
 """A prepared table: numbers ready for the search, and the account of how they were made."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from exactsubset.problem import Floats, Indices
@@ -15,6 +15,8 @@ class Chunk:
     y: Floats
     weights: Floats | None
     rows: Indices  # the position of each among the file's data rows, from 0
+    exposure: Floats | None = None
+    kept: Sequence[Sequence[str]] = ()  # of new rows: the text of each column in `NewRows.kept`
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +44,11 @@ class NewRows:
     X holds NaN in a row that cannot be predicted: one with a missing value that the recipe does
     not fill, or with a category that it has not seen. y holds NaN where the file gives no target.
     `weights` is None unless the file has the weights column, and holds NaN where one is missing.
+    So does `exposure`, which the file must have if the recipe does.
     """
 
     rows_read: int
     has_target: bool
     notices: tuple[str, ...]
     chunks: Callable[[], Iterator[Chunk]]
+    kept: Mapping[str, type]  # the columns to copy, each as int, float or str

@@ -1,0 +1,149 @@
+"""Cells as numbers, dates or categories, under a file's own conventions."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from exactsubset.problem import Floats, Indices
+from exactsubset.tables.columns.marks import DecimalMarks
+from exactsubset.tables.formats.cells import Cells
+from exactsubset.tables.formats.sheet import Block, Place, Request, Sheet
+from exactsubset.tables.names import quoted, tidy
+from exactsubset.tables.spelling.dates import is_period, parse_date
+from exactsubset.tables.spelling.labels import label
+from exactsubset.tables.spelling.missing import is_missing, is_missing_number
+from exactsubset.tables.spelling.numbers import is_currency, parse_number
+
+_NONE = np.empty(0, dtype=np.int64)
+_MOST_UNITS = 8  # past this, they are words that follow numbers, as in addresses
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    values: Floats  # NaN where a cell is missing or a word
+    words: Indices = field(default_factory=lambda: _NONE)  # the positions of the words
+    units: dict[str, Indices] = field(default_factory=dict)  # the cells that carry each
+    markers: tuple[str, ...] = ()  # the less usual spellings of "missing" among the cells
+
+
+class ValueReader:
+    """Reads a sheet's cells, knowing its decimal marks and its markers of missing values."""
+
+    def __init__(self, sheet: Sheet, request: Request, usual_mark: str | None = None) -> None:
+        self.sheet, self._rules = sheet, request.rules
+        self._markers = {text.casefold() for text in _listed(request.options.na)}
+        self._not_markers = _listed(request.options.not_na) - {""}
+        self.keeps_markers = bool(self._not_markers)
+        numeric = [parse_number(text, ".") for text in sorted(self._markers)]
+        self._marker_values = [number[0] for number in numeric if number]
+        days = [parse_date(text.upper(), False) for text in sorted(self._markers)]
+        self._marker_days = [day for day in days if day is not None]
+        self.marks = DecimalMarks(sheet, request, usual_mark, self._marker_values)
+
+    def numbers(self, block: Block, name: str) -> Numbers:
+        cells, mark = block.cells[name], self.marks.of(name)
+        if mark not in cells.readings:
+            plain = cells.plain(mark)
+            numbers = self._parse_numbers(cells, mark) if plain is None else Numbers(plain)
+            if self._marker_values:
+                marked = np.isin(numbers.values, cells.as_stored(self._marker_values))
+                units = {unit: at[~marked[at]] for unit, at in numbers.units.items()}
+                numbers = Numbers(
+                    np.where(marked, np.nan, numbers.values),
+                    numbers.words,
+                    {unit: at for unit, at in units.items() if len(at)},
+                    numbers.markers,
+                )
+            cells.readings[mark] = numbers
+        return cells.readings[mark]
+
+    def only_numbers(self, block: Block, name: str) -> Floats:
+        """The values of a column that must hold no words."""
+        numbers = self.numbers(block, name)
+        if len(numbers.words):
+            raise stray_error(name, block.place(name, numbers.words[0]), len(numbers.words))
+        return numbers.values
+
+    def dates(
+        self, block: Block, name: str, day_first: bool, first_year: int | None = None
+    ) -> Numbers:
+        cells, key = block.cells[name], f"dates {day_first} {first_year}"
+        if (days := cells.days()) is not None:
+            return Numbers(np.where(np.isin(days, self._marker_days), np.nan, days))
+        if key not in cells.readings:
+            labels, codes = self.labels(block, name)
+            missing = [text is None or is_missing_number(text) for text in labels]
+            parsed = [
+                None if text is None else parse_date(text, day_first, first_year) for text in labels
+            ]
+            values = np.array(parsed, dtype=np.float64)
+            is_word = np.isnan(values) & ~np.array(missing)
+            cells.readings[key] = Numbers(values[codes], np.flatnonzero(is_word[codes]))
+        return cells.readings[key]
+
+    def labels(self, block: Block, name: str) -> tuple[list[str | None], Indices]:
+        """Categories, which may repeat, with None for missing; and the position of each cell's."""
+        cells = block.cells[name]
+        texts, codes = cells.coded
+        if "labels" not in cells.readings:
+            cells.readings["labels"] = [
+                None if self._is_missing(text) else text for text in map(label, texts)
+            ]
+        return cells.readings["labels"], codes
+
+    def _is_missing(self, text: str) -> bool:
+        return (
+            is_missing(text) and text not in self._not_markers
+        ) or text.casefold() in self._markers
+
+    def _parse_numbers(self, cells: Cells, mark: str) -> Numbers:
+        first = next(filter(None, (parse_number(tidy(t), mark) for t in cells.texts(0, 8))), None)
+        if first:
+            unit = first[1] or ""
+            is_sign = unit in ("", "%") or is_currency(unit)
+            if is_sign and (quick := cells.uniform(mark, unit)) is not None:
+                return Numbers(
+                    quick, units={unit: np.flatnonzero(~np.isnan(quick))} if unit else {}
+                )
+        texts, codes = cells.coded
+        values, is_word = np.full(len(texts), np.nan), np.zeros(len(texts), dtype=bool)
+        unit_of, markers = np.full(len(texts), -1), []
+        units: dict[str, int] = {}
+        for at, text in enumerate(map(tidy, texts)):
+            if self._markers and text.casefold() in self._markers:
+                continue
+            number = parse_number(text, mark)
+            if number and not (number[1] and self._rules.months and is_period(text)):
+                values[at], carried = number
+                if carried is not None:
+                    unit_of[at] = units.setdefault(carried, len(units))
+            elif not is_missing_number(text):
+                is_word[at] = True
+            elif not is_missing(text):
+                markers.append(text)
+        if len(units) > _MOST_UNITS:
+            is_word[unit_of >= 0], values[unit_of >= 0], units = True, np.nan, {}
+        return Numbers(
+            values[codes],
+            np.flatnonzero(is_word[codes]),
+            {unit: np.flatnonzero(unit_of[codes] == code) for unit, code in units.items()},
+            tuple(markers),
+        )
+
+
+def _listed(lists: Iterable[str]) -> set[str]:
+    return {label(text) for typed in lists for text in (typed, *typed.split(","))}
+
+
+def stray_error(name: str, place: Place, count: int, remedy: str = "") -> ValueError:
+    """The error for cells that are not numbers, in a column of numbers."""
+    others = f", and {count - 1:,} more that are not numbers" if count > 1 else ""
+    message = f"Column {quoted(name)} should hold numbers, but has {place}{others}."
+    marks = [mark for mark in ".," if parse_number(place.text, mark)]
+    if len(marks) == 1:
+        message += f" If the file's decimal mark is '{marks[0]}', add --decimal {marks[0]}"
+        return ValueError(f"{message} and otherwise correct the value{remedy}.")
+    return ValueError(
+        f"{message} Correct it, or add --na {quoted(place.text)} to read it as missing{remedy}."
+    )
