@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from exactsubset.blas import one_blas_thread as one_blas_thread
 from exactsubset.ctrl_c import handling_ctrl_c
 from exactsubset.result import Status
 from exactsubset.search.settings import Settings

@@ -6,12 +6,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
+from exactsubset.blas import one_blas_thread
 from exactsubset.numerics.compiling import load_kernels
 from exactsubset.problem import Problem
 from exactsubset.result import Alternative, Result, Status
 from exactsubset.search.answers import Answer, Answers
 from exactsubset.search.family import Family, Units
-from exactsubset.search.limits import Limits, one_blas_thread
+from exactsubset.search.limits import Limits
 from exactsubset.search.runners import Runner, open_runner
 from exactsubset.search.settings import Settings
 from exactsubset.search.squares.family import LeastSquares
