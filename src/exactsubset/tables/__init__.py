@@ -1,4 +1,4 @@
-"""Users' files as named numeric columns and groups.
+"""Users' files and data frames as named numeric columns and groups.
 
 A file passes through `formats`, `layout`, `columns` and `design`, in that order.
 
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from exactsubset.tables.api import read_table as read_table
     from exactsubset.tables.api import reread_table as reread_table
     from exactsubset.tables.design.factors import summarise as summarise
+    from exactsubset.tables.features import FrameRecipe as FrameRecipe
+    from exactsubset.tables.features import read_features as read_features
     from exactsubset.tables.names import resolve_names as resolve_names
     from exactsubset.tables.options import Missing as Missing
     from exactsubset.tables.options import ReadOptions as ReadOptions
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 # Each name loads on first use, so that the command can declare its flags without NumPy or Arrow.
 _HOMES = {
     "Chunk": "table",
+    "FrameRecipe": "features",
     "Kind": "recipe",
     "Missing": "options",
     "NewRows": "table",
@@ -36,6 +39,7 @@ _HOMES = {
     "Recipe": "recipe",
     "Table": "table",
     "TableOptions": "options",
+    "read_features": "features",
     "read_new_rows": "api",
     "read_table": "api",
     "reread_table": "api",

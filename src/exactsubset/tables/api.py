@@ -1,7 +1,10 @@
-"""The three ways in: a table to fit, the same table again, and new rows."""
+"""The three ways in: a table to fit, the same table again, and new rows.
 
-import os
+Each takes a path, "-" for standard input, or a table in memory.
+"""
+
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +15,8 @@ from exactsubset.tables.design.encoder import Encoder
 from exactsubset.tables.design.new_rows import prepare_new_rows
 from exactsubset.tables.design.planning import make_plan
 from exactsubset.tables.design.roles import assign_roles
+from exactsubset.tables.formats.opening import origin_of
 from exactsubset.tables.formats.sheet import Request
-from exactsubset.tables.formats.source import Source
 from exactsubset.tables.layout.finding import open_sheet
 from exactsubset.tables.names import NameIndex
 from exactsubset.tables.options import ReadOptions, TableOptions
@@ -21,12 +24,10 @@ from exactsubset.tables.recipe import Kind, Recipe
 from exactsubset.tables.rules import rules_of
 from exactsubset.tables.table import Chunk, NewRows, Table
 
-FilePath = str | os.PathLike[str]  # "-" is standard input
 
-
-def read_table(path: FilePath, options: TableOptions) -> Table:
-    """Read a file, and decide what each column becomes."""
-    source = Source(path)
+def read_table(data: Any, options: TableOptions) -> Table:
+    """Read a table, and decide what each column becomes."""
+    source = origin_of(data)
     request = Request(options.reading, (options.target,))
     sheet = open_sheet(source, request)
     roles = assign_roles(sheet, options)
@@ -37,9 +38,9 @@ def read_table(path: FilePath, options: TableOptions) -> Table:
     return _table(encoder, include, plan.rows_read, plan.rows_used, plan.notices, options.stream)
 
 
-def reread_table(path: FilePath, recipe: Recipe, *, stream: bool | None = None) -> Table:
+def reread_table(data: Any, recipe: Recipe, *, stream: bool | None = None) -> Table:
     """Repeat a preparation from its whole recipe. The same data gives the same X and y."""
-    source = Source(path)
+    source = origin_of(data)
     request = Request(recipe.reading, (recipe.target,), rules=rules_of(recipe.version))
     sheet = open_sheet(source, request)
     index = NameIndex([name for name in sheet.names if name not in sheet.unusable])
@@ -61,13 +62,13 @@ def reread_table(path: FilePath, recipe: Recipe, *, stream: bool | None = None) 
 
 
 def read_new_rows(
-    path: FilePath, recipe: Recipe, reading: ReadOptions | None = None, keep: Sequence[str] = ()
+    data: Any, recipe: Recipe, reading: ReadOptions | None = None, keep: Sequence[str] = ()
 ) -> NewRows:
     """Treat new rows as the recipe's were. `reading` describes the new file.
 
     `keep` has lists, as typed, of the columns whose cells come with the rows.
     """
-    return prepare_new_rows(Source(path), recipe, reading or ReadOptions(), keep)
+    return prepare_new_rows(origin_of(data), recipe, reading or ReadOptions(), keep)
 
 
 def _names_used(recipe: Recipe) -> list[str]:

@@ -11,8 +11,8 @@ from exactsubset.tables.columns.summary_rows import cut_summary_rows
 from exactsubset.tables.columns.survey import Tally, survey_columns
 from exactsubset.tables.design.copies import copied_types
 from exactsubset.tables.design.encoder import Encoder
+from exactsubset.tables.formats.opening import Origin
 from exactsubset.tables.formats.sheet import Request, Sheet
-from exactsubset.tables.formats.source import Source
 from exactsubset.tables.layout.finding import open_sheet
 from exactsubset.tables.names import NameIndex, counted, listing, quoted
 from exactsubset.tables.options import ReadOptions
@@ -24,7 +24,7 @@ from exactsubset.tables.table import NewRows
 
 
 def prepare_new_rows(
-    source: Source, recipe: Recipe, reading: ReadOptions, keep: Sequence[str]
+    source: Origin, recipe: Recipe, reading: ReadOptions, keep: Sequence[str]
 ) -> NewRows:
     fitted = recipe.reading
     reading = replace(
@@ -72,7 +72,7 @@ def prepare_new_rows(
 
 
 def _open_like_fitted(
-    source: Source, recipe: Recipe, reading: ReadOptions
+    source: Origin, recipe: Recipe, reading: ReadOptions
 ) -> tuple[Sheet, dict[str, str]]:
     """Tries the layout flags of the fit, and also none, since this may be another kind of file."""
     fitted = recipe.reading

@@ -100,7 +100,9 @@ def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: 
     notes = [note for name in kept for note in judge.notes.get(name, ())]
     notices += notes if len(notes) <= 12 else [*notes[:10], f"{len(notes) - 10:,} more such notes."]
     notices += row_notices(usage, predictors, roles, n_rows, fills)
-    finished = _name_columns([_finish(one, usage.columns[one.name], fills) for one in predictors])
+    finished = name_design_columns(
+        [_finish(one, usage.columns[one.name], fills) for one in predictors]
+    )
     notices += likeness_notices(finished)
     recipe = Recipe(
         roles.target,
@@ -204,7 +206,7 @@ def _finish(predictor: Predictor, column: ColumnUsage, fills: bool) -> Predictor
     return replace(predictor, levels=tuple(levels), fill=fill)
 
 
-def _name_columns(predictors: list[Predictor]) -> tuple[Predictor, ...]:
+def name_design_columns(predictors: list[Predictor]) -> tuple[Predictor, ...]:
     """Dummies are `name=level`. Should one clash, it yields to the file's own names."""
     dummies = [f"{one.name}={level}" for one in predictors for level in one.levels[1:]]
     if len(dummies) + len(predictors) > limits.MOST_COLUMNS:

@@ -1,12 +1,19 @@
 """Telling a file's format from its first bytes. Each reader loads its library only when needed."""
 
+import os
 import re
 from collections.abc import Callable
 from importlib import import_module
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from exactsubset.tables.formats.grid import Grid
 from exactsubset.tables.formats.sheet import Request, Sheet
 from exactsubset.tables.formats.source import OLD_EXCEL, PARQUET, ZIP, Source
+
+if TYPE_CHECKING:
+    from exactsubset.tables.formats.frames import Frame
+
+Origin: TypeAlias = "Source | Frame"
 
 _HEAD_BYTES = 2**16
 # A pattern at the start of the file, and the module that reads it.
@@ -43,7 +50,20 @@ _NOT_READ = {
 }
 
 
-def open_file(source: Source, request: Request) -> Sheet | Grid:
+def origin_of(data: Any) -> Origin:
+    """`data` is a path, "-" for standard input, or a table in memory."""
+    if isinstance(data, str | os.PathLike):
+        return Source(data)
+    from exactsubset.tables.formats.frames import Frame
+
+    return Frame(data)
+
+
+def open_file(source: Origin, request: Request) -> Sheet | Grid:
+    if not isinstance(source, Source):
+        from exactsubset.tables.formats.frames import open_frame
+
+        return open_frame(source, request.rules)
     head = PARQUET + b"\0" if source.is_folder else source.head(_HEAD_BYTES)
     if head.startswith((ZIP, OLD_EXCEL)):
         return _reader("workbooks.reading", "open_workbook")(source, request)

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 
 from exactsubset.tables.formats.grid import Grid
-from exactsubset.tables.formats.opening import open_file
+from exactsubset.tables.formats.opening import Origin, open_file
 from exactsubset.tables.formats.sheet import Block, BlockCache, Request, Sheet
-from exactsubset.tables.formats.source import Source
 from exactsubset.tables.layout.body import Body
 from exactsubset.tables.layout.heading import find_heading
 
 
-def open_sheet(source: Source, request: Request) -> Sheet:
+def open_sheet(source: Origin, request: Request) -> Sheet:
     opened = open_file(source, request)
     return opened if isinstance(opened, Sheet) else _find_table(opened, request, source.name)
 

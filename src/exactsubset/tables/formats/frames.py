@@ -1,0 +1,125 @@
+"""A table in memory: a pandas or Polars frame, an Arrow table, or a dictionary of columns."""
+
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from exactsubset.tables import limits
+from exactsubset.tables.formats.arrow import is_text, is_usable, typed_cells
+from exactsubset.tables.formats.sheet import Block, Sheet, SubsetCache, check_width
+from exactsubset.tables.names import name_columns, quoted, tidy
+from exactsubset.tables.rules import Rules
+
+
+class Frame:
+    """Its columns become Arrow arrays only when they are asked for. An index is no column."""
+
+    name = "the table"
+
+    def __init__(self, data: Any) -> None:
+        self._arrays: dict[int, Any] = {}
+        self._convert: Callable[[int], Any]
+        if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # a lazy Polars frame
+            data = data.collect()
+        if hasattr(data, "iloc") and hasattr(data, "columns"):
+            labels, self.n_rows = list(data.columns), len(data)
+            self._convert = lambda at: _from_pandas(data.iloc[:, at])
+        elif hasattr(data, "to_series") and hasattr(data, "columns"):
+            labels, self.n_rows = data.columns, len(data)
+            self._convert = lambda at: _from_polars(data.to_series(at))
+        else:
+            table = _arrow_table(data)
+            labels, self.n_rows, self._convert = table.column_names, len(table), table.column
+        self.labels = [str(label) for label in labels]
+        check_width(len(self.labels), self.name)
+
+    def array(self, at: int) -> Any:
+        if at not in self._arrays:
+            array = self._convert(at)
+            if isinstance(array, pa.ChunkedArray):
+                array = array.combine_chunks()
+            if pa.types.is_dictionary(array.type) and is_text(array.type):
+                # Arrow cannot decode a dictionary of string views, which Polars makes.
+                words = array.dictionary.cast(pa.large_string())
+                array = pa.DictionaryArray.from_arrays(array.indices, words)
+            self._arrays[at] = array
+        return self._arrays[at]
+
+
+def open_frame(frame: Frame, rules: Rules) -> Sheet:
+    notices: dict[str, str] = {}
+    given = [tidy(label) for label in frame.labels]
+    names = name_columns(given, notices)
+    sheet = sheet_of({name: frame.array(at) for at, name in enumerate(names)}, frame.n_rows, rules)
+    sheet.notices = notices
+    sheet.unnamed = {name for name, own in zip(names, given, strict=True) if not own}
+    return sheet
+
+
+def sheet_of(arrays: Mapping[str, Any], n_rows: int, rules: Rules) -> Sheet:
+    step = max(limits.BLOCK_CELLS // max(len(arrays), 1), 256)
+
+    def read(wanted: Collection[str]) -> Iterator[Block]:
+        for start in range(0, n_rows, step):
+            stop = min(start + step, n_rows)
+            cells = {name: typed_cells(arrays[name][start:stop], rules) for name in wanted}
+            yield Block(cells, start, range(start + 1, stop + 1))
+
+    types = {name: array.type for name, array in arrays.items()}
+    return Sheet(
+        list(arrays),
+        SubsetCache(read),
+        {},
+        typed={name for name, kind in types.items() if not is_text(kind)},
+        declared_categories={name for name, kind in types.items() if pa.types.is_dictionary(kind)},
+        unusable={name: str(kind) for name, kind in types.items() if not is_usable(kind)},
+    )
+
+
+def _arrow_table(data: Any) -> Any:
+    if isinstance(data, Mapping):
+        columns = [_from_values(name, values) for name, values in data.items()]
+        if len(set(map(len, columns))) > 1:
+            raise ValueError("The columns of the table differ in length.")
+        return pa.table(columns, names=[str(name) for name in data])
+    if hasattr(data, "__arrow_c_stream__") and not hasattr(data, "dtype"):
+        return pa.table(data)
+    raise TypeError(
+        "The data must be the path of a file, or a pandas, Polars or Arrow table, or a dictionary "
+        f"of columns, not {type(data).__name__}."
+    )
+
+
+def _from_pandas(column: Any) -> Any:
+    if column.dtype.name == "category":
+        levels, codes = column.cat.categories, column.cat.codes.to_numpy()
+        words = _from_pandas(levels.to_series())
+        return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), words)
+    if column.dtype.name.startswith("Sparse"):
+        column = column.sparse.to_dense()
+    try:
+        array = pa.array(column, from_pandas=True)
+        if not isinstance(array.type, pa.BaseExtensionType):
+            return array
+    except (pa.ArrowException, OverflowError):
+        pass
+    # Periods, intervals, or numbers among words: read as a file of them would be.
+    return _spelt(None if gap else one for one, gap in zip(column, column.isna(), strict=True))
+
+
+def _from_polars(column: Any) -> Any:
+    return _spelt(column) if column.dtype.is_object() else column.to_arrow()
+
+
+def _from_values(name: object, values: Any) -> Any:
+    if isinstance(values, str) or not hasattr(values, "__len__"):
+        raise TypeError(f"The column {quoted(str(name))} must be a list with a value for each row.")
+    try:
+        return pa.array(values, from_pandas=True)
+    except (pa.ArrowException, OverflowError):
+        return _spelt(values)
+
+
+def _spelt(values: Any) -> Any:
+    return pa.array([None if one is None else str(one) for one in values], pa.large_string())
