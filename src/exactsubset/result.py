@@ -73,6 +73,7 @@ class Result(FrozenArrays):
     alternatives: tuple[Alternative, ...] = ()
     proof: Proof | None = field(default=None, repr=False)
     intercept: float = 0.0
+    separating: tuple[int, ...] = ()
 
 
 def relative_gap(objective: float, lower_bound: float, slack: float) -> float:

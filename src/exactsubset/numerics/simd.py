@@ -116,15 +116,47 @@ def square_root(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def largest_lane(_: Any, value: Any) -> Any:
+def choose_below(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """Lane by lane, `then` where left < right."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        best = arguments[0]
+        return builder.select(builder.fcmp_ordered("<", *arguments[:2]), *arguments[2:])
+
+    return _vector(_vector, _vector, _vector, _vector), generate
+
+
+def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value = arguments[0]
         for stride in (4, 2, 1):
-            swapped = _shuffle(builder, best, [lane ^ stride for lane in range(LANES)])
-            best = _larger(builder, best, swapped)
-        return builder.extract_element(best, _INT(0))
+            swapped = _shuffle(builder, value, [lane ^ stride for lane in range(LANES)])
+            value = combine(builder, value, swapped)
+        return builder.extract_element(value, _INT(0))
 
     return types.float64(_vector), generate
+
+
+@intrinsic
+def largest_lane(_: Any, value: Any) -> Any:
+    return _reduction(_larger)
+
+
+@intrinsic
+def lane_sum(_: Any, value: Any) -> Any:
+    return _reduction(lambda builder, left, right: builder.fadd(left, right))
+
+
+def on_bits(*steps: tuple[str, int]) -> Any:
+    """An operation on each lane's 64 bits, as LLVM's integer instructions with their constants."""
+    bits = ir.VectorType(_INT, LANES)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value = builder.bitcast(arguments[0], bits)
+        for instruction, constant in steps:
+            value = getattr(builder, instruction)(value, ir.Constant(bits, [constant] * LANES))
+        return builder.bitcast(value, _VECTOR)
+
+    return intrinsic(lambda _, value: (_vector(_vector), generate))
 
 
 @intrinsic

@@ -48,9 +48,10 @@ class Criterion:
         n: The number of observations.
         intercept: Whether there is one more parameter than the rank.
         n_free: The units on offer, for extended BIC.
-        total: The RSS of the empty model, for adjusted R².
+        total: The RSS or deviance of the empty model.
         variance: The estimate of the noise variance, for Cp.
         floor: A fit below this counts as this, so that perfect fits tie.
+        saturated: What −2·log-likelihood has beyond the deviance; None for least squares.
     """
 
     name: str
@@ -60,6 +61,12 @@ class Criterion:
     total: float
     variance: float
     floor: float
+    saturated: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.saturated is not None and self.name in ("cp", "adjr2"):
+            name = CRITERIA[self.name]
+            raise ValueError(f"{name} is for least squares; use bic, aic, aicc or ebic")
 
     @property
     def counts_units(self) -> bool:
@@ -68,7 +75,7 @@ class Criterion:
     @property
     def gap(self) -> float:
         """The relative gap in merit at which the choice counts as proved."""
-        return min(1e-6, _POINTS / self.n)
+        return min(1e-6, _POINTS / (self.n if self.saturated is None else max(self.n, self.total)))
 
     def scores(self, rank: int) -> bool:
         """Whether a model of this rank leaves enough degrees of freedom to have a score."""
@@ -78,7 +85,10 @@ class Criterion:
         """The multiplier and the addend."""
         d, spare = np.add(rank, float(self.intercept)), self._spare(rank)
         with np.errstate(all="ignore"):
-            if self.name == "cp":
+            if self.saturated is not None:
+                multiplier = np.ones_like(charge := self._charge(d, chosen))
+                addend = np.where(spare > 0, charge / 2, _HOPELESS)
+            elif self.name == "cp":
                 multiplier, addend = np.ones_like(d), self.variance * d
             elif self.name == "adjr2":
                 multiplier, addend = (self.n - self.intercept) / spare, 0 * d
@@ -88,6 +98,8 @@ class Criterion:
 
     def score(self, merit: float) -> float:
         """The figure that people know the criterion by."""
+        if self.saturated is not None:
+            return 2 * merit + self.saturated
         if self.name == "cp":
             return 2 * merit / self.variance - self.n
         if self.name == "adjr2":

@@ -26,13 +26,16 @@ class Price:
     """A problem's price, for fits and merits that are given as shares of `scale`.
 
     A unit that adds nothing to the rank can only make a subset dearer, so bounds may pass such
-    subsets by. With `padded` they do not, because a ranking lists them.
+    subsets by. They do not where a rule may need the unit, nor with `padded`, because a ranking
+    lists them.
     """
 
     def __init__(self, problem: Problem, scale: float, padded: bool = False) -> None:
         self.rules = rules = problem.rules
         self.criterion, self.padded = problem.criterion, padded
-        self.least_rank = int(not padded)  # that each unit adds
+        self.skips_ties = rules.plain and not padded
+        # The rank that each unit adds, at least.
+        self.least_rank = int(not padded and (rules.plain or problem.has_no_idle_units))
         self.penalty = min(problem.penalty / scale, 1e200)
         self.floor = max(self.criterion.floor / scale, 1e-300) if self.criterion else 0.0
         # A hair above the rule, so that no order of adding costs can lose an allowed subset.
@@ -95,7 +98,7 @@ class Price:
             rates[0, :rank] = np.inf
             return rates
         more = np.arange(self._rates.shape[1] - self._row(chosen))[:, None]
-        reachable = np.arange(self.n_levels) >= rank + more
+        reachable = np.arange(self.n_levels) >= rank + more * self.least_rank
         rates = np.where(reachable, self._rates[:, self._row(chosen) :], np.inf).min(axis=1)
         rates[1, np.isinf(rates[0])] = 0.0
         return rates
@@ -127,7 +130,8 @@ class Price:
         table = np.where(alive[rank:] & (table > self.floor), table, -np.inf)
         table = np.ascontiguousarray(np.maximum.accumulate(table[:, ::-1], axis=1)[:, ::-1])
         for row in reversed(range(len(table) - 1)):
-            np.maximum(table[row, :-1], table[row + 1, 1:], out=table[row, :-1])
+            part = table[row, : table.shape[1] - self.least_rank]
+            np.maximum(part, table[row + 1, self.least_rank :], out=part)
         return table
 
     def _row(self, chosen: int) -> int:
@@ -142,7 +146,7 @@ class Price:
         by_size = self.criterion.counts_units and not self.padded
         chosen = np.arange(self.room + 1)[:, None] if by_size else np.array([[self.room]])
         multipliers, addends = self.criterion.rates(levels, chosen)
-        possible = (levels <= self._most_ranks[chosen]) & (levels >= chosen * by_size)
+        possible = (levels <= self._most_ranks[chosen]) & (levels >= chosen * by_size * self.least_rank)
         return np.array(
             [np.where(possible, multipliers, np.inf), np.where(possible, addends / self._scale, 0)]
         )

@@ -1,8 +1,8 @@
 """Which subsets are allowed."""
 
 import math
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ from exactsubset.problem.checks import (
     check_count,
     check_nonnegative,
 )
+from exactsubset.problem.logic import Logic, make_logic
 
 # Costs of 0.1 and 0.2 fit a budget of 0.3, although their sum in float64 is above it.
 BUDGET_TOLERANCE = 1e-12
@@ -26,15 +27,29 @@ class Rules:
     """A unit is a group of columns that enter together, or a column on its own.
 
     Units are numbered in the order of their first columns. A subset has at most `k` of them, and
-    its columns' costs add up to at most `budget`.
+    its columns' costs add up to at most `budget`. `included` and `excluded` hold what the logic
+    adds to them.
     """
 
     unit_of: Indices
     included: Indices  # units
     excluded: Indices  # units
+    logic: Logic
     k: int | None = None
     column_costs: Floats | None = None  # None is 1 for each
     budget: float | None = None
+    signs: Floats | None = None  # of each column's coefficient, 0 for either; None if all are 0
+
+    @property
+    def plain(self) -> bool:
+        """Whether a unit may always be left out, or swapped for one that spans the same."""
+        return self.signs is None and not self.logic
+
+    def allows(self, units: Sequence[int]) -> bool:
+        """For a subset that holds the included units and no excluded one."""
+        small = self.k is None or len(units) <= self.k
+        cheap = self.budget is None or self.affords(self.spend(units))
+        return small and cheap and self.logic.allows(units)
 
     @cached_property
     def widths(self) -> Indices:
@@ -84,6 +99,9 @@ def make_rules(
     groups: Iterable[Hashable] | None = None,
     costs: ArrayLike | None = None,
     budget: float | None = None,
+    requires: Iterable[tuple[int, int]] | None = (),
+    at_most: Iterable[tuple[Iterable[int], int]] | None = (),
+    signs: ArrayLike | None = None,
 ) -> Rules:
     """Check the arguments, and that some subset meets them."""
     unit_of = _number_units(groups, n_columns)
@@ -94,21 +112,54 @@ def make_rules(
         unit_of,
         np.unique(unit_of[forced_in]),
         np.unique(unit_of[forced_out]),
+        make_logic(requires, at_most, unit_of),
         None if k is None else check_count("k", k),
         None if costs is None else _check_costs(costs, n_columns),
         None if budget is None or budget == math.inf else check_nonnegative("budget", budget),
+        None if signs is None else _check_signs(signs, n_columns),
     )
+    named, rules = len(rules.included), _follow_logic(rules)
     if rules.k is not None and len(rules.included) > rules.k:
-        noun = "columns" if groups is None else "groups"
+        noun, needed = "columns" if groups is None else "groups", len(rules.included) - named
         raise ValueError(
-            f"include names {len(rules.included)} {noun}, more than k = {rules.k}; "
-            f"included {noun} count toward k"
+            f"include names {named} {noun}{f' that require {needed} more' if needed else ''}, "
+            f"more than k = {rules.k}; included {noun} count toward k"
         )
     if not rules.affords(spend := rules.spend(rules.included)):
         raise ValueError(
             f"the included columns cost {spend:g}, more than the budget of {rules.budget:g}"
         )
     return rules
+
+
+def _follow_logic(rules: Rules) -> Rules:
+    """Include what the included units require, and exclude what can then never be in."""
+    logic = rules.logic
+    if not logic:
+        return rules
+    held, absent = logic.with_parents(logic.mask(rules.included)), logic.mask(rules.excluded)
+    for link in np.flatnonzero(held[logic.children] & absent[logic.parents]):
+        child, parent = (rules.columns_of([u[link]])[0] for u in (logic.children, logic.parents))
+        raise ValueError(f"column {child} must be in, but requires column {parent}, which is excluded")
+    for members, most in logic.limits:
+        if (count := held[members].sum()) > most:
+            columns = ", ".join(f"column {j}" for j in rules.columns_of(members[held[members]]))
+            raise ValueError(f"at_most allows {most} of a set, but {count} must be in: {columns}")
+    implied = logic.implied(held, ~(held | absent), 2 * logic.n_units)
+    assert implied is not None
+    return replace(rules, included=np.flatnonzero(held), excluded=np.flatnonzero(absent | implied[1]))
+
+
+def _check_signs(signs: Any, n_columns: int) -> Floats | None:
+    if isinstance(signs, str | bytes | dict | set) or not isinstance(signs, Iterable):
+        raise TypeError(f"signs must be a list with -1, 0 or 1 for each column, not {signs!r}")
+    listed = list(signs)
+    if len(listed) != n_columns:
+        raise ValueError(f"signs has {len(listed)} numbers, but X has {n_columns} columns")
+    for column, sign in enumerate(listed):
+        if isinstance(sign, Iterable) or sign not in (-1, 0, 1):
+            raise ValueError(f"signs must hold -1, 0 or 1, but has {sign!r} for column {column}")
+    return np.array(listed, dtype=np.float64) if any(listed) else None
 
 
 def _check_costs(costs: Any, n_columns: int) -> Floats:

@@ -1,0 +1,146 @@
+"""A problem's rows as the kernels want them, and the fit on one set of columns."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import qr, solve_triangular
+from scipy.special import xlogy
+
+from exactsubset.numerics.likelihood import binomial, newton, poisson
+from exactsubset.numerics.likelihood.passes import CONSTANT, FURTHEST_MOVE, OFFSET, WEIGHT, Data, Y
+from exactsubset.numerics.simd import aligned, padded
+from exactsubset.problem import Floats, Indices, Problem
+from exactsubset.problem.centring import blocks, lengths_of
+from exactsubset.problem.losses import LOSSES
+
+CEILING = 1 + 1e-9  # no start need be worse than the empty model
+SLACK = 100 * newton.PERFECT
+_AGREED = 1e-9
+
+
+class Fitted(NamedTuple):
+    """Fits are shares of the scale. The arrays are in the kernels' terms."""
+
+    live: Indices
+    coef: Floats
+    value: float
+    bound: float
+    means: Floats  # the dual point behind the bound
+    variances: Floats
+    ticks: float
+
+    @property
+    def agreed(self) -> bool:
+        return self.value - max(self.bound, 0.0) <= _AGREED * self.value + newton.PERFECT
+
+
+class Design:
+    """Column p is the intercept's. Coefficients of 0 give the empty model, whose fit is `scale`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, (n, p) = problem, problem.X.shape
+        self.length, self.p = padded(n), p
+        self.shared = np.arange(p, p + (problem.uncentred is not None))
+        two_classes = problem.family == "binomial"
+        self.turns = 1 - 2 * problem.y if two_classes else np.ones(n)
+        self.sizes = np.append(lengths_of(problem.X.T) / math.sqrt(self.length), 1.0)
+        self.sizes[self.sizes == 0], self.sizes[p] = 1.0, math.sqrt(n / self.length)
+        columns, rows = aligned(p + 1, self.length), aligned(4, self.length)
+        columns[:, n:], rows[:] = 0.0, 0.0
+        for block in blocks(problem.X.T):
+            np.divide(problem.X.T[block], self.sizes[:p][block, None], out=columns[:p][block, :n])
+        columns[p, :n] = 1 / self.sizes[p]
+        columns[:, :n] *= self.turns
+        weights = np.ones(n) if problem.weights is None else problem.weights
+        offset = np.zeros(n) if problem.offset is None else problem.offset
+        if not two_classes:
+            rows[Y, :n], rows[CONSTANT, :n] = problem.y, xlogy(problem.y, problem.y) - problem.y
+        self.level = _first_level(problem, weights, offset) if len(self.shared) else 0.0
+        rows[OFFSET, :n], rows[WEIGHT, :n] = self.turns * (offset + self.level), weights / weights.sum()
+        highest = (binomial if two_classes else poisson).HIGHEST_MEAN
+        self.data: Data = columns, rows, np.zeros(p + 1), highest
+        if len(self.shared):
+            self.level += float(self.fit(np.empty(0, np.int64)).coef[0]) / self.sizes[p]
+            rows[OFFSET, :n] = self.turns * (offset + self.level)
+        empty = 0.5 * LOSSES[problem.family].deviance(problem.y, offset + self.level, weights)
+        # Where the empty model is perfect, a share of its fit would be a share of rounding error.
+        self.scale = max(empty, 1e-9 * float(weights @ problem.y))
+        rows[WEIGHT, :n] = weights / self.scale
+        with np.errstate(over="ignore"):
+            ridge = (math.sqrt(problem.rho / self.scale) / self.sizes[:p]) ** 2
+        self.data[2][:p] = np.minimum(ridge, 1e200)
+
+    def live(self, columns: Indices) -> Indices:
+        return np.concatenate([self.shared, columns])
+
+    def fit(self, columns: Indices, start: Floats | None = None, cutoff: float = math.inf) -> Fitted:
+        """To the last digits, or until the bound reaches the cutoff. `start` covers all columns."""
+        live = self.live(columns)
+        return fit_live(self.data, live, None if start is None else start[live], cutoff)
+
+    def fit_carefully(self, columns: Indices, cutoff: float = math.inf) -> Fitted:
+        """Columns too near dependent for Newton's method are replaced by an orthogonal basis.
+
+        The basis is orthogonal under the last weights, which also mends a column with a far outlier.
+        """
+        best = self.fit(columns, cutoff=cutoff)
+        live, (matrix, rows, ridge, highest) = best.live, self.data
+        if self.problem.rho or not 0 < len(live) <= len(self.turns):
+            return best
+        weights = np.ones(self.length)
+        for _ in range(4):
+            if best.agreed or best.bound >= cutoff:
+                break
+            triangle = qr(matrix[live].T * np.sqrt(weights)[:, None], mode="r")[0][: len(live)]
+            if not triangle.diagonal().all():
+                break
+            basis = aligned(len(live), self.length)
+            basis[:] = solve_triangular(triangle, matrix[live], trans="T")
+            sizes = lengths_of(basis) / math.sqrt(self.length)
+            basis /= sizes[:, None]
+            start, places = sizes * (triangle @ best.coef), np.arange(len(live))
+            other = fit_live((basis, rows, ridge, highest), places, start, cutoff)
+            other = other._replace(live=live, coef=solve_triangular(triangle, other.coef / sizes))
+            if not (other.bound > best.bound and self._is_orthogonal(live, other.means)):
+                other = other._replace(bound=best.bound, means=best.means)
+            best = other._replace(ticks=best.ticks + 4 * other.ticks)
+            weights = other.variances + 1e-40 * other.variances.max(initial=1e-200)
+        return best
+
+    def _is_orthogonal(self, live: Indices, means: Floats) -> bool:
+        matrix, rows = self.data[:2]
+        residuals = rows[WEIGHT] * (rows[Y] - means)
+        reach = math.sqrt(self.length) * float(np.linalg.norm(residuals))
+        return bool((np.abs(matrix[live] @ residuals) <= 0.5 * FURTHEST_MOVE * reach).all())
+
+    def restore(self, fitted: Fitted) -> tuple[Floats, float]:
+        """A coefficient for each column of X, and the intercept of the centred columns."""
+        coef = np.zeros(self.p + 1)
+        coef[fitted.live] = fitted.coef / self.sizes[fitted.live]
+        return coef[:-1], self.level + float(coef[-1])
+
+    def objective(self, columns: Indices, coef: Floats, level: float) -> float:
+        """½·deviance + ½ρ‖β‖², from X itself, with the intercept of the centred columns."""
+        problem = self.problem
+        eta = problem.X[:, columns] @ coef + level + (0.0 if problem.offset is None else problem.offset)
+        ridge = float(np.square(math.sqrt(problem.rho) * coef).sum())
+        return 0.5 * (LOSSES[problem.family].deviance(problem.y, eta, problem.weights) + ridge)
+
+
+def fit_live(data: Data, live: Indices, start: Floats | None, cutoff: float) -> Fitted:
+    length, width = data[0].shape[1], max(len(live), 1)
+    work, point = newton.make_work(length, width), newton.make_point(length, width)
+    coef = point[1][newton.COEF, : len(live)]
+    coef[:] = 0.0 if start is None else start
+    value, bound = newton.fit(data, work, live, point, cutoff, 0.0, CEILING)
+    means, variances = point[2]
+    return Fitted(live, coef, max(value, 0.0), bound, means, variances, work[-1][0] + 15_000)
+
+
+def _first_level(problem: Problem, weights: Floats, offset: Floats) -> float:
+    """The empty model's intercept, or a start for it where two classes have an offset."""
+    events, highest = float(weights @ problem.y), float(offset.max())
+    if problem.family == "binomial":
+        return math.log(events / float(weights @ (1 - problem.y))) - float(offset.mean())
+    return math.log(events / float(weights @ np.exp(offset - highest))) - highest
