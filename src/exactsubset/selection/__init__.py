@@ -1,14 +1,15 @@
 """Regression models from data: the intercept, weights and scaling, and the choice of size.
 
-`fit_size`, `choose_by_criterion` and `choose_by_cv` each return a `Selection`. Their
-`settings.time_limit` covers the whole call, and `n_best` and `proof` apply to the chosen size.
+`select` returns a `Selection`. Its `settings.time_limit` covers the whole call, and `n_best` and
+`proof` apply to the chosen size.
 """
 
 from exactsubset.problem.criteria import CRITERIA
 from exactsubset.selection.choosing import choose_by_criterion
-from exactsubset.selection.data import Rows, Summary, make_rows, merge_summaries
+from exactsubset.selection.data import Gap, Rows, Summary, make_rows, merge_summaries
 from exactsubset.selection.fitting import fit_size, rank_size
 from exactsubset.selection.folds import RowFolds, SummaryFolds, k_fold
+from exactsubset.selection.method import Method, select
 from exactsubset.selection.outcome import CrossValidation, Model, RunnerUp, Selection, Specification
 from exactsubset.selection.preparing import Prepared, prepare
 from exactsubset.selection.validating import choose_by_cv
@@ -16,6 +17,8 @@ from exactsubset.selection.validating import choose_by_cv
 __all__ = [
     "CRITERIA",
     "CrossValidation",
+    "Gap",
+    "Method",
     "Model",
     "Prepared",
     "RowFolds",
@@ -33,4 +36,5 @@ __all__ = [
     "merge_summaries",
     "prepare",
     "rank_size",
+    "select",
 ]

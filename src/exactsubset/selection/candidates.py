@@ -49,6 +49,13 @@ class Candidates:
         return len(self._free)
 
     @property
+    def largest_useful(self) -> int:
+        """No larger size has a subset that the budget allows and that fits any better."""
+        spend = self.rules.spend(self.rules.included)
+        spends = spend + np.cumsum(np.sort(self.rules.costs[self._free]))
+        return self.smallest + sum(map(self.rules.affords, spends.tolist()))
+
+    @property
     def crowded(self) -> bool:
         """Whether the model with every column has too few rows behind each coefficient."""
         most = self._n_columns + self.prepared.intercept
@@ -56,7 +63,7 @@ class Candidates:
 
     def default_k_max(self, most_free: int) -> int:
         """Every size, but no more than the rows can support, nor `most_free` beyond `include`."""
-        extra = min(self.n_free, most_free)
+        extra = min(self.largest_useful - self.smallest, most_free)
         if self.crowded and extra:
             # Past about n / log p columns, the best of so many subsets fits noise almost exactly.
             rows = self.prepared.n_distinct - self._n_forced_columns
@@ -115,7 +122,7 @@ class Candidates:
         ridge = self.alpha * float(solution.coef @ solution.coef) if self.alpha else 0.0
         rss, total = max(2 * solution.evaluation.fit - ridge, 0.0), self.prepared.total
         return (
-            *self.prepared.restore(solution.coef),
+            *self.prepared.restore(solution.coef, solution.intercept),
             rss,
             max(1 - rss / total, 0.0) if total else 1.0,
         )

@@ -10,8 +10,8 @@ from exactsubset.search.settings import Settings
 from exactsubset.search.tree import Tree
 from exactsubset.selection.candidates import Candidates
 from exactsubset.selection.data import Data
-from exactsubset.selection.fitting import Clock, best_only
 from exactsubset.selection.outcome import Model, Selection, Specification
+from exactsubset.selection.sharing import Clock, best_only
 
 # The table lists so many sizes beyond `include`, and on wide data the search goes no further.
 MOST_LISTED = 50
@@ -21,7 +21,13 @@ _SHARE_BEFORE_RANKING = 0.6
 
 
 def choose_by_criterion(
-    data: Data, criterion: str, k_max: int | None, specification: Specification, settings: Settings
+    data: Data,
+    criterion: str,
+    k_max: int | None,
+    specification: Specification,
+    settings: Settings,
+    *,
+    listed: bool = True,
 ) -> Selection:
     """The criterion "auto" is BIC, or extended BIC where the data are crowded."""
     name, clock = check_criterion(criterion), Clock(settings)
@@ -33,10 +39,12 @@ def choose_by_criterion(
     elif candidates.crowded:
         k_max = candidates.default_k_max(MOST_LISTED)
     with open_session(candidates.problem(k_max), clock.allot(settings)) as session:
-        return _choose(session, candidates, name, k_max)
+        return _choose(session, candidates, name, k_max, listed)
 
 
-def _choose(session: Session, candidates: Candidates, name: str, k_max: int | None) -> Selection:
+def _choose(
+    session: Session, candidates: Candidates, name: str, k_max: int | None, listed: bool
+) -> Selection:
     family, settings = session.family, session.settings
     criterion = candidates.criterion(name, lambda units: family.solve(units).evaluation)
     if not criterion.scores(family.solve(tuple(candidates.rules.included)).evaluation.rank):
@@ -50,7 +58,7 @@ def _choose(session: Session, candidates: Candidates, name: str, k_max: int | No
     if settings.n_best > 1:
         alike = problem.with_size(len(chosen))
         (ranked,) = session.search([alike], replace(close, proof=False), known=[chosen])
-    rows = _search_sizes(session, candidates, tree, k_max)
+    rows = _search_sizes(session, candidates, tree, k_max) if listed else []
     if ranked is not None and session.choice(tree) == chosen:
         answer = session.with_runners_up(tree, ranked)
     else:
@@ -60,13 +68,13 @@ def _choose(session: Session, candidates: Candidates, name: str, k_max: int | No
     proved = answer.result.gap <= close.gap
     sizes: list[Model | None] = [None] * candidates.smallest
     for k, row in enumerate(rows, start=candidates.smallest):
-        other = candidates.model(k, listed := session.answer(row), criterion)
-        beaten = proved or _cannot_win(tree, listed, k - candidates.smallest)
+        other = candidates.model(k, found := session.answer(row), criterion)
+        beaten = proved or _cannot_win(tree, found, k - candidates.smallest)
         sizes.append(model if k == model.k else replace(other, ruled_out=beaten))
     assert model.score is not None
     return Selection(
         model=model,
-        sizes=tuple(sizes),
+        sizes=tuple(sizes) if listed else (),
         method=name,
         alpha=candidates.alpha,
         proved=proved,
@@ -76,7 +84,7 @@ def _choose(session: Session, candidates: Candidates, name: str, k_max: int | No
         runners_up=candidates.runners_up(answer, criterion),
         score_bound=criterion.score_bound(answer.merit_bound, model.score),
         crowded=candidates.crowded,
-        at_k_max=model.k == k_max and model.k < candidates.smallest + candidates.n_free,
+        at_k_max=model.k == k_max and model.k < candidates.largest_useful,
         dependent=candidates.dependent(family),
     )
 
@@ -88,7 +96,7 @@ def _search_sizes(
     chosen, smallest = session.choice(tree), candidates.smallest
     if k_max is None:
         wanted = max(smallest + MOST_LISTED, len(chosen) + _LISTED_PAST_CHOICE)
-        k_max = min(wanted, smallest + candidates.n_free)
+        k_max = min(wanted, candidates.largest_useful)
     rows = session.search(
         [candidates.problem(k) for k in range(smallest, k_max + 1)],
         best_only(session.settings),

@@ -1,13 +1,25 @@
 """What a model is fitted to: rows, or a summary that stands for them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exactsubset.problem import Floats, Indices, check_data
+from exactsubset.problem import Floats, Indices, Mask, check_data
+
+
+@dataclass(frozen=True, eq=False)
+class Gap:
+    """The rows where one predictor was missing and has been filled in.
+
+    `fill(known values, their weights or None)` gives a value for each of its columns of X.
+    """
+
+    columns: Sequence[int]
+    missing: Mask
+    fill: Callable[[Floats, Floats | None], ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,20 +29,37 @@ class Rows:
     X: Floats
     y: Floats
     weights: Floats | None = None
+    offset: Floats | None = None
+    gaps: tuple[Gap, ...] = ()
 
     def take(self, rows: Indices) -> "Rows":
-        weights = None if self.weights is None else self.weights[rows]
-        return Rows(self.X[rows], self.y[rows], weights)
+        weights, offset = (
+            None if one is None else one[rows] for one in (self.weights, self.offset)
+        )
+        gaps = tuple(replace(gap, missing=gap.missing[rows]) for gap in self.gaps)
+        return Rows(self.X[rows], self.y[rows], weights, offset, gaps)
+
+    def part(self, rows: Indices, training: Indices) -> "Rows":
+        """These rows, with their gaps filled from the training rows alone."""
+        part = self.take(rows)
+        if self.gaps and self.weights is not None:
+            training = training[self.weights[training] > 0]
+        for gap, own in zip(self.gaps, part.gaps, strict=True):
+            known, columns = training[~gap.missing[training]], np.asarray(gap.columns)
+            if len(known):  # with none the column is constant in training, whatever it holds
+                weights = None if self.weights is None else self.weights[known]
+                values = gap.fill(self.X[np.ix_(known, columns)], weights)
+                part.X[np.ix_(np.flatnonzero(own.missing), columns)] = values
+        return part
 
     @property
     def weight_total(self) -> float:
         return float(len(self.y) if self.weights is None else self.weights.sum())
 
-    def squared_errors(self, coefs: Floats, intercepts: Floats) -> Floats:
-        """The weighted RSS of each model. `coefs` has a column for each."""
-        residuals = self.y[:, None] - intercepts - self.X @ coefs
-        residuals **= 2
-        return residuals.sum(axis=0) if self.weights is None else self.weights @ residuals
+    def linear_predictor(self, coef: Floats, intercept: float) -> Floats:
+        used = np.flatnonzero(coef)
+        eta = self.X[:, used] @ coef[used] + intercept
+        return eta if self.offset is None else eta + self.offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,20 +81,31 @@ class Summary:
     weight_total: float
     whole_weights: bool = True
 
-    def squared_errors(self, coefs: Floats, intercepts: Floats) -> Floats:
-        """The weighted RSS of each model. `coefs` has a column for each."""
-        spread = self.factor[:, -1:] - self.factor[:, :-1] @ coefs
-        bias = self.means[-1] - intercepts - self.means[:-1] @ coefs
-        return (spread**2).sum(axis=0) + self.weight_total * bias**2
+    def squared_error(self, coef: Floats, intercept: float) -> float:
+        """The weighted RSS of a model."""
+        spread = self.factor[:, -1] - self.factor[:, :-1] @ coef
+        bias = self.means[-1] - intercept - self.means[:-1] @ coef
+        return float(spread @ spread + self.weight_total * bias**2)
 
 
 Data = Rows | Summary
 
 
-def make_rows(X: ArrayLike, y: ArrayLike, weights: ArrayLike | None = None) -> Rows:
-    """Check the arguments, and raise `ValueError` or `TypeError` naming what is wrong."""
+def make_rows(
+    X: ArrayLike,
+    y: ArrayLike,
+    weights: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    gaps: Iterable[Gap] = (),
+) -> Rows:
+    """Check the arguments, and raise `ValueError` or `TypeError` naming what is wrong.
+
+    `offset` is the logarithm of each row's exposure.
+    """
     matrix, response = check_data(X, y)
-    return Rows(matrix, response, _check_weights(weights, len(response)))
+    n_rows = len(response)
+    logs = None if offset is None else check_per_row("the offsets", offset, n_rows)
+    return Rows(matrix, response, _check_weights(weights, n_rows), logs, tuple(gaps))
 
 
 def merge_summaries(parts: Sequence[Summary]) -> Summary:
@@ -94,24 +134,29 @@ def triangular_factor(blocks: Sequence[Floats]) -> Floats:
     return np.asarray(np.linalg.qr(np.vstack(blocks), mode="r"))
 
 
-def _check_weights(weights: Any, n_rows: int) -> Floats | None:
-    if weights is None:
-        return None
+def check_per_row(name: str, values: Any, n_rows: int) -> Floats:
+    """A finite number for each row, from that or from one number."""
     try:
-        if np.asarray(weights).dtype.kind == "c":
+        if np.asarray(values).dtype.kind == "c":
             raise TypeError("they are complex")
-        array = np.asarray(weights, dtype=np.float64)
+        array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
-        raise TypeError(f"the sample weights must be real numbers: {error}") from None
+        raise TypeError(f"{name} must be real numbers: {error}") from None
     if array.ndim == 0:
         array = np.full(n_rows, array)
     if array.shape != (n_rows,):
         raise ValueError(
-            f"the sample weights have shape {array.shape}, but there must be one for each of "
-            f"the {n_rows} rows"
+            f"{name} have shape {array.shape}, but there must be one for each of the {n_rows} rows"
         )
     for row in np.flatnonzero(~np.isfinite(array)):
-        raise ValueError(f"the sample weights must be finite, but row {row} has {array[row]}")
+        raise ValueError(f"{name} must be finite, but row {row} has {array[row]}")
+    return array
+
+
+def _check_weights(weights: Any, n_rows: int) -> Floats | None:
+    if weights is None:
+        return None
+    array = check_per_row("the sample weights", weights, n_rows)
     for row in np.flatnonzero(array < 0):
         raise ValueError(f"the sample weights must not be negative, but row {row} has {array[row]}")
     if not array.any():

@@ -6,19 +6,37 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exactsubset.problem import Indices, check_count
+from exactsubset.problem import Floats, Indices, check_count
 from exactsubset.selection.data import Rows, Summary, merge_summaries
 
 Split = tuple[Indices, Indices]
 
 
-def k_fold(n_rows: int, n_folds: int, seed: int = 0) -> list[Split]:
-    """(training rows, held-out rows) of each fold, after a seeded shuffle."""
+def k_fold(n_rows: int, n_folds: int, seed: int = 0, strata: Floats | None = None) -> list[Split]:
+    """(training rows, held-out rows) of each fold, after a seeded shuffle.
+
+    The rows of each value of `strata` are dealt out evenly too.
+    """
     n_folds = check_count("the number of folds", n_folds, minimum=2)
     if n_folds > n_rows:
         raise ValueError(f"there are more folds ({n_folds}) than rows ({n_rows})")
-    fold_of = np.random.default_rng(seed).permutation(n_rows) % n_folds
+    fold_of = shuffled_places(n_rows, seed, strata) % n_folds
     return [(np.flatnonzero(fold_of != f), np.flatnonzero(fold_of == f)) for f in range(n_folds)]
+
+
+def shuffled_places(n_rows: int, seed: int, strata: Floats | None) -> Indices:
+    """Each row's place in a random order that keeps the rows of a stratum together."""
+    places = np.random.default_rng(seed).permutation(n_rows)
+    return places if strata is None else np.argsort(np.lexsort((places, strata)))
+
+
+def strata_of(rows: Rows, family: str) -> Floats | None:
+    """What every part of the rows needs its share of: each class, or the counts above zero."""
+    return None if family == "gaussian" else np.sign(rows.y)
+
+
+def folds_for(rows: Rows, n_folds: int, family: str, seed: int) -> list[Split]:
+    return k_fold(len(rows.y), n_folds, seed, strata_of(rows, family))
 
 
 class RowFolds:
@@ -43,10 +61,15 @@ class RowFolds:
         return self._rows
 
     def training(self, fold: int) -> Rows:
-        return self._rows.take(self._splits[fold][0])
+        training, _ = self._splits[fold]
+        return self._rows.part(training, training)
 
     def held_out(self, fold: int) -> Rows:
-        return self._rows.take(self._splits[fold][1])
+        training, held_out = self._splits[fold]
+        return self._rows.part(held_out, training)
+
+    def held_out_numbers(self, fold: int) -> Indices:
+        return self._splits[fold][1]
 
     def _weighted_rows(self, selector: ArrayLike, fold: int) -> Indices:
         n_rows, rows = len(self._rows.y), np.asarray(selector)

@@ -2,6 +2,9 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike
 
 from exactsubset.problem import Floats, Indices, Problem, check_nonnegative, make_problem
 from exactsubset.result import FrozenArrays, Result
@@ -11,10 +14,10 @@ from exactsubset.selection.preparing import Prepared, prepare
 
 @dataclass(frozen=True)
 class Specification:
-    """The model, apart from its size. Fits minimise Σ wᵢ(yᵢ − b − xᵢβ)² + alpha·‖β‖².
+    """The model, apart from its size. Fits minimise the weighted deviance + alpha·‖β‖².
 
-    With `scale`, alpha applies to the coefficients of centred columns of unit length. `include`,
-    `exclude` and `groups` are those of `solve`, and `counts` is that of `prepare`.
+    With `scale`, alpha applies to the coefficients of centred columns of unit length. `counts` is
+    that of `prepare`, and the family and the rules are those of `solve`.
     """
 
     alpha: float = 0.0
@@ -24,12 +27,30 @@ class Specification:
     exclude: Sequence[int] | None = None
     groups: Sequence[Hashable] | None = None
     counts: bool | None = None
+    family: str = "gaussian"
+    costs: ArrayLike | None = None
+    budget: float | None = None
+    requires: Sequence[tuple[int, int]] = ()
+    at_most: Sequence[tuple[Sequence[int], int]] = ()
+    signs: ArrayLike | None = None
 
     def prepare(self, data: Data) -> Prepared:
-        return prepare(data, intercept=self.intercept, scale=self.scale, counts=self.counts)
+        return prepare(
+            data, intercept=self.intercept, scale=self.scale, counts=self.counts, family=self.family
+        )
 
     def problem(self, prepared: Prepared, k: int | None) -> Problem:
         """The problem that the solver is given, and that a proof is about."""
+        options: dict[str, Any] = {"resolution": prepared.resolution}
+        if prepared.family != "gaussian":
+            options = {
+                "family": prepared.family,
+                "intercept": prepared.intercept,
+                "weights": prepared.weights,
+                "offset": prepared.offset,
+            }
+        if self.requires or self.at_most or self.signs is not None:
+            options |= {"requires": self.requires, "at_most": self.at_most, "signs": self.signs}
         return make_problem(
             prepared.X,
             prepared.y,
@@ -38,7 +59,9 @@ class Specification:
             include=self.include,
             exclude=self.exclude,
             groups=self.groups,
-            resolution=prepared.resolution,
+            costs=self.costs,
+            budget=self.budget,
+            **options,
         )
 
 
@@ -53,6 +76,11 @@ class RunnerUp(FrozenArrays):
     rss: float
     r2: float
     score: float | None = None
+    separating: tuple[int, ...] = ()
+
+    @property
+    def deviance(self) -> float:
+        return self.rss
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +90,13 @@ class Model(FrozenArrays):
     Attributes:
         k: The size, in groups.
         support: The columns, sorted.
-        rss: The weighted residual sum of squares, without the ridge penalty.
-        r2: 1 − rss / (the RSS of the empty model).
+        rss: The deviance, which for least squares is the weighted RSS. It has no ridge penalty.
+        r2: 1 − rss / (that of the empty model).
         n_parameters: The independent coefficients, the intercept among them.
         result: The search's own result, on the transformed data.
         score: The criterion's value or the mean CV error; None for a size that was given.
         ruled_out: Whether the bounds show that this size cannot win.
+        separating: The columns that separate the rows, wholly or in part.
     """
 
     k: int
@@ -80,11 +109,16 @@ class Model(FrozenArrays):
     result: Result = field(repr=False)
     score: float | None = None
     ruled_out: bool = False
+    separating: tuple[int, ...] = ()
+
+    @property
+    def deviance(self) -> float:
+        return self.rss
 
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation(FrozenArrays):
-    """Held-out mean squared errors. A cell that was not computed is NaN.
+    """Held-out errors. A cell that was not computed is NaN.
 
     Attributes:
         fold_errors: By alpha, size and fold.
@@ -92,6 +126,7 @@ class CrossValidation(FrozenArrays):
         standard_errors: The standard errors of those means.
         gap: The largest gap that any search within a fold was left with.
         proved: Whether every search within every fold is optimal.
+        measure: "mse", "log_loss", "deviance" (its mean), or "score" for the caller's own.
     """
 
     alphas: tuple[float, ...]
@@ -100,6 +135,7 @@ class CrossValidation(FrozenArrays):
     standard_errors: Floats
     gap: float
     proved: bool
+    measure: str = "mse"
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,3 +173,12 @@ class Selection:
     at_k_max: bool = False
     cross_validation: CrossValidation | None = field(default=None, repr=False)
     dependent: dict[int, tuple[int, ...]] = field(default_factory=dict)
+
+    @property
+    def family(self) -> str:
+        return self.prepared.family
+
+    @property
+    def units(self) -> tuple[int, ...]:
+        """The model's groups, numbered in the order of their first columns."""
+        return tuple(sorted(set(self.problem.rules.unit_of[self.model.support].tolist())))

@@ -10,6 +10,7 @@ import numpy as np
 from exactsubset.problem import RESOLUTION, Floats
 from exactsubset.problem.centring import blocks, by_column, centre, lengths_of, resolutions
 from exactsubset.selection.data import Data, Rows, Summary
+from exactsubset.selection.measures import check_family, deviance_of, empty_intercept
 
 # A summary carries the rounding of many QR updates as well as that of the stored values.
 _SUMMARY_RESOLUTION = 128 * RESOLUTION
@@ -17,17 +18,20 @@ _SUMMARY_RESOLUTION = 128 * RESOLUTION
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """Weighted, centred and perhaps scaled data, on which the solver needs no intercept.
+    """The data as the solver is given them.
+
+    For least squares they are weighted, centred and perhaps scaled, and need no intercept. For the
+    other families they are at most scaled, and come with their `weights` and `offset`.
 
     Attributes:
         resolution: For `make_problem`: how far rounding may have moved each column of [X y].
-        means: What was taken from each column of [X y]; zeros without an intercept.
+        means: What was taken from each column of [X y]; zeros where nothing was.
         lengths: The length of each column of X before scaling; 0 for a constant column.
         divisors: What each column of X was divided by.
         n: The number of observations in the criteria: the total of weights that are counts,
             and otherwise the number of rows with a positive weight.
         n_distinct: The number of different rows, counted up to a few times the columns.
-        total: The sum of squares of y here, which is the RSS of the empty model.
+        total: The deviance of the empty model, which for least squares is the sum of squares of y.
     """
 
     X: Floats
@@ -40,20 +44,29 @@ class Prepared:
     n: float
     n_distinct: int
     total: float
+    family: str = "gaussian"
+    weights: Floats | None = None
+    offset: Floats | None = None
 
-    def restore(self, coef: Floats) -> tuple[Floats, float]:
+    def restore(self, coef: Floats, intercept: float = 0.0) -> tuple[Floats, float]:
         """The solver's coefficients in the data's own units, and the intercept."""
         restored = coef / self.divisors
-        return restored, float(self.means[-1] - (self.means[:-1] * restored).sum())
+        return restored, intercept + float(self.means[-1] - (self.means[:-1] * restored).sum())
 
 
 def prepare(
-    data: Data, *, intercept: bool = True, scale: bool = False, counts: bool | None = None
+    data: Data,
+    *,
+    intercept: bool = True,
+    scale: bool = False,
+    counts: bool | None = None,
+    family: str = "gaussian",
 ) -> Prepared:
     """Weight the rows, centre the columns, and with `scale` give those of X unit length.
 
     `counts` says whether a weight stands for so many rows; by default, if all are whole numbers.
     """
+    _check_suits(data, check_family(family))
     if isinstance(data, Summary):
         columns, means = _summary_columns(data, intercept)
         resolution, weight_total = _SUMMARY_RESOLUTION, data.weight_total
@@ -68,6 +81,24 @@ def prepare(
 
     X, lengths = columns[:-1], lengths_of(columns)
     divisors = np.where((lengths[:-1] > 0) & scale, lengths[:-1], 1.0)
+    n = float(weight_total if (whole if counts is None else counts) else n_rows)
+    if isinstance(data, Rows) and family != "gaussian":
+        empty = np.zeros(len(X)), empty_intercept(family, data) if intercept else 0.0
+        return Prepared(
+            X=data.X / divisors if scale else data.X,
+            y=data.y,
+            resolution=np.full(len(columns), RESOLUTION),
+            intercept=intercept,
+            means=np.zeros(len(columns)),
+            lengths=lengths[:-1],
+            divisors=divisors,
+            n=n,
+            n_distinct=n_distinct,
+            total=deviance_of(family, data, data.linear_predictor(*empty)),
+            family=family,
+            weights=data.weights,
+            offset=data.offset,
+        )
     if scale:
         X /= divisors[:, None]
     columns.flags.writeable = False
@@ -79,10 +110,23 @@ def prepare(
         means=means,
         lengths=lengths[:-1],
         divisors=divisors,
-        n=float(weight_total if (whole if counts is None else counts) else n_rows),
+        n=n,
         n_distinct=n_distinct,
         total=float(np.square(columns[-1]).sum()),
     )
+
+
+def _check_suits(data: Data, family: str) -> None:
+    if isinstance(data, Summary):
+        if family != "gaussian":
+            raise ValueError(f"a {family} fit needs the rows themselves, and not their summary")
+        return
+    if data.offset is not None and family != "poisson":
+        raise ValueError(f"an exposure is for the family poisson, not {family}")
+    # Checked here, where the rows still have the caller's numbers.
+    if family == "poisson":
+        for row in np.flatnonzero(data.y < 0):
+            raise ValueError(f"a count must not be negative, but row {row} has {data.y[row]:g}")
 
 
 def _row_columns(rows: Rows, intercept: bool) -> tuple[Floats, Floats]:

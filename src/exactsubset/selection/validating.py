@@ -2,22 +2,25 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from exactsubset.numerics.compiling import load_kernels
-from exactsubset.problem import Floats, check_nonnegative
+from exactsubset.problem import Floats, Indices, check_nonnegative
 from exactsubset.result import Status
 from exactsubset.search.session import open_session, solve_sizes
 from exactsubset.search.settings import Settings
 from exactsubset.selection.candidates import Candidates
-from exactsubset.selection.fitting import Clock, best_only
-from exactsubset.selection.folds import Folds
+from exactsubset.selection.data import Rows
+from exactsubset.selection.folds import Folds, RowFolds
+from exactsubset.selection.measures import MEASURES, mean_error
 from exactsubset.selection.outcome import CrossValidation, Selection, Specification
-from exactsubset.workers import connect, map_items, slot_count, stop_if_asked
+from exactsubset.selection.sharing import Clock, OnDone, best_only, share_out
+
+# From held-out rows, their numbers, coefficients and an intercept to an error: lower is better.
+Scoring = Callable[[Rows, Indices, Floats, float], float]
 
 # No bound limits a held-out error, so every size is searched in every fold. By default that is
 # all sizes for few groups, and for more of them the sizes that have a hope of being proved.
@@ -35,7 +38,9 @@ def choose_by_cv(
     *,
     alphas: Iterable[float] | None = None,
     one_se: bool = False,
-    on_fold: Callable[[int, int], object] | None = None,
+    scoring: Scoring | None = None,
+    listed: bool = True,
+    on_fold: OnDone | None = None,
 ) -> Selection:
     """The size and alpha with the least held-out error, refitted on all the data.
 
@@ -51,30 +56,28 @@ def choose_by_cv(
         k_max = candidates.default_k_max(ALL_SIZES_UP_TO if few else DEFAULT_MOST_FREE)
     k_max = candidates.check_size("k_max", k_max)
 
-    with connect(settings.cluster) as client:
-        settings = replace(settings, cluster=client)
-        if client is not None:
-            with clock.paused():
-                map_items(_warm_up, range(slot_count(None, client)), cluster=client)
-        study = _Study(folds, specification, k_max, grid)
-        table, interrupted = _validate(study, clock.allot(settings, _FOLDS_SHARE), on_fold)
+    with clock.connected(settings) as settings:
+        study = _Study(folds, specification, k_max, grid, scoring)
+        allotted = clock.allot(settings, _FOLDS_SHARE)
+        done, interrupted = share_out(_score_fold, study, len(folds) * len(grid), allotted, on_fold)
+        if not done:
+            raise KeyboardInterrupt
+        table = _tabulate(study, done)
         row, k = _pick(table, one_se)
         candidates = Candidates(prepared, replace(specification, alpha=grid[row]))
         if interrupted:
             clock = Clock(replace(settings, time_limit=0))
         with open_session(candidates.problem(k_max), clock.allot(settings)) as session:
-            (chosen,) = session.solve(
-                [candidates.problem(k)], seconds=session.moment(_CHOSEN_SHARE)
-            )
-            problems = [candidates.problem(size) for size in range(candidates.smallest, k_max + 1)]
-            rows = session.search(problems, best_only(settings), known=[chosen.units])
-            answers = {
-                size: session.answer(row) for size, row in enumerate(rows, candidates.smallest)
-            }
-    if (
-        answers[k].result.objective >= chosen.result.objective * (1 - settings.gap)
-        or settings.proof
-    ):
+            until = session.moment(_CHOSEN_SHARE if listed else 1.0)
+            (chosen,) = session.solve([candidates.problem(k)], seconds=until)
+            answers = {k: chosen}
+            if listed:
+                wanted = range(candidates.smallest, k_max + 1)
+                problems = [candidates.problem(size) for size in wanted]
+                trees = session.search(problems, best_only(settings), known=[chosen.units])
+                answers = dict(zip(wanted, map(session.answer, trees), strict=True))
+    no_better = answers[k].result.objective >= chosen.result.objective * (1 - settings.gap)
+    if no_better or settings.proof:
         answers[k] = chosen
     sizes = tuple(
         replace(candidates.model(size, answers[size]), score=float(table.errors[row, size]))
@@ -97,7 +100,7 @@ def choose_by_cv(
         problem=candidates.problem(k),
         runners_up=candidates.runners_up(answers[k]),
         crowded=candidates.crowded,
-        at_k_max=k == k_max < candidates.smallest + candidates.n_free,
+        at_k_max=k == k_max < candidates.largest_useful,
         cross_validation=table,
         dependent=candidates.dependent(session.family),
     )
@@ -111,6 +114,7 @@ class _Study:
     specification: Specification
     k_max: int
     alphas: tuple[float, ...]
+    scoring: Scoring | None
 
 
 @dataclass(frozen=True)
@@ -122,71 +126,34 @@ class _Scores:
     proved: bool
 
 
-def _warm_up(_: None, __: int) -> None:
-    """Have a worker import and compile the solver, which no time limit should pay for."""
-    load_kernels()
-
-
-def _score_fold(study: _Study, task: tuple[int, float, Settings, bool]) -> _Scores:
-    fold, alpha, settings, in_background = task
-    if in_background:  # where Ctrl-C does not reach
-        settings = replace(settings, callback=lambda _: stop_if_asked())
-    specification = replace(study.specification, alpha=alpha)
-    prepared = specification.prepare(study.folds.training(fold))
+def _score_fold(study: _Study, position: int, settings: Settings) -> _Scores:
+    fold, row = divmod(position, len(study.alphas))
+    folds, specification = study.folds, replace(study.specification, alpha=study.alphas[row])
+    training = folds.training(fold)
+    if isinstance(training, Rows) and specification.family == "binomial" and not np.ptp(training.y):
+        raise ValueError(
+            f"the training rows of fold {fold} are all of one class; cross-validation needs "
+            "folds that leave some of each, and so at least two rows of each"
+        )
+    prepared = specification.prepare(training)
     results = solve_sizes(specification.problem(prepared, study.k_max), settings)
     found = {k: result for k, result in enumerate(results) if result is not None}
     if any(result.status is Status.INTERRUPTED for result in found.values()):
         raise KeyboardInterrupt
-    coefs, intercepts = zip(*(prepared.restore(r.coef) for r in found.values()), strict=True)
-    held_out = study.folds.held_out(fold)
-    errors = np.full(study.k_max + 1, np.nan)
-    errors[list(found)] = held_out.squared_errors(np.column_stack(coefs), np.array(intercepts))
+    held_out, errors = folds.held_out(fold), np.full(study.k_max + 1, np.nan)
+    for k, result in found.items():
+        model = prepared.restore(result.coef, result.intercept)
+        if study.scoring is None:
+            errors[k] = mean_error(specification.family, held_out, *model)
+        else:
+            assert isinstance(folds, RowFolds)
+            assert isinstance(held_out, Rows)
+            errors[k] = study.scoring(held_out, folds.held_out_numbers(fold), *model)
     return _Scores(
-        errors / held_out.weight_total,
+        errors,
         max(result.gap for result in found.values()),
         all(result.status is Status.OPTIMAL for result in found.values()),
     )
-
-
-def _validate(
-    study: _Study, settings: Settings, on_fold: Callable[[int, int], object] | None
-) -> tuple[CrossValidation, bool]:
-    """The table of errors, and whether Ctrl-C left it incomplete."""
-    clock = Clock(settings)
-    n_alphas = len(study.alphas)
-    n_tasks = len(study.folds) * n_alphas
-    slots = max(1, slot_count(settings.n_jobs, settings.cluster))
-    in_background = slots > 1 or settings.cluster is not None
-    threads_each = max(1, slots // n_tasks) if settings.cluster is None else 1
-    each = replace(best_only(settings), n_jobs=threads_each, cluster=None, callback=None)
-    done: dict[int, _Scores] = {}
-
-    def tasks() -> Iterator[tuple[int, float, Settings, bool]]:
-        # Drawn as threads come free, so time that one fold leaves goes to those after it.
-        for position in range(n_tasks):
-            rounds = math.ceil((n_tasks - position + position % slots) / slots)
-            fold, row = divmod(position, n_alphas)
-            yield fold, study.alphas[row], clock.allot(each, 1 / rounds), in_background
-
-    def keep(position: int, scores: _Scores) -> None:
-        done[position] = scores
-        if on_fold is not None:
-            on_fold(len(done), n_tasks)
-
-    try:
-        map_items(
-            _score_fold,
-            tasks(),
-            study,
-            n_jobs=settings.n_jobs,
-            cluster=settings.cluster,
-            on_result=keep,
-        )
-    except KeyboardInterrupt:
-        if not done:
-            raise
-        return _tabulate(study, done), True
-    return _tabulate(study, done), False
 
 
 def _tabulate(study: _Study, done: dict[int, _Scores]) -> CrossValidation:
@@ -211,6 +178,7 @@ def _tabulate(study: _Study, done: dict[int, _Scores]) -> CrossValidation:
         standard_errors=spread / math.sqrt(n_counted),
         gap=max(scores.gap for scores in done.values()),
         proved=len(done) == n_alphas * n_folds and all(s.proved for s in done.values()),
+        measure="score" if study.scoring else MEASURES[study.specification.family],
     )
 
 
@@ -218,10 +186,14 @@ def _pick(table: CrossValidation, one_se: bool) -> tuple[int, int]:
     """The row of alpha, and the size: the smallest size that is as good as the best."""
     errors = np.where(np.isfinite(table.errors), table.errors, np.inf)
     if not np.isfinite(errors).any():
+        if table.measure == "score":
+            raise ValueError(
+                "scoring gave no finite score in some fold; does each hold out enough rows?"
+            )
         raise ValueError("the held-out errors are too large for float64; rescale the data")
     best = np.unravel_index(errors.argmin(), errors.shape)
     simplest = errors.min(axis=0)[np.isfinite(errors).any(axis=0)][0]
-    rounding = 1e-10 * errors[best] + 1e-18 * simplest
+    rounding = 1e-10 * abs(errors[best]) + 1e-18 * abs(simplest)
     threshold = errors[best] + rounding + (table.standard_errors[best] if one_se else 0.0)
     k = int(np.flatnonzero((errors <= threshold).any(axis=0))[0])
     return int(np.flatnonzero(errors[:, k] <= errors[:, k].min() + rounding)[0]), k

@@ -1,0 +1,105 @@
+"""One time limit and one set of workers, shared among many fits."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from exactsubset.numerics.compiling import load_kernels
+from exactsubset.search.settings import Settings
+from exactsubset.workers import connect, map_items, slot_count, stop_if_asked
+
+Shared = TypeVar("Shared")
+Value = TypeVar("Value")
+OnDone = Callable[[int, int], object]  # is given how many are done, and of how many
+
+
+class Clock:
+    """One time limit, shared among several searches."""
+
+    def __init__(self, settings: Settings) -> None:
+        load_kernels()
+        limit = math.inf if settings.time_limit is None else settings.time_limit
+        self._deadline = time.monotonic() + limit
+
+    @property
+    def remaining(self) -> float:
+        return max(self._deadline - time.monotonic(), 0.0)
+
+    def allot(self, settings: Settings, share: float = 1.0) -> Settings:
+        """The settings, limited to this share of the time that is left."""
+        remaining = self.remaining
+        return replace(settings, time_limit=None if remaining == math.inf else share * remaining)
+
+    @contextmanager
+    def connected(self, settings: Settings) -> Iterator[Settings]:
+        """The settings with one client for all that follows, whose workers compile for free."""
+        with connect(settings.cluster) as client:
+            if client is not None:
+                start = time.monotonic()
+                map_items(_warm_up, range(slot_count(None, client)), cluster=client)
+                self._deadline += time.monotonic() - start
+            yield replace(settings, cluster=client)
+
+
+def best_only(settings: Settings) -> Settings:
+    """The settings for sizes that may not be chosen, and so need no runners-up or proof."""
+    return replace(settings, n_best=1, proof=False)
+
+
+def share_out(
+    fit: Callable[[Shared, int, Settings], Value],
+    shared: Shared,
+    count: int,
+    settings: Settings,
+    on_done: OnDone | None = None,
+    *,
+    at_least: int | None = None,
+) -> tuple[dict[int, Value], bool]:
+    """`fit(shared, position, its settings)` by position, and whether Ctrl-C cut that short.
+
+    Once time is up, no fit past the first `at_least` is started; by default all are. A fit that
+    is interrupted raises KeyboardInterrupt.
+    """
+    clock = Clock(settings)
+    slots = max(1, slot_count(settings.n_jobs, settings.cluster))
+    threads_each = max(1, slots // max(count, 1)) if settings.cluster is None else 1
+    # Ctrl-C does not reach a thread or a worker.
+    callback = _heed_stop if slots > 1 or settings.cluster is not None else None
+    each = replace(best_only(settings), n_jobs=threads_each, cluster=None, callback=callback)
+    done: dict[int, Value] = {}
+
+    def tasks() -> Iterator[tuple[int, Settings]]:
+        # Drawn as threads come free, so time that one fit leaves goes to those after it.
+        for position in range(count):
+            if at_least is not None and position >= at_least and not clock.remaining:
+                return
+            rounds = math.ceil((count - position + position % slots) / slots)
+            yield position, clock.allot(each, 1 / rounds)
+
+    def keep(position: int, value: Value) -> None:
+        done[position] = value
+        if on_done is not None:
+            on_done(len(done), count)
+
+    where = {"n_jobs": settings.n_jobs, "cluster": settings.cluster}
+    try:
+        map_items(_run, tasks(), (fit, shared), on_result=keep, **where)
+    except KeyboardInterrupt:
+        return dict(sorted(done.items())), True
+    return dict(sorted(done.items())), False
+
+
+def _run(work: tuple[Callable[..., Value], Any], task: tuple[int, Settings]) -> Value:
+    fit, shared = work
+    return fit(shared, *task)
+
+
+def _heed_stop(_: object) -> None:
+    stop_if_asked()
+
+
+def _warm_up(_: None, __: int) -> None:
+    load_kernels()
