@@ -83,7 +83,9 @@ def make_logic(requires: Any, at_most: Any, unit_of: Indices) -> Logic:
 
 def _pairs(name: str, given: Any, form: str) -> list[tuple[Any, ...]]:
     def listed(value: Any) -> tuple[Any, ...]:
-        if isinstance(value, str | bytes | dict | numbers.Number) or not isinstance(value, Iterable):
+        if isinstance(value, str | bytes | dict | numbers.Number) or not isinstance(
+            value, Iterable
+        ):
             raise TypeError(f"{name} must be a list of pairs {form}, not {given!r}")
         return tuple(value)
 

@@ -146,7 +146,9 @@ class Price:
         by_size = self.criterion.counts_units and not self.padded
         chosen = np.arange(self.room + 1)[:, None] if by_size else np.array([[self.room]])
         multipliers, addends = self.criterion.rates(levels, chosen)
-        possible = (levels <= self._most_ranks[chosen]) & (levels >= chosen * by_size * self.least_rank)
+        possible = (levels <= self._most_ranks[chosen]) & (
+            levels >= chosen * by_size * self.least_rank
+        )
         return np.array(
             [np.where(possible, multipliers, np.inf), np.where(possible, addends / self._scale, 0)]
         )

@@ -140,14 +140,18 @@ def _follow_logic(rules: Rules) -> Rules:
     held, absent = logic.with_parents(logic.mask(rules.included)), logic.mask(rules.excluded)
     for link in np.flatnonzero(held[logic.children] & absent[logic.parents]):
         child, parent = (rules.columns_of([u[link]])[0] for u in (logic.children, logic.parents))
-        raise ValueError(f"column {child} must be in, but requires column {parent}, which is excluded")
+        raise ValueError(
+            f"column {child} must be in, but requires column {parent}, which is excluded"
+        )
     for members, most in logic.limits:
         if (count := held[members].sum()) > most:
             columns = ", ".join(f"column {j}" for j in rules.columns_of(members[held[members]]))
             raise ValueError(f"at_most allows {most} of a set, but {count} must be in: {columns}")
     implied = logic.implied(held, ~(held | absent), 2 * logic.n_units)
     assert implied is not None
-    return replace(rules, included=np.flatnonzero(held), excluded=np.flatnonzero(absent | implied[1]))
+    return replace(
+        rules, included=np.flatnonzero(held), excluded=np.flatnonzero(absent | implied[1])
+    )
 
 
 def _check_signs(signs: Any, n_columns: int) -> Floats | None:

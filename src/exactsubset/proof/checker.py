@@ -3,32 +3,40 @@
 Nothing read from the file is believed. It only says where to branch and which d and b to try.
 """
 
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from exactsubset.numerics.precise import CHAIN_WIDENING, SPARE, Bound
-from exactsubset.problem import Indices
-from exactsubset.proof import inequality, packing
+from exactsubset.problem import Floats, Indices, Mask
+from exactsubset.proof import packing
 from exactsubset.proof.claim import Claim
 from exactsubset.proof.container import CHUNK, MAX_DEPTH, RECORD
-from exactsubset.proof.node import NONE, Diagonal, Node, among
+from exactsubset.proof.node import NONE, Diagonal, Node, Terms, among
 from exactsubset.proof.reader import Stream
-from exactsubset.proof.subtrees import Tokens, raise_by_staircase, scan_doubts, search_leaves
-from exactsubset.proof.tape import BACKWARD, PROJECTED, PRUNED, Op
+from exactsubset.proof.tape import BACKWARD, PROJECTED, Op, Tokens
 from exactsubset.proof.verdict import ProofError, Verdict, require
 from exactsubset.proof.waiting import Waiting
 
-_MAX_PRECISE_ENTRIES = 50_000_000
-_MAX_RETRY_COLUMNS = 2_500
 _TOKENS_BETWEEN_PULSES = CHUNK // 8
 
 
-class Checker:
+class Weight(NamedTuple):
+    """The fit of a proof's own coefficients."""
+
+    fit: float
+    error: float  # by which the claimed one may differ
+    slack: float  # what rounding alone could leave of a perfect fit
+    kept: Mask  # the subset's columns that add to the rank, where a criterion needs that
+
+
+class Checker(ABC):
     """Checks one proof, and raises `ProofError` at the first step that fails.
 
-    `pulse` is called before every step, and may raise to end the check.
+    `pulse` is called before every step, and may raise to end the check. A subclass knows the
+    bounds of one kind of loss.
     """
 
     def __init__(self, claim: Claim, stream: Stream, pulse: Callable[[], None]) -> None:
@@ -78,51 +86,67 @@ class Checker:
         """Apply one instruction. Returns the node to go on with, or None after a leaf."""
         claim, stream, p = self.claim, self.stream, self.data.p
         self.pulse()
-        match stream.take(1)[0]:
+        match op := stream.take(1)[0]:
             case Op.BRANCH:
                 unit = self.free(node, np.array(stream.numbers("<I")))
                 self.depth += 1
                 require(self.depth <= MAX_DEPTH, f"the tree is past the depth limit of {MAX_DEPTH}")
                 self.waiting.put(-self.depth, node.deciding(NONE, unit))
                 return node.deciding(unit)
-            case Op.DIAGONAL:
-                return replace(
-                    node, diagonal=inequality.check_diagonal(claim, node, *stream.vector(p))
-                )
-            case Op.RIDGE_DIAGONAL:
-                return replace(node, diagonal=self.ridge)
             case Op.BOUND:
-                terms = inequality.evaluate(claim, node, *stream.vector(p))
-                return replace(node, terms=terms).raised(
-                    packing.merits(claim, terms)[0], terms.allowance
-                )
+                terms = self.terms(node, *stream.vector(p))
+                merits = packing.merits(claim, terms)[0]
+                return replace(node, terms=terms).raised(merits, terms.allowance)
             case Op.FIX:
                 return self.fix(node, stream.members(p), stream.members(p))
-            case Op.PRECISE:
-                return self.raise_precisely(node)
-            case Op.STAIRCASE:
-                flags = stream.numbers("<B")[0]
-                require(flags in (0, PROJECTED), "a staircase is malformed")
-                return raise_by_staircase(claim, node, bool(flags))
-            case Op.REDUNDANT:
-                return self.redundant(node, stream.numbers("<I")[0], stream.members(p))
-            case Op.DUPLICATE:
-                return self.duplicate(node, self.free(node, np.array(stream.numbers("<II"))))
+            case Op.IMPLIED:
+                return self.follow_logic(node, stream.members(p), stream.members(p))
+            case Op.SIGNED:
+                require(
+                    self.rules.signs is not None, "a step uses signs that the proof does not state"
+                )
+                return claim.raised(node, max(bound for bound, _ in self.subset_bounds(node.live)))
             case Op.CLOSE:
                 self.close(node, "a leaf")
             case Op.DEFER:
                 self.defer(node)
-            case Op.SCAN:
-                require(
-                    claim.room(node) <= 1, "a scan is of a node with room for more than one unit"
-                )
-                for subset in () if claim.reaches(node) else scan_doubts(claim, node):
-                    self.settle_subset(subset)
             case Op.SEARCH:
                 self.search(node, *stream.numbers("<BBI"))
-            case unknown:
-                raise ProofError(f"there is no instruction {unknown}")
+            case _:
+                return self.own_step(op, node)
         return None
+
+    def own_step(self, op: int, node: Node) -> Node | None:
+        """As `step`, for an instruction that only this loss has."""
+        raise ProofError(f"there is no instruction {op}")
+
+    @abstractmethod
+    def terms(self, node: Node, columns: Indices, values: Floats) -> Terms:
+        """The bound that these coefficients give."""
+
+    @abstractmethod
+    def leaves(
+        self, node: Node, chunks: Iterable[Tokens], flags: int
+    ) -> Iterator[tuple[Node, bool]]:
+        """Replay a search. Yields each leaf that it leaves open, and whether that is deferred."""
+
+    @abstractmethod
+    def retry(self, node: Node) -> Node:
+        """A node that falls short, with the bounds that its columns give afresh."""
+
+    @abstractmethod
+    def subset_bounds(self, columns: Indices) -> Iterator[tuple[float, Mask]]:
+        """Bounds on these columns' fit, ever dearer, with the columns that add to the rank."""
+
+    @abstractmethod
+    def best_fit(self, columns: Indices) -> tuple[float, Mask]:
+        """A fit that they reach, in the data's own units. It only words a refusal."""
+
+    @abstractmethod
+    def weigh(
+        self, support: Indices, coef: Floats, intercept: float | None, columns: Indices
+    ) -> Weight:
+        """Of the claimed model, whose units have these columns."""
 
     def free(self, node: Node, units: Indices) -> Indices:
         """These units, which must be distinct and free."""
@@ -145,39 +169,14 @@ class Checker:
             raise ProofError("a column is fixed without cause")
         return node.deciding(forced_in, forced_out)
 
-    def redundant(self, node: Node, column: int, basis: Indices) -> Node:
-        others = node.live != column
-        require(not others.all(), "a column called redundant is not live")
-        require(not self.claim.dependences, "a column is called redundant beside the dependences")
-        companions = others & (node.inside | (node.units == self.rules.unit_of[column]))
-        require(among(basis, node.live[companions]).all(), "a basis may be absent from a subset")
-        return self.spanning(node, column, basis).keeping(others)
-
-    def duplicate(self, node: Node, pair: Indices) -> Node:
-        columns, twins = (node.live[node.units == unit] for unit in pair)
-        require(len(columns) == len(twins) == 1, "a duplicate is not of one column")
-        cost, twin_cost = self.claim.costs(pair)
-        require(twin_cost <= cost, "a duplicate is cheaper than its twin")
-        return self.spanning(node, int(columns[0]), twins).deciding(NONE, pair[:1])
-
-    def spanning(self, node: Node, column: int, basis: Indices) -> Node:
-        """Note a combination. Those that leant on the column must hold without it, and afresh."""
-        spanned, cause = [(column, basis)], "is not a combination of the columns given"
-        require(
-            not (self.claim.price.criterion and self.precise.rho), "a ridge counts every column"
-        )
-        self.require_small(basis)
-        require(self.precise.is_combination(column, basis), f"column {column} {cause}")
-        for other, own in node.spanned:
-            if column in own:
-                self.pulse()
-                own = np.union1d(own[own != column], basis)
-                self.require_small(own)
-                holds = self.precise.is_combination(other, own, CHAIN_WIDENING)
-                require(holds, f"column {other} {cause}, once column {column} is left out too")
-            spanned.append((other, own))
-        self.conventional = True
-        return replace(node, spanned=tuple(spanned))
+    def follow_logic(self, node: Node, forced_in: Indices, forced_out: Indices) -> Node:
+        implied, named = self.claim.implied(node), np.append(forced_in, forced_out)
+        require(named.max(initial=0) < self.rules.n_units, "a step names a unit that is not free")
+        if implied is None:
+            return node.raised(np.inf)
+        follows = implied[0][forced_in].all() and implied[1][forced_out].all()
+        require(follows, "a unit is decided that the rules leave open")
+        return node.deciding(forced_in, forced_out)
 
     def defer(self, node: Node) -> None:
         self.last_id += 1
@@ -193,29 +192,23 @@ class Checker:
                 piece = self.stream.take(width * min(_TOKENS_BETWEEN_PULSES, count - start))
                 yield np.frombuffer(piece, f"<u{width}").astype(np.uint16)
 
-        ways = bool(flags & BACKWARD), bool(flags & PROJECTED)
-        for leaf, deferred in search_leaves(self.claim, node, chunks(), *ways):
+        for leaf, deferred in self.leaves(node, chunks(), flags):
             if deferred:
                 self.defer(leaf)
             else:
                 self.close(leaf, "a pruned node")
 
     def close(self, node: Node, what: str) -> None:
-        """Require the target of a node. One that falls short gets its RSS bound afresh."""
+        """Require the target of a node. One that falls short is bounded afresh."""
         claim = self.claim
         self.pulse()
         if claim.reaches(node) or claim.dependences.dominated(node):
             return
+        if self.rules.logic and claim.implied(node) is None:
+            return
         if (subset := claim.only_subset(node)) is not None:
             return self.settle_subset(subset)
-        if len(node.live) <= _MAX_RETRY_COLUMNS:
-            for projected in (False, True):
-                if not any(
-                    search_leaves(claim, node, [np.array([PRUNED], np.uint16)], True, projected)
-                ):
-                    return
-            node = self.raise_precisely(node)
-        if not claim.reaches(node):
+        if not claim.reaches(node := self.retry(node)):
             reached = node.bounds.min() * claim.scale
             cause = (
                 f"{what} has a bound of {reached:.12g}, not the {claim.lower_bound:.12g} claimed"
@@ -228,11 +221,9 @@ class Checker:
         if self.subset_merit(units) >= self.claim.target:
             return
         claim, columns = self.claim, self.rules.columns_of(units)
-        fit = self.precise.fit(columns)
-        rank, spend = self.rank(columns, fit.kept), claim.price.spend(units)
-        merit = claim.scale * claim.price.merit(
-            fit.objective / claim.scale, rank, claim.chosen(units), spend
-        )
+        fit, kept = self.best_fit(columns)
+        rank, spend = self.rank(columns, kept), claim.price.spend(units)
+        merit = claim.scale * claim.price.merit(fit / claim.scale, rank, claim.chosen(units), spend)
         listed = ", ".join(map(str, columns[:30])) + (", ..." if len(columns) > 30 else "")
         name = "an objective" if claim.price.criterion is None else "a merit"
         cause = f"columns [{listed}] have {name} of {merit:.12g}"
@@ -248,37 +239,19 @@ class Checker:
         spend, chosen, merit = price.spend(units), claim.chosen(units), 0.0
         if not self.rules.affords(spend):
             return np.inf
-        for bound in self.precise_bounds(columns, drop=True):
-            needed = {*self.rules.unit_of[columns[bound.kept]].tolist(), *self.rules.included}
-            if len(needed) < len(units) and not (price.size_only or self.precise.rho):
+        for bound, kept in self.subset_bounds(columns):
+            needed = {*self.rules.unit_of[columns[kept]].tolist(), *self.rules.included}
+            if (
+                len(needed) < len(units)
+                and price.skips_ties
+                and not (price.size_only or self.precise.rho)
+            ):
                 return np.inf  # the same fit comes cheaper, in another leaf
-            rank = self.rank(columns, bound.kept)
-            merit = max(merit, price.merit(bound.value, rank, chosen, spend))
+            rank = self.rank(columns, kept)
+            merit = max(merit, price.merit(bound, rank, chosen, spend))
             if merit >= claim.target:
                 break
         return merit
 
     def rank(self, columns: Indices, kept: np.ndarray) -> int:
         return int(np.count_nonzero(self.data.nonzero[columns] if self.precise.rho else kept))
-
-    def raise_precisely(self, node: Node) -> Node:
-        if (subset := self.claim.only_subset(node)) is not None:
-            return node.raised(self.subset_merit(subset))
-        for bound in self.precise_bounds(node.live, drop=False):
-            if self.claim.reaches(node := self.claim.raised(node, bound.value)):
-                break
-        return node
-
-    def precise_bounds(self, columns: Indices, drop: bool) -> Iterator[Bound]:
-        """The two routes to it differ in their margins, and the solver may have taken either."""
-        self.require_small(columns)
-        for often in (True, False):
-            bound = self.precise.bound(columns, drop=drop, often=often)
-            self.conventional |= bound.conventional and self.claim.target > 0
-            yield bound._replace(value=bound.value * SPARE / self.claim.scale)
-
-    def require_small(self, columns: Indices) -> None:
-        rows = min(len(self.precise.y), 4 * len(columns)) + len(columns) * (self.precise.rho > 0)
-        if rows * len(columns) > _MAX_PRECISE_ENTRIES:
-            cause = f"a precise step on {len(columns)} columns needs too much memory"
-            raise ProofError(cause, Verdict.CANNOT_VERIFY)

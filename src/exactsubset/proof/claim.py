@@ -3,7 +3,7 @@
 import numpy as np
 
 from exactsubset.numerics.precise import PreciseData
-from exactsubset.problem import Floats, Indices, Problem
+from exactsubset.problem import Floats, Indices, Mask, Problem
 from exactsubset.problem.price import Price
 from exactsubset.proof.dependences import Dependences
 from exactsubset.proof.header import Header
@@ -12,19 +12,25 @@ from exactsubset.proof.scaled import ScaledData
 
 
 class Claim:
-    """That no allowed subset has a merit below `target`, which is a share of ½yᵀy."""
+    """That no allowed subset has a merit below `target`, which is a share of `scale`.
 
-    def __init__(self, problem: Problem, header: Header) -> None:
+    That is the fit of the empty model, by default ½yᵀy.
+    """
+
+    def __init__(self, problem: Problem, header: Header, scale: float | None = None) -> None:
         self.problem, self.rules = problem, problem.rules
         self.data = ScaledData(problem.X, problem.y, problem.rho)
         self.precise = PreciseData(problem.X, problem.y, problem.rho, problem.resolution)
-        self.scale = self.data.null_objective
+        self.scale = scale or self.data.null_objective
         self.price = price = Price(problem, self.scale)
         self.lower_bound = max(header.lower_bound, 0.0)
         # A share too small for float64 must not pass for 0.
         share = max(self.lower_bound / self.scale, 1e-300) if self.lower_bound else 0.0
         self.target = share * (1 + price.rounding)
         self.dependences = Dependences(problem, self.precise, header.dependences)
+        # Units that are allowed but have no live column. A rule may still require one.
+        known = np.append(self.rules.unit_of[self.data.nonzero], self.rules.excluded)
+        self._hollow = ~self.rules.logic.mask(known)
         # A basis may have more columns than any subset, since shared ones come free.
         self.most_columns = self.data.p if header.dependences else price.most_columns
 
@@ -36,7 +42,9 @@ class Claim:
 
     def least_rank(self, node: Node) -> int:
         """Under a ridge every column counts. A subset with a needless unit needs no bound."""
-        return int(node.inside.sum()) if self.problem.rho else self.chosen(node.taken)
+        if self.problem.rho:
+            return int(node.inside.sum())
+        return self.chosen(node.taken) * self.price.least_rank
 
     def raised(self, node: Node, fits: float | Floats, rank: int = 0) -> Node:
         """With a bound on the fit, or one for each level, of subsets with this rank or more."""
@@ -53,7 +61,7 @@ class Claim:
     def room(self, node: Node) -> int:
         """The most further units of a subset that may be below the target."""
         price, room = self.price, max(node.room, 0)
-        if price.criterion is not None:
+        if price.criterion is not None and price.least_rank:
             highest = np.flatnonzero(node.bounds < self.target).max(initial=0)
             room = max(min(room, int(highest) - self.least_rank(node)), 0)
         if price.counts_spend:
@@ -68,6 +76,13 @@ class Claim:
         arguments = max(rank, self.least_rank(node)), self.chosen(node.taken)
         alive, spend = node.bounds < self.target, self.price.spend(node.taken)
         return self.price.cutoffs(self.target, alive, *arguments, spend)
+
+    def implied(self, node: Node) -> tuple[Mask, Mask] | None:
+        """The units that the logic puts in and out; None if it leaves no subset."""
+        logic, free = self.rules.logic, self.rules.logic.mask(node.free_units())
+        taken = logic.mask(node.taken)
+        room = min(node.room, self.price.room - self.chosen(node.taken))
+        return logic.implied(taken, (free | self._hollow) & ~taken, room)
 
     def only_subset(self, node: Node) -> tuple[int, ...] | None:
         """The units of the subset that stands for the whole node, if there is one."""

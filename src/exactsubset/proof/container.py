@@ -30,9 +30,19 @@ _SPILL_BYTES = 4 << 20
 _TILE = 512
 
 
-def fingerprint(X: Floats, y: Floats) -> str:
-    """SHA-256 of X row by row and then y, as little-endian float64 with −0 written as 0."""
+def fingerprint(
+    X: Floats, y: Floats, weights: Floats | None = None, offset: Floats | None = None
+) -> str:
+    """SHA-256 of X row by row and then y, as little-endian float64 with −0 written as 0.
+
+    Where there are weights or an offset, both follow, with 1 and 0 for the one that is not there.
+    """
     digest = hashlib.sha256()
+    if weights is not None or offset is not None:
+        ones = np.ones(len(y))
+        y = np.concatenate(
+            [y, ones if weights is None else weights, 0 * ones if offset is None else offset]
+        )
     for array in (X, y[:, None]):
         n, p = array.shape
         buffer = np.empty((min(n, max(16, CHUNK // (8 * p))), p), dtype="<f8")
@@ -141,19 +151,24 @@ class ProofWriter:
         order, given = np.argsort(columns), problem.uncentred or problem
         claim = lower_bound if merit_bound is None or problem.criterion is None else merit_bound
         self._body.write(self._compressor.flush())
+        logic, firsts = rules.logic, np.unique(rules.unit_of, return_index=True)[1]
         header = {
             "rows": problem.X.shape[0],
             "columns": problem.X.shape[1],
-            "fingerprint": fingerprint(given.X, given.y),
+            "fingerprint": fingerprint(given.X, given.y, problem.weights, problem.offset),
             "k": rules.k,
             "rho": problem.rho,
             "groups": rules.unit_of.tolist() if rules.n_units < len(rules.unit_of) else None,
             "include": rules.columns_of(rules.included).tolist(),
             "exclude": rules.columns_of(rules.excluded).tolist(),
+            "family": problem.family,
             "intercept": None if problem.uncentred is None else intercept,
             "penalty": problem.penalty,
             "costs": None if rules.column_costs is None else rules.column_costs.tolist(),
             "budget": rules.budget,
+            "requires": firsts[np.array([logic.children, logic.parents]).T].tolist(),
+            "at_most": [[firsts[members].tolist(), most] for members, most in logic.limits],
+            "signs": None if rules.signs is None else rules.signs.tolist(),
             "criterion": problem.criterion and asdict(problem.criterion),
             "dependences": self._dependences,
             "support": columns[order].tolist(),

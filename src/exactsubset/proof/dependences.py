@@ -83,6 +83,8 @@ class Dependences:
 
     def dominated(self, node: Node) -> bool:
         """Whether each subset spans the same as one that is no dearer and lacks a unit of it."""
+        if not self._rules.plain:
+            return False
         taken = set(node.taken)
         if any(unit in taken and len(members - taken) <= 1 for unit, members in self._ties):
             return True

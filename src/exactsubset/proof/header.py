@@ -6,15 +6,20 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from exactsubset.problem.criteria import CRITERIA, Criterion
+from exactsubset.problem.losses import FAMILIES
 from exactsubset.proof.container import MAX_UNPACKED_BYTES
 from exactsubset.proof.verdict import ProofError, require
 
 # What version 1 leaves unsaid.
 _SINCE_VERSION_2: dict[str, Any] = {
+    "family": "gaussian",
     "intercept": None,
     "penalty": 0.0,
     "costs": None,
     "budget": None,
+    "requires": [],
+    "at_most": [],
+    "signs": None,
     "criterion": None,
     "dependences": [],
 }
@@ -32,10 +37,14 @@ class Header:
     groups: tuple[int, ...] | None
     include: tuple[int, ...]
     exclude: tuple[int, ...]
+    family: str
     intercept: float | None
     penalty: float
     costs: tuple[float, ...] | None
     budget: float | None
+    requires: tuple[tuple[int, int], ...]
+    at_most: tuple[tuple[tuple[int, ...], int], ...]
+    signs: tuple[float, ...] | None
     criterion: Criterion | None
     dependences: tuple[tuple[int, tuple[int, ...]], ...]
     support: tuple[int, ...]
@@ -77,20 +86,28 @@ def parse_header(text: bytes, version: int) -> Header:
     for name in ("include", "exclude", "support", *given("groups")):
         check(name, are_columns(found[name]))
         found[name] = tuple(found[name])
-    for name in ("coef", *given("costs")):
+    for name in ("coef", *given("costs", "signs")):
         check(name, isinstance(found[name], list) and all(map(_is_number, found[name])))
         found[name] = tuple(map(float, found[name]))
     check("support", list(found["support"]) == sorted(set(found["support"])))
     check("coef", len(found["coef"]) == len(found["support"]))
     check("fingerprint", isinstance(found["fingerprint"], str))
     check("metadata", isinstance(found["metadata"], dict))
-    check("dependences", isinstance(found["dependences"], list))
+    check("family", found["family"] in FAMILIES)
+    for name in ("requires", "at_most", "dependences"):
+        check(name, isinstance(found[name], list))
+        check(name, all(isinstance(entry, list) and len(entry) == 2 for entry in found[name]))
+    check("requires", all(are_columns(pair) for pair in found["requires"]))
+    check("at_most", all(are_columns(listed) and _is_count(n) for listed, n in found["at_most"]))
+    found["requires"] = tuple(map(tuple, found["requires"]))
+    found["at_most"] = tuple((tuple(listed), most) for listed, most in found["at_most"])
     for entry in found["dependences"]:
-        check("dependences", isinstance(entry, list) and len(entry) == 2)
         check("dependences", are_columns(entry[:1]) and are_columns(entry[1]))
     found["dependences"] = tuple((column, tuple(basis)) for column, basis in found["dependences"])
     if found["criterion"] is not None:
-        check("criterion", _is_criterion(found["criterion"]) and not found["penalty"])
+        check(
+            "criterion", _is_criterion(found["criterion"], found["family"]) and not found["penalty"]
+        )
         found["criterion"] = Criterion(**found["criterion"])
     require(
         found["unpacked"] <= MAX_UNPACKED_BYTES,
@@ -99,7 +116,7 @@ def parse_header(text: bytes, version: int) -> Header:
     return Header(**found)
 
 
-def _is_criterion(value: Any) -> bool:
+def _is_criterion(value: Any, family: str) -> bool:
     if not isinstance(value, dict) or value.keys() != {field.name for field in fields(Criterion)}:
         return False
     positive = (value[name] for name in ("n", "total", "variance", "floor"))
@@ -110,6 +127,8 @@ def _is_criterion(value: Any) -> bool:
         and _is_count(value["n_free"])
         and all(type(number) is float and 0 < number < math.inf for number in positive)
         and value["n"] >= 1
+        and (value["saturated"] is None if family == "gaussian" else _is_number(value["saturated"]))
+        and (family == "gaussian" or value["name"] not in ("cp", "adjr2"))
     )
 
 

@@ -57,7 +57,7 @@ def evaluate(claim: Claim, node: Node, columns: Indices, b: Floats) -> Terms:
     constant = products[-1] + math.fsum(b * g[places]) - allowance - terms[counted].sum()
     units, n_units = node.free_units(), claim.rules.n_units
     sums = np.bincount(owners[~counted], terms[~counted], n_units)[units].astype(float)
-    rank, ranks = claim.least_rank(node), np.ones(len(units))
+    rank, ranks = claim.least_rank(node), np.full(len(units), float(claim.price.least_rank))
     if claim.price.criterion is not None and (denominators > 0).all():  # the basis is independent
         rank = max(rank, int(inside.sum()))
         ranks = np.maximum(np.bincount(owners[~counted], minlength=n_units)[units], ranks)

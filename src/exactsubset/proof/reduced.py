@@ -31,7 +31,8 @@ class Reduced:
         sure = np.diff(np.append(0, own.cumsum())[self.starts])
         # A unit most of whose columns are its own may go out and leave the others in the basis.
         self.entangled = (2 * sure <= widths) & needed
-        self.rank, self.ranks = 0, widths if claim.problem.rho else np.ones(len(widths))
+        least = claim.price.least_rank
+        self.rank, self.ranks = 0, widths if claim.problem.rho else np.full(len(widths), least)
         if not needed:
             return
         # An in-column may be left out only if the other in-columns span it.
@@ -60,7 +61,7 @@ class Reduced:
             self.inverse[np.ix_(kept, kept)] = inverse[np.ix_(kept[basis], kept[basis])]
             self.inverted = bool(np.isfinite(inverse).all())
             if self.inverted:
-                self.ranks = np.maximum(sure, 1)
+                self.ranks = np.maximum(sure, least)
 
     @property
     def fit(self) -> float:

@@ -41,8 +41,9 @@ OUT_OF_TOKENS, FINISHED, MALFORMED, DEFER, NOT_PRUNED, DOUBTS, ENTANGLED = range
 # calls for a new basis.
 COST, RANK, IS_ENTANGLED = range(3)
 # The fits below the target by further units and rank; `units`; the penalty, the budget that is
-# left, and the cheapest cost; the most further units; and whether only the size is limited.
-Price = tuple[Floats, Floats, float, float, float, int, bool]
+# left, and the cheapest cost; the most further units; whether only the size is limited; and the
+# rank that any unit adds.
+Price = tuple[Floats, Floats, float, float, float, int, bool, int]
 
 _NO_COUNTS: dict[str, Any] = {"_nrt": False}  # nothing here allocates
 
@@ -112,7 +113,7 @@ def _list_columns(starts: Indices, unit: int, listed: Indices, count: int) -> in
 @subroutine
 def _cutoff(price: Price, count: int, rank: int, spend: float) -> float:
     """For this many units and this rank, where `spend` is what they cost above the cheapest."""
-    table, _, penalty, budget, cheapest, most, _ = price
+    table, _, penalty, budget, cheapest, most, _, _ = price
     spend += count * cheapest
     if count > most or spend > budget:
         return -math.inf
@@ -122,11 +123,11 @@ def _cutoff(price: Price, count: int, rank: int, spend: float) -> float:
 @subroutine
 def _tally(tree: Indices, state: Indices, price: Price) -> tuple[int, int, float]:
     """How many units are in, their rank, and their cost above the cheapest."""
-    (_, units, _, _, _, _, _), count, rank, spend = price, _ZERO, _ZERO, 0.0
+    (_, units, _, _, _, _, _, least), count, rank, spend = price, _ZERO, _ZERO, 0.0
     for depth in range(state[DEPTH]):
         unit = tree[PATH, depth]
         if tree[SIDE, unit] == IN:
-            count, rank = count + 1, rank + 1 + int(units[RANK, unit])
+            count, rank = count + 1, rank + least + int(units[RANK, unit])
             spend += units[COST, unit]
     return count, rank, spend
 
@@ -140,12 +141,13 @@ def _is_pruned(
 
     Such a subset holds each unit whose dropping would reach the cutoff, and pays for it.
     """
-    (listed, factor, _), (_, units, _, _, _, _, _) = work, price
+    (listed, factor, _), (_, units, _, _, _, _, _, least) = work, price
     taken, rank, spend = _tally(tree, state, price)
     needed, extra_rank, extra_spend, cutoff = 0, 0.0, 0.0, math.inf
     while True:
         more, before = max(needed, at_least), cutoff
-        cutoff = _cutoff(price, taken + more, rank + more + int(extra_rank), spend + extra_spend)
+        gained = least * more + int(extra_rank)
+        cutoff = _cutoff(price, taken + more, rank + gained, spend + extra_spend)
         if cutoff <= 0.0 or more > state[N_FREE]:
             return True
         if not (backward and cutoff < before):
@@ -203,7 +205,7 @@ def _scan(
     work: Any, price: Price, doubts: Indices, n_doubts: int,
 ) -> int:  # fmt: skip
     """Test every completion by this many units. Add failures to `doubts`, and count them."""
-    (listed, factor, vectors), (_, units, _, _, _, _, _) = work, price
+    (listed, factor, vectors), (_, units, _, _, _, _, _, _) = work, price
     gram, sides, costs = schur[0], tree[SIDE], units[COST]
     _eliminate(gram, steps, tree, state, FORWARD)
     t, (taken, _, spend) = state[COUNT + FORWARD], _tally(tree, state, price)
@@ -275,7 +277,7 @@ def _move(starts: Indices, tree: Indices, state: Indices, unit: int, side: int) 
 @kernel(
     "u2[::1], i8, i8[::1], b1, b1, i8[::1], i8[:, ::1], i8[::1], f8[:, :, ::1], f8[:, :, ::1]",
     "f8[:, ::1], f8[:, :, ::1], Tuple((i8[::1], f8[:, ::1], f8[:, ::1]))",
-    "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, f8, i8, b1)), i8[:, ::1]",
+    "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, f8, i8, b1, i8)), i8[:, ::1]",
     **_NO_COUNTS,
 )
 def replay(
@@ -289,7 +291,7 @@ def replay(
     `starts[j + 1]`. A `settled` tree needs no arithmetic. A branch on an ENTANGLED unit changes the
     basis, so both its children are left to the caller.
     """
-    _, units, _, _, _, _, size_only = price
+    _, units, _, _, _, _, size_only, _ = price
     while True:
         if state[AT_LEAF]:
             while state[DEPTH] > 0 and tree[SIDE, tree[PATH, state[DEPTH] - 1]] == OUT:

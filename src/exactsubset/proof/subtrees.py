@@ -7,7 +7,6 @@ entry for any β with K non-zeros, because ‖(β, 1)‖₁² ≤ (K + 1)·‖(�
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from exactsubset.problem import Floats, Indices
 from exactsubset.proof import replay as kernel
@@ -15,9 +14,8 @@ from exactsubset.proof.claim import Claim
 from exactsubset.proof.inequality import cholesky
 from exactsubset.proof.node import NONE, Node
 from exactsubset.proof.reduced import Reduced, solve_lower
+from exactsubset.proof.tape import Tokens
 from exactsubset.proof.verdict import require
-
-Tokens = NDArray[np.uint16]
 
 
 def scan_doubts(claim: Claim, node: Node) -> Iterator[tuple[int, ...]]:
@@ -136,12 +134,12 @@ class _Replay:
             (inverse,), self._back = _start(reduced.inverse, 1, size, width)
         work = np.empty(width, np.int64), np.empty((deepest + 1, deepest + 1)), np.empty((2, width))
         price, costs = claim.price, claim.costs(units)
-        cheapest = float(costs.min()) if len(costs) else 0.0
+        cheapest, ranks = float(costs.min()) if len(costs) else 0.0, reduced.ranks - price.least_rank
         prices = (
             claim.cutoffs(node, reduced.rank) / reduced.scale,
-            np.array([costs - cheapest, reduced.ranks - 1, reduced.entangled], dtype=np.float64),
+            np.array([costs - cheapest, ranks, reduced.entangled], dtype=np.float64),
             price.penalty / reduced.scale, price.budget - price.spend(node.taken), cheapest,
-            claim.room(node), price.size_only,
+            claim.room(node), price.size_only, price.least_rank,
         )  # fmt: skip
         self.arguments = (
             places, settled, self._backward, starts, self._tree, self._state, schur, forward,

@@ -23,12 +23,16 @@ class Op(IntEnum):
     SCAN = 11
     SEARCH = 12
     STAIRCASE = 13
+    IMPLIED = 14
+    SIGNED = 15
 
 
 # The tokens of a search. FIRST_BRANCH + j branches on the j-th unit that was free at its start.
 PRUNED, SCANNED, DEFERRED, FIRST_BRANCH = 0, 1, 2, 3
 # The flags of a search.
 BACKWARD, PROJECTED = 1, 2
+
+Tokens = NDArray[np.uint16]
 
 # The kinds of set: a list of 32-bit numbers, or one bit for each number from 0 up.
 LIST, BITMAP = 0, 1
@@ -81,6 +85,14 @@ class Tape:
         """Settle free units whose opposite choice reaches the target by the last `bound`."""
         self._bytes += bytes([Op.FIX]) + encode_set(forced_in) + encode_set(forced_out)
 
+    def implied(self, forced_in: ArrayLike, forced_out: ArrayLike) -> None:
+        """Settle units in which the rules leave no choice."""
+        self._bytes += bytes([Op.IMPLIED]) + encode_set(forced_in) + encode_set(forced_out)
+
+    def signed(self) -> None:
+        """Raise the node's bound by the fit of its columns with the rules' signs."""
+        self._bytes.append(Op.SIGNED)
+
     def precise(self) -> None:
         """Raise the node's bound by least squares in double-double."""
         self._bytes.append(Op.PRECISE)
@@ -101,7 +113,7 @@ class Tape:
         """End a node with room for at most one more unit by testing every completion."""
         self._bytes.append(Op.SCAN)
 
-    def search(self, tokens: NDArray[np.uint16], backward: bool, projected: bool = False) -> None:
+    def search(self, tokens: Tokens, backward: bool, projected: bool = False) -> None:
         """End the node with a subtree of RSS bounds, one token a node in preorder."""
         width = 1 if tokens.max(initial=0) < 256 else 2
         flags = BACKWARD * backward + PROJECTED * projected

@@ -17,14 +17,16 @@ from exactsubset.problem import (
     check_nonnegative,
     make_problem,
 )
-from exactsubset.problem.criteria import CRITERIA, perfect_fit
+from exactsubset.problem.criteria import perfect_fit
+from exactsubset.problem.losses import LOSSES
 from exactsubset.proof.container import fingerprint
 from exactsubset.proof.header import Header
 from exactsubset.proof.reader import Source, Stream, open_proof
 from exactsubset.proof.verdict import ProofError, Verdict, require
+from exactsubset.proof.wording import describe
 
 if TYPE_CHECKING:
-    from exactsubset.proof.claim import Claim
+    from exactsubset.proof.checker import Checker
 
 # The default gap of `solve`, and the share of themselves by which two sums may differ and be equal.
 _OPTIMAL_GAP = 1e-6
@@ -58,6 +60,10 @@ class Verification:
     score: float | None = None
     score_bound: float | None = None
     slack: float = 0.0
+    family: str | None = None
+    requires: tuple[tuple[int, int], ...] = ()
+    at_most: tuple[tuple[tuple[int, ...], int], ...] = ()
+    signs: tuple[float, ...] | None = None
     _close_gap: float = field(default=_OPTIMAL_GAP, repr=False)
 
     @property
@@ -81,6 +87,8 @@ def verify(
     time_limit: float | None = None,
     callback: Callable[[float], object] | None = None,
     _resolution: float | Floats = RESOLUTION,
+    _weights: Floats | None = None,
+    _offset: Floats | None = None,
 ) -> Verification:
     """Check a proof, or a proof's file, against X and y, with none of the solver's code.
 
@@ -97,7 +105,7 @@ def verify(
     matrix, response = check_data(X, y)
     try:
         with open_proof(proof) as (header, stream), np.errstate(all="ignore"):
-            problem = _problem(matrix, response, header, _resolution)
+            problem = _problem(matrix, response, header, _resolution, _weights, _offset)
             return _check(problem, header, stream, time_limit, callback)
     except ProofError as error:
         return Verification(error.verdict, str(error))
@@ -105,14 +113,21 @@ def verify(
         return Verification(Verdict.CANNOT_VERIFY, "Cannot verify: there is not enough memory.")
 
 
-def _problem(X: Floats, y: Floats, header: Header, resolution: float | Floats) -> Problem:
+def _problem(
+    X: Floats,
+    y: Floats,
+    header: Header,
+    resolution: float | Floats,
+    weights: Floats | None,
+    offset: Floats | None,
+) -> Problem:
     require(
         X.shape == (header.rows, header.columns),
         f"the proof is for other data, with {header.rows} rows and {header.columns} columns, "
         f"not {X.shape[0]} and {X.shape[1]}",
     )
     require(
-        fingerprint(X, y) == header.fingerprint,
+        fingerprint(X, y, weights, offset) == header.fingerprint,
         "the proof is for other data: the fingerprint of X and y differs",
     )
     try:
@@ -120,6 +135,9 @@ def _problem(X: Floats, y: Floats, header: Header, resolution: float | Floats) -
             X,
             y,
             header.k and min(header.k, header.columns),
+            family=header.family,
+            weights=weights,
+            offset=offset,
             rho=header.rho,
             intercept=header.intercept is not None,
             penalty=header.penalty,
@@ -129,6 +147,9 @@ def _problem(X: Floats, y: Floats, header: Header, resolution: float | Floats) -
             groups=header.groups,
             costs=header.costs,
             budget=header.budget,
+            requires=header.requires,
+            at_most=header.at_most,
+            signs=header.signs,
         )
     except ValueError as error:
         raise ProofError(f"the settings are impossible: {error}") from None
@@ -136,6 +157,10 @@ def _problem(X: Floats, y: Floats, header: Header, resolution: float | Floats) -
         floor = perfect_fit(problem.y, problem.resolution[-1]) * (1 + 1e-9)
         require(criterion.floor <= floor, "the criterion takes fits for perfect that are not")
         require(criterion.n_free <= header.columns, "the criterion counts more columns than exist")
+        if criterion.saturated is not None:
+            saturated = LOSSES[header.family].saturated(problem.y, problem.weights)
+            agrees = math.isclose(criterion.saturated, saturated, rel_tol=1e-9)
+            require(agrees, "the criterion's constant is not that of the data")
     return replace(problem, criterion=criterion)
 
 
@@ -146,23 +171,40 @@ def _check(
     time_limit: float | None,
     callback: Callable[[float], object] | None,
 ) -> Verification:
-    # Imported here so that a refusal never waits for the compiler.
-    from exactsubset.numerics.compiling import load_kernels
-    from exactsubset.proof.checker import Checker
-    from exactsubset.proof.claim import Claim
-
     rules = problem.rules
     units = np.union1d(rules.unit_of[np.array(header.support, dtype=np.int64)], rules.included)
     require(header.k is None or len(units) <= header.k, f"the subset is larger than k = {header.k}")
     require(not np.isin(units, rules.excluded).any(), "the subset has an excluded column")
     require(rules.affords(rules.spend(units)), "the subset costs more than the budget")
-    load_kernels()
-    pulse = _pulse(stream, time_limit, callback)
-    claim = Claim(problem, header)
-    outcome = _weigh(claim, header, tuple(units.tolist()))
-    checker = Checker(claim, stream, pulse)
+    require(rules.logic.allows(units.tolist()), "the subset breaks one of the proof's rules")
+    if rules.signs is not None:
+        against = rules.signs[list(header.support)] * header.coef < 0
+        require(not against.any(), "a coefficient has the wrong sign")
+    checker = _make_checker(problem, header, stream, lambda: _pulse(stream, time_limit, callback))
+    outcome = _weigh(checker, header, tuple(units.tolist()))
     checker.check()
-    return replace(outcome, reason=_describe(header, outcome, checker.conventional))
+    return replace(outcome, reason=describe(header, outcome, checker.conventional))
+
+
+def _make_checker(
+    problem: Problem, header: Header, stream: Stream, start_clock: Callable[[], Callable[[], None]]
+) -> "Checker":
+    # Imported here so that a refusal never waits for the compiler, and only one loss is compiled.
+    from exactsubset.numerics.compiling import load_kernels
+    from exactsubset.proof.claim import Claim
+
+    if problem.family == "gaussian":
+        from exactsubset.proof.squares import SquaresChecker
+
+        load_kernels()
+        pulse = start_clock()
+        return SquaresChecker(Claim(problem, header), stream, pulse)
+    from exactsubset.numerics.likelihood.design import Design
+    from exactsubset.proof.likelihood.checker import LikelihoodChecker
+
+    load_kernels()
+    pulse, design = start_clock(), Design(problem)
+    return LikelihoodChecker(Claim(problem, header, design.scale), stream, pulse, design)
 
 
 def _pulse(
@@ -184,28 +226,23 @@ def _pulse(
     return pulse
 
 
-def _weigh(claim: "Claim", header: Header, units: tuple[int, ...]) -> Verification:
+def _weigh(checker: "Checker", header: Header, units: tuple[int, ...]) -> Verification:
     """Recompute the claimed subset's merit, and set it beside the bound."""
-    problem, price, precise, scale = claim.problem, claim.price, claim.precise, claim.scale
+    claim = checker.claim
+    problem, price, scale = claim.problem, claim.price, claim.scale
     support, coef = np.array(header.support, dtype=np.int64), np.array(header.coef)
-    fit, slack = precise.objective(support, coef), precise.slack(support, coef)
+    columns = problem.rules.columns_of(units)
+    fit, error, slack, kept = checker.weigh(support, coef, header.intercept, columns)
     objective = fit + problem.penalty * price.spend(units)
     require(
-        math.isclose(objective, header.objective, rel_tol=1e-9, abs_tol=slack),
+        math.isclose(objective, header.objective, rel_tol=1e-9, abs_tol=error),
         f"the subset's objective is {objective:.12g}, not the {header.objective:.12g} claimed",
     )
-    if header.intercept is not None and problem.uncentred is not None:
-        means = problem.uncentred.means
-        parts = np.append(means[-1], -means[support] * coef)
-        agrees = abs(header.intercept - math.fsum(parts)) <= 1e-12 * np.abs(parts).sum()
-        require(agrees, "the intercept is not that of the coefficients")
-    rank, columns = 0, problem.rules.columns_of(units)
-    if problem.criterion is not None or slack > _ROUNDING_GAP * fit:
-        # Claimed coefficients that are needlessly large must not widen the slack.
-        own = precise.fit(columns)
-        slack = min(slack, 4 * precise.slack(columns, own.coef))
-        used = own.kept | np.isin(columns, support[coef != 0])
-        rank = int(np.count_nonzero(claim.data.nonzero[columns] if problem.rho else used))
+    # With signs a later column may stand in for an earlier one, and add nothing to the rank.
+    used = np.isin(columns, support[coef != 0])
+    rank = checker.rank(columns, kept | used)
+    if problem.rules.signs is not None:
+        rank = max(checker.rank(columns, kept), checker.rank(columns, used))
     merit, allowed = (scale * part for part in price.judge(fit / scale, slack / scale, rank, units))
     require(claim.lower_bound <= merit * (1 + 1e-12), "the lower bound is above the objective")
     bound = min(claim.lower_bound, merit)
@@ -235,48 +272,9 @@ def _weigh(claim: "Claim", header: Header, units: tuple[int, ...]) -> Verificati
         score,
         score_bound,
         slack if _OPTIMAL_GAP * merit < short <= allowed or (criterion and fit <= slack) else 0.0,
+        header.family,
+        header.requires,
+        header.at_most,
+        header.signs,
         _OPTIMAL_GAP if criterion is None else criterion.gap,
     )
-
-
-def _describe(header: Header, outcome: Verification, conventional: bool) -> str:
-    scope, criterion = _scope(header), header.criterion
-    if criterion is not None:
-        name = f"{CRITERIA[criterion.name]} (n = {criterion.n:g})"
-        reason = (
-            f"Valid: for {scope}, the proof shows only that no subset's {name} is better than "
-            f"{outcome.score_bound:.8g}; the subset's is {outcome.score:.8g}."
-        )
-        if outcome.optimal:
-            points = abs((outcome.score or 0.0) - (outcome.score_bound or 0.0))
-            reason = f"Valid: for {scope}, no subset has a better {name}, to within {points:.2g}."
-    elif outcome.optimal:
-        reason = f"Valid: the subset is optimal for {scope}, to within a gap of {outcome.gap:.2g}."
-    else:
-        reason = (
-            f"Valid: for {scope}, the proof shows only a lower bound of {outcome.lower_bound:.8g}; "
-            f"the subset's objective is {outcome.objective:.8g}, a gap of {outcome.gap:.2g}."
-        )
-    if outcome.slack:
-        reason += f" That allows an absolute slack of {outcome.slack:.2g} for the data's rounding."
-    if conventional:
-        reason += " Columns that are dependent to within rounding were taken as exactly dependent."
-        return reason
-    return f"{reason} No column was taken as dependent on others."
-
-
-def _scope(header: Header) -> str:
-    settings = ["any size" if header.k is None else f"k = {header.k}"]
-    if header.intercept is not None:
-        settings.append("an intercept")
-    for name in ("rho", "penalty", "budget"):
-        if (value := getattr(header, name)) or (name == "budget" and value is not None):
-            settings.append(f"{name} = {value:g}")
-    if header.costs is not None:
-        settings.append("the proof's own costs")
-    if header.groups is not None:
-        settings.append(f"{len(set(header.groups))} groups")
-    for word, columns in (("included", header.include), ("excluded", header.exclude)):
-        if columns:
-            settings.append(f"{len(columns)} column{'s' * (len(columns) > 1)} {word}")
-    return ", ".join(settings)

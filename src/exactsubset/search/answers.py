@@ -87,6 +87,7 @@ class Answers:
             tuple(self._alternative(*other) for other in others),
             proof,
             solution.intercept,
+            solution.separating,
         )
         return Answer(result, entry.units, solution, merit_bound, tuple(s for _, s in others))
 

@@ -17,11 +17,15 @@ def solve(
     y: ArrayLike,
     k: int | None = None,
     *,
+    family: str = "gaussian",
     rho: float = 0.0,
     intercept: bool = False,
     penalty: float = 0.0,
     costs: ArrayLike | None = None,
     budget: float | None = None,
+    requires: Iterable[tuple[int, int]] = (),
+    at_most: Iterable[tuple[Iterable[int], int]] = (),
+    signs: ArrayLike | None = None,
     gap: float = 1e-6,
     time_limit: float | None = None,
     node_limit: int | None = None,
@@ -34,18 +38,22 @@ def solve(
     cluster: Any = None,
     callback: Callable[[Progress], object] | None = None,
 ) -> Result:
-    """Minimise ½‖y − Xβ‖² + ½ρ‖β‖² + penalty · cost over subsets, and bound the minimum.
+    """Minimise ½·deviance + ½ρ‖β‖² + penalty · cost over subsets, and bound the minimum.
 
     X and y are used as given, with no scaling. A limit or Ctrl-C returns the best subset so far
     with a true lower bound.
 
     Args:
         k: The most columns, or groups, in the subset. None is no limit.
+        family: "gaussian", whose deviance is ‖y − Xβ‖²; "binomial" for 0 and 1; or "poisson".
         rho: The ridge penalty ρ.
         intercept: Whether to fit one. It has no ridge and no cost, and does not count toward k.
         penalty: What each unit of cost adds to the objective.
         costs: A number of at least 0 for each column, 1 by default. A subset's cost is their sum.
         budget: The most that a subset may cost.
+        requires: Pairs (a, b): column a may be in the subset only if column b is.
+        at_most: Pairs (columns, n): at most n of these columns, or of their groups, may be in.
+        signs: For each column, -1 or 1 for a coefficient that is at most or at least 0, or else 0.
         gap: The search is `optimal` once (objective − lower bound) / objective is at most this.
         time_limit: Seconds, not counting the one-time compilation.
         node_limit: The most nodes to visit.
@@ -60,8 +68,9 @@ def solve(
     """
     settings = Settings(gap, time_limit, node_limit, n_best, proof, n_jobs, cluster, callback)
     problem = make_problem(
-        X, y, k, rho=rho, intercept=intercept, penalty=penalty,
+        X, y, k, family=family, rho=rho, intercept=intercept, penalty=penalty,
         include=include, exclude=exclude, groups=groups, costs=costs, budget=budget,
+        requires=requires, at_most=at_most, signs=signs,
     )  # fmt: skip
     return solve_problem(problem, settings)
 

@@ -50,6 +50,13 @@ def charge_of(visit: Visit, rank: int, ranks: Floats) -> Charge:
     return Charge(weights, max(capacity, _LIGHTEST), price.penalty * heaviest, target)
 
 
+def worth(terms: Floats, charge: Charge, weights: Floats) -> float:
+    """About what the best of these units take off the bound."""
+    profits = terms - charge.slope * weights
+    count = min(len(terms), int(charge.capacity / weights.mean()) + 1 - (weights == 1).all())
+    return float(np.partition(profits, -count)[-count:].clip(0.0).sum()) if count else 0.0
+
+
 def limits_of(visit: Visit, rank: int, ranks: Floats) -> tuple[Floats, Floats, Floats]:
     """For `weigh`: what each free unit takes; the node's numbers; the rates by level."""
     price, takes = visit.price, np.ones((3, len(visit.units)))

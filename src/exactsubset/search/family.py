@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from exactsubset.problem import Floats, Indices, Mask
+from exactsubset.search.frame import Frame
 from exactsubset.search.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ class Solution(NamedTuple):
     coef: Floats  # for all of X's columns
     intercept: float
     evaluation: Evaluation
+    separating: tuple[int, ...] = ()  # columns along which the fit gets better without end
 
 
 class Family(Workspace, ABC):
@@ -65,6 +67,18 @@ class Family(Workspace, ABC):
     @abstractmethod
     def grow(self, units: Units, size: int) -> list[int]:
         """These units, and then those that forward selection adds, up to this size."""
+
+    @abstractmethod
+    def promising(self, units: Units, size: int) -> Frame:
+        """A dense frame in which to grow these units to this size: of all columns, or some."""
+
+    @abstractmethod
+    def bound_signed(self, columns: Indices) -> tuple[float, float]:
+        """About the fit of these sorted columns, and a bound on it with the rules' signs."""
+
+    @abstractmethod
+    def fit_ticks(self, n_columns: int) -> int:
+        """About the work of one evaluation."""
 
     def describe(self, units: Units, columns: Indices, kept: Mask, fit: float) -> Evaluation:
         """Of a subset whose `kept` columns span it. Under a ridge even a duplicate counts."""

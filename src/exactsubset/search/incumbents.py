@@ -65,18 +65,15 @@ class Incumbents:
 
     def admits(self, units: Units) -> bool:
         """Whether the rules allow a subset that holds the included units and no excluded one."""
-        rules = self.price.rules
-        if len(units) > (math.inf if rules.k is None else rules.k):
-            return False
-        return self.size in (None, len(units)) and rules.affords(self.price.spend(units))
+        return self.size in (None, len(units)) and self.price.rules.allows(units)
 
     def judge(self, family: Family, units: Units, evaluation: Evaluation) -> Incumbent:
         """The subset with its merit, and without its needless units where they would be charged."""
         price = self.price
-        if price.criterion is not None and price.criterion.counts_units:
+        if price.rules.plain and price.criterion is not None and price.criterion.counts_units:
             # Its charge falls again near the full size, which a needless unit must not exploit.
             units = family.essential(units, evaluation.rank)
-        elif not (price.size_only or price.padded):
+        elif price.skips_ties and not price.size_only:
             units = tuple(unit for unit in units if unit not in evaluation.needless)
         merit, slack = price.judge(evaluation.fit, evaluation.slack, evaluation.rank, units)
         return Incumbent(merit, units, slack)

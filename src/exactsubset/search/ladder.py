@@ -4,6 +4,7 @@ Every choice rests on counted work, in ticks of about two nanoseconds, so a run 
 """
 
 from exactsubset.search.node import Node
+from exactsubset.search.ruling import follow_logic, plan_of
 from exactsubset.search.visit import VISIT_TICKS, Ledger, Visit
 
 
@@ -11,7 +12,9 @@ def visit_node(ledger: Ledger, node: Node) -> Visit:
     """Close the node or split it."""
     ledger.ticks += VISIT_TICKS
     visit = ledger.family.visit(ledger, node)
-    visit.raise_fit(0.0)  # the price alone may close it
+    follow_logic(visit)
+    if not visit.over:
+        visit.raise_fit(0.0)  # the price alone may close it
     if visit.over:
         return visit
     ledger.nodes += 1
@@ -20,5 +23,5 @@ def visit_node(ledger: Ledger, node: Node) -> Visit:
         if not visit.over and bound.applies(visit) and bound.saving(visit) > bound.cost(visit):
             bound.apply(visit)
     if not visit.over:
-        visit.cheapest_plan.carry_out()
+        plan_of(visit).carry_out()
     return visit

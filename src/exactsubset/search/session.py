@@ -15,7 +15,6 @@ from exactsubset.search.family import Family, Units
 from exactsubset.search.limits import Limits
 from exactsubset.search.runners import Runner, open_runner
 from exactsubset.search.settings import Settings
-from exactsubset.search.squares.family import LeastSquares
 from exactsubset.search.tree import Tree
 from exactsubset.workers import connect, thread_count
 
@@ -37,14 +36,29 @@ def solve_sizes(problem: Problem, settings: Settings) -> tuple[Result | None, ..
 
 @contextmanager
 def open_session(problem: Problem, settings: Settings) -> Iterator["Session"]:
-    threads = thread_count(settings.n_jobs)
+    threads, kind = thread_count(settings.n_jobs), _family_of(problem)
     load_kernels()
     with connect(settings.cluster) as client, one_blas_thread():
         limits = Limits(settings)
         with limits.catching_ctrl_c():
-            family = LeastSquares(problem, limits.should_stop)
+            family = kind(problem, limits.should_stop)
             with open_runner(family, threads, client) as runner:
                 yield Session(family, settings, limits, runner)
+
+
+def _has_one_size(problem: Problem) -> bool:
+    return not problem.penalty and problem.rules.budget is None
+
+
+def _family_of(problem: Problem) -> type[Family]:
+    """Imported here, so that only the kernels that the problem needs are compiled."""
+    if problem.family == "gaussian":
+        from exactsubset.search.squares.family import LeastSquares
+
+        return LeastSquares
+    from exactsubset.search.likelihood.family import Likelihood
+
+    return Likelihood
 
 
 class Session:
@@ -63,6 +77,9 @@ class Session:
             self.settings,
             partial(self.search, problems, known=known, seconds=seconds),
         )
+        if settings.n_best > 1 and self.family.rules.logic and _has_one_size(problems[0]):
+            # The logic may allow no subset of size k, so the best one sets the size.
+            return [self._ranked(tree) for tree in search(replace(settings, n_best=1))]
         if not (settings.proof and settings.n_best > 1):
             return [self.answer(tree) for tree in search(settings)]
         proved, ranked = search(replace(settings, n_best=1)), search(replace(settings, proof=False))
@@ -145,6 +162,11 @@ class Session:
             nodes=best.nodes + ranking.result.nodes,
         )
         return answer._replace(result=result, others=tuple(solution for _, solution in others))
+
+    def _ranked(self, tree: Tree) -> Answer:
+        best = tree.incumbents.best.units
+        alike, settings = tree.problem.with_size(len(best)), replace(self.settings, proof=False)
+        return self.with_runners_up(tree, *self.search([alike], settings, known=[best]))
 
     def _grow(self, trees: Sequence[Tree], known: Sequence[Units]) -> None:
         """Give the trees after the first an incumbent each, by one run of forward selection."""

@@ -21,6 +21,7 @@ from exactsubset.search.limits import Limits
 from exactsubset.search.node import Node
 from exactsubset.search.runners import Runner, Ticket
 from exactsubset.search.settings import Settings
+from exactsubset.search.stepwise import step_both_ways
 from exactsubset.search.task import Outcome, Task
 
 MEMORY_BUDGET = 256 * 2**20  # bytes of open nodes, shared by the trees of one call
@@ -85,6 +86,10 @@ class Tree:
         self._heuristic_ticks += family.improve(incumbents, start, rounds, self._heuristic_runs)
         if not incumbents.ranking:
             incumbents.offer(family, rules.included)
+        if rounds and not rules.plain:
+            # Each later run starts without other units of the incumbent.
+            kept = [u for i, u in enumerate(start) if (i + self._heuristic_runs) % 3]
+            self._heuristic_ticks += step_both_ways(family, incumbents, kept)
         self._heuristic_runs += 1
 
     def close_all(self, bound: float) -> None:

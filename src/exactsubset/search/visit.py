@@ -84,6 +84,10 @@ class Visit(ABC):
     def plain_plan(self) -> Plan:
         """How to end the visit where no bound has offered a plan."""
 
+    @abstractmethod
+    def promise(self) -> Floats:
+        """For each free unit, a guess at how much it matters."""
+
     @property
     def cheapest_plan(self) -> Plan:
         if "plain" not in self.plans:
@@ -124,7 +128,32 @@ class Visit(ABC):
     def is_leaf(self) -> bool:
         """Whether one subset stands for the whole node."""
         n_free = len(self.units)
-        return not (self.room and n_free) or (self.price.size_only and n_free <= self.room)
+        if not (self.room and n_free):
+            return True
+        return self.price.size_only and n_free <= self.room and not self.ruled
+
+    def implied(self) -> tuple[Mask, Mask] | None:
+        """The units that the logic puts in and out; None if it leaves no subset."""
+        logic, hollow = self.price.rules.logic, self.ledger.family.hollow
+        taken = logic.mask(self.node.taken)
+        found = logic.implied(taken, (logic.mask(self.units) | hollow) & ~taken, self.node.room)
+        return found and (found[0], found[1] & ~hollow)
+
+    @property
+    def binding(self) -> Mask:
+        """The free units that the logic still ties to others."""
+        if not (logic := self.price.rules.logic):
+            return np.zeros(len(self.units), dtype=bool)
+        masks = logic.mask(self.node.taken), logic.mask(self.units)
+        return logic.binding(*masks, self.node.room)[self.units]
+
+    @property
+    def ruled(self) -> bool:
+        """Whether the logic forbids some of the node's subsets."""
+        if not self.price.rules.logic:
+            return False
+        found = self.implied()
+        return found is None or bool(np.any(found) or (self.room and self.binding.any()))
 
     def by_column(self, flags: Mask) -> Mask:
         """One flag for each free unit, repeated for each of its columns."""

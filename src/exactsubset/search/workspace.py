@@ -38,6 +38,8 @@ class Workspace:
         self.root_frame = self._make_root_frame(columns)
         self.position = np.full(len(self.rules.unit_of), -1)
         self.position[columns] = np.arange(len(columns))
+        # Units that are allowed but have no column in any node. A rule may still require one.
+        self.hollow = ~self.rules.logic.mask(np.append(self.root_frame.units, self.rules.excluded))
         self._frames: dict[bytes, Frame] = {}
         self._lock = threading.Lock()
         self.dependences: Dependences = establish_dependences(

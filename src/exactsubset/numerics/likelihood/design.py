@@ -4,11 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
 from scipy.special import xlogy
 
 from exactsubset.numerics.likelihood import binomial, newton, poisson
-from exactsubset.numerics.likelihood.passes import CONSTANT, FURTHEST_MOVE, OFFSET, WEIGHT, Data, Y
+from exactsubset.numerics.likelihood.passes import CONSTANT, OFFSET, WEIGHT, Data, Y
 from exactsubset.numerics.simd import aligned, padded
 from exactsubset.problem import Floats, Indices, Problem
 from exactsubset.problem.centring import blocks, lengths_of
@@ -16,6 +15,8 @@ from exactsubset.problem.losses import LOSSES
 
 CEILING = 1 + 1e-9  # no start need be worse than the empty model
 SLACK = 100 * newton.PERFECT
+MOST_FITTED = 200  # columns, for a bound from the fit of all that a node has
+LOOSENESS = 0.03  # how closely such a bound is sought, as a share of its distance from the cutoff
 _AGREED = 1e-9
 
 
@@ -57,7 +58,10 @@ class Design:
         if not two_classes:
             rows[Y, :n], rows[CONSTANT, :n] = problem.y, xlogy(problem.y, problem.y) - problem.y
         self.level = _first_level(problem, weights, offset) if len(self.shared) else 0.0
-        rows[OFFSET, :n], rows[WEIGHT, :n] = self.turns * (offset + self.level), weights / weights.sum()
+        rows[OFFSET, :n], rows[WEIGHT, :n] = (
+            self.turns * (offset + self.level),
+            weights / weights.sum(),
+        )
         highest = (binomial if two_classes else poisson).HIGHEST_MEAN
         self.data: Data = columns, rows, np.zeros(p + 1), highest
         if len(self.shared):
@@ -74,45 +78,19 @@ class Design:
     def live(self, columns: Indices) -> Indices:
         return np.concatenate([self.shared, columns])
 
-    def fit(self, columns: Indices, start: Floats | None = None, cutoff: float = math.inf) -> Fitted:
-        """To the last digits, or until the bound reaches the cutoff. `start` covers all columns."""
-        live = self.live(columns)
-        return fit_live(self.data, live, None if start is None else start[live], cutoff)
+    def fit(self, columns: Indices, cutoff: float = math.inf, enough: float = 0.0) -> Fitted:
+        """To the last digits, or until the bound reaches the cutoff, or to about `enough`."""
+        if enough:
+            return fit_live(self.data, self.live(columns), None, 2.0, enough / 4)
+        return fit_live(self.data, self.live(columns), None, cutoff)
 
-    def fit_carefully(self, columns: Indices, cutoff: float = math.inf) -> Fitted:
-        """Columns too near dependent for Newton's method are replaced by an orthogonal basis.
+    def residuals(self, means: Floats) -> Floats:
+        rows = self.data[1]
+        return np.asarray(rows[WEIGHT] * (rows[Y] - means))
 
-        The basis is orthogonal under the last weights, which also mends a column with a far outlier.
-        """
-        best = self.fit(columns, cutoff=cutoff)
-        live, (matrix, rows, ridge, highest) = best.live, self.data
-        if self.problem.rho or not 0 < len(live) <= len(self.turns):
-            return best
-        weights = np.ones(self.length)
-        for _ in range(4):
-            if best.agreed or best.bound >= cutoff:
-                break
-            triangle = qr(matrix[live].T * np.sqrt(weights)[:, None], mode="r")[0][: len(live)]
-            if not triangle.diagonal().all():
-                break
-            basis = aligned(len(live), self.length)
-            basis[:] = solve_triangular(triangle, matrix[live], trans="T")
-            sizes = lengths_of(basis) / math.sqrt(self.length)
-            basis /= sizes[:, None]
-            start, places = sizes * (triangle @ best.coef), np.arange(len(live))
-            other = fit_live((basis, rows, ridge, highest), places, start, cutoff)
-            other = other._replace(live=live, coef=solve_triangular(triangle, other.coef / sizes))
-            if not (other.bound > best.bound and self._is_orthogonal(live, other.means)):
-                other = other._replace(bound=best.bound, means=best.means)
-            best = other._replace(ticks=best.ticks + 4 * other.ticks)
-            weights = other.variances + 1e-40 * other.variances.max(initial=1e-200)
-        return best
-
-    def _is_orthogonal(self, live: Indices, means: Floats) -> bool:
-        matrix, rows = self.data[:2]
-        residuals = rows[WEIGHT] * (rows[Y] - means)
-        reach = math.sqrt(self.length) * float(np.linalg.norm(residuals))
-        return bool((np.abs(matrix[live] @ residuals) <= 0.5 * FURTHEST_MOVE * reach).all())
+    def products(self, vector: Floats, live: Indices) -> Floats:
+        matrix = self.data[0]
+        return matrix[live] @ vector if 4 * len(live) < len(matrix) else (matrix @ vector)[live]
 
     def restore(self, fitted: Fitted) -> tuple[Floats, float]:
         """A coefficient for each column of X, and the intercept of the centred columns."""
@@ -123,17 +101,23 @@ class Design:
     def objective(self, columns: Indices, coef: Floats, level: float) -> float:
         """½·deviance + ½ρ‖β‖², from X itself, with the intercept of the centred columns."""
         problem = self.problem
-        eta = problem.X[:, columns] @ coef + level + (0.0 if problem.offset is None else problem.offset)
+        eta = (
+            problem.X[:, columns] @ coef
+            + level
+            + (0.0 if problem.offset is None else problem.offset)
+        )
         ridge = float(np.square(math.sqrt(problem.rho) * coef).sum())
         return 0.5 * (LOSSES[problem.family].deviance(problem.y, eta, problem.weights) + ridge)
 
 
-def fit_live(data: Data, live: Indices, start: Floats | None, cutoff: float) -> Fitted:
+def fit_live(
+    data: Data, live: Indices, start: Floats | None, cutoff: float, looseness: float = 0.0
+) -> Fitted:
     length, width = data[0].shape[1], max(len(live), 1)
     work, point = newton.make_work(length, width), newton.make_point(length, width)
     coef = point[1][newton.COEF, : len(live)]
     coef[:] = 0.0 if start is None else start
-    value, bound = newton.fit(data, work, live, point, cutoff, 0.0, CEILING)
+    value, bound = newton.fit(data, work, live, point, cutoff, looseness, CEILING)
     means, variances = point[2]
     return Fitted(live, coef, max(value, 0.0), bound, means, variances, work[-1][0] + 15_000)
 

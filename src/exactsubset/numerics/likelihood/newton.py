@@ -133,7 +133,7 @@ def dual_bound(
 
 @hot_subroutine
 def _retire_runaways(data: Data, work: Work, live: Indices, variances: Floats, most: float) -> int:
-    """Take rows that are running off out of H and the gradient. −1 if that loses more than `most`."""
+    """Take rows that run off out of H and the gradient. −1 if that loses more than `most`."""
     (columns, rows, _, _), (long, short, hessian, _, _) = data, work
     means, dual, entries, count = long[FITTED], long[DUAL], short[PRODUCTS], len(live)
     ys, weights, lost, found = rows[Y], rows[WEIGHT], 0.0, 0

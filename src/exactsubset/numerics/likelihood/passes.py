@@ -7,7 +7,7 @@ column's ridge; and the highest mean there can be. Rows are padded to whole vect
 
 import math
 
-from exactsubset.numerics.compiling import hot_subroutine
+from exactsubset.numerics.compiling import hot_subroutine, kernel
 from exactsubset.numerics.lapack import add_row_products
 from exactsubset.numerics.likelihood import binomial, poisson
 from exactsubset.numerics.simd import (
@@ -137,7 +137,7 @@ def curve(data: Data, live: Indices, variances: Floats, block: Floats, hessian: 
     return lane_sum(total)
 
 
-@hot_subroutine
+@kernel(DATA, "f8[::1]", allocates=False)
 def dual_value(data: Data, means: Floats) -> float:
     """E(u), less its rounding error, for means that are in range."""
     _, rows, _, highest = data

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from exactsubset.numerics.precise import Fit
+from exactsubset.numerics.signs import fit_squares
 from exactsubset.problem import Indices, Problem
 from exactsubset.search.family import Evaluation, Family, Solution, Units
+from exactsubset.search.frame import Frame
 from exactsubset.search.incumbents import Incumbents
 from exactsubset.search.limits import Limits
 from exactsubset.search.local import fill
@@ -30,6 +32,8 @@ class LeastSquares(Family):
         return SquaresVisit(self, LADDER, ledger, node)
 
     def evaluate(self, units: Units, accuracy: float) -> Evaluation:
+        if self.rules.signs is not None:
+            return self.examine(units)[0]
         columns = self.rules.columns_of(units)
         fit = fit_by_gram(self, columns)
         if fit is not None and fit.error <= accuracy * fit.value and self.data.y_length:
@@ -38,13 +42,16 @@ class LeastSquares(Family):
 
     def examine(self, units: Units) -> tuple[Evaluation, float, int]:
         columns = self.rules.columns_of(units)
-        fit = self.precise.fit(columns, often=len(self.data.y) * len(self.position) ** 2 < 1e7)
+        fit = self._fit_precisely(columns)
         ticks = 200_000 + 2 * len(self.data.y) * len(columns) ** 2
         return self._evaluation(units, columns, fit, self.scale), fit.bound / self.scale, ticks
 
     def solve(self, units: Units) -> Solution:
         columns, coef = self.rules.columns_of(units), np.zeros(len(self.position))
-        fit = refine(self, columns, fit_by_gram(self, columns))
+        if self.rules.signs is None:
+            fit = refine(self, columns, fit_by_gram(self, columns))
+        else:
+            fit = self._fit_precisely(columns)
         coef[columns] = fit.coef
         evaluation = self._evaluation(units, columns, fit, 1.0)
         return Solution(coef, self.problem.intercept_of(coef), evaluation)
@@ -55,7 +62,19 @@ class LeastSquares(Family):
         return heuristics.improve(self, incumbents, start, rounds, seed)
 
     def grow(self, units: Units, size: int) -> list[int]:
-        return fill(heuristics.promising_frame(self, units, size), self.rules, units, size).units
+        return fill(self.promising(units, size), self.rules, units, size).units
+
+    def promising(self, units: Units, size: int) -> Frame:
+        return heuristics.promising_frame(self, units, size)
+
+    def bound_signed(self, columns: Indices) -> tuple[float, float]:
+        plain = self.precise.fit(columns, often=True).objective
+        return plain / self.scale, self._fit_precisely(columns).bound / self.scale
+
+    def fit_ticks(self, n_columns: int) -> int:
+        if self.rules.signs is None:
+            return 50_000 + 20 * n_columns**2
+        return 400_000 + 4 * len(self.data.y) * n_columns + 20 * n_columns**3
 
     def earliest_tie(self, units: Units) -> Units:
         if self.root_frame.gram is None or not self.root_frame.single:
@@ -70,7 +89,14 @@ class LeastSquares(Family):
         ticks: float,
         report: Callable[[], None],
     ) -> None:
-        joint.search_jointly(self, trees, limits, ticks, report)
+        if self.rules.plain:
+            joint.search_jointly(self, trees, limits, ticks, report)
+
+    def _fit_precisely(self, columns: Indices) -> Fit:
+        work, signs = len(self.data.y) * len(self.position) ** 2, self.rules.signs
+        if signs is None:
+            return self.precise.fit(columns, often=work < 1e7)
+        return fit_squares(self.precise, columns, signs, often=work < 1e9)
 
     def _evaluation(self, units: Units, columns: Indices, fit: Fit, scale: float) -> Evaluation:
         evaluation = self.describe(units, columns, fit.kept, fit.objective / scale)

@@ -74,6 +74,11 @@ class SquaresVisit(Visit):
             return Plan(math.inf, partial(finishing.branch_by_correlation, self))
         return Plan(self.enumeration_work, partial(finishing.search_subtree, self))
 
+    def promise(self) -> Floats:
+        if self.subtree is not None:
+            return self.subtree.losses if self.subtree.bounded else self.subtree.gains
+        return np.add.reduceat(self.frame.correlations[self.node.free] ** 2, self.starts[:-1])
+
     def make_subtree(self) -> Subtree:
         basis, price = self.basis, self.price
         positions = np.concatenate([basis.positions[: basis.rank], self.node.free])

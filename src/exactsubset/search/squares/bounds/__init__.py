@@ -1,7 +1,8 @@
 """The ladder of least squares, in the order in which a node climbs it."""
 
+from exactsubset.search.ruling import Dominance, Signs
 from exactsubset.search.squares.bounds.dcl import Certificate, Dcl
-from exactsubset.search.squares.bounds.dependence import Dominance, Duplicates, NearDependence
+from exactsubset.search.squares.bounds.dependence import Duplicates, NearDependence
 from exactsubset.search.squares.bounds.last_unit import LastUnit
 from exactsubset.search.squares.bounds.ridge import DenseRidge
 from exactsubset.search.squares.bounds.rss import Projection, Rss
@@ -18,5 +19,6 @@ LADDER = (
     Projection(),
     NearDependence(),
     Rss(),
+    Signs(),
     Dcl(),
 )

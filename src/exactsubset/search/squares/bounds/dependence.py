@@ -11,7 +11,6 @@ import numpy as np
 
 from exactsubset.numerics.precise import CHAIN_WIDENING
 from exactsubset.problem import Indices
-from exactsubset.search.basis import only_ties
 from exactsubset.search.near_dependence import find_twins, flag_dependent
 from exactsubset.search.squares.bounds.last_unit import scan_last_unit
 from exactsubset.search.squares.finishing import branch_by_correlation
@@ -28,7 +27,7 @@ class Duplicates(Bound[SquaresVisit]):
 
     def applies(self, visit: SquaresVisit) -> bool:
         dense = visit.new_frame and visit.frame.gram is not None
-        return dense and not (visit.family.problem.rho or visit.price.padded)
+        return dense and visit.price.skips_ties and not visit.family.problem.rho
 
     def apply(self, visit: SquaresVisit) -> None:
         frame, free, costs = visit.frame, visit.node.free, visit.costs
@@ -50,17 +49,6 @@ class Duplicates(Bound[SquaresVisit]):
             visit.move_to(replace(node, spanned=spanned))
 
 
-class Dominance(Bound[SquaresVisit]):
-    """Close a node each of whose subsets spans the same space as one that is no dearer."""
-
-    def applies(self, visit: SquaresVisit) -> bool:
-        return bool(visit.family.dependences) and not visit.price.padded
-
-    def apply(self, visit: SquaresVisit) -> None:
-        if visit.basis.redundant or only_ties(visit):
-            visit.close()
-
-
 class NearDependence(Bound[SquaresVisit]):
     """For a node whose forced columns are too near dependent to be projected out."""
 
@@ -71,7 +59,7 @@ class NearDependence(Bound[SquaresVisit]):
         small = len(visit.node.positions) <= MOST_INVERTED
         if small and not visit.is_leaf and visit.may_be_invertible:
             bound_precisely(visit)
-        if visit.over:
+        if visit.over or visit.ruled:
             return
         if visit.room <= 1 or visit.is_leaf:
             scan_last_unit(visit)
@@ -86,7 +74,9 @@ def remove_redundant(visit: SquaresVisit) -> bool:
     suspects, spanned = np.zeros(len(columns), dtype=np.bool_), node.spanned
     flag_dependent(frame.gram, node.positions, node.n_forced, visit.starts, visit.shift, suspects)
     live, units = np.ones(len(columns), dtype=bool), frame.units[node.positions]
-    for index in np.flatnonzero(suspects if not visit.family.problem.rho else ()):
+    for index in np.flatnonzero(
+        suspects if visit.price.rules.plain and not visit.family.problem.rho else ()
+    ):
         before = live[:index] & (
             (np.arange(index) < node.n_forced) | (units[:index] == units[index])
         )

@@ -12,7 +12,8 @@ from exactsubset.search.visit import Bound
 
 class LastUnit(Bound[SquaresVisit]):
     def applies(self, visit: SquaresVisit) -> bool:
-        return visit.frame.gram is None and (visit.room <= 1 or not len(visit.units))
+        last = visit.room <= 1 or not len(visit.units)
+        return visit.frame.gram is None and last and not visit.ruled
 
     def apply(self, visit: SquaresVisit) -> None:
         scan_last_unit(visit)

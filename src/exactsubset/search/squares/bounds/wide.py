@@ -7,7 +7,7 @@ import numpy as np
 
 from exactsubset.problem import Floats, Indices
 from exactsubset.relaxations.perspective import maximise_bound
-from exactsubset.search.charges import Charge
+from exactsubset.search.charges import worth
 from exactsubset.search.frame import ROUNDOFF, Frame, unit_starts
 from exactsubset.search.node import Sparse
 from exactsubset.search.squares.bounds.inequality import aim, segments
@@ -63,13 +63,6 @@ class DenseFrame(Bound[SquaresVisit]):
         )
         visit.move_to(moved)
         visit.new_frame = True
-
-
-def _worth(terms: Floats, charge: Charge, weights: Floats) -> float:
-    """About what the best of these units take off the bound."""
-    profits = terms - charge.slope * weights
-    count = min(len(terms), int(charge.capacity / weights.mean()) + 1 - (weights == 1).all())
-    return float(np.partition(profits, -count)[-count:].clip(0.0).sum()) if count else 0.0
 
 
 def _solve_wide(
@@ -133,7 +126,7 @@ def _solve_wide(
         )
         terms = terms_at(gradient)
         terms[0] = 0.0
-        missed = _worth(terms, charge, weights) - _worth(terms * working, charge, weights)
+        missed = worth(terms, charge, weights) - worth(terms * working, charge, weights)
         bound = 1 + 2 * solution.dual_value - missed
         if (
             missed <= (0.01 if visit.at_root else 0.2) * (charge.target - bound)

@@ -1,0 +1,1 @@
+"""Checking proofs for the logistic and Poisson losses."""

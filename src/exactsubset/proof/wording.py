@@ -1,0 +1,63 @@
+"""What a valid proof shows, in words."""
+
+from typing import TYPE_CHECKING
+
+from exactsubset.problem.criteria import CRITERIA
+from exactsubset.proof.header import Header
+
+if TYPE_CHECKING:
+    from exactsubset.proof.verification import Verification
+
+_LOSSES = {"binomial": "the logistic loss", "poisson": "the Poisson loss"}
+
+
+def describe(header: Header, outcome: "Verification", conventional: bool) -> str:
+    scope, criterion = _scope(header), header.criterion
+    if criterion is not None:
+        name = f"{CRITERIA[criterion.name]} (n = {criterion.n:g})"
+        reason = (
+            f"Valid: for {scope}, the proof shows only that no subset's {name} is better than "
+            f"{outcome.score_bound:.8g}; the subset's is {outcome.score:.8g}."
+        )
+        if outcome.optimal:
+            points = abs((outcome.score or 0.0) - (outcome.score_bound or 0.0))
+            reason = f"Valid: for {scope}, no subset has a better {name}, to within {points:.2g}."
+    elif outcome.optimal:
+        reason = f"Valid: the subset is optimal for {scope}, to within a gap of {outcome.gap:.2g}."
+    else:
+        reason = (
+            f"Valid: for {scope}, the proof shows only a lower bound of {outcome.lower_bound:.8g}; "
+            f"the subset's objective is {outcome.objective:.8g}, a gap of {outcome.gap:.2g}."
+        )
+    if outcome.slack:
+        reason += f" That allows an absolute slack of {outcome.slack:.2g} for the data's rounding."
+    if conventional:
+        reason += " Columns that are dependent to within rounding were taken as exactly dependent."
+        return reason
+    if header.family in _LOSSES:
+        return (
+            f"{reason} Each bound holds once no column is moved by more than 1e-12 of its length."
+        )
+    return f"{reason} No column was taken as dependent on others."
+
+
+def _scope(header: Header) -> str:
+    settings = ["any size" if header.k is None else f"k = {header.k}"]
+    if header.family in _LOSSES:
+        settings.insert(0, _LOSSES[header.family])
+    if header.intercept is not None:
+        settings.append("an intercept")
+    for name in ("rho", "penalty", "budget"):
+        if (value := getattr(header, name)) or (name == "budget" and value is not None):
+            settings.append(f"{name} = {value:g}")
+    if header.costs is not None:
+        settings.append("the proof's own costs")
+    if header.groups is not None:
+        settings.append(f"{len(set(header.groups))} groups")
+    for word, columns in (("included", header.include), ("excluded", header.exclude)):
+        if columns:
+            settings.append(f"{len(columns)} column{'s' * (len(columns) > 1)} {word}")
+    signs = sum(map(bool, header.signs or ()))
+    counts = ("requires", len(header.requires)), ("at most", len(header.at_most)), ("sign", signs)
+    settings += [f'{n} "{name}" rule{"s" * (n > 1)}' for name, n in counts if n]
+    return ", ".join(settings)

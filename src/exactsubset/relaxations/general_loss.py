@@ -1,0 +1,91 @@
+"""PWG for a general loss, as in equations (1) to (3) of Dong's note, by proximal Newton steps.
+
+Each step solves PWG for the loss's quadratic on a working set. Any coefficients give a dual point,
+and so a bound: a base less one term for each unit that is in.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from exactsubset.numerics.likelihood.design import Design
+from exactsubset.numerics.likelihood.passes import dual_value
+from exactsubset.numerics.likelihood.tangent import Tangent
+from exactsubset.problem import Floats, Indices
+from exactsubset.relaxations.perspective import maximise_bound
+
+_NEW_UNITS = 40  # let into the working set after each pass, at least
+_STEPS_A_PASS = 4
+_MOST_FLOPS = 2e9  # of one step, which no limit can cut short
+
+
+class Iterate(NamedTuple):
+    """Fits are shares of the design's scale."""
+
+    tangent: Tangent
+    z: Floats  # of each free unit
+    value: float  # the relaxation's objective there
+    base: float
+    terms: Floats  # of each free unit
+    ticks: float
+
+
+def split_bound(
+    design: Design, tangent: Tangent, columns: Indices, owners: Indices
+) -> tuple[float, Floats]:
+    """E(u), and the terms summed by owner, each moved to the safe side by its rounding error."""
+    reach = math.sqrt(design.length) * float(np.linalg.norm(tangent.residuals))
+    products = np.abs(design.products(tangent.residuals, columns))
+    products += (design.length + 16) * 2.0**-51 * reach
+    terms = (0.5 + 1e-12) * products**2 / np.maximum(design.data[2][columns], 1e-200)
+    base = dual_value(design.data, tangent.means) - 1e-13 if tangent.is_dual else -math.inf
+    return base, np.asarray(np.bincount(owners, terms, 1), dtype=np.float64)
+
+
+def iterate_pwg(
+    design: Design, columns: Indices, edges: Indices, start: Floats, weights: Floats,
+    capacity: float, slope: float = 0.0,
+) -> Iterator[Iterate]:  # fmt: skip
+    """One iterate for each pass over the columns, without end.
+
+    Unit u has the columns from `edges[u]` to `edges[u + 1]`. The first is the forced columns, and
+    the others have `weights`, as in `maximise_bound`.
+    """
+    widths = np.diff(edges)
+    owners, ridge = np.repeat(np.arange(len(widths)), widths), design.data[2][columns]
+    coef, z, value = start.copy(), np.zeros(len(widths)), math.inf
+    tangent, loads = Tangent(design, columns, coef), np.append(1.0, weights)
+    terms = split_bound(design, tangent, columns, owners)[1]
+    while True:
+        working = np.bincount(owners, coef != 0, len(widths)) > 0
+        demand = np.where(working, -1.0, terms / loads)
+        count = min(max(_NEW_UNITS, int(working.sum()) // 2), len(demand))
+        working[np.argpartition(-demand, count - 1)[:count]] = working[0] = True
+        inside, ticks = np.flatnonzero(working[owners]), len(columns) * (design.length / 3 + 20)
+        for _ in range(_STEPS_A_PASS):
+            model = tangent.quadratic(columns[inside])
+            solved = maximise_bound(
+                model.gram, model.correlations, np.maximum(model.ridge, 1e-300), capacity,
+                coef[inside] * model.factors, weights=loads[working][1:], slope=slope,
+                starts=np.append(0, np.cumsum(widths[working])), n_forced=1,
+                most_flops=_MOST_FLOPS,
+            )  # fmt: skip
+            ticks += solved.flops / 8 + design.length * len(inside) * (2 + len(inside) / 30) + 1e5
+            goal, goal_z = np.zeros(len(coef)), np.zeros(len(z))
+            goal[inside], goal_z[working] = solved.coef / model.factors, solved.z
+            before, goal_z[0] = value, 1.0
+            for share in 0.5 ** np.arange(12):  # the objective is convex in both at once
+                trial, trial_z = coef + share * (goal - coef), z + share * (goal_z - z)
+                moved, used = Tangent(design, columns, trial), trial != 0
+                penalty = ridge[used] * trial[used] ** 2 / np.maximum(trial_z[owners[used]], 1e-200)
+                reached = moved.loss + 0.5 * penalty.sum() + slope * float(weights @ trial_z[1:])
+                ticks += moved.ticks
+                if reached <= value * (1 + 1e-13):
+                    coef, z, tangent, value = trial, trial_z, moved, reached
+                    break
+            if before - value <= 1e-3 * value:
+                break
+        base, terms = split_bound(design, tangent, columns, owners)
+        yield Iterate(tangent, z[1:], value, base - terms[0], terms[1:], ticks)

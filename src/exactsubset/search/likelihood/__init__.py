@@ -1,0 +1,1 @@
+"""Logistic and Poisson regression, as the tree sees them."""

@@ -1,0 +1,89 @@
+"""The families that are fitted by Newton's method. Fits are shares of the empty model's."""
+
+from collections.abc import Callable, Iterable
+
+from exactsubset.numerics.likelihood.careful import fit_subset, independent
+from exactsubset.numerics.likelihood.design import SLACK, Design, Fitted
+from exactsubset.problem import Floats, Indices, Problem
+from exactsubset.search.family import Evaluation, Family, Solution, Units
+from exactsubset.search.frame import Frame
+from exactsubset.search.incumbents import Incumbents
+from exactsubset.search.likelihood import heuristics
+from exactsubset.search.likelihood.ridge import Ridge
+from exactsubset.search.likelihood.separation import separating_columns
+from exactsubset.search.likelihood.visit import LikelihoodVisit
+from exactsubset.search.local import fill
+from exactsubset.search.node import Node
+from exactsubset.search.ruling import Dominance, Signs
+from exactsubset.search.visit import Ledger, Visit
+
+LADDER = Dominance(), Ridge(), Signs()
+
+
+class Likelihood(Family):
+    def __init__(self, problem: Problem, should_stop: Callable[[], bool]) -> None:
+        super().__init__(problem, should_stop)
+        self.design = Design(problem)
+        self.scale = self.design.scale
+
+    def visit(self, ledger: Ledger, node: Node) -> Visit:
+        return LikelihoodVisit(self, LADDER, ledger, node)
+
+    def evaluate(self, units: Units, accuracy: float) -> Evaluation:
+        if self.rules.signs is not None:
+            return self.examine(units)[0]
+        columns = self.rules.columns_of(units)
+        kept = independent(self.design, self.precise, columns)
+        return _with_slack(
+            self.describe(units, columns, kept, self.design.fit(columns[kept]).value)
+        )
+
+    def examine(self, units: Units) -> tuple[Evaluation, float, int]:
+        columns = self.rules.columns_of(units)
+        fit, below = fit_subset(self.design, self.precise, columns)
+        # In a basis of its own, the fit may be closer than coefficients can be stored.
+        value = self.design.objective(columns, *self._restore(fit, columns)) / self.scale
+        return self._evaluation(units, columns, value), max(below.bound, 0.0), int(2 * fit.ticks)
+
+    def solve(self, units: Units) -> Solution:
+        columns, design = self.rules.columns_of(units), self.design
+        fit = fit_subset(design, self.precise, columns)[0]
+        coef, level = design.restore(fit)
+        objective = design.objective(columns, coef[columns], level)
+        shares = self._evaluation(units, columns, objective / self.scale)
+        evaluation = shares._replace(fit=objective, slack=shares.slack * self.scale)
+        intercept = level + self.problem.intercept_of(coef)
+        return Solution(coef, intercept, evaluation, separating_columns(design, fit))
+
+    def improve(
+        self, incumbents: Incumbents, start: Iterable[int], rounds: int, seed: int = 0
+    ) -> int:
+        return heuristics.improve(self, incumbents, start, rounds, seed)
+
+    def grow(self, units: Units, size: int) -> list[int]:
+        frame, total, _ = heuristics.model_near(self, units, size)
+        return fill(frame, self.rules, units, size, total=total).units
+
+    def promising(self, units: Units, size: int) -> Frame:
+        return heuristics.model_near(self, units, size)[0]
+
+    def bound_signed(self, columns: Indices) -> tuple[float, float]:
+        below = fit_subset(self.design, self.precise, columns)[1]
+        return self.design.fit(columns).value, below.bound
+
+    def fit_ticks(self, n_columns: int) -> int:
+        ticks = 60_000 + self.design.length * (n_columns + 12) ** 2 // 5
+        return ticks * (1 if self.rules.signs is None else 5)
+
+    def _restore(self, fit: Fitted, columns: Indices) -> tuple[Floats, float]:
+        coef, level = self.design.restore(fit)
+        return coef[columns], level
+
+    def _evaluation(self, units: Units, columns: Indices, value: float) -> Evaluation:
+        kept = independent(self.design, self.precise, columns)
+        return _with_slack(self.describe(units, columns, kept, value))
+
+
+def _with_slack(evaluation: Evaluation) -> Evaluation:
+    """An infimum of 0 is never reached, so a fit this near it counts as perfect."""
+    return evaluation._replace(slack=SLACK if evaluation.fit <= SLACK else 0.0)

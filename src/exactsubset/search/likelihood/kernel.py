@@ -1,0 +1,181 @@
+"""The compiled search of a logistic or Poisson subtree, depth first and "in" before "out".
+
+A node with a unit in has its parent's columns, and so its fit. One with a unit out is first tried
+on a dual point moved from the parent's, and is fitted only if that falls short. Branching on the
+unit that is dearest to drop makes the staircase of least squares.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactsubset.numerics.compiling import ZERO, hot_subroutine, kernel
+from exactsubset.numerics.likelihood.dropping import wald
+from exactsubset.numerics.likelihood.levels import (
+    FREE,
+    IN,
+    LAYOUT,
+    OUT,
+    STACK,
+    Layout,
+    Stack,
+    bound_dropped,
+    fit_level,
+    fit_of,
+    fit_subset,
+    span_of,
+)
+from exactsubset.numerics.likelihood.newton import WORK, Work
+from exactsubset.numerics.likelihood.passes import DATA, Data
+from exactsubset.problem import Floats, Indices
+from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED, SCANNED
+
+# The cutoffs by further units and rank; each unit's cost and rank; the penalty, the budget that is
+# left, the room, and the rank that any unit adds.
+Prices = tuple[Floats, Floats, float, float, int, int]
+COST, RANK = range(2)
+# For each depth: of `steps`, and of `numbers`.
+UNIT, LEVEL, CHOSEN, N_FREE = range(4)
+BOUND, OWN_BOUND, SPEND, GAINED = range(4)
+DEPTH, AT_LEAF = range(2)
+FINISHED, PAUSED, SUSPECTS, OPEN = range(4)
+
+_SEPARATED = 1e6  # a variance inflated by this much is of a column that others can stand in for
+
+
+@hot_subroutine
+def _cutoff(prices: Prices, chosen: int, rank: float, spend: float) -> float:
+    table, _, penalty, budget, room, _ = prices
+    if chosen > room or spend > budget:
+        return -math.inf
+    return table[min(chosen, len(table) - 1), min(int(rank), table.shape[1] - 1)] - penalty * spend
+
+
+@hot_subroutine
+def _score(
+    work: Work, layout: Layout, stack: Stack, level: int, gap: float, scores: Floats
+) -> None:
+    """What dropping each free unit should lose."""
+    (_, _, _, sides), (_, _, _, _, _, roots), (live, point) = layout, stack, fit_of(stack, level)
+    for unit in range(len(sides)):
+        if sides[unit] == FREE:
+            first, end = span_of(layout, stack, level, unit)
+            loss = wald(work, point, roots[level], len(live), first, end)
+            scores[unit] = loss if loss >= 0.0 else 0.0
+
+
+@hot_subroutine
+def _scan(
+    data: Data, work: Work, layout: Layout, stack: Stack, prices: Prices, steps: Indices,
+    numbers: Floats, suspects: Floats,
+) -> int:  # fmt: skip
+    """Fit the node's subsets with no more unit and with one. Count those that may win."""
+    (_, _, _, sides), (_, units, _, _, _, _), count = layout, prices, 0
+    for unit in range(-1, len(sides)):
+        chosen, rank, spend = steps[CHOSEN], numbers[GAINED], numbers[SPEND]
+        if unit >= 0:
+            chosen, rank, spend = chosen + 1, rank + units[RANK, unit], spend + units[COST, unit]
+        cutoff = _cutoff(prices, chosen, rank, spend)
+        if unit < 0 or (sides[unit] == FREE and numbers[BOUND] < cutoff):
+            _, bound = fit_subset(data, work, layout, stack, steps[LEVEL], unit, cutoff)
+            if not bound >= cutoff:
+                suspects[count, 0], suspects[count, 1], count = unit, bound, count + 1
+    return count
+
+
+@hot_subroutine
+def _is_worth_a_scan(
+    layout: Layout, prices: Prices, steps: Indices, numbers: Floats, backward: bool
+) -> bool:
+    """Whether no subset with two more units can win, and fitting the others is the cheaper way."""
+    (fixed, _, starts, sides), (_, _, _, _, _, least_rank) = layout, prices
+    chosen, rank, spend = steps[CHOSEN], numbers[GAINED], numbers[SPEND]
+    if steps[N_FREE] == 0 or not backward:
+        return True
+    if numbers[BOUND] >= _cutoff(prices, chosen + 1, rank + least_rank, spend):
+        return True
+    if numbers[BOUND] < _cutoff(prices, chosen + 2, rank + 2 * least_rank, spend):
+        return False
+    forced, free = len(fixed) + 12.0, 0.0
+    for unit in range(len(sides)):
+        forced += (sides[unit] == IN) * (starts[unit + 1] - starts[unit])
+        free += (sides[unit] == FREE) * (starts[unit + 1] - starts[unit])
+    return steps[N_FREE] * forced * forced < 4.0 * (forced + free) ** 2
+
+
+@hot_subroutine
+def _descend(prices: Prices, steps: Indices, numbers: Floats, depth: int, side: int) -> None:
+    """Fill in a depth from the one before, whose unit takes this side."""
+    (_, units, _, _, _, _), unit, taken = prices, steps[depth - 1, UNIT], side == IN
+    for j in range(4):
+        steps[depth, j], numbers[depth, j] = steps[depth - 1, j], numbers[depth - 1, j]
+    steps[depth, CHOSEN] += taken
+    steps[depth, N_FREE] -= 1
+    numbers[depth, SPEND] += taken * units[COST, unit]
+    numbers[depth, GAINED] += taken * units[RANK, unit]
+
+
+@kernel(
+    DATA, WORK, LAYOUT, STACK, "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, i8, i8))",
+    "Tuple((i8[::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])), b1, u2[::1], f8, b1",
+    allocates=False,
+)  # fmt: skip
+def search(
+    data: Data, work: Work, layout: Layout, stack: Stack, prices: Prices,
+    state: tuple[Indices, Indices, Floats, Floats, Floats], backward: bool,
+    tokens: NDArray[np.uint16], most_ticks: float, leaving: bool,
+) -> tuple[int, int, int]:  # fmt: skip
+    """Go on until the caller is needed. Returns why, the tokens written, and the suspects.
+
+    When `leaving`, it stops at each open node. Without `backward`, the root has room for one unit.
+    """
+    (_, _, _, sides), (_, _, _, _, ticks) = layout, work
+    (counters, steps, numbers, scores, suspects), count = state, 0
+    while True:
+        depth = counters[DEPTH]
+        if counters[AT_LEAF]:
+            while depth > 0 and sides[steps[depth - 1, UNIT]] == OUT:
+                sides[steps[depth - 1, UNIT]], depth = FREE, depth - 1
+            if depth == 0:
+                return FINISHED, count, 0
+            sides[steps[depth - 1, UNIT]], counters[DEPTH], counters[AT_LEAF] = OUT, depth, 0
+            _descend(prices, steps, numbers, depth, ZERO + OUT)
+        if count == len(tokens) or (ticks[0] >= most_ticks and not leaving):
+            return PAUSED, count, 0
+        here, known, ticks[0] = steps[depth], numbers[depth], ticks[0] + 50.0
+        cutoff = _cutoff(prices, here[CHOSEN], known[GAINED], known[SPEND])
+        tokens[count], count, counters[AT_LEAF] = PRUNED, count + 1, 1
+        if known[BOUND] >= cutoff:
+            continue
+        if leaving:
+            tokens[count - 1] = DEFERRED
+            return OPEN, count, 0
+        level, dropped = here[LEVEL], steps[depth - 1, UNIT] if depth else -1
+        fitted = depth > 0 and sides[dropped] == IN
+        if depth and not fitted:
+            own = known[OWN_BOUND]
+            if bound_dropped(data, work, layout, stack, level, dropped, own, cutoff) >= cutoff:
+                continue
+        _, _, _, _, room, _ = prices
+        last = here[N_FREE] == 0 or here[CHOSEN] == room
+        if last or (not fitted and _is_worth_a_scan(layout, prices, here, known, backward)):
+            tokens[count - 1] = SCANNED
+            found = _scan(data, work, layout, stack, prices, here, known, suspects)
+            if found:
+                return SUSPECTS, count, found
+            continue
+        if not fitted:
+            level += 1
+            bound = fit_level(data, work, layout, stack, level, dropped, cutoff)
+            if bound >= cutoff:
+                continue
+            here[LEVEL], known[OWN_BOUND], known[BOUND] = level, bound, max(known[BOUND], bound)
+            _score(work, layout, stack, level, cutoff - known[BOUND], scores[level])
+        best = -1
+        for unit in range(len(sides)):
+            if sides[unit] == FREE and (best < 0 or scores[level, unit] > scores[level, best]):
+                best = unit
+        tokens[count - 1], here[UNIT], sides[best] = FIRST_BRANCH + best, best, IN
+        counters[DEPTH], counters[AT_LEAF] = depth + 1, 0
+        _descend(prices, steps, numbers, depth + 1, ZERO + IN)

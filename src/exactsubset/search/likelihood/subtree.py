@@ -1,0 +1,82 @@
+"""Handing a node to the compiled search, and taking back its suspects and its open nodes."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from exactsubset.numerics.likelihood.levels import FREE, IN, make_stack
+from exactsubset.problem import Floats, Indices
+from exactsubset.search.likelihood import kernel
+
+if TYPE_CHECKING:
+    from exactsubset.search.likelihood.visit import LikelihoodVisit
+
+_SLICE_TICKS = 2e7  # how long compiled code runs between looks at the clock
+_LEAST_TICKS = 2e7  # each node that is handed back has to be fitted from nothing
+_SLICE_TOKENS = 1 << 14
+
+
+def search_subtree(visit: "LikelihoodVisit") -> None:
+    """Search for a task's worth of work. What is then left becomes the node's children."""
+    ledger, design, node, price = visit.ledger, visit.family.design, visit.node, visit.price
+    columns, backward, n_units = visit.columns, visit.fits_backward, len(visit.units)
+    sides, (rank, ranks) = np.full(n_units, FREE), visit.ranks()
+    layout = design.live(columns[: node.n_forced]), columns[node.n_forced :], visit.starts, sides
+    stack, work = make_stack(design.length, len(layout[0]), visit.starts, backward)
+    depths = 2 + n_units * backward
+    counters, steps, numbers = (
+        np.zeros(2, np.int64),
+        np.zeros((depths, 4), np.int64),
+        np.zeros((depths, 4)),
+    )
+    steps[0, kernel.LEVEL], steps[0, kernel.N_FREE] = -1, n_units
+    suspects = np.empty((n_units + 1, 2))
+    state = counters, steps, numbers, np.empty((depths, n_units)), suspects
+    units, spent = np.array([visit.costs, ranks]), work[-1]
+    tokens, pieces = np.empty(_SLICE_TOKENS, dtype=np.uint16), list[np.ndarray]()
+    budget = ledger.ticks + max(ledger.tick_budget, _LEAST_TICKS)
+    visit.over, event, threshold = True, kernel.PAUSED, math.nan
+    ledger.nodes -= 1  # the kernel counts this node again
+    while event != kernel.FINISHED:
+        if threshold != visit.incumbents.close_cutoff:
+            threshold, table = visit.cutoffs(rank)
+            visit.count_closed(threshold)
+        spare = ledger.node_allowance - ledger.nodes
+        leaving = bool(pieces) and (ledger.ticks >= budget or spare <= 0 or ledger.should_stop())
+        prices = (
+            table,
+            units,
+            price.penalty,
+            price.budget - visit.spend,
+            visit.room,
+            price.least_rank,
+        )
+        event, count, n_suspects = kernel.search(
+            design.data, work, layout, stack, prices, state, backward,
+            tokens if leaving else tokens[: max(spare, 1)], _SLICE_TICKS, leaving,
+        )  # fmt: skip
+        ledger.nodes += 0 if leaving else count
+        ledger.ticks, spent[0] = ledger.ticks + int(spent[0]), 0.0
+        pieces.append(tokens[: count * (visit.tape is not None)].copy())
+        if event == kernel.SUSPECTS:
+            _settle(visit, visit.units[sides == IN].tolist(), suspects[:n_suspects])
+        elif event == kernel.OPEN:
+            _hand_back(visit, sides, numbers[counters[kernel.DEPTH]], rank)
+    if visit.tape is not None:
+        visit.tape.search(np.concatenate(pieces), backward)
+
+
+def _settle(visit: "LikelihoodVisit", taken: list[int], suspects: Floats) -> None:
+    for index, bound in suspects[np.argsort(suspects[:, 1], kind="stable")].tolist():
+        if visit.ledger.should_stop():
+            return visit.abandon()
+        visit.settle(taken if index < 0 else [*taken, visit.units[int(index)]], bound)
+
+
+def _hand_back(visit: "LikelihoodVisit", sides: Indices, known: Floats, rank: int) -> None:
+    node, price = visit.child(sides == IN, sides == FREE), visit.price
+    chosen, rank = len(node.taken) - len(price.rules.included), rank + int(known[kernel.GAINED])
+    merits = price.least_merits(known[kernel.BOUND], rank, chosen, price.spend(node.taken))
+    node.bounds = np.fmax(node.bounds, merits)
+    visit.children.append(node)

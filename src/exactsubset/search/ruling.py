@@ -1,0 +1,83 @@
+"""What the rules do to a node, whatever its family.
+
+The compiled searches know nothing of them. So the units that the logic ties together are decided
+first, and what is left below is a plain problem with fewer units.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from exactsubset.search.basis import basis_of, only_ties
+from exactsubset.search.visit import Bound, Plan, Visit
+
+_MOST_SIGNED = 100  # live columns
+_TELLING = 0.1  # signs are branched on while they close this share of the gap
+
+
+def follow_logic(visit: Visit) -> bool:
+    """Decide the units that the logic leaves no choice in, and say whether there were any."""
+    if not visit.price.rules.logic:
+        return False
+    if (implied := visit.implied()) is None:
+        visit.close()
+        return True
+    entering, leaving = implied
+    if not (entering.any() or leaving.any()):
+        return False
+    if visit.tape is not None:
+        visit.tape.implied(np.flatnonzero(entering), np.flatnonzero(leaving))
+    node = visit.child(entering[visit.units], ~(entering | leaving)[visit.units])
+    hollow = tuple(np.flatnonzero(entering & visit.ledger.family.hollow).tolist())
+    idle = tuple(unit for unit in node.idle if unit not in hollow)
+    visit.move_to(replace(node, taken=node.taken + hollow, room=node.room - len(hollow), idle=idle))
+    return True
+
+
+def plan_of(visit: Visit) -> Plan:
+    """The cheapest plan that keeps to the rules."""
+    if follow_logic(visit):
+        return Plan(0.0, (lambda: None) if visit.over else visit.defer)
+    if visit.is_leaf or not (binding := visit.binding).any():
+        return visit.cheapest_plan
+    logic, promise = visit.price.rules.logic, np.zeros(visit.price.rules.n_units)
+    promise[visit.units] = visit.promise()
+    np.maximum.at(promise, logic.parents, promise[logic.children])
+    return Plan(
+        0.0, partial(visit.branch, int(np.where(binding, promise[visit.units], -1).argmax()))
+    )
+
+
+class Dominance(Bound[Visit]):
+    """Close a node each of whose subsets spans the same space as one that is no dearer."""
+
+    def applies(self, visit: Visit) -> bool:
+        return bool(visit.ledger.family.dependences) and visit.price.skips_ties
+
+    def apply(self, visit: Visit) -> None:
+        if basis_of(visit).redundant or only_ties(visit):
+            visit.close()
+
+
+class Signs(Bound[Visit]):
+    """No subset fits better than all the node's columns do with the right signs."""
+
+    def applies(self, visit: Visit) -> bool:
+        family, signs = visit.ledger.family, visit.price.rules.signs
+        if signs is None or visit.is_leaf or not signs[visit.columns].any():
+            return False
+        return len(visit.columns) <= min(_MOST_SIGNED, len(family.data.y))
+
+    def apply(self, visit: Visit) -> None:
+        family, columns = visit.ledger.family, np.sort(visit.columns)
+        plain, signed = family.bound_signed(columns)
+        visit.ledger.ticks += 2 * family.fit_ticks(len(columns))
+        if visit.tape is not None:
+            visit.tape.signed()
+        visit.raise_fit(signed)
+        if visit.over or visit.is_leaf:
+            return
+        gap = visit.cutoffs(visit.least_rank)[1][0, 0] - plain
+        if signed - plain > _TELLING * gap:
+            visit.plans["signs"] = Plan(-2.0, partial(visit.branch, int(visit.promise().argmax())))
