@@ -48,7 +48,7 @@ def open_ties(visit: Visit) -> list[tuple[Indices, int, int]]:
     """For each set of ties: its free units' indices, how many are not in, and the spare's or −1."""
     found = []
     taken, places = set(visit.node.taken), None
-    for spare, members in () if visit.price.padded else visit.ledger.family.ties:
+    for spare, members in () if visit.incumbents.keeps_ties else visit.ledger.family.ties:
         places = places or {unit: index for index, unit in enumerate(visit.units.tolist())}
         missing = set(members.tolist()) - taken
         if spare in taken or spare in places:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from exactsubset.problem.price import Price
 from exactsubset.result import ROUNDING_GAP
 from exactsubset.search.family import Evaluation, Family, Units
+from exactsubset.search.settings import Margin
 
 # A subset displaces an earlier one only if it is better by this much, so ties keep their order.
 _TIE = 2e-14
@@ -22,12 +23,16 @@ class Incumbent(NamedTuple):
 
 @dataclass
 class Incumbents:
-    """The `capacity` best subsets, best first. With a `size`, all have exactly that many units."""
+    """The `capacity` best subsets, best first. With a `size`, all have exactly that many units.
+
+    With a `margin`, only those under the ceiling that it sets above the best one.
+    """
 
     price: Price
     capacity: int
     gap: float
     size: int | None = None
+    margin: Margin | None = None
     ranking: list[Incumbent] = field(default_factory=list)
 
     @property
@@ -35,9 +40,20 @@ class Incumbents:
         return self.ranking[0]
 
     @property
+    def keeps_ties(self) -> bool:
+        """Whether a subset must be found even if another spans the same space as cheaply."""
+        return self.capacity > 1
+
+    @property
+    def ceiling(self) -> float:
+        if self.margin is None or not self.ranking:
+            return math.inf
+        return self.best.merit * self.margin.factor + self.margin.addend
+
+    @property
     def threshold(self) -> float:
         """The merit that a subset must beat to enter the ranking."""
-        return self.ranking[-1].merit if len(self.ranking) == self.capacity else math.inf
+        return self.ranking[-1].merit if len(self.ranking) == self.capacity else self.ceiling
 
     @property
     def cutoff(self) -> float:
@@ -51,7 +67,7 @@ class Incumbents:
 
     def _cutoff(self, gap: float) -> float:
         if len(self.ranking) < self.capacity:
-            return math.inf
+            return self.ceiling
         last = self.ranking[-1]
         return last.merit - max(max(gap, 0.8 * ROUNDING_GAP) * last.merit, 0.9 * last.slack)
 
@@ -73,8 +89,9 @@ class Incumbents:
     def judge(self, family: Family, units: Units, evaluation: Evaluation) -> Incumbent:
         """The subset with its merit, and without its needless units where they would be charged."""
         price = self.price
-        if price.criterion is not None and price.criterion.counts_units:
-            # Its charge falls again near the full size, which a needless unit must not exploit.
+        # A window lists no redundant unit. The charge of extended BIC falls again near the full
+        # size, which such a unit must not exploit.
+        if self.margin or (price.criterion is not None and price.criterion.counts_units):
             units = family.essential(units, evaluation.rank)
         elif not (price.size_only or price.padded):
             units = tuple(unit for unit in units if unit not in evaluation.needless)
@@ -89,9 +106,11 @@ class Incumbents:
             return False
         others = [entry for entry in self.ranking if entry.units != candidate.units]
         place = bisect.bisect_right(others, tied, key=lambda entry: entry.merit)
-        if place >= self.capacity:
+        if place >= self.capacity or candidate.merit > self.ceiling:
             return False
         self.ranking = [*others[:place], candidate, *others[place : self.capacity - 1]]
+        while self.ranking[-1].merit > self.ceiling:
+            self.ranking.pop()
         return True
 
     def copy(self) -> "Incumbents":

@@ -3,10 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from exactsubset.problem import check_count, check_nonnegative
 from exactsubset.result import Progress
+
+
+class Margin(NamedTuple):
+    """A window holds the subsets whose merit is at most the best one's · factor + addend."""
+
+    factor: float
+    addend: float
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,7 @@ class Settings:
     cluster: Any = None  # a Dask client, or a scheduler's address
     callback: Callable[[Progress], object] | None = None
     only_bound: str | None = None  # for tests: "rss", "pwg", "dive" or "dcl" where it applies
+    margin: Margin | None = None  # rank only this window, of any size and with no redundant unit
 
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {

@@ -35,12 +35,14 @@ class Tree:
 
     def __init__(self, family: Family, problem: Problem, settings: Settings, n_trees: int) -> None:
         self.family, self.problem, self.settings = family, problem, settings
-        ranking = settings.n_best > 1
+        margin = settings.margin
+        ranking = settings.n_best > 1 and margin is None
         self.price = price = Price(problem, family.scale, padded=ranking)
         # Where more units cost nothing, a ranking would be of the best subset and its parts.
         one_size = ranking and (price.size_only or price.criterion is not None)
         size = len(problem.rules.included) + price.room if one_size else None
-        self.incumbents = Incumbents(price, settings.n_best, settings.gap, size)
+        margin = margin and margin._replace(addend=margin.addend / family.scale)
+        self.incumbents = Incumbents(price, settings.n_best, settings.gap, size, margin)
         self.writer = ProofWriter(problem, family.dependences.listed()) if settings.proof else None
         self.nodes = self.ticks = 0
         self.stopped_by: Status | None = None

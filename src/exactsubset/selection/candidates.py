@@ -73,12 +73,15 @@ class Candidates:
             extra = max(1, min(extra, typical, widest))
         return self.smallest + extra
 
-    def criterion(self, name: str, evaluate: Callable[[Units], Evaluation]) -> Criterion:
+    def criterion(
+        self, name: str, evaluate: Callable[[Units], Evaluation] | None = None
+    ) -> Criterion:
         """`evaluate` gives a subset's fit, which Cp needs of the model with every column."""
         prepared = self.prepared
         floor = perfect_fit(prepared.y, prepared.resolution[-1])
         misfit, n_parameters = prepared.total, int(prepared.intercept)
         if name == "cp" and self._n_columns < 2 * prepared.n_distinct:
+            assert evaluate is not None
             full = evaluate(tuple(sorted([*self.rules.included.tolist(), *self._free.tolist()])))
             if full.rank + prepared.intercept < prepared.n_distinct:
                 misfit, n_parameters = 2 * full.fit, full.rank + prepared.intercept

@@ -28,7 +28,7 @@ class Duplicates(Bound[SquaresVisit]):
 
     def applies(self, visit: SquaresVisit) -> bool:
         dense = visit.new_frame and visit.frame.gram is not None
-        return dense and not (visit.family.problem.rho or visit.price.padded)
+        return dense and not (visit.family.problem.rho or visit.incumbents.keeps_ties)
 
     def apply(self, visit: SquaresVisit) -> None:
         frame, free, costs = visit.frame, visit.node.free, visit.costs

@@ -1,0 +1,111 @@
+"""The price of doing without each chosen group: a search of the subsets that lack it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from exactsubset.insight.points import Points
+from exactsubset.result import Status
+from exactsubset.search.session import open_session
+from exactsubset.search.settings import Settings
+from exactsubset.selection import Selection, Specification
+from exactsubset.selection.sharing import OnDone, share_out
+
+
+@dataclass(frozen=True)
+class Omission:
+    """The best model without one group, beside the chosen model.
+
+    Attributes:
+        price: How many points worse it is; infinite if the rules force the group in.
+        price_bound: No model without the group is worse by less.
+        replaced_by, dropped: The groups that it gains, and the others that it loses.
+        effect: The standard deviation of the group's term in the chosen model, with the sign of a
+            single coefficient. For least squares it is a share of the target's.
+    """
+
+    unit: int
+    price: float
+    price_bound: float
+    replaced_by: tuple[int, ...]
+    dropped: tuple[int, ...]
+    proved: bool
+    effect: float
+
+
+@dataclass(frozen=True)
+class Importance:
+    """`score` is the chosen model's, and the dearest of `columns` is first."""
+
+    criterion: str
+    score: float
+    columns: tuple[Omission, ...]
+
+
+@dataclass(frozen=True)
+class _Study:
+    selection: Selection
+    points: Points
+    merit: float  # of the chosen model
+
+
+def find_importance(
+    selection: Selection,
+    specification: Specification,
+    settings: Settings,
+    on_done: OnDone | None = None,
+) -> tuple[Importance, bool]:
+    """The prices, and whether Ctrl-C left some of them out."""
+    points, model = Points(selection, specification), selection.model
+    rank = model.n_parameters - selection.prepared.intercept
+    merit = points.merit(selection.units, model.result.objective, rank)
+    study = _Study(selection, points, merit)
+    done, interrupted = share_out(_omit, study, len(selection.units), settings, on_done)
+    columns = tuple(sorted(done.values(), key=lambda omission: -omission.price))
+    return Importance(points.name, points.criterion.score(merit), columns), interrupted
+
+
+def _omit(study: _Study, position: int, settings: Settings) -> Omission:
+    selection, points = study.selection, study.points
+    chosen, rules = selection.units, selection.problem.rules
+    unit = chosen[position]
+    effect = _effect(selection, unit)
+    if unit in rules.included:
+        return Omission(unit, math.inf, math.inf, (), (), True, effect)
+    banned = rules.columns_of([*rules.excluded.tolist(), unit]).tolist()
+    problem = replace(points.specification, exclude=banned).problem(selection.prepared, rules.k)
+    # The whole problem's criterion: its constants would change with the groups on offer.
+    problem = replace(problem, criterion=points.criterion)
+    settings = replace(settings, gap=min(settings.gap, points.criterion.gap))
+    others = tuple(other for other in chosen if other not in problem.rules.excluded)
+    with open_session(problem, settings) as session:
+        (answer,) = session.solve([problem], [others])
+    if answer.result.status is Status.INTERRUPTED:
+        raise KeyboardInterrupt
+    fit, rank, *_ = answer.solution.evaluation
+    price = points.between(study.merit, points.merit(answer.units, fit, rank))
+    proved = answer.result.status is Status.OPTIMAL and selection.model.result.gap <= settings.gap
+    if proved:  # a tie, within the gap
+        price = max(price, 0.0)
+    return Omission(
+        unit=unit,
+        price=price,
+        price_bound=min(points.between(study.merit, answer.merit_bound), price),
+        replaced_by=tuple(other for other in answer.units if other not in chosen),
+        dropped=tuple(other for other in chosen if other not in (unit, *answer.units)),
+        proved=proved,
+        effect=effect,
+    )
+
+
+def _effect(selection: Selection, unit: int) -> float:
+    prepared, columns = selection.prepared, selection.problem.rules.columns_of([unit])
+    coef = selection.model.result.coef[columns]
+    term = prepared.X[:, columns] @ coef
+    if selection.family == "gaussian":  # which is weighted and centred already
+        spread = math.sqrt(term @ term / prepared.total) if prepared.total else 0.0
+    else:
+        term -= np.average(term, weights=prepared.weights)
+        spread = math.sqrt(np.average(term**2, weights=prepared.weights))
+    return math.copysign(spread, coef[0]) if len(coef) == 1 else spread
