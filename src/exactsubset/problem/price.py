@@ -33,7 +33,7 @@ class Price:
     def __init__(self, problem: Problem, scale: float, padded: bool = False) -> None:
         self.rules = rules = problem.rules
         self.criterion, self.padded = problem.criterion, padded
-        self.skips_ties = rules.plain and not padded
+        self.skips_needless = rules.plain and not padded
         # The rank that each unit adds, at least.
         self.least_rank = int(not padded and (rules.plain or problem.has_no_idle_units))
         self.penalty = min(problem.penalty / scale, 1e200)

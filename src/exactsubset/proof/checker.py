@@ -243,7 +243,7 @@ class Checker(ABC):
             needed = {*self.rules.unit_of[columns[kept]].tolist(), *self.rules.included}
             if (
                 len(needed) < len(units)
-                and price.skips_ties
+                and price.skips_needless
                 and not (price.size_only or self.precise.rho)
             ):
                 return np.inf  # the same fit comes cheaper, in another leaf

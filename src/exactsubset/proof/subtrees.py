@@ -134,7 +134,10 @@ class _Replay:
             (inverse,), self._back = _start(reduced.inverse, 1, size, width)
         work = np.empty(width, np.int64), np.empty((deepest + 1, deepest + 1)), np.empty((2, width))
         price, costs = claim.price, claim.costs(units)
-        cheapest, ranks = float(costs.min()) if len(costs) else 0.0, reduced.ranks - price.least_rank
+        cheapest, ranks = (
+            float(costs.min()) if len(costs) else 0.0,
+            reduced.ranks - price.least_rank,
+        )
         prices = (
             claim.cutoffs(node, reduced.rank) / reduced.scale,
             np.array([costs - cheapest, ranks, reduced.entangled], dtype=np.float64),

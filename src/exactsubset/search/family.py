@@ -96,8 +96,13 @@ class Family(Workspace, ABC):
             empty = not self.data.nonzero[self.rules.columns_of([unit])].any()
             if (spare or empty) and unit not in self.rules.included:
                 others = tuple(other for other in units if other != unit)
-                units = others if self.evaluate(others, 1.0).rank == rank else units
+                units = others if self._stands_in(others, units, rank) else units
         return units
+
+    def _stands_in(self, fewer: Units, units: Units, rank: int) -> bool:
+        if not self.rules.logic.allows(fewer) or (own := self.evaluate(fewer, 1.0)).rank != rank:
+            return False
+        return self.rules.signs is None or own.fit <= self.evaluate(units, 1.0).fit * (1 + 1e-12)
 
     def earliest_tie(self, units: Units) -> Units:
         """The subset reached by swapping columns for earlier ones that seem to fit as well."""

@@ -53,7 +53,7 @@ class Dominance(Bound[Visit]):
     """Close a node each of whose subsets spans the same space as one that is no dearer."""
 
     def applies(self, visit: Visit) -> bool:
-        return bool(visit.ledger.family.dependences) and visit.price.skips_ties
+        return bool(visit.ledger.family.dependences) and visit.price.skips_needless
 
     def apply(self, visit: Visit) -> None:
         if basis_of(visit).redundant or only_ties(visit):

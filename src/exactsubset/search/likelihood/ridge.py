@@ -30,7 +30,9 @@ class Ridge(Bound[LikelihoodVisit]):
         node, ledger, design, columns = visit.node, visit.ledger, visit.family.design, visit.columns
         rank, ranks = visit.ranks()
         charge, warm = charge_of(visit, rank, ranks), node.warmth.ridge_coef
-        start = warm.at(node.positions, len(visit.frame.columns)) if warm else np.zeros(len(columns))
+        start = (
+            warm.at(node.positions, len(visit.frame.columns)) if warm else np.zeros(len(columns))
+        )
         edges = np.append(0, node.n_forced + visit.starts)
         passes = iterate_pwg(design, columns, edges, start, *charge[:3])
         for now in islice(passes, _MOST_PASSES):
