@@ -53,7 +53,7 @@ def _cutoff(price: Price, sides: Indices, extra: int, more: int) -> float:
 
 
 @hot_subroutine
-def _list_columns(layout: Layout, extra: int, listed: Indices) -> Indices:
+def _list_columns(layout: Layout, extra: int, listed: Indices) -> int:
     """Those of the units that are in and the extra one, which may stand for all that are free."""
     (fixed, free, starts, sides), count = layout, 0
     for column in fixed:
@@ -62,7 +62,7 @@ def _list_columns(layout: Layout, extra: int, listed: Indices) -> Indices:
         if sides[unit] == IN or unit == extra or (extra == LARGER and sides[unit] == FREE):
             for j in range(starts[unit], starts[unit + 1]):
                 listed[count], count = free[j], count + 1
-    return listed[:count]
+    return count
 
 
 @hot_subroutine
@@ -70,7 +70,8 @@ def _checked_fit(
     data: Data, work: Work, layout: Layout, stack: Stack, level: int, extra: int, listed: Indices
 ) -> float:
     (long, _, _, _, _), (_, (_, _, rows)) = work, fit_of(stack, level)
-    return checked_bound(data, rows[MEAN], _list_columns(layout, extra, listed), long[RESIDUAL])
+    live = listed[: _list_columns(layout, extra, listed)]
+    return checked_bound(data, rows[MEAN], live, long[RESIDUAL])
 
 
 @hot_subroutine
@@ -91,7 +92,7 @@ def _is_pruned_quickly(
     data: Data, work: Work, layout: Layout, stack: Stack, level: int, dropped: int, own: float,
     cutoff: float, listed: Indices,
 ) -> bool:  # fmt: skip
-    (long, _, _, _, _), live = work, _list_columns(layout, LARGER, listed)
+    (long, _, _, _, _), live = work, listed[: _list_columns(layout, LARGER, listed)]
     proposed = bound_dropped(data, work, layout, stack, level, dropped, own, cutoff) >= cutoff
     return proposed and checked_bound(data, long[DUAL], live, long[RESIDUAL]) >= cutoff
 
