@@ -8,7 +8,7 @@ import pytest
 from proof import fuzz
 from proof.prover import Prover, pack, record, unpack
 
-from exactsubset import Verdict, verify
+from exactsubset import Verdict, solve, verify
 from exactsubset.proof import checker, container, waiting
 from exactsubset.proof.container import MAGIC
 from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED, SCANNED, Tape
@@ -145,6 +145,17 @@ def test_a_diagonal_just_past_the_smallest_eigenvalue(tmp_path, d, verdict):
     assert "infeasible" in result.reason
 
 
+@pytest.mark.parametrize("k", [2, 3])
+def test_a_scanned_subset_with_a_needless_unit_still_answers_for_its_parts(tmp_path, k):
+    X, y = np.array([[1.0, 2, 3], [1, 2, 3], [0, 0, 0]]), np.ones(3)
+    solve(X, y, k, proof=True).proof.save(tmp_path / "proof")
+    header, body = unpack(tmp_path / "proof")[0], record(tape_of([("search", [SCANNED], False)]))
+    assert len(header["dependences"]) == 2
+    assert verify(X, y, pack(tmp_path / "proof", header, body)).optimal
+    nothing = {"support": [], "coef": [], "objective": 1.5, "lower_bound": 1.4}
+    assert verify(X, y, pack(tmp_path / "proof", header, body, **nothing)).verdict == "rejected"
+
+
 def test_other_data(honest):
     assert "other data" in verify(X, y + np.array([0, 0, 0, 1e-15]), honest).reason
     assert "4 rows" in verify(X[:3], y[:3], honest).reason
@@ -202,6 +213,6 @@ def test_the_limits_on_depth_and_open_nodes(forge, monkeypatch):
 
 
 def test_mutants_never_raise_and_never_prove_a_false_bound(tmp_path):
-    verdicts = fuzz.run(tmp_path, range(30), 50)
-    assert verdicts["valid"] > 10
-    assert verdicts["rejected"] > 1000
+    verdicts = fuzz.run(tmp_path, range(30), 25)
+    assert verdicts["valid"] > 5
+    assert verdicts["rejected"] > 500

@@ -16,7 +16,7 @@ from exactsubset.proof.container import CHUNK, MAX_DEPTH, RECORD
 from exactsubset.proof.node import NONE, Diagonal, Node, among
 from exactsubset.proof.reader import Stream
 from exactsubset.proof.subtrees import Tokens, raise_by_staircase, scan_doubts, search_leaves
-from exactsubset.proof.tape import BACKWARD, PROJECTED, PRUNED, Op
+from exactsubset.proof.tape import BACKWARD, DEFERRED, PROJECTED, PRUNED, SCANNED, Op
 from exactsubset.proof.verdict import ProofError, Verdict, require
 from exactsubset.proof.waiting import Waiting
 
@@ -194,9 +194,13 @@ class Checker:
                 yield np.frombuffer(piece, f"<u{width}").astype(np.uint16)
 
         ways = bool(flags & BACKWARD), bool(flags & PROJECTED)
-        for leaf, deferred in search_leaves(self.claim, node, chunks(), *ways):
-            if deferred:
+        for leaf, token in search_leaves(self.claim, node, chunks(), *ways):
+            if token == DEFERRED:
                 self.defer(leaf)
+            elif token == SCANNED and self.claim.price.size_only:
+                # It answers for its parts too, so a needless unit in it is no excuse.
+                if not self.claim.reaches(leaf):
+                    self.settle_subset(leaf.taken)
             else:
                 self.close(leaf, "a pruned node")
 

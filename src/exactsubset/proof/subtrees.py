@@ -15,6 +15,7 @@ from exactsubset.proof.claim import Claim
 from exactsubset.proof.inequality import cholesky
 from exactsubset.proof.node import NONE, Node
 from exactsubset.proof.reduced import Reduced, solve_lower
+from exactsubset.proof.tape import DEFERRED, PRUNED, SCANNED
 from exactsubset.proof.verdict import require
 
 Tokens = NDArray[np.uint16]
@@ -82,8 +83,8 @@ def raise_by_staircase(claim: Claim, node: Node, projected: bool) -> Node:
 
 def search_leaves(
     claim: Claim, node: Node, chunks: Iterable[Tokens], backward: bool, projected: bool
-) -> Iterator[tuple[Node, bool]]:
-    """Replay a search. Yields each leaf that it leaves open, and whether that one is deferred."""
+) -> Iterator[tuple[Node, int]]:
+    """Replay a search. Yields each leaf that it leaves open, and the token that it came from."""
     numbering = node.free_units()
     stack: list[Node | _Replay] = [node]
     for tokens in chunks:
@@ -101,9 +102,9 @@ def search_leaves(
                 stack.append(top.leaf())  # a basis of the leaf's own may do better
                 at -= 1
             elif event == kernel.DOUBTS:
-                yield from ((leaf, False) for leaf in top.doubts())
+                yield from ((leaf, SCANNED) for leaf in top.doubts())
             elif event != kernel.OUT_OF_TOKENS:
-                yield top.leaf(), event == kernel.DEFER
+                yield top.leaf(), DEFERRED if event == kernel.DEFER else PRUNED
         require(at == len(tokens), "a search has tokens left over")
     require(not stack, "a search ends before all its subsets are covered")
 
