@@ -125,7 +125,7 @@ def _simplest_tie(family: Family, incumbents: Incumbents, best: _Fitted) -> _Fit
     rules, limit = family.rules, best.entry.merit * (1 + 1e-13) + best.entry.slack
     included = set(rules.included.tolist())
 
-    def consider(units: set[int]) -> _Fitted:
+    def consider(units: set[int], limit: float = limit) -> _Fitted:
         subset = tuple(sorted(units | included))
         if subset == best.entry.units or not incumbents.admits(subset):
             return best
@@ -133,6 +133,13 @@ def _simplest_tie(family: Family, incumbents: Incumbents, best: _Fitted) -> _Fit
         return other if other.entry.merit <= limit else best
 
     best = consider(set(family.earliest_tie(best.entry.units)))
+    # Subsets of one span differ by the data's own rounding, which a large mean magnifies.
+    alike = max(limit, best.entry.merit * (1 + min(0.01 * incumbents.gap, 1e-9)))
+    for column, basis in family.dependences.listed():
+        units, spare = set(best.entry.units), int(rules.unit_of[column])
+        missing = set(rules.unit_of[basis].tolist()) - units
+        if spare in units and len(missing) == 1:
+            best = consider(units - {spare} | missing, alike)
     best = consider(set(rules.unit_of[np.flatnonzero(best.solution.coef)].tolist()))
     # Where columns are dependent, later or included units may stand in for an earlier one.
     return consider(set(family.essential(best.entry.units, best.solution.evaluation.rank)))
