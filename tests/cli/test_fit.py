@@ -251,7 +251,7 @@ def test_a_cluster_gives_the_same_model(run, houses):
 
 def test_an_unreachable_cluster_is_bad_input(run, houses, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("exactsubset.workers.CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("exactsubset.runtime.workers.CONNECT_SECONDS", 0.2)
     with socket.socket() as deaf:  # holds the port, and never listens
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -42,7 +42,7 @@ def test_a_fits_proof_verifies(run, prove, houses, flags):
         assert checked[name] == fit[name]
     assert checked["objective"] == pytest.approx(fit["objective"])
     for said in (notices, run("verify", path, houses).out):
-        assert ("not the choice" in said) == ("-k" not in flags)
+        assert ("not the choice" in said) == ("--cv" in flags)
 
 
 def test_verify_spells_out_the_problem(run, prove, write_table, house_columns):
@@ -68,13 +68,15 @@ def test_verify_spells_out_the_problem(run, prove, write_table, house_columns):
         assert re.search(f"^{line}", shown, re.M), line
 
 
-@pytest.mark.parametrize("size", ["-k 25", "--criterion aic --k-max 12"])
-def test_a_search_cut_short_proves_only_its_bound(run, prove, hard, size):
+@pytest.mark.parametrize(
+    ("size", "words"), [("-k 25", "At most "), ("--criterion aic --k-max 12", "is not proved")]
+)
+def test_a_search_cut_short_proves_only_its_bound(run, prove, hard, size, words):
     path, fit, _ = prove(hard, *size.split(), "--node-limit", 2, target="y")
     checked = run("verify", path, hard, "--json").json
     assert not checked["optimal"]
     assert checked["k"] == fit["k"]
-    assert checked["conclusion"].startswith("At most ")
+    assert words in checked["conclusion"]
 
 
 def test_other_data_is_rejected(run, prove, houses, write_table, house_columns):

@@ -25,7 +25,8 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils import estimator_checks
 
 from exactsubset import BestSubsetRegressor, BestSubsetRegressorCV, BestSubsetRegressorIC, Status
-from exactsubset.selection import choosing, fitting, validating
+from exactsubset.search.session import Session
+from exactsubset.selection import choosing
 
 ALL = [BestSubsetRegressor, BestSubsetRegressorIC, BestSubsetRegressorCV]
 NAMES = ["age", "dose level", "<b>", "noise", "=1+1", "z"]
@@ -174,28 +175,15 @@ def test_sparse_input_equals_dense_and_is_refused_when_too_large(kind):
         kind(2).fit(sparse.eye_array(10**6, format="csr"), np.ones(10**6))
 
 
-def end_searches_with(monkeypatch, **changes):
-    """Have every search end as the changes say; returns the list of searches made."""
-    calls, solve_problem, solve_sizes = [], fitting.solve_problem, choosing.solve_sizes
-
-    def one(*arguments):
-        calls.append(arguments)
-        return replace(solve_problem(*arguments), **changes)
-
-    def several(*arguments):
-        calls.append(arguments)
-        return tuple(replace(result, **changes) for result in solve_sizes(*arguments))
-
-    monkeypatch.setattr(fitting, "solve_problem", one)
-    monkeypatch.setattr(choosing, "solve_sizes", several)
-    monkeypatch.setattr(validating, "solve_sizes", several)
-    return calls
-
-
 @pytest.mark.parametrize("kind", ALL)
 def test_an_unproved_fit_warns_with_its_gap(kind, monkeypatch):
-    end_searches_with(monkeypatch, status=Status.NUMERICAL_LIMIT, lower_bound=0.0, gap=0.125)
-    with pytest.warns(ConvergenceWarning, match=r"gap of 12\.5%"):
+    def unproved(session, tree, answer=Session.answer):
+        found = answer(session, tree)
+        result = replace(found.result, status=Status.NUMERICAL_LIMIT, lower_bound=0.0, gap=0.125)
+        return found._replace(result=result)
+
+    monkeypatch.setattr(Session, "answer", unproved)
+    with pytest.warns(ConvergenceWarning, match=r"gap of (12\.5%|\S+ in BIC)"):
         model = kind(3).fit(*sample())
     assert not model.proved_
 
@@ -211,7 +199,14 @@ def test_with_no_time_at_all_there_is_a_model_and_a_warning(kind):
 
 @pytest.mark.parametrize("kind", ALL)
 def test_ctrl_c_stops_a_whole_grid_search(kind, monkeypatch):
-    calls = end_searches_with(monkeypatch, status=Status.INTERRUPTED)
+    calls = []
+
+    def interrupted(session, *arguments, start=Session.__init__):
+        start(session, *arguments)
+        calls.append(session)
+        session.limits.interrupted = True
+
+    monkeypatch.setattr(Session, "__init__", interrupted)
     with pytest.raises(KeyboardInterrupt):
         GridSearchCV(kind(2, n_best=2), {"fit_intercept": [True, False]}).fit(*sample())
     assert len(calls) == 1
@@ -227,9 +222,11 @@ def test_a_criterion_that_breaks_down_on_wide_data_warns(criterion):
 
 
 def test_reaching_the_default_largest_size_warns(monkeypatch):
-    monkeypatch.setattr(choosing, "DEFAULT_MOST_FREE", 1)
+    monkeypatch.setattr(choosing, "MOST_LISTED", 1)
     with pytest.warns(UserWarning, match="Set k_max"):
-        BestSubsetRegressorIC().fit(*sample())
+        BestSubsetRegressorIC(criterion="ebic").fit(*sample(n=16, p=10))
+    with warnings.catch_warnings(action="error"):  # with rows enough, there is no largest size
+        assert BestSubsetRegressorIC().fit(*sample()).k_ > 1
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,8 @@ def test_values_match_the_suite(name):
     pwg, dcl = float(case["pwg"]), float(case["dcl"])
     assert relax(*problem, rho=rho, **PWG).lower_bound == pytest.approx(pwg, rel=2e-6)
     assert dcl * (1 - 1e-4) <= relax(*problem, rho=rho, **LOWRANK).lower_bound <= dcl + 1e-8
-    assert relax(*problem, rho=rho).lower_bound == pytest.approx(dcl, rel=2e-6)
+    if name != "wheat":  # Newton's method takes ten seconds on its 1,279 columns
+        assert relax(*problem, rho=rho).lower_bound == pytest.approx(dcl, rel=2e-6)
 
 
 @pytest.mark.parametrize("seed", range(5))

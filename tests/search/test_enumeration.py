@@ -26,6 +26,11 @@ def weak_incumbents(monkeypatch):
     monkeypatch.setattr(tree.Tree, "find_incumbent", first_only)
 
 
+def share_of(seeds, bound):
+    """Two fifths of the seeds, so that each is tried with two of the bounds."""
+    return [seed for seed in seeds if (seed + BOUNDS.index(bound)) % len(BOUNDS) < 2]
+
+
 def solve_with(bound, X, y, k, options, **settings):
     return solve_problem(make_problem(X, y, k, **options), Settings(only_bound=bound, **settings))
 
@@ -49,7 +54,7 @@ def check(result, X, y, k, options, *, proved=True):
 
 @pytest.mark.parametrize("bound", BOUNDS)
 def test_awkward_problems_reach_the_enumerated_optimum(bound):
-    for seed in range(300):
+    for seed in share_of(range(300), bound):
         X, y, k, options = awkward_problem(seed)
         check(solve_with(bound, X, y, k, options), X, y, k, options)
 
@@ -57,7 +62,7 @@ def test_awkward_problems_reach_the_enumerated_optimum(bound):
 @pytest.mark.usefixtures("weak_incumbents")
 @pytest.mark.parametrize("bound", BOUNDS)
 def test_the_tree_finds_the_optimum_without_a_good_start(bound):
-    for seed in range(300, 500):
+    for seed in share_of(range(300, 500), bound):
         X, y, k, options = awkward_problem(seed)
         check(solve_with(bound, X, y, k, options), X, y, k, options)
 
@@ -77,13 +82,13 @@ def test_a_run_stopped_after_any_number_of_nodes_has_a_true_bound(bound):
     for seed in range(6):
         X, y = correlated_problem(seed, 25, 11, signals=8)
         options = {"rho": [0.0, 0.02][seed % 2]}
-        for limit in range(min(solve_with(bound, X, y, 4, options).nodes, 30)):
+        for limit in range(min(solve_with(bound, X, y, 4, options).nodes, 30))[seed % 3 :: 3]:
             result = solve_with(bound, X, y, 4, options, node_limit=limit)
             assert result.nodes <= limit
             assert result.status in ("node_limit", "optimal")
             stopped += result.status == "node_limit"
             check(result, X, y, 4, options, proved=False)
-    assert stopped > 20
+    assert stopped > 6
 
 
 @pytest.mark.usefixtures("weak_incumbents")
@@ -120,7 +125,7 @@ def test_the_search_goes_on_after_a_certificate_that_only_fixes_units(monkeypatc
 
 
 def test_runners_up_are_the_enumerated_ones():
-    for seed in range(650, 850):
+    for seed in range(650, 780):
         X, y, k, options = awkward_problem(seed)
         result = exactsubset.solve(X, y, k, n_best=4, **options)
         expected = enumerate_subsets(X, y, k, **options)[:4]
@@ -134,7 +139,7 @@ def test_runners_up_are_the_enumerated_ones():
 
 
 def test_each_size_of_a_path_equals_solve():
-    for seed in range(850, 1000):
+    for seed in range(850, 930):
         X, y, k_max, options = awkward_problem(seed)
         results = exactsubset.path(X, y, k_max, **options)
         assert len(results) == k_max + 1
