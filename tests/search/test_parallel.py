@@ -1,11 +1,13 @@
 """Threads and clusters run the very same search."""
 
 import threading
+import time
 
 import pytest
-from support import correlated_problem
+from support import correlated_problem, local_client, subset_objective
 
 from exactsubset import path, solve, verify
+from exactsubset.runtime import workers
 from exactsubset.search import runners
 
 X, Y = correlated_problem(1, 140, 60, signals=20, noise=2)
@@ -53,3 +55,24 @@ def test_a_cluster_that_loses_a_worker_repeats_the_search(alone, monkeypatch):
     assert killed.is_set()
     assert essence(result) == essence(alone)
     assert verify(X, Y, result.proof).valid
+
+
+def test_a_search_that_loses_every_worker_keeps_its_subset_and_a_true_bound(alone, monkeypatch):
+    monkeypatch.setattr(runners, "_LEAST_REMOTE_TICKS", 1)
+    monkeypatch.setattr("exactsubset.search.session._REPORT_SECONDS", 0.0)
+    monkeypatch.setattr(workers, "REPLACEMENT_SECONDS", 0.3)
+    with local_client(1) as client:
+
+        def dismiss_midway(progress):
+            if progress.nodes > alone.nodes / 20 and client.nthreads():
+                client.cluster.scale(0)
+                while client.nthreads():
+                    time.sleep(0.01)
+
+        with pytest.warns(RuntimeWarning, match="lost all its workers.*best subset so far"):
+            result = solve(X, Y, K, cluster=client, proof=True, callback=dismiss_midway)
+    assert result.status == "interrupted"
+    assert result.objective == pytest.approx(subset_objective(X, Y, result.support))
+    assert 0 < result.lower_bound < alone.objective <= result.objective
+    checked = verify(X, Y, result.proof)
+    assert (checked.valid, checked.optimal) == (True, False)

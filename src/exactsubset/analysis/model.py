@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from exactsubset import __version__
-from exactsubset.files import write_atomically
 from exactsubset.problem import Floats
+from exactsubset.runtime.files import write_atomically
 from exactsubset.tables.recipe import Recipe
 
 FORMAT = "exactsubset-model"

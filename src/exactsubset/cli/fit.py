@@ -94,7 +94,7 @@ def fit(
         raise ValueError("--time-limit must be a number of seconds")
     check_outputs({"--save": save, "--report": report, "--proof": proof}, [flags.data])
 
-    from exactsubset.workers import connect
+    from exactsubset.runtime.workers import connect
 
     with connect(cluster) as client:
         table = flags.load(include=include, stream=stream)

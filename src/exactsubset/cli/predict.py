@@ -10,8 +10,8 @@ from exactsubset.cli.printing import notice
 from exactsubset.cli.progress import live_status
 from exactsubset.cli.table_flags import Data, ReadingFlags, takes_table
 from exactsubset.cli.writers import writer_for
-from exactsubset.files import write_atomically
 from exactsubset.report.text import counted, number
+from exactsubset.runtime.files import write_atomically
 
 if TYPE_CHECKING:
     from exactsubset.analysis.predictions import Score

@@ -7,8 +7,8 @@ from exactsubset.analysis.fitting import Analysis
 from exactsubset.analysis.model import save_model
 from exactsubset.cli.printing import notice
 from exactsubset.cli.progress import live_status
-from exactsubset.files import write_atomically
 from exactsubset.report.record import brief_record
+from exactsubset.runtime.files import write_atomically
 
 
 def save_all(

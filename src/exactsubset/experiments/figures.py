@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from exactsubset.experiments.cells import Conditions, RecoveryCell
 from exactsubset.experiments.store import shortest
-from exactsubset.files import write_atomically
 from exactsubset.problem import Floats
+from exactsubset.runtime.files import write_atomically
 
 _PANELS_A_ROW = 3
 _NORMAL_QUANTILE = 1.959964  # for 95%

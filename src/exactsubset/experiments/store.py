@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from exactsubset.experiments.cells import Conditions, Counts, RecoveryCell
-from exactsubset.files import write_atomically
+from exactsubset.runtime.files import write_atomically
 
 STORE_NAME = "recovery-cells.json"
 TABLE_NAME = "recovery.csv"

@@ -10,7 +10,7 @@ from exactsubset.experiments.cells import Conditions, Counts, RecoveryCell, make
 from exactsubset.experiments.store import Store, write_table
 from exactsubset.experiments.trials import run_cells
 from exactsubset.problem import check_count, check_nonnegative
-from exactsubset.workers import map_items, thread_count
+from exactsubset.runtime.workers import map_items, thread_count
 
 Finished = Sequence[tuple[Conditions, Counts]]
 

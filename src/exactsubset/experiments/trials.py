@@ -12,7 +12,7 @@ from exactsubset.relaxations.bisection import Outcome, find_certificate
 from exactsubset.relaxations.certificates import certify
 from exactsubset.relaxations.rounding import round_to_support
 from exactsubset.relaxations.scaled import Scaled
-from exactsubset.workers import stop_if_asked
+from exactsubset.runtime.workers import stop_if_asked
 
 # Up to here one Gram matrix, shared by every ρ, is the quick way.
 _MOST_GRAM_COLUMNS = 1000

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exactsubset.files import write_atomically
 from exactsubset.problem import Floats, Problem
+from exactsubset.runtime.files import write_atomically
 
 MAGIC = b"exactsubset proof\n"
 VERSION = 2

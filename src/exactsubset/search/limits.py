@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from exactsubset.ctrl_c import handling_ctrl_c
 from exactsubset.result import Status
+from exactsubset.runtime.ctrl_c import handling_ctrl_c
 from exactsubset.search.settings import Settings
 
 

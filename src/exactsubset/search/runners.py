@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
-from exactsubset.blas import one_blas_thread
 from exactsubset.numerics.compiling import load_kernels
+from exactsubset.runtime.blas import one_blas_thread
+from exactsubset.runtime.workers import ClusterPool, stop_if_asked
 from exactsubset.search.family import Family
 from exactsubset.search.task import Outcome, Task, run_task
-from exactsubset.workers import ClusterPool, stop_if_asked
 
 Ticket = Any
 _POLL_SECONDS = 0.1

@@ -1,15 +1,17 @@
 """One call's searches, which share the data, the limits and the workers."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from exactsubset.blas import one_blas_thread
 from exactsubset.numerics.compiling import load_kernels
 from exactsubset.problem import Problem
 from exactsubset.result import Alternative, Result, Status
+from exactsubset.runtime.blas import one_blas_thread
+from exactsubset.runtime.workers import WorkersLost, connect, thread_count
 from exactsubset.search.answers import Answer, Answers
 from exactsubset.search.family import Family, Units
 from exactsubset.search.limits import Limits
@@ -17,7 +19,6 @@ from exactsubset.search.runners import Runner, open_runner
 from exactsubset.search.settings import Settings
 from exactsubset.search.squares.family import LeastSquares
 from exactsubset.search.tree import Tree
-from exactsubset.workers import connect, thread_count
 
 _REPORT_SECONDS = 0.1
 
@@ -52,6 +53,7 @@ class Session:
 
     def __init__(self, family: Family, settings: Settings, limits: Limits, runner: Runner) -> None:
         self.family, self.settings, self.limits, self._runner = family, settings, limits, runner
+        self.workers_lost = False  # tells that interruption from Ctrl-C
         self._answers: dict[Tree, Answers] = {}
         self._reported_at = -math.inf
 
@@ -109,7 +111,7 @@ class Session:
             place = min(range(len(waiting)), key=lambda i: waiting[i].ticks * 2.0 ** min(i, 10))
             if limits.spare_nodes == 0:
                 place = next(i for i, tree in enumerate(waiting) if tree.busy)
-            waiting[place].step(self._runner, limits)
+            self._step(waiting[place])
             self._report(waiting[place])
         for index, tree in enumerate(trees):
             tree.recall(self._runner, limits, keep=limits.reached is not None)
@@ -145,6 +147,15 @@ class Session:
             nodes=best.nodes + ranking.result.nodes,
         )
         return answer._replace(result=result, others=tuple(solution for _, solution in others))
+
+    def _step(self, tree: Tree) -> None:
+        """Lost workers end the whole call as Ctrl-C does: their tasks' nodes are still open."""
+        try:
+            tree.step(self._runner, self.limits)
+        except WorkersLost as lost:
+            self.limits.interrupted = self.workers_lost = True
+            message = f"{lost}. The search stopped with its best subset so far and a true bound"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
 
     def _grow(self, trees: Sequence[Tree], known: Sequence[Units]) -> None:
         """Give the trees after the first an incumbent each, by one run of forward selection."""

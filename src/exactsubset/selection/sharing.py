@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from exactsubset.numerics.compiling import load_kernels
+from exactsubset.runtime.workers import connect, map_items, slot_count, stop_if_asked
 from exactsubset.search.settings import Settings
-from exactsubset.workers import connect, map_items, slot_count, stop_if_asked
 
 Shared = TypeVar("Shared")
 Value = TypeVar("Value")

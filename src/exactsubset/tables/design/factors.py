@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg.lapack import dtpqrt
 
-from exactsubset.blas import one_blas_thread
 from exactsubset.problem import Floats, check_count
+from exactsubset.runtime.blas import one_blas_thread
 from exactsubset.selection.data import Summary
 from exactsubset.tables import limits
 from exactsubset.tables.table import Chunk, Table

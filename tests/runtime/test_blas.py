@@ -7,8 +7,8 @@ import pytest
 import scipy.linalg  # noqa: F401 (loads its BLAS)
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from exactsubset.blas import one_blas_thread
-from exactsubset.workers import map_items
+from exactsubset.runtime.blas import one_blas_thread
+from exactsubset.runtime.workers import map_items
 
 LIBRARIES = ThreadpoolController().select(user_api="blas").lib_controllers
 

@@ -3,9 +3,9 @@ import signal
 
 import pytest
 
+from exactsubset.runtime.workers import map_items
 from exactsubset.search.limits import Limits
 from exactsubset.search.settings import Settings
-from exactsubset.workers import map_items
 
 
 @pytest.fixture(autouse=True)

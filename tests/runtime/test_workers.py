@@ -6,34 +6,17 @@ import socket
 import sys
 import threading
 import time
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from sklearn.base import clone
+from support import local_client
 
-from exactsubset import BestSubsetRegressorCV, workers
-from exactsubset.workers import connect, map_items, slot_count, stop_if_asked, thread_count
+from exactsubset import BestSubsetRegressorCV
+from exactsubset.runtime import workers
+from exactsubset.runtime.workers import connect, map_items, slot_count, stop_if_asked, thread_count
 
-distributed = pytest.importorskip("distributed")
-
-
-@contextmanager
-def local_client(n_workers, processes=False):
-    with (
-        distributed.LocalCluster(
-            n_workers=n_workers,
-            threads_per_worker=1,
-            processes=processes,
-            protocol="tcp",
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-            silence_logs=50,
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+pytest.importorskip("distributed")
 
 
 @pytest.fixture(scope="module")

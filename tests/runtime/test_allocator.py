@@ -2,7 +2,7 @@ import platform
 
 import pytest
 
-from exactsubset import allocator
+from exactsubset.runtime import allocator
 
 
 @pytest.fixture

@@ -17,9 +17,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from exactsubset.allocator import reusing_memory
-from exactsubset.blas import one_blas_thread
-from exactsubset.ctrl_c import handling_ctrl_c
+from exactsubset.runtime.allocator import reusing_memory
+from exactsubset.runtime.blas import one_blas_thread
+from exactsubset.runtime.ctrl_c import handling_ctrl_c
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -181,7 +181,7 @@ def _require_workers(client: Any) -> None:
 @cache
 def _code_digest() -> str:
     """Of our source, since two checkouts can differ and still have one version number."""
-    root, digest = Path(__file__).parent, hashlib.sha256()
+    root, digest = Path(__file__).parents[1], hashlib.sha256()
     for path in sorted(root.rglob("*.py"), key=lambda path: path.parts):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
@@ -198,7 +198,7 @@ def _require_our_code(client: Any) -> None:
     # Defined here so that it travels by value, to a worker that may have no such function.
     def digest() -> str:
         try:
-            from exactsubset.workers import _code_digest
+            from exactsubset.runtime.workers import _code_digest
         except ImportError:
             return ""
         return _code_digest()
