@@ -16,7 +16,7 @@ from exactsubset.proof.claim import Claim
 from exactsubset.proof.container import CHUNK, MAX_DEPTH, RECORD
 from exactsubset.proof.node import NONE, Diagonal, Node, Terms, among
 from exactsubset.proof.reader import Stream
-from exactsubset.proof.tape import BACKWARD, PROJECTED, Op, Tokens
+from exactsubset.proof.tape import BACKWARD, DEFERRED, PROJECTED, SCANNED, Op, Tokens
 from exactsubset.proof.verdict import ProofError, Verdict, require
 from exactsubset.proof.waiting import Waiting
 
@@ -127,8 +127,8 @@ class Checker(ABC):
     @abstractmethod
     def leaves(
         self, node: Node, chunks: Iterable[Tokens], flags: int
-    ) -> Iterator[tuple[Node, bool]]:
-        """Replay a search. Yields each leaf that it leaves open, and whether that is deferred."""
+    ) -> Iterator[tuple[Node, int]]:
+        """Replay a search. Yields each leaf that it leaves open, and the token that it came from."""
 
     @abstractmethod
     def retry(self, node: Node) -> Node:
@@ -192,9 +192,13 @@ class Checker(ABC):
                 piece = self.stream.take(width * min(_TOKENS_BETWEEN_PULSES, count - start))
                 yield np.frombuffer(piece, f"<u{width}").astype(np.uint16)
 
-        for leaf, deferred in self.leaves(node, chunks(), flags):
-            if deferred:
+        for leaf, token in self.leaves(node, chunks(), flags):
+            if token == DEFERRED:
                 self.defer(leaf)
+            elif token == SCANNED and self.claim.price.size_only:
+                # It answers for its parts too, so a needless unit in it is no excuse.
+                if not self.claim.reaches(leaf):
+                    self.settle_subset(leaf.taken)
             else:
                 self.close(leaf, "a pruned node")
 

@@ -55,7 +55,7 @@ class SquaresChecker(Checker):
 
     def leaves(
         self, node: Node, chunks: Iterable[Tokens], flags: int
-    ) -> Iterator[tuple[Node, bool]]:
+    ) -> Iterator[tuple[Node, int]]:
         return search_leaves(
             self.claim, node, chunks, bool(flags & BACKWARD), bool(flags & PROJECTED)
         )

@@ -18,7 +18,7 @@ from exactsubset.proof.node import Node, Terms, among
 from exactsubset.proof.reader import Stream
 from exactsubset.proof.reduced import Reduced
 from exactsubset.proof.scaled import ROUNDOFF
-from exactsubset.proof.tape import BACKWARD, Tokens
+from exactsubset.proof.tape import BACKWARD, DEFERRED, PRUNED, SCANNED, Tokens
 from exactsubset.proof.verdict import ProofError, Verdict, require
 
 _MOST_SUBSET_COLUMNS = 4000
@@ -60,7 +60,7 @@ class LikelihoodChecker(Checker):
 
     def leaves(
         self, node: Node, chunks: Iterable[Tokens], flags: int
-    ) -> Iterator[tuple[Node, bool]]:
+    ) -> Iterator[tuple[Node, int]]:
         claim, price, backward = self.claim, self.claim.price, flags == BACKWARD
         require(flags <= BACKWARD, "a search is malformed")
         require(not backward or len(node.live) <= MOST_FITTED, "a search has too many columns")
@@ -98,8 +98,10 @@ class LikelihoodChecker(Checker):
                 leaf = claim.raised(leaf, bound, rank + int(ranks[sides == IN].sum()))
                 if event == kernel.DOUBTS:
                     yield from self._doubts(leaf, units, doubts[: state[kernel.N_DOUBTS]])
-                else:  # the solver's own bound on a deferred node may be a little above this one's
-                    yield self.retry(leaf) if event == kernel.DEFER else leaf, event == kernel.DEFER
+                elif event == kernel.DEFER:  # the solver's bound may be a little above this one
+                    yield self.retry(leaf), DEFERRED
+                else:
+                    yield leaf, PRUNED
             require(at == len(tokens), "a search has tokens left over")
         require(event == kernel.FINISHED, "a search ends before all its subsets are covered")
 
@@ -155,7 +157,7 @@ class LikelihoodChecker(Checker):
         reduced = Reduced(claim, node, False, True)
         return max(rank, reduced.rank), reduced.ranks
 
-    def _doubts(self, leaf: Node, units: Indices, doubts: Indices) -> Iterator[tuple[Node, bool]]:
+    def _doubts(self, leaf: Node, units: Indices, doubts: Indices) -> Iterator[tuple[Node, int]]:
         free = leaf.free_units()
         for index in doubts.tolist():
             if index == kernel.LARGER:
@@ -165,7 +167,7 @@ class LikelihoodChecker(Checker):
                 )
             else:
                 taken = units[index : index + 1] if index >= 0 else free[:0]
-                yield leaf.deciding(taken, free[~among(free, taken)]), False
+                yield leaf.deciding(taken, free[~among(free, taken)]), SCANNED
 
     def _fills(self, node: Node) -> bool:
         """Whether a fresh fit leaves no subset with two more units below the target."""
