@@ -116,7 +116,7 @@ FORGERIES = {
     "penalty hidden": (None, {"penalty": 1.0}, "objective is"),
     "over the budget": (None, {"budget": 1.5}, "budget"),
     "negative cost": (None, {"costs": [1, 1, -1, 1]}, "impossible"),
-    "intercept added": (None, {"intercept": 0.0}, "objective is"),
+    "intercept added": (None, {"intercept": 0.0}, "intercept is not"),
     "false dependence": (None, {"dependences": [[0, [1, 2]]]}, "not a combination"),
     "circular dependence": (None, {"dependences": [[0, [1]], [1, [0]]]}, "rests on another"),
     "unknown criterion": (None, {"criterion": {"name": "bic"}}, "criterion"),
