@@ -102,7 +102,7 @@ class Checker(ABC):
             case Op.IMPLIED:
                 return self.follow_logic(node, stream.members(p), stream.members(p))
             case Op.SIGNED:
-                require(self.rules.signs is not None, "a step uses signs, and the proof has none")
+                require(self.rules.signs is not None, "a step uses signs that are not stated")
                 return claim.raised(node, max(bound for bound, _ in self.subset_bounds(node.live)))
             case Op.CLOSE:
                 self.close(node, "a leaf")
