@@ -126,7 +126,7 @@ class Checker(ABC):
     def leaves(
         self, node: Node, chunks: Iterable[Tokens], flags: int
     ) -> Iterator[tuple[Node, int]]:
-        """Replay a search. Yields each leaf that it leaves open, and the token that it came from."""
+        """Replay a search. Yields each leaf that it leaves open, with its token."""
 
     @abstractmethod
     def retry(self, node: Node) -> Node:
