@@ -83,13 +83,15 @@ def divide_rows(rows: Floats, factor: Floats, size: int) -> None:
 
 
 @hot_subroutine
-def add_row_products(rows: Floats, size: int, length: int, products: Floats, kept: float) -> None:
-    """Add WWᵀ, for W of `size` rows and this length, to `kept` times the upper triangle."""
+def add_row_products(
+    rows: Floats, size: int, length: int, products: Floats, sign: float, kept: float
+) -> None:
+    """Add sign·WWᵀ, for W of `size` rows and this length, to `kept` times the upper triangle."""
     sums = (kept, products, products.shape[1])
-    _dsyrk((_LOWER, _TRANSPOSED, size, length, 1.0, rows, rows.shape[1], *sums))
+    _dsyrk((_LOWER, _TRANSPOSED, size, length, sign, rows, rows.shape[1], *sums))
 
 
 @hot_subroutine
 def row_products(rows: Floats, size: int, products: Floats) -> None:
     """Write the upper triangle of WWᵀ for the square W."""
-    add_row_products(rows, size, size, products, 0.0)
+    add_row_products(rows, size, size, products, 1.0, 0.0)

@@ -40,6 +40,16 @@ class Logic:
     def with_children(self, absent: Mask) -> Mask:
         return _spread(absent, self.parents, self.children)
 
+    def arrange(self, order: Iterable[int]) -> list[int]:
+        """These units, each after what it requires, and without those that would pass a limit."""
+        arranged: list[int] = []
+        for unit in order:
+            needed = np.flatnonzero(self.with_parents(self.mask([unit]))).tolist()
+            needed.sort(key=lambda other: self.with_parents(self.mask([other])).sum())
+            longer = list(dict.fromkeys([*arranged, *needed]))
+            arranged = longer if self.allows(longer) else arranged
+        return arranged
+
     def implied(self, taken: Mask, available: Mask, room: int) -> tuple[Mask, Mask] | None:
         """Of a node's available units, those that must go in and out; None if no subset is left."""
         held = self.with_parents(taken)

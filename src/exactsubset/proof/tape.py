@@ -29,6 +29,7 @@ class Op(IntEnum):
 
 # The tokens of a search. FIRST_BRANCH + j branches on the j-th unit that was free at its start.
 PRUNED, SCANNED, DEFERRED, FIRST_BRANCH = 0, 1, 2, 3
+# Among m such units, FIRST_BRANCH + m + j puts the j-th in a set, and FIRST_BRANCH + 2m ends a set.
 # The flags of a search.
 BACKWARD, PROJECTED = 1, 2
 

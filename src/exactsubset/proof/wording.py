@@ -36,7 +36,7 @@ def describe(header: Header, outcome: "Verification", conventional: bool) -> str
         return reason
     if header.family in _LOSSES:
         return (
-            f"{reason} Each bound holds once no column is moved by more than 1e-12 of its length."
+            f"{reason} Each bound holds once no column is moved by more than 1e-11 of its length."
         )
     return f"{reason} No column was taken as dependent on others."
 

@@ -1,6 +1,7 @@
 """The public `relax`."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -27,6 +28,8 @@ def relax(
     y: ArrayLike,
     k: int,
     *,
+    family: str = "gaussian",
+    intercept: bool = False,
     rho: float = 0.0,
     method: str = "dcl",
     solver: str = "auto",
@@ -34,12 +37,14 @@ def relax(
     time_limit: float | None = None,
     iteration_limit: int | None = None,
 ) -> Relaxation:
-    """Bound min ½‖y − Xβ‖² + ½ρ‖β‖² over k-sparse β by a convex relaxation, and round it.
+    """Bound min ½·deviance + ½ρ‖β‖² over k-sparse β by a convex relaxation, and round it.
 
-    X and y are used as given, with no intercept and no scaling. A limit or Ctrl-C returns the
+    X and y are used as given, with no scaling. A limit or Ctrl-C returns the
     best point so far with a true lower bound.
 
     Args:
+        family: As in `solve`. Beyond least squares there is only the method "pwg".
+        intercept: Whether to fit one, which has no ridge and does not count toward k.
         rho: The ridge penalty ρ.
         method: "dcl", the SDP of Dong, Chen and Linderoth; or "pwg", the weaker and cheaper
             Boolean relaxation of Pilanci, Wainwright and El Ghaoui, which needs ρ > 0.
@@ -49,7 +54,7 @@ def relax(
         iteration_limit: The most Newton steps, low-rank sweeps, or passes over X for PWG.
     """
     return relax_problem(
-        make_problem(X, y, k, rho=rho),
+        make_problem(X, y, k, family=family, intercept=intercept, rho=rho),
         method=method,
         solver=solver,
         tolerance=tolerance,
@@ -68,7 +73,7 @@ def relax_problem(
     iteration_limit: int | None = None,
 ) -> Relaxation:
     """`relax` on a checked problem whose units are single columns."""
-    check_method(method, problem.rho)
+    check_method(method, problem.rho, problem.family)
     solver = _choose_solver(solver, method, problem.X.shape[1])
     if tolerance is None:
         tolerance = _TOLERANCES[solver]
@@ -77,6 +82,12 @@ def relax_problem(
         time_limit = check_nonnegative("time_limit", time_limit)
     if iteration_limit is not None:
         iteration_limit = check_count("iteration_limit", iteration_limit)
+    if problem.family != "gaussian":
+        from exactsubset.relaxations.likelihood import relax_likelihood  # compiled only if needed
+
+        load_kernels()
+        k = check_count("k", problem.rules.k)
+        return relax_likelihood(problem, k, tolerance, Limits(time_limit, iteration_limit))
     load_kernels()
     limits = Limits(time_limit, iteration_limit)
     scaled = Scaled(problem.X, problem.y, problem.rho)
@@ -85,7 +96,8 @@ def relax_problem(
         limit = _solve(bracket, limits, method, solver, problem.resolution)
     except KeyboardInterrupt:
         limit, limits.seconds = RelaxationStatus.INTERRUPTED, 0.0
-    return _report(bracket, limits, method, solver, limit)
+    found = _report(bracket, limits, method, solver, limit)
+    return replace(found, intercept=problem.intercept_of(found.support_coef))
 
 
 def _choose_solver(solver: str, method: str, p: int) -> str:

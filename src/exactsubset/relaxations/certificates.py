@@ -36,7 +36,14 @@ class _Finding:
 
 
 def certify(
-    X: ArrayLike, y: ArrayLike, support: Iterable[int], *, rho: float = 0.0, method: str = "dcl"
+    X: ArrayLike,
+    y: ArrayLike,
+    support: Iterable[int],
+    *,
+    family: str = "gaussian",
+    intercept: bool = False,
+    rho: float = 0.0,
+    method: str = "dcl",
 ) -> Certificate:
     """Test whether a relaxation proves this support the best of its size, without solving it.
 
@@ -44,20 +51,27 @@ def certify(
 
     Args:
         support: Column numbers, from 0. Their count is k.
+        family: As in `solve`. Beyond least squares there is only the method "pwg".
+        intercept: Whether to fit one, which has no ridge and does not count toward k.
         rho: The ridge penalty ρ.
         method: "dcl", or "pwg", which needs ρ > 0.
     """
-    return certify_problem(make_problem(X, y, 0, rho=rho), support, method)
+    problem = make_problem(X, y, 0, family=family, intercept=intercept, rho=rho)
+    return certify_problem(problem, support, method)
 
 
 def certify_problem(problem: Problem, support: Iterable[int], method: str) -> Certificate:
     """`certify` on checked data."""
-    check_method(method, problem.rho)
+    check_method(method, problem.rho, problem.family)
     if support is None:
         raise TypeError("support must be a list of column numbers, not None")
     columns = np.sort(check_columns("support", support, problem.X.shape[1]))
     for column in columns[1:][columns[1:] == columns[:-1]]:
         raise ValueError(f"support repeats column {column}; name each column once")
+    if problem.family != "gaussian":
+        from exactsubset.relaxations.likelihood import certify_likelihood  # compiled only if needed
+
+        return certify_likelihood(problem, columns)
     scaled = Scaled(problem.X, problem.y, problem.rho)
     fit = scaled.fit(columns)
     if method == "pwg":
@@ -68,7 +82,8 @@ def certify_problem(problem: Problem, support: Iterable[int], method: str) -> Ce
         relative_gap(fit.objective, finding.bound, scaled.slack(fit)) > _PROVED_GAP
     ):
         finding = _Finding(_TOO_CLOSE, decided=False)
-    return _report(scaled, columns, fit, method, finding)
+    found = _report(scaled, columns, fit, method, finding)
+    return replace(found, intercept=problem.intercept_of(found.coef))
 
 
 def _test_pwg(problem: Scaled, support: Indices, fit: Point) -> _Finding:

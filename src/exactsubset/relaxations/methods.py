@@ -8,8 +8,12 @@ def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
 
 
-def check_method(method: Any, rho: float) -> None:
+def check_method(method: Any, rho: float, family: str = "gaussian") -> None:
     check_choice("method", method, ("dcl", "pwg"))
+    if family != "gaussian" and (method == "dcl" or rho == 0):
+        raise ValueError(
+            f"DCL is for least squares; for the {family} family use the method 'pwg', with rho > 0"
+        )
     if method == "pwg" and rho == 0:
         raise ValueError(
             "the method 'pwg' needs a ridge penalty: give rho > 0, or use the method 'dcl', "

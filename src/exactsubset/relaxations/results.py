@@ -26,7 +26,7 @@ class Relaxation(FrozenArrays):
         value: The relaxation's objective at the feasible point `coef`, `z` and `factor`.
         gap: (value − lower_bound) / value.
         support: The best rounding to k columns, sorted.
-        objective: The objective of its fit, whose coefficients are `support_coef`.
+        objective: The objective of its fit, which has `support_coef` and `intercept`.
         support_gap: (objective − lower_bound) / objective.
         factor: For DCL, the matrix U with B = UUᵀ. Its first column is `coef`.
         tau, lam, t, d: For DCL, a feasible point (τ, λ, t, d) of the dual, whose value is
@@ -52,6 +52,7 @@ class Relaxation(FrozenArrays):
     lam: float | None = field(default=None, repr=False)
     t: Floats | None = field(default=None, repr=False)
     d: Floats | None = field(default=None, repr=False)
+    intercept: float = 0.0
 
     @property
     def converged(self) -> bool:
@@ -68,7 +69,7 @@ class Certificate(FrozenArrays):
         decided: False if float64 could establish neither answer; `exact` is then False.
         reason: The answer's cause, in words.
         columns: The columns that `reason` is about, if it is about some.
-        objective: The objective of the fit, whose coefficients are `coef`.
+        objective: The objective of the fit, which has `coef` and `intercept`.
         lower_bound: If exact, the bound that the multipliers prove, allowing for rounding.
         lam: If exact, the λ of Theorem 1 for PWG. For DCL, the λ̃ = ρλ of Theorem 2, or λ if ρ = 0.
         d: If exact, for DCL, the d̃ = d/ρ of Theorem 2, or d if ρ = 0.
@@ -85,6 +86,7 @@ class Certificate(FrozenArrays):
     lower_bound: float | None = None
     lam: float | None = None
     d: Floats | None = field(default=None, repr=False)
+    intercept: float = 0.0
 
     def __bool__(self) -> bool:
         return self.exact

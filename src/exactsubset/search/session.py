@@ -182,6 +182,7 @@ class Session:
     def _grow(self, trees: Sequence[Tree], known: Sequence[Units]) -> None:
         """Give the trees after the first an incumbent each, by one run of forward selection."""
         order = self.family.grow(trees[0].incumbents.best.units, trees[-1].problem.rules.k or 0)
+        order = logic.arrange(order) if (logic := self.family.rules.logic) else order
         for index, tree in enumerate(trees[1:], start=1):
             tree.incumbents.offer(self.family, order[: tree.problem.rules.k])
             if not tree.incumbents.ranking:

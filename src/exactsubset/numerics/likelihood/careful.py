@@ -85,4 +85,4 @@ def _refine(design: Design, columns: Indices, cutoff: float) -> Fitted:
 def _is_orthogonal(design: Design, live: Indices, means: Floats) -> bool:
     residuals = design.residuals(means)
     reach = math.sqrt(design.length) * lengths_of(residuals[None])[0]
-    return bool((np.abs(design.products(residuals, live)) <= 0.5 * FURTHEST_MOVE * reach).all())
+    return bool((np.abs(design.products(residuals, live)) <= FURTHEST_MOVE * reach).all())

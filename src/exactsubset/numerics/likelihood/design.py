@@ -7,16 +7,15 @@ import numpy as np
 from scipy.special import xlogy
 
 from exactsubset.numerics.likelihood import binomial, newton, poisson
-from exactsubset.numerics.likelihood.passes import CONSTANT, OFFSET, WEIGHT, Data, Y
+from exactsubset.numerics.likelihood.passes import CONSTANT, OFFSET, PRESENT, WEIGHT, Data, Y
 from exactsubset.numerics.simd import aligned, padded
 from exactsubset.problem import Floats, Indices, Problem
 from exactsubset.problem.centring import blocks, lengths_of
 from exactsubset.problem.losses import LOSSES
 
-CEILING = 1 + 1e-9  # no start need be worse than the empty model
 SLACK = 100 * newton.PERFECT
 MOST_FITTED = 200  # columns, for a bound from the fit of all that a node has
-LOOSENESS = 0.03  # how closely such a bound is sought, as a share of its distance from the cutoff
+LOOSENESS = 0.12  # how closely such a bound is sought, as a share of its distance from the cutoff
 _AGREED = 1e-9
 
 
@@ -47,11 +46,11 @@ class Design:
         self.turns = 1 - 2 * problem.y if two_classes else np.ones(n)
         self.sizes = np.append(lengths_of(problem.X.T) / math.sqrt(self.length), 1.0)
         self.sizes[self.sizes == 0], self.sizes[p] = 1.0, math.sqrt(n / self.length)
-        columns, rows = aligned(p + 1, self.length), aligned(4, self.length)
+        columns, rows = aligned(p + 1, self.length), aligned(5, self.length)
         columns[:, n:], rows[:] = 0.0, 0.0
         for block in blocks(problem.X.T):
             np.divide(problem.X.T[block], self.sizes[:p][block, None], out=columns[:p][block, :n])
-        columns[p, :n] = 1 / self.sizes[p]
+        columns[p, :n], rows[PRESENT, :n] = 1 / self.sizes[p], 1.0
         columns[:, :n] *= self.turns
         weights = np.ones(n) if problem.weights is None else problem.weights
         offset = np.zeros(n) if problem.offset is None else problem.offset
@@ -115,10 +114,10 @@ def fit_live(
 ) -> Fitted:
     length, width = data[0].shape[1], max(len(live), 1)
     work, point = newton.make_work(length, width), newton.make_point(length, width)
-    coef = point[1][newton.COEF, : len(live)]
+    coef = point[2][newton.COEF, : len(live)]
     coef[:] = 0.0 if start is None else start
-    value, bound = newton.fit(data, work, live, point, cutoff, looseness, CEILING)
-    means, variances = point[2]
+    value, bound = newton.fit(data, work, live, point, cutoff, looseness, False)
+    means, variances = point[3]
     return Fitted(live, coef, max(value, 0.0), bound, means, variances, work[-1][0] + 15_000)
 
 

@@ -1,12 +1,12 @@
 """What a fit says of the same columns less one unit's, with no new factorisation.
 
-The unit's columns are those from `first` to `end` of the live ones. `covariance` is the corner of
-H⁻¹ for the live columns from `n_forced` on.
+The unit's columns are those from `first` to `end` of the live ones. `roots` holds the rows of R⁻¹
+for the free columns, where RᵀR = H.
 """
 
 import math
 
-from exactsubset.numerics.compiling import hot_subroutine
+from exactsubset.numerics.compiling import hot_subroutine, inlined
 from exactsubset.numerics.likelihood.newton import (
     COEF,
     DIRECTION,
@@ -17,73 +17,55 @@ from exactsubset.numerics.likelihood.newton import (
     Point,
     Work,
     dual_bound,
-    solve,
     spend,
     step_means,
 )
 from exactsubset.numerics.likelihood.passes import Data, combine
+from exactsubset.numerics.likelihood.triangles import row_product, solve
 from exactsubset.problem import Floats, Indices
 
 
-@hot_subroutine
-def invert_corner(factor: Floats, n_forced: int, count: int, roots: Floats) -> None:
-    """Write the rows of R⁻¹ for the free columns. Their products are the entries of H⁻¹."""
-    for i in range(count - 1, n_forced - 1, -1):
-        row = roots[i][i:count]
-        for j in range(len(row)):
-            row[j] = 0.0
-        for other in range(i + 1, count):
-            scale, source, target = factor[i, other], roots[other][other:count], row[other - i :]
-            for j in range(len(source)):
-                target[j] -= scale * source[j]
-        row[0], scale = 1.0, 1.0 / factor[i, i]
-        for j in range(len(row)):
-            row[j] *= scale
+@inlined
+def wald(block: Floats, coefs: Floats, roots: Floats, count: int, first: int, end: int) -> float:
+    """What the quadratic loses without the unit.
 
-
-@hot_subroutine
-def wald(work: Work, point: Point, roots: Floats, count: int, first: int, end: int) -> float:
-    """What the quadratic model loses without the unit. Leaves the multipliers as the direction."""
-    (_, short, block, _, _), (_, coefs, _) = work, point
-    multipliers, loss = short[DIRECTION], 0.0
-    for j in range(count):
-        multipliers[j] = 0.0
+    `block` gets the factor of the unit's part of H⁻¹, and after it the coefficients solved by that.
+    """
+    loss = 0.0
     for i in range(first, end):
         for j in range(first, i + 1):
-            entry = 0.0
-            for place in range(i, count):
-                entry += roots[i, place] * roots[j, place]
+            entry = row_product(roots, i, j, count)
             whole = entry
             for place in range(first, j):
                 entry -= block[i, place] * block[j, place]
             block[i, j] = entry / block[j, j] if j < i else math.sqrt(max(entry, 1e-15 * whole))
-        entry = -coefs[COEF, i] - coefs[STEP, i]
+        entry = coefs[COEF, i] + coefs[STEP, i]
         for j in range(first, i):
-            entry -= block[i, j] * multipliers[j]
-        multipliers[i] = entry / block[i, i]
-        loss += 0.5 * multipliers[i] ** 2
+            entry -= block[i, j] * block[count, j]
+        block[count, i] = entry / block[i, i]
+        loss += 0.5 * block[count, i] ** 2
+    return loss
+
+
+@hot_subroutine
+def aim(work: Work, point: Point, count: int, first: int, end: int) -> None:
+    """After `wald`, make the direction the quadratic's way to the fit without the unit."""
+    (_, short, block, _, _), (_, factor, _, _) = work, point
+    multipliers = short[DIRECTION]
+    for j in range(count):
+        multipliers[j] = 0.0
     for i in range(end - 1, first - 1, -1):
+        entry = -block[count, i]
         for j in range(i + 1, end):
-            multipliers[i] -= block[j, i] * multipliers[j]
-        multipliers[i] /= block[i, i]
-    return loss
+            entry -= block[j, i] * multipliers[j]
+        multipliers[i] = entry / block[i, i]
+    solve(factor, count, multipliers, multipliers)
 
 
 @hot_subroutine
-def aim(work: Work, point: Point, roots: Floats, count: int, first: int, end: int) -> float:
-    """Make the direction the model's way to the fit without the unit. Returns what it loses."""
-    (_, short, _, _, _), (factor, _, _) = work, point
-    loss = wald(work, point, roots, count, first, end)
-    solve(factor, count, short[DIRECTION], short[DIRECTION])
-    return loss
-
-
-@hot_subroutine
-def bound_without(
-    data: Data, work: Work, live: Indices, point: Point, first: int, end: int, wanted: float
-) -> float:
-    """Move the point's dual means along the direction, as far as their range lets them."""
-    (_, _, _, highest), (long, short, _, _, _), (_, _, rows) = data, work, point
+def bound_without(data: Data, work: Work, live: Indices, point: Point, wanted: float) -> float:
+    """For the columns that are KEPT: the point's dual, moved in the direction while in range."""
+    (_, _, _, highest), (long, short, _, _, _), (_, _, _, rows) = data, work, point
     combine(data, live, short[DIRECTION], long[IMAGE])
     spend(work, len(live) + 6.0)
     means, variances, image = rows[MEAN], rows[VARIANCE], long[IMAGE]
@@ -96,4 +78,4 @@ def bound_without(
                 share = space / abs(change)
         if not (share > 0.0 and step_means(data, work, means, variances, 0.999 * share)):
             return -math.inf
-    return dual_bound(data, work, live, point, first, end, wanted)
+    return dual_bound(data, work, live, point, wanted)

@@ -1,9 +1,10 @@
 """A stack of fits, each on the columns of the one before less a unit's. It only proposes.
 
 A tree's `Layout` is the columns that are always in, the free ones, where each free unit starts
-among those, and each unit's side. A `Stack` has for each level: the live columns; where each unit
-starts among them, and then how many are forced and how many there are; the parts of a `Point`; and
-the rows of R⁻¹. Its last two levels are for subsets.
+among those, and each unit's side. A `Stack` has for each level the live columns, and where each unit
+starts among them followed by how many there are; then the last level's columns' places in its
+source; then for each level three matrices, and the rest of a `Point`. The last two levels are for
+subsets.
 """
 
 import math
@@ -12,21 +13,32 @@ import numpy as np
 
 from exactsubset.numerics.compiling import ZERO, hot_subroutine
 from exactsubset.numerics.likelihood import newton
-from exactsubset.numerics.likelihood.design import CEILING, LOOSENESS
-from exactsubset.numerics.likelihood.dropping import aim, bound_without, invert_corner
-from exactsubset.numerics.likelihood.newton import COEF, DIRECTION, STEP, Point, Work
+from exactsubset.numerics.likelihood.curvature import total_weight
+from exactsubset.numerics.likelihood.design import LOOSENESS
+from exactsubset.numerics.likelihood.dropping import aim, bound_without, wald
+from exactsubset.numerics.likelihood.newton import (
+    COEF,
+    DIRECTION,
+    GRADIENT,
+    KEPT,
+    STEP,
+    VARIANCE,
+    Point,
+    Work,
+)
 from exactsubset.numerics.likelihood.passes import Data
-from exactsubset.numerics.simd import aligned
+from exactsubset.numerics.likelihood.triangles import factorise, invert_corner, solve
+from exactsubset.numerics.simd import aligned, padded
 from exactsubset.problem import Floats, Indices
 
 Layout = tuple[Indices, Indices, Indices, Indices]
-Stack = tuple[Indices, Indices, Floats, Floats, Floats, Floats]
+Stack = tuple[Indices, Indices, Indices, Floats, Floats, Floats]
 LAYOUT = "UniTuple(i8[::1], 4)"
-STACK = (
-    "Tuple((i8[:, ::1], i8[:, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1]))"
-)
+STACK = "Tuple((i8[:, ::1], i8[:, ::1], i8[::1], f8[:, :, :, ::1], f8[:, :, ::1], f8[:, :, ::1]))"
+HESSIAN, FACTOR, ROOTS = range(3)
 FREE, IN, OUT = range(3)
-N_FORCED, COUNT = -2, -1
+COUNT = -1
+_UNCURVED = np.bool_(False)  # a plain False would compile the fit a second time
 
 
 def make_stack(length: int, n_fixed: int, starts: Indices, backward: bool) -> tuple[Stack, Work]:
@@ -35,17 +47,18 @@ def make_stack(length: int, n_fixed: int, starts: Indices, backward: bool) -> tu
     width = 1 + n_fixed + int(starts[-1] if backward else np.diff(starts).max(initial=0))
     levels = 2 + (n_units + 1) * backward
     stack = (
-        np.empty((levels, width), np.int64), np.zeros((levels, n_units + 2), np.int64),
-        np.empty((levels, width, width)), np.empty((levels, 2, width)), aligned(levels, 2, length),
-        np.empty((levels, width, width)),
+        np.empty((levels, width), np.int64), np.zeros((levels, n_units + 1), np.int64),
+        np.empty(width, np.int64), np.zeros((levels, 3, width, padded(width))),
+        np.zeros((levels, 2, padded(width))), aligned(levels, 2, length),
     )  # fmt: skip
     return stack, newton.make_work(length, width)
 
 
 @hot_subroutine
 def fit_of(stack: Stack, level: int) -> tuple[Indices, Point]:
-    lives, places, factors, coefs, rows, _ = stack
-    return lives[level][: places[level, COUNT]], (factors[level], coefs[level], rows[level])
+    lives, places, _, matrices, coefs, rows = stack
+    point = matrices[level, HESSIAN], matrices[level, FACTOR], coefs[level], rows[level]
+    return lives[level][: places[level, COUNT]], point
 
 
 @hot_subroutine
@@ -55,32 +68,35 @@ def span_of(layout: Layout, stack: Stack, level: int, unit: int) -> tuple[int, i
 
 
 @hot_subroutine
-def _list(layout: Layout, stack: Stack, level: int, source: int, side: int, count: int) -> int:
-    """Append one side's columns, with the coefficients that the source level expects of them."""
-    (_, free, starts, sides), (lives, places, _, coefs, _, _) = layout, stack
-    for unit in range(len(sides)):
-        if sides[unit] == side:
-            places[level, unit] = count
-            for j in range(starts[unit + 1] - starts[unit]):
-                lives[level, count], coefs[level, COEF, count] = free[starts[unit] + j], 0.0
-                if source >= 0:
-                    old = places[source, unit] + j
-                    coefs[level, COEF, count] = coefs[source, COEF, old] + coefs[source, STEP, old]
-                count += 1
-    return count
+def _inherit(layout: Layout, stack: Stack, level: int, source: int, last_side: int) -> int:
+    """List the columns that are in, and then perhaps the free ones. Returns how many are in.
 
-
-@hot_subroutine
-def _list_forced(layout: Layout, stack: Stack, level: int, source: int) -> int:
-    (fixed, _, _, _), (lives, places, _, coefs, _, _) = layout, stack
+    They take the source's coefficients and curvature, if there is a source.
+    """
+    (fixed, free, starts, sides), (lives, places, origins, matrices, coefs, rows) = layout, stack
     for j in range(len(fixed)):
-        lives[level, j] = fixed[j]
-        coefs[level, COEF, j] = (
-            coefs[source, COEF, j] + coefs[source, STEP, j] if source >= 0 else 0.0
-        )
-    count = _list(layout, stack, level, source, ZERO + IN, len(fixed))
-    places[level, N_FORCED], places[level, COUNT] = count, count
-    return count
+        lives[level, j], origins[j] = fixed[j], j
+    count, n_forced = len(fixed), len(fixed)
+    for side in range(IN, last_side - 1, -1):
+        for unit in range(len(sides)):
+            if sides[unit] == side:
+                places[level, unit] = count
+                for j in range(starts[unit + 1] - starts[unit]):
+                    lives[level, count] = free[starts[unit] + j]
+                    origins[count], count = places[source, unit] + j, count + 1
+        n_forced = count if side == IN else n_forced
+    places[level, COUNT], old, new = count, matrices[source, HESSIAN], matrices[level, HESSIAN]
+    for j in range(count):
+        coefs[level, COEF, j], coefs[level, STEP, j] = 0.0, 0.0
+    for j in range(count if source >= 0 else 0):
+        place = origins[j]
+        coefs[level, COEF, j] = coefs[source, COEF, place] + coefs[source, STEP, place]
+        for other in range(j, count):
+            new[j, other] = old[min(place, origins[other]), max(place, origins[other])]
+    held, copy = rows[source, VARIANCE], rows[level, VARIANCE]
+    for i in range(len(held) if source >= 0 else 0):
+        copy[i] = held[i]
+    return n_forced
 
 
 @hot_subroutine
@@ -90,10 +106,14 @@ def bound_dropped(
 ) -> float:  # fmt: skip
     """Without the unit, from a level with this bound; −∞ unless it reaches the cutoff."""
     (live, point), (first, end) = fit_of(stack, level), span_of(layout, stack, level, unit)
-    _, _, _, _, _, roots = stack
-    if not bound + 1.2 * aim(work, point, roots[level], len(live), first, end) >= cutoff:
+    (_, _, _, matrices, coefs, _), (_, short, block, _, _) = stack, work
+    loss = wald(block, coefs[level], matrices[level, ROOTS], len(live), first, end)
+    if not bound + 1.2 * loss >= cutoff:
         return -math.inf
-    return bound_without(data, work, live, point, first, end, cutoff)
+    aim(work, point, len(live), first, end)
+    for j in range(len(live)):
+        short[KEPT, j] = 0.0 if first <= j < end else 1.0
+    return bound_without(data, work, live, point, cutoff)
 
 
 @hot_subroutine
@@ -101,46 +121,100 @@ def fit_level(
     data: Data, work: Work, layout: Layout, stack: Stack, level: int, dropped: int, cutoff: float
 ) -> float:
     """Fit the columns that are not out. The level before had the dropped unit's too."""
-    (fixed, _, _, sides), (_, places, _, coefs, _, roots), (_, short, _, _, _) = layout, stack, work
-    source, n_forced = level - 1, _list_forced(layout, stack, level, level - 1)
-    places[level, COUNT] = _list(layout, stack, level, source, ZERO + FREE, n_forced)
-    if level:
-        (live, point), (first, end) = fit_of(stack, source), span_of(layout, stack, source, dropped)
-        aim(work, point, roots[source], len(live), first, end)
-        for j in range(len(fixed)):
-            coefs[level, COEF, j] += short[DIRECTION, j]
-        for unit in range(len(sides)):
-            first, end = span_of(layout, stack, source, unit)
-            for j in range(end - first if sides[unit] != OUT else 0):
-                coefs[level, COEF, places[level, unit] + j] += short[DIRECTION, first + j]
+    (_, _, origins, matrices, coefs, _), (_, short, block, _, _), source = stack, work, level - 1
+    n_forced = _inherit(layout, stack, level, source, ZERO + FREE)
     live, point = fit_of(stack, level)
-    _, bound = newton.fit(data, work, live, point, cutoff, LOOSENESS, CEILING)
-    factor, _, _ = point
+    if level:
+        (wider, before), (first, end) = (
+            fit_of(stack, source),
+            span_of(layout, stack, source, dropped),
+        )
+        wald(block, coefs[source], matrices[source, ROOTS], len(wider), first, end)
+        aim(work, before, len(wider), first, end)
+        for j in range(len(live)):
+            coefs[level, COEF, j] += short[DIRECTION, origins[j]]
+    _, bound = newton.fit(data, work, live, point, cutoff, LOOSENESS, level > 0)
     if bound < cutoff:
-        invert_corner(factor, n_forced, len(live), roots[level])
+        invert_corner(matrices[level, FACTOR], n_forced, len(live), matrices[level, ROOTS])
     return bound
 
 
 @hot_subroutine
-def fit_subset(
-    data: Data, work: Work, layout: Layout, stack: Stack, source: int, unit: int, cutoff: float
-) -> tuple[int, float]:
-    """Fit the units that are in, from a level; or, after that, those and one more unit.
+def _aim_at_level(data: Data, work: Work, stack: Stack, level: int, source: int) -> None:
+    """Give the level the fit that the source's quadratic expects, and the way there."""
+    (_, places, origins, matrices, coefs, rows), (_, short, _, _, _) = stack, work
+    count, wider, hessian = places[level, COUNT], places[source, COUNT], matrices[source, HESSIAN]
+    for j in range(wider):
+        short[DIRECTION, j], short[KEPT, j] = -coefs[source, COEF, j] - coefs[source, STEP, j], 0.0
+    for j in range(count):
+        short[DIRECTION, origins[j]], short[KEPT, origins[j]] = 0.0, 1.0
+    for j in range(count):
+        pull, place = 0.0, origins[j]
+        for other in range(wider):
+            pull -= hessian[min(place, other), max(place, other)] * short[DIRECTION, other]
+        short[GRADIENT, j] = pull
+    weight = total_weight(data, rows[level, VARIANCE])
+    factorise(matrices[level, HESSIAN], count, weight, matrices[level, FACTOR])
+    solve(matrices[level, FACTOR], count, short[GRADIENT], short[GRADIENT])
+    for j in range(count):
+        short[DIRECTION, origins[j]] = short[GRADIENT, j]
+        coefs[level, COEF, j] += short[GRADIENT, j]
 
-    Returns the level that holds the fit, and its bound.
+
+@hot_subroutine
+def bound_part(
+    data: Data, work: Work, layout: Layout, stack: Stack, source: int, last_side: int, cutoff: float
+) -> float:
+    """For the units that are in, and perhaps those that are free too, from a level with more.
+
+    The last level but one gets the dual point.
     """
-    (_, free, starts, _), (lives, places, _, coefs, _, _) = layout, stack
+    lives, _, _, _, _, _ = stack
     level = len(lives) - 2
-    if unit < 0:
-        _list_forced(layout, stack, level, source)
-    else:
-        count, level = places[level, COUNT], level + 1
-        for j in range(count):
-            lives[level, j] = lives[level - 1, j]
-            coefs[level, COEF, j] = coefs[level - 1, COEF, j] + coefs[level - 1, STEP, j]
-        for j in range(starts[unit], starts[unit + 1]):
-            lives[level, count], coefs[level, COEF, count], count = free[j], 0.0, count + 1
-        places[level, COUNT] = count
+    _inherit(layout, stack, level, source, last_side)
     live, point = fit_of(stack, level)
-    _, bound = newton.fit(data, work, live, point, cutoff, 0.0, CEILING)
-    return level, bound
+    newton.spend(work, 20.0)
+    if source >= 0:
+        wider, before = fit_of(stack, source)
+        _aim_at_level(data, work, stack, level, source)
+        bound = bound_without(data, work, wider, before, cutoff)
+        if bound >= cutoff:
+            newton.keep_dual(work, point)
+            return bound
+    looseness = LOOSENESS if last_side == FREE else 0.0
+    _, bound = newton.fit(data, work, live, point, cutoff, looseness, source >= 0)
+    return bound
+
+
+@hot_subroutine
+def bound_without_set(
+    data: Data, work: Work, layout: Layout, stack: Stack, source: int, sets: Indices, number: int,
+    cutoff: float,
+) -> float:  # fmt: skip
+    """As `bound_part`, for all but the free units that have this number."""
+    _, _, _, sides = layout
+    for unit in range(len(sides)):
+        sides[unit] = OUT if sets[unit] == number else sides[unit]
+    bound = bound_part(data, work, layout, stack, source, ZERO + FREE, cutoff)
+    for unit in range(len(sides)):
+        sides[unit] = FREE if sets[unit] == number else sides[unit]
+    return bound
+
+
+@hot_subroutine
+def bound_extension(
+    data: Data, work: Work, layout: Layout, stack: Stack, unit: int, cutoff: float
+) -> float:
+    """For the columns of the last `bound_part` and one more unit. The last level gets the point."""
+    (_, free, starts, _), (lives, places, _, _, coefs, _) = layout, stack
+    level = len(lives) - 1
+    count = places[level - 1, COUNT]
+    for j in range(count):
+        lives[level, j] = lives[level - 1, j]
+        coefs[level, COEF, j] = coefs[level - 1, COEF, j] + coefs[level - 1, STEP, j]
+    for j in range(starts[unit], starts[unit + 1]):
+        lives[level, count], coefs[level, COEF, count], count = free[j], 0.0, count + 1
+    places[level, COUNT] = count
+    live, point = fit_of(stack, level)
+    _, bound = newton.fit(data, work, live, point, cutoff, 0.0, _UNCURVED)
+    return bound

@@ -3,8 +3,8 @@
 With H = XᵀWX and the step δ = H⁻¹Xᵀ(y − μ), the means u = μ + WXδ leave residuals that are
 orthogonal to the columns. They are a dual point if they are in the family's range.
 
-A `Point` is one fit: the factor of H; its coefficients and their step; its dual means and their
-variances. `Work` is scratch space, whose row DUAL holds the last dual point that was tried.
+A `Point` is one fit: H and its factor; its coefficients and their step; its dual means, and the
+variances that H holds. `Work` is scratch space, whose row DUAL has the last dual point tried.
 """
 
 import math
@@ -12,79 +12,81 @@ import math
 import numpy as np
 
 from exactsubset.numerics.compiling import hot_subroutine, kernel
-from exactsubset.numerics.lapack import cholesky, cholesky_solve
+from exactsubset.numerics.likelihood.curvature import BLOCK_ROWS, follow, total_weight
 from exactsubset.numerics.likelihood.passes import (
-    BLOCK_ROWS,
     DATA,
+    PRESENT,
     WEIGHT,
     Data,
     Y,
     combine,
     correlate,
-    curve,
     deduction,
     dual_value,
     measure,
     retire,
     weigh_residuals,
 )
-from exactsubset.numerics.simd import LANES, aligned
+from exactsubset.numerics.likelihood.triangles import factorise, solve
+from exactsubset.numerics.simd import LANES, aligned, load, padded, store
 from exactsubset.problem import Floats, Indices
 
-Point = tuple[Floats, Floats, Floats]
-Work = tuple[Floats, Floats, Floats, Floats, Floats]
-POINT = "UniTuple(f8[:, ::1], 3)"
-WORK = "Tuple((f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1]))"
+Point = tuple[Floats, Floats, Floats, Floats]
+Work = tuple[Floats, Floats, Floats, Indices, Floats]
+POINT = "UniTuple(f8[:, ::1], 4)"
+WORK = "Tuple((f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], f8[::1]))"
 COEF, STEP = range(2)
 MEAN, VARIANCE = range(2)
-ETA, IMAGE, RESIDUAL, FITTED, DUAL = range(5)
-GRADIENT, PRODUCTS, DIRECTION = range(3)
+ETA, IMAGE, RESIDUAL, FITTED, SPREAD, DUAL = range(6)
+GRADIENT, PRODUCTS, DIRECTION, KEPT = range(4)
 
 PERFECT = 1e-13  # a fit below this share of the empty model's is as good as 0
 _CLOSEST = 1e-11  # of a fit, the most that is asked of it
-_DAMPING = 4e-15  # lets dependent columns, and those of retired rows alone, stay in the factor
 _RETIRING = 0.2  # a row with y = 0 whose mean a step cuts to this share may be running off to 0
+# Step by step, the ratio by which a row's weight in H may be off its variance.
+_STALE = 2.5, 1.5, 1.5, 1.5, 1.02
+_SLIGHT = 0.2  # of the mean variance, a rise that a stale H can do without
 _MOST_STEPS = 100
 
 
 def make_work(length: int, width: int) -> Work:
     """For up to `width` columns of this padded length. The last part counts ticks."""
-    block = aligned(width + 1, BLOCK_ROWS + LANES)
-    return aligned(5, length), np.zeros((3, width)), np.zeros((width, width)), block, np.zeros(1)
+    block = aligned(width + 1, padded(max(BLOCK_ROWS + LANES, width)))
+    return (
+        aligned(6, length),
+        np.zeros((4, padded(width))),
+        block,
+        np.empty(BLOCK_ROWS, np.int64),
+        np.zeros(1),
+    )
 
 
 def make_point(length: int, width: int) -> Point:
-    return np.zeros((width, width)), np.zeros((2, width)), aligned(2, length)
+    square = np.zeros((2, width, padded(width)))
+    return square[0], square[1], np.zeros((2, padded(width))), aligned(2, length)
 
 
 @hot_subroutine
 def spend(work: Work, passes: float) -> None:
     """Count the work of so many passes over one column."""
     long, _, _, _, ticks = work
-    ticks[0] += passes * (0.08 * long.shape[1] + 4.0)
+    ticks[0] += passes * (0.07 * long.shape[1] + 4.0)
 
 
 @hot_subroutine
-def _factor(hessian: Floats, count: int, weight: float, factor: Floats) -> bool:
-    damping = _DAMPING
-    for _ in range(6):
-        for i in range(count):
-            source, target = hessian[i], factor[i]
-            for j in range(i, count):
-                target[j] = source[j]
-            target[i] += damping * max(source[i], weight) + 1e-300
-        if count == 0 or cholesky(factor, count) == count:
-            return True
-        damping *= 30.0
-    return False
-
-
-@hot_subroutine
-def solve(factor: Floats, count: int, right: Floats, solution: Floats) -> None:
-    for j in range(count):
-        solution[j] = right[j]
-    if count:
-        cholesky_solve(factor, count, solution)
+def _curve(data: Data, work: Work, live: Indices, point: Point, ratio: float) -> None:
+    """Bring H and its factor within this ratio of the work's variances."""
+    (_, rows, _, _), (long, _, block, places, _) = data, work
+    (hessian, factor, _, held), count, length = point, len(live), long.shape[1]
+    weight = total_weight(data, long[SPREAD])
+    slight = 0.0 if ratio <= _STALE[-1] else _SLIGHT * weight / total_weight(data, rows[PRESENT])
+    share = follow(data, live, held[VARIANCE], long[SPREAD], ratio, slight, block, places, hessian)
+    spend(
+        work,
+        8.0
+        + count * (share * (3.0 + 0.4 * count) + (100.0 + 0.4 * count * count) / (length + 50.0)),
+    )
+    factorise(hessian, count, weight, factor)
 
 
 @hot_subroutine
@@ -100,25 +102,23 @@ def step_means(data: Data, work: Work, means: Floats, variances: Floats, share: 
 
 
 @hot_subroutine
-def dual_bound(
-    data: Data, work: Work, live: Indices, point: Point, first: int, end: int, wanted: float
-) -> float:
-    """The dual point's bound without the columns from `first` to `end`, or −∞ if below `wanted`.
+def dual_bound(data: Data, work: Work, live: Indices, point: Point, wanted: float) -> float:
+    """The dual point's bound for the columns that are KEPT, or −∞ if below `wanted`.
 
     Where the factor was too ill-conditioned to leave the residuals orthogonal, it is refined.
     """
-    (_, _, ridge, _), (long, short, _, _, _), (factor, _, rows) = data, work, point
+    (_, _, ridge, _), (long, short, _, _, _), (_, factor, _, rows) = data, work, point
     products, count = short[PRODUCTS], len(live)
     for _ in range(4):
         value = dual_value(data, long[DUAL])
-        spend(work, 20.0)
+        spend(work, 35.0)
         if not value >= wanted:
             break
         length = weigh_residuals(data, long[DUAL], long[RESIDUAL])
         correlate(data, live, long[RESIDUAL], products)
         spend(work, count)
-        for j in range(first, end):
-            products[j] = 0.0
+        for j in range(count):
+            products[j] *= short[KEPT, j]
         taken = deduction(data, live, products, length)
         if taken < math.inf:
             return value - taken
@@ -132,66 +132,62 @@ def dual_bound(
 
 
 @hot_subroutine
-def _retire_runaways(data: Data, work: Work, live: Indices, variances: Floats, most: float) -> int:
-    """Take rows that run off out of H and the gradient. −1 if that loses more than `most`."""
-    (columns, rows, _, _), (long, short, hessian, _, _) = data, work
-    means, dual, entries, count = long[FITTED], long[DUAL], short[PRODUCTS], len(live)
-    ys, weights, lost, found = rows[Y], rows[WEIGHT], 0.0, 0
+def _retire_runaways(data: Data, work: Work, live: Indices, most: float) -> bool:
+    """Fit exactly the rows that run off, if there are any and that loses no more than `most`."""
+    (columns, rows, _, _), (long, short, _, _, _) = data, work
+    means, dual, ys, weights, lost, found = long[FITTED], long[DUAL], rows[Y], rows[WEIGHT], 0.0, 0
     for i in range(len(dual)):
-        running = (dual[i] < _RETIRING * means[i]) & (ys[i] == 0.0)
-        lost, found = lost + (weights[i] * means[i] if running else 0.0), found + running
-    if lost > most:
-        return -1
+        found += (dual[i] < _RETIRING * means[i]) & (ys[i] == 0.0)
     for i in range(len(dual) if found else 0):
         if dual[i] < _RETIRING * means[i] and ys[i] == 0.0:
-            for j in range(count):
-                entries[j] = columns[live[j], i]
-            for j in range(count):
-                short[GRADIENT, j] += weights[i] * means[i] * entries[j]
-                row, scale = hessian[j][j:count], weights[i] * variances[i] * entries[j]
-                rest = entries[j:count]
-                for other in range(len(row)):
-                    row[other] -= scale * rest[other]
-            means[i], variances[i] = 0.0, 0.0
-    spend(work, 4.0 + found * count * count / (len(dual) + 50.0))
-    return found
+            lost += weights[i] * means[i]
+    if not found or lost > most:
+        return False
+    for i in range(len(dual)):
+        if dual[i] < _RETIRING * means[i] and ys[i] == 0.0:
+            for j in range(len(live)):
+                short[GRADIENT, j] += weights[i] * means[i] * columns[live[j], i]
+            means[i], long[SPREAD, i] = 0.0, 0.0
+    return True
 
 
 @hot_subroutine
-def _bound_here(
-    data: Data, work: Work, live: Indices, point: Point, weight: float, most_lost: float
-) -> float:
+def _bound_here(data: Data, work: Work, live: Indices, point: Point, most_lost: float) -> float:
     """The bound of the point's step, or −∞. The point keeps its dual means."""
-    (long, short, hessian, _, _), (factor, coefs, rows) = work, point
-    count = len(live)
+    (long, short, _, _, _), (_, factor, coefs, rows), count = work, point, len(live)
     inside = step_means(data, work, long[FITTED], rows[VARIANCE], 1.0)
     for attempt in range(4):
-        if inside and attempt:
+        if (inside and attempt) or not _retire_runaways(data, work, live, most_lost):
             break
-        if _retire_runaways(data, work, live, rows[VARIANCE], most_lost) <= 0:
-            break
-        if not _factor(hessian, count, weight, factor):
-            return -math.inf
+        _curve(data, work, live, point, 1e100)  # so only for the rows that have no variance left
         solve(factor, count, short[GRADIENT], coefs[STEP])
         combine(data, live, coefs[STEP], long[IMAGE])
-        spend(work, count)
+        spend(work, count + 10.0)
         inside = step_means(data, work, long[FITTED], rows[VARIANCE], 1.0)
     if not inside:
         return -math.inf
-    bound = dual_bound(data, work, live, point, count, count, -math.inf)
-    for i in range(long.shape[1]):
-        rows[MEAN, i] = long[DUAL, i]
+    for j in range(count):
+        short[KEPT, j] = 1.0
+    bound = dual_bound(data, work, live, point, -math.inf)
+    keep_dual(work, point)
     return bound
+
+
+@hot_subroutine
+def keep_dual(work: Work, point: Point) -> None:
+    (long, _, _, _, _), (_, _, _, rows) = work, point
+    for i in range(0, long.shape[1], LANES):
+        store(rows, MEAN * long.shape[1] + i, load(long, DUAL * long.shape[1] + i))
 
 
 @hot_subroutine
 def _fit_at(data: Data, work: Work, live: Indices, point: Point, share: float) -> float:
     """The fit after this share of the work's direction, whose image is known."""
-    (_, _, ridge, _), (long, short, _, _, _), (_, coefs, rows) = data, work, point
-    total = measure(data, long[ETA], long[IMAGE], share, long[FITTED], rows[VARIANCE])
+    (_, _, ridge, _), (long, short, _, _, _), (_, _, coefs, _) = data, work, point
+    total = measure(data, long[ETA], long[IMAGE], share, long[FITTED], long[SPREAD])
     for j in range(len(live)):
         total += 0.5 * ridge[live[j]] * (coefs[COEF, j] + share * short[DIRECTION, j]) ** 2
-    spend(work, 25.0)
+    spend(work, 20.0)
     return total
 
 
@@ -200,7 +196,7 @@ def _advance(
     data: Data, work: Work, live: Indices, point: Point, limit: float, least_share: float
 ) -> float:
     """Go along the direction, halving it until the fit is below the limit. ∞ if it never is."""
-    (long, short, _, _, _), (_, coefs, _) = work, point
+    (long, short, _, _, _), (_, _, coefs, _) = work, point
     share, eta, image = 1.0, long[ETA], long[IMAGE]
     while share >= least_share:
         value = _fit_at(data, work, live, point, share)
@@ -214,39 +210,40 @@ def _advance(
     return math.inf
 
 
-@kernel(DATA, WORK, "i8[::1]", POINT, "f8, f8, f8", allocates=False)
+@kernel(DATA, WORK, "i8[::1]", POINT, "f8, f8, b1", allocates=False)
 def fit(
     data: Data, work: Work, live: Indices, point: Point, cutoff: float, looseness: float,
-    ceiling: float,
+    curved: bool,
 ) -> tuple[float, float]:  # fmt: skip
     """Improve the point's coefficients, and return their fit and a bound on every fit, or −∞.
 
     It stops once the bound reaches the cutoff, or once the fit is below the cutoff and is known to
-    within `looseness` times the distance. A start that fits worse than `ceiling` is drawn to 0.
+    within `looseness` times the distance. A point that is `curved` has an H to start from.
     """
-    (_, _, ridge, _), (long, short, hessian, block, _), (factor, coefs, rows) = data, work, point
+    (_, _, ridge, _), (long, short, _, _, _), (_, factor, coefs, _) = data, work, point
     count, length, bound = len(live), long.shape[1], -math.inf
     for j in range(count):
         short[DIRECTION, j], coefs[COEF, j] = coefs[COEF, j], 0.0
     for i in range(length):
         long[ETA, i] = 0.0
     combine(data, live, short[DIRECTION], long[IMAGE])
-    value = _advance(data, work, live, point, ceiling, 0.1)
+    value = _advance(
+        data, work, live, point, 1 + 1e-9, 0.1
+    )  # none need be worse than the empty model
     if value == math.inf:
         for j in range(count):
             short[DIRECTION, j] = 0.0
         combine(data, live, short[DIRECTION], long[IMAGE])
         value = _fit_at(data, work, live, point, 0.0)
-    for _ in range(_MOST_STEPS):
+    for step in range(_MOST_STEPS):
         distance = abs(cutoff - value) if looseness else 0.0
         accuracy = max(looseness * distance, _CLOSEST * value, 0.1 * PERFECT)
-        retire(data, 0.3 * min(accuracy, 0.01 * value) / length, long[FITTED], rows[VARIANCE])
+        retire(data, min(accuracy, 0.01 * value) / length, long[FITTED], long[SPREAD])
         weigh_residuals(data, long[FITTED], long[RESIDUAL])
         correlate(data, live, long[RESIDUAL], short[GRADIENT])
-        weight = curve(data, live, rows[VARIANCE], block, hessian)
-        spend(work, 10.0 + count * (4.0 + 0.3 * count + count * count / (length + 50.0)))
-        if not _factor(hessian, count, weight, factor):
-            break
+        spend(work, 10.0 + 2.0 * count)
+        ratio = _STALE[min(step, len(_STALE) - 1) if looseness else -1]
+        _curve(data, work, live, point, ratio if curved or step else 1.0)
         for j in range(count):
             short[GRADIENT, j] -= ridge[live[j]] * coefs[COEF, j]
         solve(factor, count, short[GRADIENT], coefs[STEP])
@@ -258,15 +255,17 @@ def fit(
         settled = fall <= (accuracy if value < cutoff else _CLOSEST * value)
         if settled or value - fall >= cutoff:
             most_lost = 10.0 * accuracy if settled else value - cutoff
-            bound = _bound_here(data, work, live, point, weight, most_lost)
+            bound = _bound_here(data, work, live, point, most_lost)
             near = value - bound <= 20.0 * accuracy or fall <= 0.03 * accuracy
             if bound >= cutoff or (settled and near):
-                return value, bound
+                break
             combine(data, live, short[DIRECTION], long[IMAGE])
         better = _advance(data, work, live, point, value * (1 + 1e-13), 1e-15)
         if better == math.inf:
-            # No step helps, so the last dual point is as good as any.
-            _fit_at(data, work, live, point, 0.0)
             break
         value, bound = better, -math.inf
+    if bound == -math.inf:  # the means are then no dual point, but still tell of the fit
+        _fit_at(data, work, live, point, 0.0)
+        step_means(data, work, long[FITTED], long[SPREAD], 0.0)
+        keep_dual(work, point)
     return value, bound

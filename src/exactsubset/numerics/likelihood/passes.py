@@ -8,7 +8,6 @@ column's ridge; and the highest mean there can be. Rows are padded to whole vect
 import math
 
 from exactsubset.numerics.compiling import hot_subroutine, kernel
-from exactsubset.numerics.lapack import add_row_products
 from exactsubset.numerics.likelihood import binomial, poisson
 from exactsubset.numerics.simd import (
     LANES,
@@ -17,19 +16,17 @@ from exactsubset.numerics.simd import (
     load,
     magnitude,
     splat,
-    square_root,
     store,
 )
 from exactsubset.problem import Floats, Indices
 
 Data = tuple[Floats, Floats, Floats, float]
 DATA = "Tuple((f8[:, ::1], f8[:, ::1], f8[::1], f8))"
-Y, WEIGHT, OFFSET, CONSTANT = range(4)
-BLOCK_ROWS = 256
+Y, WEIGHT, OFFSET, CONSTANT, PRESENT = range(5)
 
 # A dual point counts as orthogonal to a column if moving the column by this share of its length
 # would make it so.
-FURTHEST_MOVE = 1e-12
+FURTHEST_MOVE = 5e-13
 _ROUNDOFF = 2.0**-53
 
 
@@ -115,28 +112,6 @@ def weigh_residuals(data: Data, means: Floats, residuals: Floats) -> float:
     return math.sqrt(lane_sum(squares))
 
 
-@hot_subroutine
-def curve(data: Data, live: Indices, variances: Floats, block: Floats, hessian: Floats) -> float:
-    """Write the upper triangle of XᵀWX, with the ridge. Returns the sum of W."""
-    columns, rows, ridge, _ = data
-    length, count, total = columns.shape[1], len(live), splat(0.0)
-    roots = block[count]
-    for start in range(0, length, BLOCK_ROWS):
-        height = min(BLOCK_ROWS, length - start)
-        for i in range(0, height, LANES):
-            weight = load(rows, WEIGHT * length + start + i) * load(variances, start + i)
-            store(roots, i, square_root(weight))
-            total = total + weight
-        for j in range(count):
-            source, target = live[j] * length + start, j * block.shape[1]
-            for i in range(0, height, LANES):
-                store(block, target + i, load(roots, i) * load(columns, source + i))
-        add_row_products(block, count, height, hessian, 1.0 if start else 0.0)
-    for j in range(count):
-        hessian[j, j] += ridge[live[j]]
-    return lane_sum(total)
-
-
 @kernel(DATA, "f8[::1]", allocates=False)
 def dual_value(data: Data, means: Floats) -> float:
     """E(u), less its rounding error, for means that are in range."""
@@ -164,9 +139,9 @@ def deduction(data: Data, live: Indices, products: Floats, residual_length: floa
     length, total = columns.shape[1], 0.0
     reach = math.sqrt(length) * residual_length
     for j in range(len(live)):
-        if ridge[live[j]] > 0.0 and abs(products[j]) > 0.5 * FURTHEST_MOVE * reach:
+        if ridge[live[j]] > 0.0 and abs(products[j]) > FURTHEST_MOVE * reach:
             most = abs(products[j]) + (length / LANES + 16) * _ROUNDOFF * reach
             total += 0.5 * most * most / ridge[live[j]]
-        elif not abs(products[j]) <= 0.5 * FURTHEST_MOVE * reach:
+        elif not abs(products[j]) <= FURTHEST_MOVE * reach:
             return math.inf
     return total * (1 + (len(live) + 16) * _ROUNDOFF)

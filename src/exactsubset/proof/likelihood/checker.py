@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from exactsubset.numerics.likelihood.careful import fit_subset, independent
+from exactsubset.numerics.likelihood.conditioning import Columns, condition
 from exactsubset.numerics.likelihood.design import MOST_FITTED, SLACK, Design
 from exactsubset.numerics.likelihood.levels import FREE, IN, OUT, make_stack
 from exactsubset.numerics.likelihood.tangent import Tangent
@@ -18,7 +19,7 @@ from exactsubset.proof.node import Node, Terms, among
 from exactsubset.proof.reader import Stream
 from exactsubset.proof.reduced import Reduced
 from exactsubset.proof.scaled import ROUNDOFF
-from exactsubset.proof.tape import BACKWARD, DEFERRED, PRUNED, SCANNED, Tokens
+from exactsubset.proof.tape import BACKWARD, DEFERRED, PROJECTED, PRUNED, SCANNED, Tokens
 from exactsubset.proof.verdict import ProofError, Verdict, require
 
 _MOST_SUBSET_COLUMNS = 4000
@@ -61,33 +62,40 @@ class LikelihoodChecker(Checker):
     def leaves(
         self, node: Node, chunks: Iterable[Tokens], flags: int
     ) -> Iterator[tuple[Node, int]]:
-        claim, price, backward = self.claim, self.claim.price, flags == BACKWARD
-        require(flags <= BACKWARD, "a search is malformed")
-        require(not backward or len(node.live) <= MOST_FITTED, "a search has too many columns")
+        claim, price, design, backward = (
+            self.claim,
+            self.claim.price,
+            self.design,
+            bool(flags & BACKWARD),
+        )
+        require(not flags or len(node.live) <= MOST_FITTED, "a search has too many columns")
         self._require_small(node.live[node.inside])
         units, (rank, ranks) = node.free_units(), self._ranks(node)
         free = node.live[~node.inside][np.argsort(node.units[~node.inside], kind="stable")]
         starts = np.append(
             0, np.cumsum(np.bincount(node.units, minlength=self.rules.n_units)[units])
         )
-        fixed, sides = self.design.live(node.live[node.inside]), np.full(len(units), FREE)
-        stack, work = make_stack(self.design.length, len(fixed), starts, backward)
+        own = Columns(design.data, design.live(node.live[node.inside]), free)
+        data, *columns = condition(own)[0] if flags & PROJECTED else own
+        sides, listed = np.full(len(units), FREE), np.empty(len(own.fixed) + len(free), np.int64)
+        stack, work = make_stack(design.length, len(columns[0]), starts, backward)
+        proposer = data, work, (columns[0], columns[1], starts, sides), stack
+        truth = own.data, (own.fixed, free, starts, sides), 0 * sides, listed, self._residuals
         table = np.full((1, 1), -np.inf) if claim.reaches(node) else claim.cutoffs(node, rank)
         prices = (
             table, np.array([claim.costs(units), ranks], dtype=np.float64), price.penalty,
             price.budget - price.spend(node.taken), claim.room(node), price.least_rank,
         )  # fmt: skip
-        state, steps = np.zeros(3, np.int64), np.full((len(units) + 1, 2), -1)
+        state, steps = np.zeros(4, np.int64), np.full((len(units) + 1, 2), -1)
         bounds, doubts = np.zeros((len(units) + 1, 2)), np.empty(len(units) + 2, np.int64)
-        listed, event = np.empty(len(fixed) + len(free), np.int64), kernel.PAUSED
+        event = kernel.PAUSED
         for tokens in chunks:
             at = 0
             while event != kernel.FINISHED:
                 self.pulse()
                 event, at = kernel.replay(
-                    tokens, at, self.design.data, work, (fixed, free, starts, sides), stack, prices,
-                    state, steps, bounds, doubts, listed, backward,
-                )  # fmt: skip
+                    tokens, at, proposer, truth, prices, state, steps, bounds, doubts, backward
+                )
                 require(event != kernel.MALFORMED, "a search has a token that is not allowed there")
                 if event == kernel.PAUSED and at == len(tokens):
                     break

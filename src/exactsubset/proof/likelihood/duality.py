@@ -11,7 +11,7 @@ from exactsubset.numerics.likelihood.passes import CONSTANT, DATA, OFFSET, WEIGH
 from exactsubset.numerics.simd import LANES, lane_sum, load, magnitude, not_below, splat, store
 from exactsubset.problem import Floats, Indices
 
-FURTHEST_MOVE = 1e-12  # of a column, as a share of its length, to be orthogonal to the residuals
+FURTHEST_MOVE = 1e-11  # of a column, as a share of its length, to be orthogonal to the residuals
 _ROUNDOFF = 2.0**-53
 _ALL_LANES = (1 << LANES) - 1
 

@@ -1,22 +1,15 @@
-"""The compiled replay of a logistic or Poisson search. Each bound passes `checked_bound`."""
+"""The compiled replay of a logistic or Poisson search.
+
+The fits are on data that may be transformed, and only propose. Each bound passes `checked_bound` on
+the problem's own columns, which are listed here afresh.
+"""
 
 import math
 
 from exactsubset.numerics.compiling import ZERO, hot_subroutine, kernel
-from exactsubset.numerics.likelihood.levels import (
-    FREE,
-    IN,
-    LAYOUT,
-    OUT,
-    STACK,
-    Layout,
-    Stack,
-    bound_dropped,
-    fit_level,
-    fit_of,
-    fit_subset,
-)
-from exactsubset.numerics.likelihood.newton import DUAL, MEAN, RESIDUAL, WORK, Work
+from exactsubset.numerics.likelihood import levels
+from exactsubset.numerics.likelihood.levels import FREE, IN, LAYOUT, OUT, STACK, Layout, Stack
+from exactsubset.numerics.likelihood.newton import DUAL, MEAN, WORK, Work
 from exactsubset.numerics.likelihood.passes import DATA, Data
 from exactsubset.problem import Floats, Indices
 from exactsubset.proof.likelihood.duality import checked_bound
@@ -26,162 +19,180 @@ from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED, Tokens
 # left, the room, and the rank that any unit adds.
 Price = tuple[Floats, Floats, float, float, int, int]
 COST, RANK = range(2)
+# The problem's own data and layout; each unit's set at this node, or 0; room to list columns; and
+# for the residuals.
+Truth = tuple[Data, Layout, Indices, Indices, Floats]
+Proposer = tuple[Data, Work, Layout, Stack]
 # For each depth: the unit branched on, and the last fit's level; the node's bound, and that fit's.
 UNIT, LEVEL = range(2)
 BOUND, OWN_BOUND = range(2)
-DEPTH, AT_LEAF, N_DOUBTS = range(3)
+DEPTH, PHASE, N_SETS, N_DOUBTS = range(4)
+NEW, IN_SETS, AT_LEAF = range(3)
 FINISHED, PAUSED, MALFORMED, DEFER, NOT_PRUNED, DOUBTS = range(6)
 NO_UNIT, LARGER = ZERO - 1, ZERO - 2  # in place of a unit: none, and two or more
+_OPEN_SET = ZERO - 1  # the number of a set until it is confirmed
 _MOST_TICKS = 5e7  # between looks at the clock
 
 
 @hot_subroutine
-def _cutoff(price: Price, sides: Indices, extra: int, more: int) -> float:
-    """For subsets with the units that are in, the extra one, and at least so many more."""
-    table, units, penalty, budget, room, least = price
-    chosen, rank, spend = more, least * more, 0.0
+def _cutoff(price: Price, truth: Truth, n_sets: int, extra: int, more: int) -> float:
+    """For subsets with the units that are in, one of each set, the extra one, and so many more."""
+    (table, units, penalty, budget, room, least), (_, layout, sets, _, _) = price, truth
+    (_, _, _, sides), chosen, rank, spend = layout, n_sets + more, float(least * more), 0.0
     for unit in range(len(sides)):
         if sides[unit] == IN or unit == extra:
-            chosen, rank, spend = (
-                chosen + 1,
-                rank + int(units[RANK, unit]),
-                spend + units[COST, unit],
-            )
-    if chosen > room or spend > budget:
+            chosen, rank, spend = chosen + 1, rank + units[RANK, unit], spend + units[COST, unit]
+    for number in range(1, n_sets + 1):
+        narrowest, cheapest = 1e9, math.inf
+        for unit in range(len(sides)):
+            if sets[unit] == number:
+                narrowest, cheapest = (
+                    min(narrowest, units[RANK, unit]),
+                    min(cheapest, units[COST, unit]),
+                )
+        rank, spend = rank + narrowest, spend + cheapest
+    if chosen > room or spend > budget or spend == math.inf:
         return -math.inf
-    return table[min(chosen, len(table) - 1), min(rank, table.shape[1] - 1)] - penalty * spend
+    return table[min(chosen, len(table) - 1), min(int(rank), table.shape[1] - 1)] - penalty * spend
 
 
 @hot_subroutine
-def _list_columns(layout: Layout, extra: int, listed: Indices) -> int:
-    """Those of the units that are in and the extra one, which may stand for all that are free."""
+def _checked(truth: Truth, means: Floats, extra: int) -> float:
+    """For the units that are in and the extra one, which may be all free ones outside the open set."""
+    data, layout, sets, listed, residuals = truth
     (fixed, free, starts, sides), count = layout, 0
     for column in fixed:
         listed[count], count = column, count + 1
     for unit in range(len(sides)):
-        if sides[unit] == IN or unit == extra or (extra == LARGER and sides[unit] == FREE):
+        stays = extra == LARGER and sides[unit] == FREE and sets[unit] != _OPEN_SET
+        if stays or sides[unit] == IN or unit == extra:
             for j in range(starts[unit], starts[unit + 1]):
                 listed[count], count = free[j], count + 1
-    return count
+    return checked_bound(data, means, listed[:count], residuals)
 
 
 @hot_subroutine
-def _checked_fit(
-    data: Data, work: Work, layout: Layout, stack: Stack, level: int, extra: int, listed: Indices
-) -> float:
-    (long, _, _, _, _), (_, (_, _, rows)) = work, fit_of(stack, level)
-    live = listed[: _list_columns(layout, extra, listed)]
-    return checked_bound(data, rows[MEAN], live, long[RESIDUAL])
-
-
-@hot_subroutine
-def _refit(
-    data: Data, work: Work, layout: Layout, stack: Stack, steps: Indices, bounds: Floats,
-    dropped: int, cutoff: float, listed: Indices,
-) -> None:  # fmt: skip
-    """Give the node a level of its own, and that fit's bound."""
-    steps[LEVEL] += 1
-    bounds[OWN_BOUND] = fit_level(data, work, layout, stack, steps[LEVEL], dropped, cutoff)
-    if bounds[OWN_BOUND] > bounds[BOUND]:
-        checked = _checked_fit(data, work, layout, stack, steps[LEVEL], LARGER, listed)
-        bounds[BOUND] = max(bounds[BOUND], checked)
-
-
-@hot_subroutine
-def _is_pruned_quickly(
-    data: Data, work: Work, layout: Layout, stack: Stack, level: int, dropped: int, own: float,
-    cutoff: float, listed: Indices,
-) -> bool:  # fmt: skip
-    (long, _, _, _, _), live = work, listed[: _list_columns(layout, LARGER, listed)]
-    proposed = bound_dropped(data, work, layout, stack, level, dropped, own, cutoff) >= cutoff
-    return proposed and checked_bound(data, long[DUAL], live, long[RESIDUAL]) >= cutoff
+def _bound_node(proposer: Proposer, truth: Truth, level: int, cutoff: float) -> float:
+    """For the node's subsets that avoid the open set, which may be empty."""
+    (data, work, layout, stack), (_, _, sets, _, _) = proposer, truth
+    _, _, _, _, _, rows = stack
+    levels.bound_without_set(data, work, layout, stack, level, sets, _OPEN_SET, cutoff)
+    return _checked(truth, rows[-2, MEAN], LARGER)
 
 
 @hot_subroutine
 def _scan(
-    data: Data, work: Work, layout: Layout, stack: Stack, price: Price, source: int, bound: float,
-    doubts: Indices, listed: Indices,
-) -> int:  # fmt: skip
+    proposer: Proposer, truth: Truth, price: Price, level: int, bound: float, doubts: Indices
+) -> int:
     """Test the subsets with no more unit and with one. List the failures, and count them."""
-    (_, _, _, sides), count = layout, 0
-    for unit in range(NO_UNIT, len(sides)):
-        cutoff = _cutoff(price, sides, unit, ZERO) if unit < 0 or sides[unit] == FREE else -math.inf
-        if unit < 0 or bound < cutoff:
-            level, _ = fit_subset(data, work, layout, stack, source, unit, cutoff)
-            if (
-                not max(bound, _checked_fit(data, work, layout, stack, level, unit, listed))
-                >= cutoff
-            ):
-                doubts[count], count = unit, count + 1
+    data, work, layout, stack = proposer
+    (_, _, _, sides), (_, _, _, _, _, rows), count, n_free = layout, stack, 0, 0
+    cutoff = _cutoff(price, truth, ZERO, NO_UNIT, ZERO)
+    levels.bound_part(data, work, layout, stack, level, ZERO + IN, cutoff)
+    if not _checked(truth, rows[-2, MEAN], NO_UNIT) >= cutoff:
+        doubts[count], count = NO_UNIT, count + 1
+    for unit in range(len(sides)):
+        if sides[unit] == FREE:
+            cutoff, n_free = _cutoff(price, truth, ZERO, unit, ZERO), n_free + 1
+            if bound < cutoff:
+                levels.bound_extension(data, work, layout, stack, unit, cutoff)
+                if not _checked(truth, rows[-1, MEAN], unit) >= cutoff:
+                    doubts[count], count = unit, count + 1
+    cutoff = _cutoff(price, truth, ZERO, NO_UNIT, ZERO + 2)
+    if n_free < 2 or bound >= cutoff:
+        return count
+    doubts[count] = LARGER
+    return count + (level < 0 or not _bound_node(proposer, truth, level, cutoff) >= cutoff)
     return count
 
 
 @kernel(
-    "u2[::1], i8", DATA, WORK, LAYOUT, STACK, "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, i8, i8))",
-    "i8[::1], i8[:, ::1], f8[:, ::1], i8[::1], i8[::1], b1",
+    "u2[::1], i8", f"Tuple(({DATA}, {WORK}, {LAYOUT}, {STACK}))",
+    f"Tuple(({DATA}, {LAYOUT}, i8[::1], i8[::1], f8[::1]))",
+    "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, i8, i8)), i8[::1], i8[:, ::1], f8[:, ::1], i8[::1], b1",
     allocates=False,
 )  # fmt: skip
 def replay(
-    tokens: Tokens, at: int, data: Data, work: Work, layout: Layout, stack: Stack, price: Price,
-    state: Indices, steps: Indices, bounds: Floats, doubts: Indices, listed: Indices,
-    backward: bool,
+    tokens: Tokens, at: int, proposer: Proposer, truth: Truth, price: Price, state: Indices,
+    steps: Indices, bounds: Floats, doubts: Indices, backward: bool,
 ) -> tuple[int, int]:  # fmt: skip
     """Read tokens from `at` until the caller is needed; return why, and the next position."""
-    (_, _, _, sides), (_, _, _, _, ticks) = layout, work
-    ticks[0] = 0.0
+    (data, work, layout, stack), (_, _, sets, _, _) = proposer, truth
+    (_, _, _, sides), (long, _, _, _, ticks), (_, _, _, _, _, rows) = layout, work, stack
+    ticks[0], n_units = 0.0, len(sides)
     while True:
         depth = state[DEPTH]
-        if state[AT_LEAF]:
+        if state[PHASE] == AT_LEAF:
             while depth > 0 and sides[steps[depth - 1, UNIT]] == OUT:
                 sides[steps[depth - 1, UNIT]], depth = FREE, depth - 1
             if depth == 0:
                 return FINISHED, at
-            sides[steps[depth - 1, UNIT]], state[DEPTH], state[AT_LEAF] = OUT, depth, 0
+            sides[steps[depth - 1, UNIT]], state[DEPTH] = OUT, depth
+            state[PHASE], state[N_SETS] = NEW, 0
+            for unit in range(n_units):
+                sets[unit] = 0
         if at == len(tokens) or ticks[0] > _MOST_TICKS:
             return PAUSED, at
-        token, here, known, dropped = tokens[at], steps[depth], bounds[depth], NO_UNIT
-        at += 1
-        if depth:
-            here[LEVEL], dropped = steps[depth - 1, LEVEL], steps[depth - 1, UNIT]
-            known[BOUND], known[OWN_BOUND] = bounds[depth - 1, BOUND], bounds[depth - 1, OWN_BOUND]
-        cutoff = _cutoff(price, sides, NO_UNIT, ZERO)
-        stale = backward and known[BOUND] < cutoff and (depth == 0 or sides[dropped] == OUT)
-        if token >= FIRST_BRANCH:
-            unit = token - FIRST_BRANCH
-            if not backward or unit >= len(sides) or sides[unit] != FREE:
+        token, here, known, is_new = (
+            ZERO + tokens[at],
+            steps[depth],
+            bounds[depth],
+            state[PHASE] == NEW,
+        )
+        dropped, at = steps[depth - 1, UNIT] if depth else NO_UNIT, at + 1
+        if is_new and depth:
+            here[LEVEL], known[BOUND] = steps[depth - 1, LEVEL], bounds[depth - 1, BOUND]
+            known[OWN_BOUND] = bounds[depth - 1, OWN_BOUND]
+        cutoff, unit = _cutoff(price, truth, state[N_SETS], NO_UNIT, ZERO), token - FIRST_BRANCH
+        stale = (
+            is_new and backward and known[BOUND] < cutoff and (depth == 0 or sides[dropped] == OUT)
+        )
+        if unit >= 0:
+            named = unit if unit < n_units else unit - n_units
+            if not backward or unit > 2 * n_units or (unit < n_units and not is_new):
+                return MALFORMED, at
+            if unit < 2 * n_units and (sides[named] != FREE or sets[named]):
                 return MALFORMED, at
             if stale:
-                _refit(data, work, layout, stack, here, known, dropped, cutoff, listed)
-            here[UNIT], sides[unit], state[DEPTH] = unit, IN, depth + 1
+                here[LEVEL] += 1
+                known[OWN_BOUND] = levels.fit_level(
+                    data, work, layout, stack, here[LEVEL], dropped, cutoff
+                )
+                known[BOUND] = max(known[BOUND], _checked(truth, rows[here[LEVEL], MEAN], LARGER))
+            if unit < n_units:
+                here[UNIT], sides[unit], state[DEPTH] = unit, IN, depth + 1
+            elif unit < 2 * n_units:
+                sets[named], state[PHASE] = _OPEN_SET, IN_SETS
+            else:  # a set that is not confirmed counts for nothing
+                needed = (
+                    known[BOUND] < cutoff
+                    and _bound_node(proposer, truth, here[LEVEL], cutoff) >= cutoff
+                )
+                state[N_SETS], state[PHASE] = state[N_SETS] + needed, IN_SETS
+                for other in range(n_units):
+                    sets[other] = (
+                        state[N_SETS] * needed if sets[other] == _OPEN_SET else sets[other]
+                    )
             continue
-        state[AT_LEAF] = 1
+        for other in range(n_units):
+            if sets[other] == _OPEN_SET or not (is_new or token == PRUNED):
+                return MALFORMED, at
+        state[PHASE] = AT_LEAF
         if token == DEFERRED:
             return DEFER, at
         if known[BOUND] >= cutoff:
             continue
-        if token == PRUNED:
-            level, own = here[LEVEL], known[OWN_BOUND]
-            if (
-                stale
-                and depth
-                and _is_pruned_quickly(
-                    data, work, layout, stack, level, dropped, own, cutoff, listed
-                )
-            ):
-                continue
-            if stale:
-                _refit(data, work, layout, stack, here, known, dropped, cutoff, listed)
-            if known[BOUND] < cutoff:
-                return NOT_PRUNED, at
+        if token != PRUNED:
+            state[N_DOUBTS] = _scan(proposer, truth, price, here[LEVEL], known[BOUND], doubts)
+            if state[N_DOUBTS]:
+                return DOUBTS, at
             continue
-        state[N_DOUBTS] = _scan(
-            data, work, layout, stack, price, here[LEVEL], known[BOUND], doubts, listed
-        )
-        n_free = 0
-        for unit in range(len(sides)):
-            n_free += sides[unit] == FREE
-        if n_free >= 2 and known[BOUND] < _cutoff(price, sides, NO_UNIT, ZERO + 2):
-            doubts[state[N_DOUBTS]] = LARGER
-            state[N_DOUBTS] += 1
-        if state[N_DOUBTS]:
-            return DOUBTS, at
+        if stale and depth:
+            own = known[OWN_BOUND]
+            proposed = levels.bound_dropped(
+                data, work, layout, stack, here[LEVEL], dropped, own, cutoff
+            )
+            if proposed >= cutoff and _checked(truth, long[DUAL], LARGER) >= cutoff:
+                continue
+        if not (backward and _bound_node(proposer, truth, here[LEVEL], cutoff) >= cutoff):
+            return NOT_PRUNED, at

@@ -1,9 +1,13 @@
 """The families that are fitted by Newton's method. Fits are shares of the empty model's."""
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
+
+import numpy as np
 
 from exactsubset.numerics.likelihood.careful import fit_subset, independent
-from exactsubset.numerics.likelihood.design import SLACK, Design, Fitted
+from exactsubset.numerics.likelihood.conditioning import NEARLY_DEPENDENT
+from exactsubset.numerics.likelihood.design import MOST_FITTED, SLACK, Design, Fitted
 from exactsubset.problem import Floats, Indices, Problem
 from exactsubset.search.family import Evaluation, Family, Solution, Units
 from exactsubset.search.frame import Frame
@@ -25,6 +29,15 @@ class Likelihood(Family):
         super().__init__(problem, should_stop)
         self.design = Design(problem)
         self.scale = self.design.scale
+
+    @cached_property
+    def is_ill_conditioned(self) -> bool:
+        """Whether some columns may be nearly dependent, beyond the exact dependences."""
+        gram = self.root_frame.gram
+        if self.problem.rho or gram is None or len(gram) > MOST_FITTED:
+            return not self.problem.rho
+        squares = np.linalg.eigvalsh(gram)[len(self.dependences) :]
+        return bool(squares.min(initial=1.0) < 10 * NEARLY_DEPENDENT**2)
 
     def visit(self, ledger: Ledger, node: Node) -> Visit:
         return LikelihoodVisit(self, LADDER, ledger, node)

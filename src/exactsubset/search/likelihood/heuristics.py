@@ -30,6 +30,12 @@ def improve(
     tall = len(root.columns) <= min(len(family.data.y) // 2, _POOL_COLUMNS)
     if seed == 1 and tall and not (price.size_only or family.should_stop()):
         ticks += descend(family, incumbents, root.places, rounds, seed)
+    random = np.random.default_rng(seed)
+    for _ in range(rounds if seed > 1 and incumbents.ranking else 0):
+        # Far from its own fit a quadratic misleads, so each restart has one of its own.
+        kept = [unit for unit in incumbents.best.units if random.random() < 0.6]
+        added = random.choice(root.units, len(incumbents.best.units) - len(kept) + 1).tolist()
+        ticks += 0 if family.should_stop() else descend(family, incumbents, kept + added, 0)
     if seed == _EXACT_RUN:
         ticks += step_both_ways(family, incumbents, ())
     return ticks

@@ -1,35 +1,37 @@
 """The compiled search of a logistic or Poisson subtree, depth first and "in" before "out".
 
 A node with a unit in has its parent's columns, and so its fit. One with a unit out is first tried
-on a dual point moved from the parent's, and is fitted only if that falls short. Branching on the
-unit that is dearest to drop makes the staircase of least squares.
+on a dual point moved from the parent's, and is fitted only if that falls short. A fitted node
+closes if its free units split into enough sets that a subset cannot do without. Otherwise it
+branches on the unit that is dearest to drop.
 """
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from exactsubset.numerics.compiling import ZERO, hot_subroutine, kernel
 from exactsubset.numerics.likelihood.dropping import wald
 from exactsubset.numerics.likelihood.levels import (
+    COUNT,
     FREE,
+    HESSIAN,
     IN,
     LAYOUT,
     OUT,
+    ROOTS,
     STACK,
     Layout,
     Stack,
     bound_dropped,
+    bound_extension,
+    bound_part,
+    bound_without_set,
     fit_level,
-    fit_of,
-    fit_subset,
-    span_of,
 )
 from exactsubset.numerics.likelihood.newton import WORK, Work
 from exactsubset.numerics.likelihood.passes import DATA, Data
 from exactsubset.problem import Floats, Indices
-from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED, SCANNED
+from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED, SCANNED, Tokens
+from exactsubset.search.likelihood import packing
 
 # The cutoffs by further units and rank; each unit's cost and rank; the penalty, the budget that is
 # left, the room, and the rank that any unit adds.
@@ -38,10 +40,12 @@ COST, RANK = range(2)
 # For each depth: of `steps`, and of `numbers`.
 UNIT, LEVEL, CHOSEN, N_FREE = range(4)
 BOUND, OWN_BOUND, SPEND, GAINED = range(4)
-DEPTH, AT_LEAF = range(2)
+DEPTH, AT_LEAF, NODES = range(3)
 FINISHED, PAUSED, SUSPECTS, OPEN = range(4)
 
-_SEPARATED = 1e6  # a variance inflated by this much is of a column that others can stand in for
+_INFLATED = 1e9  # a variance inflated by this much is of a column that others can stand in for
+_STAND_IN = 0.1  # its score, as a share of the gap, since dropping it makes the others dear
+_MARGIN = 1.25  # by which the quadratic must outdo what a dual point has to show
 
 
 @hot_subroutine
@@ -56,13 +60,20 @@ def _cutoff(prices: Prices, chosen: int, rank: float, spend: float) -> float:
 def _score(
     work: Work, layout: Layout, stack: Stack, level: int, gap: float, scores: Floats
 ) -> None:
-    """What dropping each free unit should lose."""
-    (_, _, _, sides), (_, _, _, _, _, roots), (live, point) = layout, stack, fit_of(stack, level)
+    """How far each free unit would raise its two children: out by the fit, and in by its width."""
+    (_, _, starts, sides), (_, places, _, matrices, coefs, _), (_, _, block, _, _) = (
+        layout,
+        stack,
+        work,
+    )
+    count, roots, own = places[level, COUNT], matrices[level, ROOTS], coefs[level]
     for unit in range(len(sides)):
         if sides[unit] == FREE:
-            first, end = span_of(layout, stack, level, unit)
-            loss = wald(work, point, roots[level], len(live), first, end)
-            scores[unit] = loss if loss >= 0.0 else 0.0
+            first, width = places[level, unit], starts[unit + 1] - starts[unit]
+            loss = wald(block, own, roots, count, first, first + width)
+            scores[unit] = loss * math.sqrt(width) if loss >= 0.0 else 0.0
+            if block[first, first] ** 2 * matrices[level, HESSIAN, first, first] > _INFLATED:
+                scores[unit] = max(scores[unit], _STAND_IN * gap)
 
 
 @hot_subroutine
@@ -78,7 +89,10 @@ def _scan(
             chosen, rank, spend = chosen + 1, rank + units[RANK, unit], spend + units[COST, unit]
         cutoff = _cutoff(prices, chosen, rank, spend)
         if unit < 0 or (sides[unit] == FREE and numbers[BOUND] < cutoff):
-            _, bound = fit_subset(data, work, layout, stack, steps[LEVEL], unit, cutoff)
+            if unit < 0:
+                bound = bound_part(data, work, layout, stack, steps[LEVEL], ZERO + IN, cutoff)
+            else:
+                bound = bound_extension(data, work, layout, stack, unit, cutoff)
             if not bound >= cutoff:
                 suspects[count, 0], suspects[count, 1], count = unit, bound, count + 1
     return count
@@ -101,7 +115,55 @@ def _is_worth_a_scan(
     for unit in range(len(sides)):
         forced += (sides[unit] == IN) * (starts[unit + 1] - starts[unit])
         free += (sides[unit] == FREE) * (starts[unit + 1] - starts[unit])
-    return steps[N_FREE] * forced * forced < 4.0 * (forced + free) ** 2
+    return steps[N_FREE] * forced * forced < 0.7 * (forced + free) ** 2
+
+
+@hot_subroutine
+def _pack(
+    data: Data, work: Work, layout: Layout, stack: Stack, prices: Prices, steps: Indices,
+    numbers: Floats, scratch: tuple[Indices, Floats, Floats],
+) -> int:  # fmt: skip
+    """Close the node by sets of free units, each of which costs a subset one more. Counts them."""
+    (_, _, _, sides), (_, units, _, _, _, _), (sets, figures, cutoffs) = layout, prices, scratch
+    level, rank, spend, n_sets = steps[LEVEL], numbers[GAINED], numbers[SPEND], ZERO
+    packing.begin(layout, stack, level, sets, figures)
+    while True:
+        cutoffs[n_sets] = _cutoff(prices, steps[CHOSEN] + n_sets, rank, spend)
+        if numbers[BOUND] >= cutoffs[n_sets]:
+            break
+        wanted, n_sets = _MARGIN * (cutoffs[n_sets] - numbers[OWN_BOUND]), n_sets + 1
+        if wanted == math.inf or not packing.grow_set(
+            work, layout, stack, level, sets, figures, n_sets, wanted
+        ):
+            return 0
+        least_rank, least_cost = math.inf, math.inf
+        for unit in range(len(sides)):
+            if sets[unit] == n_sets:
+                least_rank, least_cost = (
+                    min(least_rank, units[RANK, unit]),
+                    min(least_cost, units[COST, unit]),
+                )
+        rank, spend = rank + least_rank, spend + least_cost
+    for number in range(1, n_sets + 1):
+        if (
+            not bound_without_set(
+                data, work, layout, stack, level, sets, number, cutoffs[number - 1]
+            )
+            >= cutoffs[number - 1]
+        ):
+            return 0
+    return n_sets
+
+
+@hot_subroutine
+def _write_sets(sets: Indices, n_sets: int, tokens: Tokens, count: int) -> int:
+    for number in range(1, n_sets + 1):
+        for unit in range(len(sets)):
+            if sets[unit] == number:
+                tokens[count], count = FIRST_BRANCH + len(sets) + unit, count + 1
+        tokens[count], count = FIRST_BRANCH + 2 * len(sets), count + 1
+    tokens[count] = PRUNED
+    return count + 1
 
 
 @hot_subroutine
@@ -118,20 +180,21 @@ def _descend(prices: Prices, steps: Indices, numbers: Floats, depth: int, side: 
 
 @kernel(
     DATA, WORK, LAYOUT, STACK, "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, i8, i8))",
-    "Tuple((i8[::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1])), b1, u2[::1], f8, b1",
+    "Tuple((i8[::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], f8[:, ::1], f8[::1])), b1, u2[::1], f8, i8, b1",
     allocates=False,
 )  # fmt: skip
 def search(
     data: Data, work: Work, layout: Layout, stack: Stack, prices: Prices,
-    state: tuple[Indices, Indices, Floats, Floats, Floats], backward: bool,
-    tokens: NDArray[np.uint16], most_ticks: float, leaving: bool,
+    state: tuple[Indices, Indices, Floats, Floats, Floats, Indices, Floats, Floats],
+    backward: bool,
+    tokens: Tokens, most_ticks: float, most_nodes: int, leaving: bool,
 ) -> tuple[int, int, int]:  # fmt: skip
     """Go on until the caller is needed. Returns why, the tokens written, and the suspects.
 
     When `leaving`, it stops at each open node. Without `backward`, the root has room for one unit.
     """
     (_, _, _, sides), (_, _, _, _, ticks) = layout, work
-    (counters, steps, numbers, scores, suspects), count = state, 0
+    (counters, steps, numbers, scores, suspects, sets, figures, cutoffs), count = state, 0
     while True:
         depth = counters[DEPTH]
         if counters[AT_LEAF]:
@@ -141,8 +204,10 @@ def search(
                 return FINISHED, count, 0
             sides[steps[depth - 1, UNIT]], counters[DEPTH], counters[AT_LEAF] = OUT, depth, 0
             _descend(prices, steps, numbers, depth, ZERO + OUT)
-        if count == len(tokens) or (ticks[0] >= most_ticks and not leaving):
+        spent = ticks[0] >= most_ticks or counters[NODES] >= most_nodes
+        if count + 2 * len(sides) * backward >= len(tokens) or (spent and not leaving):
             return PAUSED, count, 0
+        counters[NODES] += not leaving
         here, known, ticks[0] = steps[depth], numbers[depth], ticks[0] + 50.0
         cutoff = _cutoff(prices, here[CHOSEN], known[GAINED], known[SPEND])
         tokens[count], count, counters[AT_LEAF] = PRUNED, count + 1, 1
@@ -172,6 +237,10 @@ def search(
                 continue
             here[LEVEL], known[OWN_BOUND], known[BOUND] = level, bound, max(known[BOUND], bound)
             _score(work, layout, stack, level, cutoff - known[BOUND], scores[level])
+        n_sets = _pack(data, work, layout, stack, prices, here, known, (sets, figures, cutoffs))
+        if n_sets:
+            count = _write_sets(sets, n_sets, tokens, count - 1)
+            continue
         best = -1
         for unit in range(len(sides)):
             if sides[unit] == FREE and (best < 0 or scores[level, unit] > scores[level, best]):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from exactsubset.numerics.likelihood.conditioning import Columns
 from exactsubset.numerics.likelihood.levels import FREE, IN, make_stack
 from exactsubset.problem import Floats, Indices
 from exactsubset.search.likelihood import kernel
@@ -17,22 +18,24 @@ _LEAST_TICKS = 2e7  # each node that is handed back has to be fitted from nothin
 _SLICE_TOKENS = 1 << 14
 
 
-def search_subtree(visit: "LikelihoodVisit") -> None:
+def search_subtree(visit: "LikelihoodVisit", columns: Columns) -> None:
     """Search for a task's worth of work. What is then left becomes the node's children."""
-    ledger, design, node, price = visit.ledger, visit.family.design, visit.node, visit.price
-    columns, backward, n_units = visit.columns, visit.fits_backward, len(visit.units)
+    ledger, design, price = visit.ledger, visit.family.design, visit.price
+    backward, n_units = visit.fits_backward, len(visit.units)
     sides, (rank, ranks) = np.full(n_units, FREE), visit.ranks()
-    layout = design.live(columns[: node.n_forced]), columns[node.n_forced :], visit.starts, sides
+    data, fixed, free = columns
+    layout = fixed, free, visit.starts, sides
     stack, work = make_stack(design.length, len(layout[0]), visit.starts, backward)
     depths = 2 + n_units * backward
     counters, steps, numbers = (
-        np.zeros(2, np.int64),
+        np.zeros(3, np.int64),
         np.zeros((depths, 4), np.int64),
         np.zeros((depths, 4)),
     )
     steps[0, kernel.LEVEL], steps[0, kernel.N_FREE] = -1, n_units
     suspects = np.empty((n_units + 1, 2))
-    state = counters, steps, numbers, np.empty((depths, n_units)), suspects
+    scratch = np.empty(n_units, np.int64), np.empty((4, len(stack[2]))), np.empty(n_units + 2)
+    state = counters, steps, numbers, np.zeros((depths, n_units)), suspects, *scratch
     units, spent = np.array([visit.costs, ranks]), work[-1]
     tokens, pieces = np.empty(_SLICE_TOKENS, dtype=np.uint16), list[np.ndarray]()
     budget = ledger.ticks + max(ledger.tick_budget, _LEAST_TICKS)
@@ -53,10 +56,10 @@ def search_subtree(visit: "LikelihoodVisit") -> None:
             price.least_rank,
         )
         event, count, n_suspects = kernel.search(
-            design.data, work, layout, stack, prices, state, backward,
-            tokens if leaving else tokens[: max(spare, 1)], _SLICE_TICKS, leaving,
+            data, work, layout, stack, prices, state, backward,
+            tokens, _SLICE_TICKS, max(spare, 1), leaving,
         )  # fmt: skip
-        ledger.nodes += 0 if leaving else count
+        ledger.nodes, counters[kernel.NODES] = ledger.nodes + int(counters[kernel.NODES]), 0
         ledger.ticks, spent[0] = ledger.ticks + int(spent[0]), 0.0
         pieces.append(tokens[: count * (visit.tape is not None)].copy())
         if event == kernel.SUSPECTS:
@@ -64,7 +67,7 @@ def search_subtree(visit: "LikelihoodVisit") -> None:
         elif event == kernel.OPEN:
             _hand_back(visit, sides, numbers[counters[kernel.DEPTH]], rank)
     if visit.tape is not None:
-        visit.tape.search(np.concatenate(pieces), backward)
+        visit.tape.search(np.concatenate(pieces), backward, data is not design.data)
 
 
 def _settle(visit: "LikelihoodVisit", taken: list[int], suspects: Floats) -> None:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
+from exactsubset.numerics.likelihood.conditioning import Columns, condition
 from exactsubset.numerics.likelihood.design import MOST_FITTED
 from exactsubset.problem import Floats, Indices
 from exactsubset.search.basis import basis_of
@@ -18,6 +19,8 @@ from exactsubset.search.visit import Bound, Ledger, Plan, Visit
 
 if TYPE_CHECKING:
     from exactsubset.search.likelihood.family import Likelihood
+
+_MOST_DIFFERENCES = 3  # near dependences, each of which weakens every bound below the node
 
 
 class LikelihoodVisit(Visit):
@@ -52,12 +55,20 @@ class LikelihoodVisit(Visit):
             return Plan(0.0, self._settle_leaf)
         if not self.fits_backward and self.room > 1:
             return Plan(math.inf, lambda: self.branch(int(self.promise().argmax())))
+        design, (forced, free) = self.family.design, np.split(self.columns, [self.node.n_forced])
+        columns = Columns(design.data, design.live(forced), free)
+        if self.fits_backward and self.family.is_ill_conditioned:
+            columns, weights = condition(columns)
+            self.ledger.ticks += 200_000 + design.length * len(self.columns) ** 2
+            if len(weights) > _MOST_DIFFERENCES:
+                shares = np.add.reduceat(np.square(weights).sum(axis=0), self.starts[:-1])
+                return Plan(math.inf, partial(self.branch, int(shares.argmax())))
         if self.fits_backward and self.family.dependences and self.price.criterion is not None:
             # The compiled search charges a unit only for the columns that are its own.
             shared = np.diff(self.starts) - np.maximum(np.diff(basis_of(self).starts), 1)
             if shared.max() > 1:
                 return Plan(math.inf, partial(self.branch, int(shared.argmax())))
-        return Plan(math.inf, partial(search_subtree, self))
+        return Plan(math.inf, partial(search_subtree, self, columns))
 
     def promise(self) -> Floats:
         """What each free unit would gain, by the slope of the fit of those that are in."""

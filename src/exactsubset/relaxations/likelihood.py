@@ -1,0 +1,115 @@
+"""`relax` and `certify` for the logistic and the Poisson loss, by PWG."""
+
+import math
+
+import numpy as np
+
+from exactsubset.numerics.likelihood.design import Design, Fitted
+from exactsubset.numerics.likelihood.tangent import Tangent
+from exactsubset.problem import Floats, Indices, Problem
+from exactsubset.relaxations.bracket import INSIDE, Limits
+from exactsubset.relaxations.general_loss import iterate_pwg, split_bound
+from exactsubset.relaxations.results import Certificate, Relaxation, RelaxationStatus
+from exactsubset.result import relative_gap
+
+_MOST_PASSES = 1000
+_PATIENCE = 4  # passes that narrow the gap by nothing
+_PROVED_GAP, _TIE = 1e-6, 1e-7
+
+
+def relax_likelihood(problem: Problem, k: int, tolerance: float, limits: Limits) -> Relaxation:
+    design = Design(problem)
+    columns, k = np.arange(design.p), min(k, design.p)
+    support = columns[: k * (k == design.p)]
+    fit, z = design.fit(support), np.isin(columns, support).astype(np.float64)
+    tangent, value, bound, idle = _tangent_of(design, fit), fit.value, max(fit.bound, 0.0), 0
+    limit: RelaxationStatus | None = None
+    if 0 < k < design.p:
+        bound = _bound(*_terms(design, tangent), k)
+        edges, start = np.append(0, np.arange(design.p + 1)), np.zeros(design.p)
+        passes = iterate_pwg(design, columns, edges, start, np.ones(design.p), k * INSIDE)
+        try:
+            while relative_gap(value, bound, 0.0) > tolerance and idle < _PATIENCE:
+                if limit := limits.reached(_MOST_PASSES):
+                    break
+                now, before = next(passes), value - bound
+                if now.value < value:
+                    tangent, value, z = now.tangent, now.value, now.z
+                bound = max(bound, _bound(now.base, now.terms, k))
+                idle, limits.iterations = (
+                    (idle + 1) * (value - bound >= before),
+                    limits.iterations + 1,
+                )
+        except KeyboardInterrupt:
+            limit = RelaxationStatus.INTERRUPTED
+        support = np.sort(np.lexsort((_terms(design, tangent)[1], z))[design.p - k :])
+        if (fit := design.fit(support)).value < value:
+            tangent, value = _tangent_of(design, fit), fit.value
+            z = np.isin(columns, support).astype(np.float64)
+    bound, (coef, level) = min(bound, value), design.restore(fit)
+    gap, status = relative_gap(value, bound, 0.0), limit or RelaxationStatus.NUMERICAL_LIMIT
+    return Relaxation(
+        method="pwg",
+        solver="newton",
+        status=RelaxationStatus.CONVERGED if gap <= tolerance else status,
+        lower_bound=bound * design.scale,
+        value=value * design.scale,
+        gap=gap,
+        support=support,
+        objective=fit.value * design.scale,
+        support_gap=relative_gap(fit.value, bound, 0.0),
+        iterations=limits.iterations,
+        seconds=limits.elapsed(),
+        coef=tangent.coef / design.sizes[:-1],
+        z=z,
+        support_coef=coef,
+        intercept=level + problem.intercept_of(coef),
+    )
+
+
+def certify_likelihood(problem: Problem, support: Indices) -> Certificate:
+    """Theorem 1 of the note, with the residuals y − μ of the support's own fit."""
+    design = Design(problem)
+    fit = design.fit(support)
+    (base, terms), (coef, level) = _terms(design, _tangent_of(design, fit)), design.restore(fit)
+    outside = np.where(np.isin(np.arange(design.p), support), 0.0, terms)
+    highest, lowest = float(outside.max()), float(terms[support].min(initial=math.inf))
+    bound = min(_bound(base, terms, len(support)), fit.value)
+    refuted, columns = highest > lowest * (1 + _TIE), tuple[int, ...]()
+    exact = not refuted and relative_gap(fit.value, bound, 0.0) <= _PROVED_GAP
+    if refuted:
+        reason = "a column outside the support has a larger |xᵀ(y − μ)| than one inside it"
+        columns = int(outside.argmax()), int(support[terms[support].argmin()])
+    elif exact:
+        reason = "no column outside the support has a larger |xᵀ(y − μ)| than one inside it"
+    else:
+        reason = "float64 cannot settle it: the ridge is too small"
+    # A term is (xᵀ(y − μ))²/2ρ, and λ lies between the two sides' products.
+    products = np.sqrt(
+        2 * problem.rho * design.scale * np.array([highest, min(lowest, 9 * highest)])
+    )
+    return Certificate(
+        method="pwg",
+        exact=exact,
+        decided=exact or refuted,
+        reason=reason,
+        support=support,
+        objective=fit.value * design.scale,
+        coef=coef,
+        columns=columns,
+        lower_bound=bound * design.scale if exact else None,
+        lam=float(products.mean()) if exact else None,
+        intercept=level + problem.intercept_of(coef),
+    )
+
+
+def _tangent_of(design: Design, fit: Fitted) -> Tangent:
+    return Tangent(design, fit.live[len(design.shared) :], fit.coef[len(design.shared) :])
+
+
+def _terms(design: Design, tangent: Tangent) -> tuple[float, Floats]:
+    return split_bound(design, tangent, np.arange(design.p), np.arange(design.p))
+
+
+def _bound(base: float, terms: Floats, k: int) -> float:
+    return max(base - math.fsum(np.sort(terms)[len(terms) - k :]), 0.0)
