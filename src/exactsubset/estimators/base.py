@@ -1,74 +1,77 @@
-"""What the three estimators share: input, prediction, feature selection and warnings."""
+"""What all the estimators share: their options, input, feature selection and pickles."""
 
 import copy
 import warnings
 from collections.abc import Callable
-from typing import Any, Self
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import check_X_y
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from exactsubset.estimators.inputs import column_numbers, dense
-from exactsubset.problem import Floats, check_flag
+from exactsubset.estimators.cautions import cautions
+from exactsubset.estimators.columns import Columns
+from exactsubset.estimators.inputs import dense, is_frame, is_numeric, labels_of, take_columns
+from exactsubset.estimators.rules import RuleReader
+from exactsubset.problem import Floats, check_count, check_flag
 from exactsubset.proof.verification import Verification, verify
-from exactsubset.result import Status
 from exactsubset.search.settings import Settings
-from exactsubset.selection import (
-    CRITERIA,
-    Rows,
-    Selection,
-    Specification,
-    make_rows,
-    prepare,
-)
+from exactsubset.selection import Method, Rows, Selection, Specification, make_rows, prepare, select
+from exactsubset.selection.data import check_per_row
 
+PICKLE_VERSION = 2  # the first release wrote none
 _SPARSE_FORMATS = ("csr", "csc", "coo")
 
 
-class SubsetEstimator(RegressorMixin, SelectorMixin, BaseEstimator):
-    """A linear model on a subset of the columns, which is also a selector of those columns."""
+@dataclass(repr=False, eq=False)
+class SubsetEstimator(SelectorMixin, BaseEstimator):
+    """A linear model on a subset of the columns, which is also a selector of those columns.
 
-    fit_intercept: bool
-    scale: bool
-    include: Any
-    exclude: Any
-    groups: Any
-    time_limit: float | None
-    node_limit: int | None
-    gap: float
-    n_best: int
-    proof: bool
-    n_jobs: int | None
-    cluster: Any
+    An option that an old pickle lacks has the class's default.
+    """
 
-    def predict(self, X: ArrayLike) -> Floats:
-        """The fitted values for the rows of X, which has all the columns seen in `fit`."""
+    _: KW_ONLY
+    fit_intercept: bool = True
+    scale: bool = False
+    include: Any = None
+    exclude: Any = None
+    groups: Any = None
+    costs: Any = None
+    budget: float | None = None
+    requires: Any = ()
+    at_most: Any = ()
+    signs: Any = None
+    time_limit: float | None = 60
+    node_limit: int | None = None
+    gap: float = 1e-6
+    n_best: int = 1
+    proof: bool = False
+    n_jobs: int | None = None
+    cluster: Any = None
+
+    _size_option: ClassVar[str] = "k_max"
+
+    def transform(self, X: Any) -> Any:
+        """The chosen columns. Those of a frame with text or categories stay a frame."""
         check_is_fitted(self)
-        matrix = validate_data(self, X, reset=False, accept_sparse=_SPARSE_FORMATS)
-        return matrix @ self.coef_ + self.intercept_
+        if self._columns.features is None or not is_frame(X):
+            return super().transform(X)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return take_columns(X, self.support_.tolist())
 
-    def verify(
-        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
-    ) -> Verification:
-        """Check `result_.proof` against the arguments of `fit`, weighted and centred as there."""
-        check_is_fitted(self)
-        if self.result_.proof is None:
-            raise ValueError("this fit kept no proof; fit with proof=True")
-        rows = self._rows(X, y, sample_weight, reset=False)
-        prepared = prepare(rows, intercept=bool(self.fit_intercept), scale=bool(self.scale))
-        return verify(prepared.X, prepared.y, self.result_.proof, _resolution=prepared.resolution)
+    def _family(self) -> str:
+        raise NotImplementedError
+
+    def _target(self, y: NDArray[Any], reset: bool) -> ArrayLike:
+        """The checked y as numbers."""
+        raise NotImplementedError
 
     def _fit(
-        self,
-        X: ArrayLike,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None,
-        alpha: float,
-        select: Callable[[Rows, Specification, Settings], Selection],
+        self, X: Any, y: Any, weights: Any, exposure: Any, method_for: Callable[[Rows], Method]
     ) -> None:
         # A fit that fails must not leave the last fit's model beside this one's feature names.
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
@@ -82,72 +85,121 @@ class SubsetEstimator(RegressorMixin, SelectorMixin, BaseEstimator):
             n_jobs=self.n_jobs,
             cluster=self.cluster,
         )
-        rows = self._rows(X, y, sample_weight, reset=True)
-        names = getattr(self, "feature_names_in_", None)
+        rows = self._rows(X, y, weights, exposure, reset=True)
+        rules, method = RuleReader(self._columns), method_for(rows)
         specification = Specification(
-            alpha=alpha,
+            alpha=getattr(self, "alpha", 0.0),
             intercept=check_flag("fit_intercept", self.fit_intercept),
             scale=check_flag("scale", self.scale),
-            include=column_numbers("include", self.include, names),
-            exclude=column_numbers("exclude", self.exclude, names),
-            groups=self.groups,
+            include=rules.listed("include", self.include),
+            exclude=rules.listed("exclude", self.exclude),
+            groups=rules.groups(self.groups),
+            family=self._family(),
+            costs=rules.costs(self.costs, self.budget),
+            budget=self.budget,
+            requires=rules.requires(self.requires),
+            at_most=rules.at_most(self.at_most),
+            signs=rules.signs(self.signs),
         )
-        selection = select(rows, specification, settings)
+        with rules.naming():
+            selection = select(rows, method, specification, settings)
         if selection.interrupted:
             raise KeyboardInterrupt  # so that a grid search stops too
         self._keep(selection)
-        for message, category in self._cautions(selection):
-            warnings.warn(message, category, stacklevel=3)
+        for caution in cautions(selection, method, self._columns, self._size_option):
+            warnings.warn(caution, stacklevel=3)
 
-    def _rows(self, X: Any, y: Any, sample_weight: Any, reset: bool) -> Rows:
-        matrix, response = validate_data(
-            self, X, y, reset=reset, accept_sparse=_SPARSE_FORMATS, dtype="numeric", y_numeric=True
+    def _rows(self, X: Any, y: Any, weights: Any, exposure: Any, reset: bool) -> Rows:
+        checks = {"accept_sparse": _SPARSE_FORMATS, "y_numeric": self._family() != "binomial"}
+        if is_frame(X) and not is_numeric(X) if reset else self._columns.features is not None:
+            validate_data(self, X, y, reset=reset, skip_check_array=True)
+            if reset:
+                self._columns, matrix = Columns.read(X)
+            else:
+                matrix = self._columns.encode(X, np.arange(self.n_features_in_))
+            matrix, target = check_X_y(matrix, y, estimator=self, **checks)
+        else:
+            matrix, target = validate_data(self, X, y, reset=reset, **checks)
+            if reset:
+                names = getattr(self, "feature_names_in_", None)
+                self._columns = Columns.plain(self.n_features_in_, names)
+        matrix = dense(matrix.astype(np.float64, copy=False))
+        return make_rows(
+            matrix, self._target(target, reset), weights, offset_of(exposure, len(target))
         )
-        return make_rows(dense(matrix.astype(np.float64, copy=False)), response, sample_weight)
+
+    def _verify(self, X: Any, y: Any, weights: Any, exposure: Any) -> Verification:
+        check_is_fitted(self)
+        if self.result_.proof is None:
+            raise ValueError("this fit kept no proof; fit with proof=True")
+        rows = self._rows(X, y, weights, exposure, reset=False)
+        intercept, scale = bool(self.fit_intercept), bool(self.scale)
+        prepared = prepare(rows, intercept=intercept, scale=scale, family=self._family())
+        return verify(prepared.X, prepared.y, self.result_.proof, _resolution=prepared.resolution)
 
     def _keep(self, selection: Selection) -> None:
-        model = selection.model
+        model, columns = selection.model, self._columns
         self.coef_ = model.coef.copy()
+        self.coef_names_ = columns.coefficient_names
         self.intercept_ = model.intercept
-        self.support_ = model.support.copy()
+        self.support_ = np.unique(columns.owners[model.support])
+        self.selected_ = columns.names_of(model.support)
+        self.separating_ = columns.names_of(model.separating)
         self.k_ = model.k
-        self.rss_ = model.rss
+        self.deviance_ = model.deviance
         self.result_ = model.result
         self.proved_ = selection.proved
+        if selection.family == "gaussian":
+            self.rss_ = model.rss
+        if sizes := selection.sizes:
+            absent = np.full_like(self.coef_, np.nan)
+            self.path_ = tuple(one and one.result for one in sizes)
+            self.coef_path_ = np.array([one.coef if one else absent for one in sizes])
+            self.intercept_path_ = np.array([one.intercept if one else np.nan for one in sizes])
+            self.deviance_path_ = np.array([one.deviance if one else np.nan for one in sizes])
+            if selection.family == "gaussian":
+                self.rss_path_ = self.deviance_path_
 
-    def _keep_path(self, selection: Selection) -> None:
-        sizes, absent = selection.sizes, np.full_like(self.coef_, np.nan)
-        self.path_ = tuple(model and model.result for model in sizes)
-        self.coef_path_ = np.array([model.coef if model else absent for model in sizes])
-        self.intercept_path_ = np.array([model.intercept if model else np.nan for model in sizes])
-        self.rss_path_ = np.array([model.rss if model else np.nan for model in sizes])
+    def _linear_predictor(self, X: Any, k: int | None) -> Floats:
+        check_is_fitted(self)
+        coef, intercept, needed = self._model_of(k)
+        columns = self._columns
+        if columns.features is None and not (columns.named and is_frame(X)):
+            matrix = validate_data(self, X, reset=False, accept_sparse=_SPARSE_FORMATS)
+            return matrix @ coef + intercept
+        if is_frame(X):
+            self._check_names(X, [columns.names[at] for at in needed])
+        return columns.encode(X, needed) @ coef[columns.coefficients_of(needed)] + intercept
 
-    def _cautions(self, selection: Selection) -> list[tuple[str, type[Warning]]]:
-        cautions: list[tuple[str, type[Warning]]] = []
-        if doubts := _doubts(selection):
-            cautions.append((" ".join(doubts), ConvergenceWarning))
-        if selection.crowded and selection.method in CRITERIA.keys() - {"ebic"}:
-            message = (
-                f"{CRITERIA[selection.method]} is unreliable when the number of columns "
-                f"({len(self.coef_)}) is near or above the number of rows "
-                f"({len(selection.prepared.y)}), and tends to choose too many. "
-                "Use criterion='ebic', or BestSubsetRegressorCV."
-            )
-            cautions.append((message, UserWarning))
-        if selection.at_k_max and getattr(self, "k_max", None) is None:
-            option = "k_max" if hasattr(self, "k_max") else "k"
-            message = (
-                f"The largest size tried by default, {self.k_}, was chosen, so a larger one may "
-                f"be better. Set {option} to go further."
-            )
-            if selection.crowded and selection.method != "cv":
-                message += " But with so few rows it may be fitting noise; cross-validate to see."
-            cautions.append((message, UserWarning))
-        return cautions
+    def _check_names(self, frame: Any, needed: list[str]) -> None:
+        """A frame with the needed columns will do. Any other gets scikit-learn's verdict."""
+        labels, fitted = [str(label) for label in labels_of(frame)], self._columns.names
+        lacking = sorted(set(needed).difference(labels))
+        # With nothing needed any frame would do, and a shuffled one is an error by convention.
+        if lacking or (labels and not needed) or sorted(labels) == sorted(fitted):
+            try:
+                validate_data(self, frame, reset=False, skip_check_array=True)
+            except ValueError as error:
+                hint = f"The model needs only {needed}, and X lacks {lacking}." if lacking else ""
+                raise ValueError(f"{error}{hint}") from None
+        if lacking:
+            raise ValueError(f"The model needs the columns {needed}, and X lacks {lacking}.")
+
+    def _model_of(self, k: int | None) -> tuple[Floats, float, Any]:
+        """The coefficients, the intercept and X's columns, of the chosen size or of another."""
+        if k is None or (k := check_count("k", k)) == self.k_:
+            return self.coef_, self.intercept_, self.support_
+        path = getattr(self, "path_", ())
+        if k >= len(path) or (result := path[k]) is None:
+            sizes = [size for size, one in enumerate(path) if one is not None] or [self.k_]
+            fitted = f"sizes {sizes[0]} to {sizes[-1]}" if sizes[1:] else f"size {self.k_} alone"
+            raise ValueError(f"there is no model of size k = {k}: this fit has {fitted}")
+        needed = np.unique(self._columns.owners[result.support])
+        return self.coef_path_[k], self.intercept_path_[k], needed
 
     def _get_support_mask(self) -> NDArray[np.bool_]:
         check_is_fitted(self)
-        mask = np.zeros(len(self.coef_), dtype=bool)
+        mask = np.zeros(self.n_features_in_, dtype=bool)
         mask[self.support_] = True
         return mask
 
@@ -170,7 +222,7 @@ class SubsetEstimator(RegressorMixin, SelectorMixin, BaseEstimator):
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the scheduler's address in place of a connection to it."""
-        state = dict(super().__getstate__())
+        state = dict(super().__getstate__(), _pickle_version=PICKLE_VERSION)
         cluster = state["cluster"]
         if hasattr(cluster, "scheduler_address"):
             state["cluster"] = cluster.scheduler_address
@@ -178,34 +230,39 @@ class SubsetEstimator(RegressorMixin, SelectorMixin, BaseEstimator):
             state["cluster"] = getattr(cluster.scheduler, "address", None)
         return state
 
-
-def _doubts(selection: Selection) -> list[str]:
-    """Sentences on what is left unproved, each with its gap, and on what would help."""
-    model, doubts = selection.model, []
-    result = model.result
-    if selection.method in CRITERIA and not selection.proved:
-        assert model.score is not None
-        assert selection.score_bound is not None
-        doubts.append(
-            f"The choice of size {model.k} is not proved: the search ended with status "
-            f"{result.status} and a gap of {abs(model.score - selection.score_bound):.3g} in "
-            f"{CRITERIA[selection.method]}."
-        )
-    elif result.status is not Status.OPTIMAL:
-        subject = "subset and its runners-up are" if result.alternatives else "subset is"
-        doubts.append(
-            f"The best {subject} not proved for size {model.k}: the search ended with status "
-            f"{result.status} and a gap of {_percent(result.gap)}."
-        )
-    table = selection.cross_validation
-    if table is not None and not table.proved:
-        doubts.append(f"Searches within the folds ended with a gap of up to {_percent(table.gap)}.")
-    if doubts and result.status is Status.NUMERICAL_LIMIT:
-        doubts.append("The columns are too nearly dependent; a small alpha may help.")
-    elif doubts:
-        doubts.append("More time or nodes, smaller sizes or a positive alpha may close the gap.")
-    return doubts
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        version = state.pop("_pickle_version", 1)
+        if version > PICKLE_VERSION:
+            raise ValueError(
+                f"the pickled estimator has version {version}, and this exactsubset reads up to "
+                f"version {PICKLE_VERSION}; upgrade exactsubset"
+            )
+        if version == 1 and "coef_" in state:
+            state = _added_since_version_1(state) | state
+        super().__setstate__(state)
 
 
-def _percent(gap: float) -> str:
-    return f"{100 * gap:.3g}%"
+def offset_of(exposure: Any, n_rows: int) -> Floats | None:
+    if exposure is None:
+        return None
+    values = check_per_row("the exposures", exposure, n_rows)
+    for row in np.flatnonzero(values <= 0):
+        raise ValueError(f"an exposure must be positive, but row {row} has {values[row]:g}")
+    return np.log(values)
+
+
+def _added_since_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    columns = Columns.plain(len(state["coef_"]), state.get("feature_names_in_"))
+    added = {
+        "_columns": columns,
+        "coef_names_": columns.coefficient_names,
+        "selected_": columns.names_of(state["support_"]),
+        "separating_": [],
+        "deviance_": state["rss_"],
+    }
+    if "rss_path_" in state:
+        added["deviance_path_"] = state["rss_path_"]
+    if "criterion_" in state:  # It kept no bound.
+        added["criterion_value_"] = float(state["criterion_values_"][state["k_"]])
+        added["criterion_bound_"] = np.inf if state["criterion_"] == "adjr2" else -np.inf
+    return added

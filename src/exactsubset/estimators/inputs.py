@@ -1,6 +1,5 @@
 """What scikit-learn users pass, turned into what the selection takes."""
 
-import difflib
 import os
 from collections.abc import Iterable
 from contextlib import suppress
@@ -16,29 +15,31 @@ from exactsubset.problem import Floats
 _COPIES = 3
 
 
-def column_numbers(option: str, columns: Any, names: Any) -> Any:
-    """`include` or `exclude` with names replaced by numbers. The problem checks the rest."""
-    if isinstance(columns, str):
-        columns = [columns]
-    if not isinstance(columns, Iterable):
-        return columns
-    known = {} if names is None else {name: column for column, name in enumerate(names)}
-    numbers = []
-    for column in columns:
-        if not isinstance(column, str):
-            numbers.append(column)
-        elif column in known:
-            numbers.append(known[column])
-        elif names is None:
-            raise ValueError(
-                f"{option} names the column {str(column)!r}, but X has no column names; pass a "
-                "data frame (in a Pipeline, use set_output), or give column numbers"
-            )
-        else:
-            near = difflib.get_close_matches(column, list(known), n=1)
-            hint = f"; did you mean {near[0]!r}?" if near else ""
-            raise ValueError(f"{option} names {str(column)!r}, which is not a column of X{hint}")
-    return numbers
+def is_frame(X: Any) -> bool:
+    """Whether X is a pandas, Polars or Arrow table."""
+    return hasattr(X, "columns") and hasattr(X, "shape")
+
+
+def is_numeric(frame: Any) -> bool:
+    if hasattr(frame, "iloc"):
+        return all(getattr(kind, "kind", "O") in "biufc" for kind in set(frame.dtypes))
+    if hasattr(frame, "dtypes"):
+        return all(kind.is_numeric() for kind in set(frame.dtypes))
+    return False  # Arrow's, which only the reading of tables knows
+
+
+def labels_of(frame: Any) -> list[Any]:
+    return list(frame.column_names if hasattr(frame, "column_names") else frame.columns)
+
+
+def take_columns(frame: Any, positions: Iterable[int]) -> Any:
+    if hasattr(frame, "iloc"):
+        return frame.iloc[:, list(positions)]
+    return (
+        frame.select(list(positions))
+        if hasattr(frame, "column_names")
+        else frame[:, list(positions)]
+    )
 
 
 def dense(X: Any) -> Floats:
