@@ -70,8 +70,11 @@ def scores_of_all(rows, specification, name, k=None):
     full, most, _ = fits[max(fits, key=len)]
     if most >= len(y):
         full, most, _ = fits.get((), (target @ target, 1, True))
-    forced = set(groups[include].tolist())
-    offered = len(set(groups[centred.any(axis=0)].tolist()) - forced)
+    forced = set.intersection(*(set(units) for units, fit in fits.items() if fit[2]))
+    usable = set().union(*(units for units, fit in fits.items() if fit[2]))
+    if specification.budget is not None:
+        usable = set(groups.tolist())
+    offered = len(set(groups[centred.any(axis=0)].tolist()) & usable - forced)
     scores = {}
     for units, (misfit, d, allowed) in fits.items():
         smaller = [fits.get(tuple(u for u in units if u != unit)) for unit in units]

@@ -8,6 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from exactsubset.estimators.classifiers import BestSubsetClassifier as BestSubsetClassifier
+    from exactsubset.estimators.classifiers import BestSubsetClassifierCV as BestSubsetClassifierCV
+    from exactsubset.estimators.classifiers import BestSubsetClassifierIC as BestSubsetClassifierIC
     from exactsubset.estimators.regressors import BestSubsetRegressor as BestSubsetRegressor
     from exactsubset.estimators.regressors import BestSubsetRegressorCV as BestSubsetRegressorCV
     from exactsubset.estimators.regressors import BestSubsetRegressorIC as BestSubsetRegressorIC
@@ -38,6 +41,9 @@ _HOMES = {
     "Verification": "proof.verification",
     "verify": "proof.verification",
     "Alternative": "result",
+    "BestSubsetClassifier": "estimators.classifiers",
+    "BestSubsetClassifierCV": "estimators.classifiers",
+    "BestSubsetClassifierIC": "estimators.classifiers",
     "BestSubsetRegressor": "estimators.regressors",
     "BestSubsetRegressorCV": "estimators.regressors",
     "BestSubsetRegressorIC": "estimators.regressors",

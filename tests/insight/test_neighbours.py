@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from references import scores_of_all
+from references import sample_of, scores_of_all
 from support import awkward_table, shared
 
 from exactsubset.insight import Questions, examine
@@ -56,6 +56,26 @@ def test_least_squares_with_categories_and_dependent_columns(seed):
     selection, insights = ask(rows, method, specification, 7.0)
     scores = scores_of_all(rows, specification, selection.method, selection.problem.rules.k)
     check_against(scores, selection, insights, 7.0)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+@pytest.mark.parametrize("seed", range(6))
+def test_every_family_with_twins_groups_and_rules(family, seed):
+    X, y, offset = sample_of(family, seed)
+    X[:, 5] = [X[:, 5], 2 * X[:, 0], X[:, 1] + X[:, 2]][seed % 3]
+    rules = [
+        {},
+        {"requires": [(0, 3), (5, 0)]},
+        {"groups": np.array([0, 1, 2, 3, 3, 4]), "include": [2]},
+        {"at_most": [([0, 1, 4], 2)], "requires": [(2, 4)]},
+        {},
+        {"costs": [1, 2, 1, 1, 1, 1], "budget": 3},
+    ][seed % 6]
+    rows, specification = make_rows(X, y, None, offset), Specification(family=family, **rules)
+    method = [*METHODS[:3], METHODS[-1]][seed % 4]
+    selection, insights = ask(rows, method, specification, 8.0)
+    scores = scores_of_all(rows, specification, selection.method, selection.problem.rules.k)
+    check_against(scores, selection, insights, 8.0)
 
 
 def test_twins_and_full_sets_of_dummies_are_each_listed():

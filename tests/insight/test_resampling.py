@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from references import sample_of
+from references import glm, sample_of
 from sklearn.linear_model import LinearRegression, Ridge
-from sklearn.metrics import r2_score
+from sklearn.metrics import log_loss, mean_poisson_deviance, r2_score, roc_auc_score
 from support import enumerate_subsets
 
 from exactsubset.insight import Questions, examine, hold_out, infer, repeating
 from exactsubset.search.settings import Settings
 from exactsubset.selection import Gap, Method, Specification, Summary, k_fold, make_rows, select
+from exactsubset.selection.folds import folds_for
 
 
 def ask(rows, method, questions, specification=None, on_progress=None, **settings):
@@ -64,6 +65,34 @@ def test_the_baseline_of_all_columns_has_the_ridge_and_weights_on_wide_data(inte
         predictions[test] = ridge.predict(X[test, :19])
     expected = r2_score(y, predictions, sample_weight=weights)
     assert insights.assessment.all_columns["r2"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_other_families_are_assessed_in_their_own_terms(family):
+    X, y, offset = sample_of(family, 0, p=4)
+    rows, specification = make_rows(X, y, None, offset), Specification(family=family)
+    insights = ask(rows, Method(k=4), Questions(assess=3, stability=5), specification)[1]
+    means, areas = np.empty(120), []
+    for train, test in folds_for(rows, 3, family, 0):
+        fit = glm(family, X[train], y[train], offset=rows.take(train).offset)
+        means[test] = fit.predict(sm.add_constant(X[test]), offset=rows.take(test).offset)
+        areas.append(roc_auc_score(y[test] > 0, means[test]))
+    assessment = insights.assessment
+    if family == "binomial":
+        expected = {"log_loss": log_loss(y, means), "auc": np.mean(areas)}
+        assert assessment.no_columns["auc"] == 0.5
+    else:
+        expected = {"deviance": mean_poisson_deviance(y, means)}
+    assert assessment.metrics == pytest.approx(expected, 1e-4)
+    assert assessment.all_columns == pytest.approx(assessment.metrics)
+    assert insights.stability.frequency.tolist() == [1] * 4
+
+
+def test_too_rare_a_class_skips_the_assessment_with_the_reason():
+    rows = make_rows(sample_of("binomial", 1)[0], np.arange(120) == 7)
+    insights = ask(rows, Method(k=1), EVERYTHING, Specification(family="binomial"))[1]
+    assert "one class" in insights.skipped["assessment"]
+    assert insights.stability.resamples == 6
 
 
 def test_on_pure_noise_the_assessed_r2_is_not_above_zero():
@@ -177,6 +206,28 @@ def test_intervals_are_those_of_statsmodels_on_the_held_out_rows():
     tables = [np.column_stack([one.params, one.conf_int(), one.pvalues]) for one in (fit, robust)]
     np.testing.assert_allclose(found, np.where((fit.bse > robust.bse)[:, None], *tables))
     assert inference.rows == 36
+
+
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_other_families_intervals_are_near_walds(family):
+    X, y, offset = sample_of(family, 2, n=2000)
+    selection, held, inference = intervals(make_rows(X, y, None, offset), Specification(family=family), 3)
+    fit = glm(family, held.X[:, selection.model.support], held.y, offset=held.offset)
+    estimates, lows, highs, _ = np.array([inference.intercept, *inference.coefficients.values()]).T
+    np.testing.assert_allclose(estimates, fit.params, 1e-6)
+    ratios = (highs - lows) / np.ptp(fit.conf_int(), axis=1)
+    assert 1 - 1e-6 < ratios.min() <= ratios.max() < 1.1
+
+
+def test_a_column_that_separates_the_held_out_rows_has_no_interval():
+    X, y, _ = sample_of("binomial", 3, p=3)
+    specification = Specification(family="binomial")
+    selection = select(make_rows(X, y), Method(k=3), specification, Settings())
+    X[:, 2] = y * (np.arange(120) < 20)
+    found = infer(make_rows(X, y), selection, specification).coefficients
+    rest = glm("binomial", X[X[:, 2] == 0, :2], y[X[:, 2] == 0])
+    assert [found[0].estimate, found[1].estimate] == pytest.approx(rest.params[1:])
+    assert found[2] is None
 
 
 def test_intervals_cover_after_selection_with_unequal_variances():

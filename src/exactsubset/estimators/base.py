@@ -18,7 +18,7 @@ from exactsubset.estimators.columns import Columns
 from exactsubset.estimators.inputs import dense, is_frame, is_numeric, labels_of, take_columns
 from exactsubset.estimators.rules import RuleReader
 from exactsubset.problem import Floats, check_count, check_flag
-from exactsubset.proof.verification import Verification, verify
+from exactsubset.proof.verification import Verification
 from exactsubset.search.settings import Settings
 from exactsubset.selection import Method, Rows, Selection, Specification, make_rows, prepare, select
 from exactsubset.selection.data import check_per_row
@@ -103,7 +103,7 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         )
         with rules.naming():
             selection = select(rows, method, specification, settings)
-        if selection.interrupted:
+        if selection.interrupted and not selection.workers_lost:
             raise KeyboardInterrupt  # so that a grid search stops too
         self._keep(selection)
         for caution in cautions(selection, method, self._columns, self._size_option):
@@ -111,7 +111,9 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
 
     def _rows(self, X: Any, y: Any, weights: Any, exposure: Any, reset: bool) -> Rows:
         checks = {"accept_sparse": _SPARSE_FORMATS, "y_numeric": self._family() != "binomial"}
-        if is_frame(X) and not is_numeric(X) if reset else self._columns.features is not None:
+        self._columns: Columns
+        encoded = (is_frame(X) and not is_numeric(X)) if reset else self._columns.features
+        if encoded:
             validate_data(self, X, y, reset=reset, skip_check_array=True)
             if reset:
                 self._columns, matrix = Columns.read(X)
@@ -135,7 +137,7 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         rows = self._rows(X, y, weights, exposure, reset=False)
         intercept, scale = bool(self.fit_intercept), bool(self.scale)
         prepared = prepare(rows, intercept=intercept, scale=scale, family=self._family())
-        return verify(prepared.X, prepared.y, self.result_.proof, _resolution=prepared.resolution)
+        return prepared.verify(self.result_.proof)
 
     def _keep(self, selection: Selection) -> None:
         model, columns = selection.model, self._columns

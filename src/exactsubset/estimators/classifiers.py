@@ -1,4 +1,4 @@
-"""The classifiers: logistic regression of two classes, with the regressors' three ways to a size."""
+"""The classifiers: logistic regression of two classes, by the three ways to a size."""
 
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self

@@ -107,11 +107,13 @@ class SizeByCV(SubsetEstimator):
             )
         return check_scoring(self, self.scoring)
 
-    def _stand_in(self) -> "SizeByCV":
+    def _stand_in(self) -> Any:
         """What a scorer is shown, once it has a fold's coefficients. It takes the encoded X."""
-        model, count = type(self)(), len(self._columns.owners)
-        kept = {name: value for name, value in vars(self).items() if name in ("family", "classes_")}
-        vars(model).update(kept, _columns=Columns.plain(count), n_features_in_=count)
+        model: Any = type(self)()
+        for name in vars(self).keys() & {"family", "classes_"}:
+            setattr(model, name, getattr(self, name))
+        model.n_features_in_ = len(self._columns.owners)
+        model._columns = Columns.plain(model.n_features_in_)
         return model
 
     def _keep(self, selection: Selection) -> None:

@@ -48,14 +48,14 @@ def assess(
     settings: Settings,
     on_done: OnDone | None = None,
 ) -> tuple[Assessment | None, bool]:
-    """None if no fold was finished; and whether Ctrl-C cut the work short."""
+    """None if no fold was finished; and whether the work was interrupted."""
     family = procedure.specification.family
     count = min(count, len(rows.y))
     folds = RowFolds(rows, folds_for(rows, count, family, seed))
     study = folds, procedure
-    done, interrupted = share_out(_fit_fold, study, len(folds), settings, on_done, at_least=2)
+    done, stop = share_out(_fit_fold, study, len(folds), settings, on_done, at_least=2)
     if not done:
-        return None, interrupted
+        return None, stop is not None
     parts = [folds.held_out_numbers(fold) for fold in done]
     numbers, fold_of = np.concatenate(parts), np.repeat(list(done), list(map(len, parts)))
     etas = np.hstack([fold.etas for fold in done.values()])
@@ -67,7 +67,7 @@ def assess(
     unproved = sum(not fold.proved for fold in done.values())
     return Assessment(
         len(done), len(folds), unproved, chosen, none, every, predictions
-    ), interrupted
+    ), stop is not None
 
 
 def _fit_fold(study: tuple[RowFolds, Procedure], fold: int, settings: Settings) -> _Fold:

@@ -56,14 +56,14 @@ def find_importance(
     settings: Settings,
     on_done: OnDone | None = None,
 ) -> tuple[Importance, bool]:
-    """The prices, and whether Ctrl-C left some of them out."""
+    """The prices, and whether an interruption left some of them out."""
     points, model = Points(selection, specification), selection.model
     rank = model.n_parameters - selection.prepared.intercept
     merit = points.merit(selection.units, model.result.objective, rank)
     study = _Study(selection, points, merit)
-    done, interrupted = share_out(_omit, study, len(selection.units), settings, on_done)
+    done, stop = share_out(_omit, study, len(selection.units), settings, on_done)
     columns = tuple(sorted(done.values(), key=lambda omission: -omission.price))
-    return Importance(points.name, points.criterion.score(merit), columns), interrupted
+    return Importance(points.name, points.criterion.score(merit), columns), stop is not None
 
 
 def _omit(study: _Study, position: int, settings: Settings) -> Omission:

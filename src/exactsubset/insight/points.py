@@ -15,7 +15,7 @@ from exactsubset.selection.candidates import Candidates
 
 
 @dataclass(frozen=True)
-class Likelihood(Criterion):
+class FitAlone(Criterion):
     """AIC with no charge for parameters. It ranks as a given size does, by the fit alone."""
 
     def scores(self, rank: int) -> bool:
@@ -34,7 +34,7 @@ class Points:
         criterion, self.name = selection.problem.criterion, selection.method
         if criterion is None:
             criterion, self.name = (
-                Likelihood(**vars(self.candidates.criterion("aic"))),
+                FitAlone(**vars(self.candidates.criterion("aic"))),
                 "likelihood",
             )
         self.criterion = criterion

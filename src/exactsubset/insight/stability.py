@@ -42,14 +42,14 @@ def find_stability(
     settings: Settings,
     on_done: OnDone | None = None,
 ) -> tuple[Stability | None, bool]:
-    """None if no resample was finished; and whether Ctrl-C cut the work short."""
+    """None if no resample was finished; and whether the work was interrupted."""
     counted = rows.weights is None or (
         selection.prepared.n == rows.weight_total and not (rows.weights % 1).any()
     )
     study = _Study(rows, procedure, counted, seed)
-    done, interrupted = share_out(_resample, study, count, settings, on_done, at_least=1)
+    done, stop = share_out(_resample, study, count, settings, on_done, at_least=1)
     if not done:
-        return None, interrupted
+        return None, stop is not None
     chosen = np.zeros(selection.problem.rules.n_units)
     for units, _ in done.values():
         chosen[list(units)] += 1
@@ -60,7 +60,7 @@ def find_stability(
         frequency=chosen / len(done),
         same_model=sum(units == selection.units for units, _ in done.values()) / len(done),
     )
-    return stability, interrupted
+    return stability, stop is not None
 
 
 def _resample(study: _Study, position: int, settings: Settings) -> tuple[tuple[int, ...], bool]:

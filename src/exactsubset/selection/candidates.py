@@ -37,8 +37,9 @@ class Candidates:
         k = check_count(name, k)
         if k < self.smallest:
             noun = "columns" if self.rules.n_units == len(self.rules.unit_of) else "groups"
+            verb = "and requires force in" if self.rules.logic else "names"
             raise ValueError(
-                f"include names {self.smallest} {noun}, more than {name} = {k}; "
+                f"include {verb} {self.smallest} {noun}, more than {name} = {k}; "
                 f"included {noun} count toward the size"
             )
         return min(k, self.largest)
@@ -50,10 +51,15 @@ class Candidates:
 
     @property
     def largest_useful(self) -> int:
-        """No larger size has a subset that the budget allows and that fits any better."""
-        spend = self.rules.spend(self.rules.included)
-        spends = spend + np.cumsum(np.sort(self.rules.costs[self._free]))
-        return self.smallest + sum(map(self.rules.affords, spends.tolist()))
+        """No subset that the budget and the limits allow needs a larger size."""
+        rules, most = self.rules, self.n_free
+        uncounted = set(self._free.tolist())
+        for members, allowed in rules.logic.limits:
+            own = uncounted.intersection(members.tolist())
+            if (excess := len(own) - allowed + int(np.isin(members, rules.included).sum())) > 0:
+                uncounted, most = uncounted - own, most - excess
+        spends = rules.spend(rules.included) + np.cumsum(np.sort(rules.costs[self._free]))
+        return self.smallest + min(most, sum(map(rules.affords, spends.tolist())))
 
     @property
     def crowded(self) -> bool:
@@ -80,21 +86,21 @@ class Candidates:
         prepared = self.prepared
         floor = perfect_fit(prepared.y, prepared.resolution[-1])
         misfit, n_parameters = prepared.total, int(prepared.intercept)
-        if name == "cp" and self._n_columns < 2 * prepared.n_distinct:
+        if name == "cp" and prepared.family == "gaussian" and self._n_columns < 2 * prepared.n_distinct:
             assert evaluate is not None
             full = evaluate(tuple(sorted([*self.rules.included.tolist(), *self._free.tolist()])))
             if full.rank + prepared.intercept < prepared.n_distinct:
                 misfit, n_parameters = 2 * full.fit, full.rank + prepared.intercept
         variance = max(misfit, 2 * floor) / max(prepared.n - n_parameters, 1)
         total = max(prepared.total, 2 * floor)
-        return Criterion(name, prepared.n, prepared.intercept, self.n_free, total, variance, floor)
+        return Criterion(name, prepared.n, prepared.intercept, self.n_free, total, variance, floor, prepared.saturated)
 
     def model(self, k: int, answer: Answer, criterion: Criterion | None = None) -> Model:
         support, solution = answer.result.support, answer.solution
         coef, intercept, rss, r2 = self._restore(solution)
         parameters = solution.evaluation.rank + self.prepared.intercept
         score = self._score(support, solution, criterion)
-        return Model(k, support, coef, intercept, rss, r2, parameters, answer.result, score)
+        return Model(k, support, coef, intercept, rss, r2, parameters, answer.result, score, separating=solution.separating)
 
     def runners_up(
         self, answer: Answer, criterion: Criterion | None = None
@@ -103,7 +109,7 @@ class Candidates:
         for other, solution in zip(answer.result.alternatives, answer.others, strict=True):
             coef, intercept, rss, r2 = self._restore(solution)
             score = self._score(other.support, solution, criterion)
-            found.append(RunnerUp(other.support, coef, intercept, other.objective, rss, r2, score))
+            found.append(RunnerUp(other.support, coef, intercept, other.objective, rss, r2, score, solution.separating))
         return tuple(found)
 
     def dependent(self, family: Family) -> dict[int, tuple[int, ...]]:

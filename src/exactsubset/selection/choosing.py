@@ -79,6 +79,7 @@ def _choose(
         alpha=candidates.alpha,
         proved=proved,
         interrupted=session.limits.reached is Status.INTERRUPTED,
+        workers_lost=session.workers_lost,
         prepared=candidates.prepared,
         problem=problem,
         runners_up=candidates.runners_up(answer, criterion),

@@ -26,6 +26,7 @@ def fit_size(data: Data, k: int, specification: Specification, settings: Setting
         alpha=candidates.alpha,
         proved=answer.result.status is Status.OPTIMAL,
         interrupted=answer.result.status is Status.INTERRUPTED,
+        workers_lost=session.workers_lost,
         prepared=candidates.prepared,
         problem=problem,
         runners_up=candidates.runners_up(answer),

@@ -3,40 +3,29 @@
 import math
 
 import numpy as np
-from scipy.special import expit, xlogy
 
 from exactsubset.problem import Floats
+from exactsubset.problem.losses import LOSSES
 from exactsubset.selection.data import Data, Rows, Summary
 
 # What a held-out error is called. The log loss is half the deviance.
 MEASURES = {"gaussian": "mse", "binomial": "log_loss", "poisson": "deviance"}
 # A separating model is surer than float64 can tell, and a far row could overflow an expected count.
-_SUREST = {"gaussian": math.inf, "binomial": -math.log(2.0**-52), "poisson": 300.0}
-
-
-def check_family(name: object) -> str:
-    if not isinstance(name, str) or name not in MEASURES:
-        raise ValueError(f"family must be one of {', '.join(MEASURES)}, not {name!r}")
-    return name
+_SUREST = {"binomial": -math.log(2.0**-52), "poisson": 300.0}
 
 
 def mean_of(family: str, eta: Floats) -> Floats:
     """The fitted value, the probability of the event, or the expected count."""
-    if family == "gaussian":
-        return eta
-    return expit(eta) if family == "binomial" else np.exp(np.minimum(eta, _SUREST[family]))
+    return LOSSES[family].mean(eta) if family in LOSSES else eta
 
 
 def deviance_of(family: str, rows: Rows, eta: Floats) -> float:
     """For least squares, the RSS."""
-    y, eta = rows.y, np.clip(eta, -_SUREST[family], _SUREST[family])
-    if family == "gaussian":
-        each = (y - eta) ** 2
-    elif family == "binomial":
-        each = 2 * np.logaddexp(0, (1 - 2 * y) * eta)
-    else:
-        each = 2 * (xlogy(y, y) - y * eta - y + np.exp(eta))
-    return float(each.sum() if rows.weights is None else rows.weights @ each)
+    if family in LOSSES:
+        surest = _SUREST[family]
+        return LOSSES[family].deviance(rows.y, np.clip(eta, -surest, surest), rows.weights)
+    squares = (rows.y - eta) ** 2
+    return float(squares.sum() if rows.weights is None else rows.weights @ squares)
 
 
 def mean_error(family: str, data: Data, coef: Floats, intercept: float) -> float:

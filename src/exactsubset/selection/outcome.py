@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -41,27 +40,24 @@ class Specification:
 
     def problem(self, prepared: Prepared, k: int | None) -> Problem:
         """The problem that the solver is given, and that a proof is about."""
-        options: dict[str, Any] = {"resolution": prepared.resolution}
-        if prepared.family != "gaussian":
-            options = {
-                "family": prepared.family,
-                "intercept": prepared.intercept,
-                "weights": prepared.weights,
-                "offset": prepared.offset,
-            }
-        if self.requires or self.at_most or self.signs is not None:
-            options |= {"requires": self.requires, "at_most": self.at_most, "signs": self.signs}
         return make_problem(
             prepared.X,
             prepared.y,
             k,
+            family=prepared.family,
+            intercept=prepared.intercept and prepared.family != "gaussian",
+            weights=prepared.weights,
+            offset=prepared.offset,
+            resolution=prepared.resolution,
             rho=check_nonnegative("alpha", self.alpha),
             include=self.include,
             exclude=self.exclude,
             groups=self.groups,
             costs=self.costs,
             budget=self.budget,
-            **options,
+            requires=self.requires,
+            at_most=self.at_most,
+            signs=self.signs,
         )
 
 
@@ -151,7 +147,7 @@ class Selection:
             Under CV: every search, in the folds too, is optimal.
         score_bound: No allowed subset has a better criterion than this.
         dependent: The columns taken as combinations, each with those that span it, if known.
-        interrupted: Ctrl-C cut the work short.
+        interrupted: Ctrl-C cut the work short, or else `workers_lost` did.
         crowded: There are too few rows for the columns for BIC, AIC, Cp or adjusted R² to hold.
         at_k_max: The largest size tried won, and there are larger ones.
         runners_up: The next best subsets of the chosen size, in order. They are proved when
@@ -169,6 +165,7 @@ class Selection:
     problem: Problem = field(repr=False)
     runners_up: tuple[RunnerUp, ...] = ()
     score_bound: float | None = None
+    workers_lost: bool = False
     crowded: bool = False
     at_k_max: bool = False
     cross_validation: CrossValidation | None = field(default=None, repr=False)

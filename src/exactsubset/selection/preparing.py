@@ -4,13 +4,17 @@ A proof holds a fingerprint of the transformed data, so the same input must give
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from exactsubset.problem import RESOLUTION, Floats
 from exactsubset.problem.centring import blocks, by_column, centre, lengths_of, resolutions
+from exactsubset.problem.losses import LOSSES, check_family
+from exactsubset.proof.container import Source
+from exactsubset.proof.verification import Verification, verify
 from exactsubset.selection.data import Data, Rows, Summary
-from exactsubset.selection.measures import check_family, deviance_of, empty_intercept
+from exactsubset.selection.measures import deviance_of, empty_intercept
 
 # A summary carries the rounding of many QR updates as well as that of the stored values.
 _SUMMARY_RESOLUTION = 128 * RESOLUTION
@@ -47,6 +51,17 @@ class Prepared:
     family: str = "gaussian"
     weights: Floats | None = None
     offset: Floats | None = None
+
+    @property
+    def saturated(self) -> float | None:
+        """What −2 log-likelihood has beyond the deviance; None for least squares."""
+        loss = LOSSES.get(self.family)
+        return None if loss is None else loss.saturated(self.y, self.weights)
+
+    def verify(self, proof: Source, **options: Any) -> Verification:
+        """Check a proof about these data, with the options of `verify`."""
+        data = {"_resolution": self.resolution, "_weights": self.weights, "_offset": self.offset}
+        return verify(self.X, self.y, proof, **options | data)
 
     def restore(self, coef: Floats, intercept: float = 0.0) -> tuple[Floats, float]:
         """The solver's coefficients in the data's own units, and the intercept."""
@@ -123,10 +138,8 @@ def _check_suits(data: Data, family: str) -> None:
         return
     if data.offset is not None and family != "poisson":
         raise ValueError(f"an exposure is for the family poisson, not {family}")
-    # Checked here, where the rows still have the caller's numbers.
-    if family == "poisson":
-        for row in np.flatnonzero(data.y < 0):
-            raise ValueError(f"a count must not be negative, but row {row} has {data.y[row]:g}")
+    if family in LOSSES:  # here, where the rows still have the caller's numbers
+        LOSSES[family].check(data.y)
 
 
 def _row_columns(rows: Rows, intercept: bool) -> tuple[Floats, Floats]:

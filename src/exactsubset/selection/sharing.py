@@ -2,18 +2,20 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from exactsubset.numerics.compiling import load_kernels
-from exactsubset.runtime.workers import connect, map_items, slot_count, stop_if_asked
+from exactsubset.runtime.workers import WorkersLost, connect, map_items, slot_count, stop_if_asked
 from exactsubset.search.settings import Settings
 
 Shared = TypeVar("Shared")
 Value = TypeVar("Value")
 OnDone = Callable[[int, int], object]  # is given how many are done, and of how many
+Stop = KeyboardInterrupt | WorkersLost | None
 
 
 class Clock:
@@ -57,8 +59,8 @@ def share_out(
     on_done: OnDone | None = None,
     *,
     at_least: int | None = None,
-) -> tuple[dict[int, Value], bool]:
-    """`fit(shared, position, its settings)` by position, and whether Ctrl-C cut that short.
+) -> tuple[dict[int, Value], Stop]:
+    """`fit(shared, position, its settings)` by position, and what cut that short, if anything did.
 
     Once time is up, no fit past the first `at_least` is started; by default all are. A fit that
     is interrupted raises KeyboardInterrupt.
@@ -87,9 +89,12 @@ def share_out(
     where = {"n_jobs": settings.n_jobs, "cluster": settings.cluster}
     try:
         map_items(_run, tasks(), (fit, shared), on_result=keep, **where)
-    except KeyboardInterrupt:
-        return dict(sorted(done.items())), True
-    return dict(sorted(done.items())), False
+    except (KeyboardInterrupt, WorkersLost) as stop:
+        if done and isinstance(stop, WorkersLost):
+            message = f"{stop}. The work stopped after {len(done)} of {count} fits"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        return dict(sorted(done.items())), stop
+    return dict(sorted(done.items())), None
 
 
 def _run(work: tuple[Callable[..., Value], Any], task: tuple[int, Settings]) -> Value:

@@ -10,6 +10,7 @@ import numpy as np
 
 from exactsubset.problem import Floats, Indices, check_nonnegative
 from exactsubset.result import Status
+from exactsubset.runtime.workers import WorkersLost
 from exactsubset.search.session import open_session, solve_sizes
 from exactsubset.search.settings import Settings
 from exactsubset.selection.candidates import Candidates
@@ -59,14 +60,16 @@ def choose_by_cv(
     with clock.connected(settings) as settings:
         study = _Study(folds, specification, k_max, grid, scoring)
         allotted = clock.allot(settings, _FOLDS_SHARE)
-        done, interrupted = share_out(_score_fold, study, len(folds) * len(grid), allotted, on_fold)
-        if not done:
-            raise KeyboardInterrupt
+        done, stop = share_out(_score_fold, study, len(folds) * len(grid), allotted, on_fold)
+        if stop is not None and not done:
+            raise stop
+        interrupted = stop is not None
         table = _tabulate(study, done)
         row, k = _pick(table, one_se)
         candidates = Candidates(prepared, replace(specification, alpha=grid[row]))
         if interrupted:
-            clock = Clock(replace(settings, time_limit=0))
+            settings = replace(settings, time_limit=0, cluster=None)
+            clock = Clock(settings)
         with open_session(candidates.problem(k_max), clock.allot(settings)) as session:
             until = session.moment(_CHOSEN_SHARE if listed else 1.0)
             (chosen,) = session.solve([candidates.problem(k)], seconds=until)
@@ -96,6 +99,7 @@ def choose_by_cv(
         alpha=grid[row],
         proved=table.proved and model.result.gap <= settings.gap,
         interrupted=interrupted or session.limits.reached is Status.INTERRUPTED,
+        workers_lost=session.workers_lost or isinstance(stop, WorkersLost),
         prepared=prepared,
         problem=candidates.problem(k),
         runners_up=candidates.runners_up(answers[k]),
