@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from references import glm, sample_of
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.metrics import log_loss, mean_poisson_deviance, r2_score, roc_auc_score
-from support import enumerate_subsets
+from support import enumerate_subsets, local_client
 
 from exactsubset.insight import Questions, examine, hold_out, infer, repeating
 from exactsubset.search.settings import Settings
@@ -136,10 +136,9 @@ EVERYTHING = Questions(importance=True, within=4.0, stability=6, assess=3)
 
 
 def test_threads_and_a_cluster_change_nothing():
-    distributed = pytest.importorskip("distributed")
     rows = make_rows(*sample_of("gaussian", 4)[:2])
     _, alone = ask(rows, Method(k=3), EVERYTHING)
-    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+    with local_client(2) as client:
         for settings in ({"n_jobs": 2}, {"cluster": client}):
             _, shared = ask(rows, Method(k=3), EVERYTHING, **settings)
             assert shared.importance == alone.importance
