@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from exactsubset.problem import Floats, Indices, Mask
+from exactsubset.search.frame import Frame
 from exactsubset.search.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ class Solution(NamedTuple):
     coef: Floats  # for all of X's columns
     intercept: float
     evaluation: Evaluation
+    separating: tuple[int, ...] = ()  # columns along which the fit gets better without end
 
 
 class Family(Workspace, ABC):
@@ -66,6 +68,18 @@ class Family(Workspace, ABC):
     def grow(self, units: Units, size: int) -> list[int]:
         """These units, and then those that forward selection adds, up to this size."""
 
+    @abstractmethod
+    def promising(self, units: Units, size: int) -> Frame:
+        """A dense frame in which to grow these units to this size: of all columns, or some."""
+
+    @abstractmethod
+    def bound_signed(self, columns: Indices) -> tuple[float, float]:
+        """About the fit of these sorted columns, and a bound on it with the rules' signs."""
+
+    @abstractmethod
+    def fit_ticks(self, n_columns: int) -> int:
+        """About the work of one evaluation."""
+
     def describe(self, units: Units, columns: Indices, kept: Mask, fit: float) -> Evaluation:
         """Of a subset whose `kept` columns span it. Under a ridge even a duplicate counts."""
         if self.problem.rho:
@@ -82,8 +96,13 @@ class Family(Workspace, ABC):
             empty = not self.data.nonzero[self.rules.columns_of([unit])].any()
             if (spare or empty) and unit not in self.rules.included:
                 others = tuple(other for other in units if other != unit)
-                units = others if self.evaluate(others, 1.0).rank == rank else units
+                units = others if self._stands_in(others, units, rank) else units
         return units
+
+    def _stands_in(self, fewer: Units, units: Units, rank: int) -> bool:
+        if not self.rules.logic.allows(fewer) or (own := self.evaluate(fewer, 1.0)).rank != rank:
+            return False
+        return self.rules.signs is None or own.fit <= self.evaluate(units, 1.0).fit * (1 + 1e-12)
 
     def earliest_tie(self, units: Units) -> Units:
         """The subset reached by swapping columns for earlier ones that seem to fit as well."""
