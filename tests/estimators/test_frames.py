@@ -22,7 +22,9 @@ from exactsubset import (
 
 ALL = [BestSubsetRegressor, BestSubsetRegressorIC, BestSubsetRegressorCV]
 LIBRARIES = pytest.mark.parametrize(
-    "convert", [pd.DataFrame, pl.from_pandas, pa.Table.from_pandas], ids=["pandas", "polars", "arrow"]
+    "convert",
+    [pd.DataFrame, pl.from_pandas, pa.Table.from_pandas],
+    ids=["pandas", "polars", "arrow"],
 )
 
 

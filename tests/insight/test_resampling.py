@@ -210,7 +210,9 @@ def test_intervals_are_those_of_statsmodels_on_the_held_out_rows():
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_other_families_intervals_are_near_walds(family):
     X, y, offset = sample_of(family, 2, n=2000)
-    selection, held, inference = intervals(make_rows(X, y, None, offset), Specification(family=family), 3)
+    selection, held, inference = intervals(
+        make_rows(X, y, None, offset), Specification(family=family), 3
+    )
     fit = glm(family, held.X[:, selection.model.support], held.y, offset=held.offset)
     estimates, lows, highs, _ = np.array([inference.intercept, *inference.coefficients.values()]).T
     np.testing.assert_allclose(estimates, fit.params, 1e-6)

@@ -86,21 +86,45 @@ class Candidates:
         prepared = self.prepared
         floor = perfect_fit(prepared.y, prepared.resolution[-1])
         misfit, n_parameters = prepared.total, int(prepared.intercept)
-        if name == "cp" and prepared.family == "gaussian" and self._n_columns < 2 * prepared.n_distinct:
+        if (
+            name == "cp"
+            and prepared.family == "gaussian"
+            and self._n_columns < 2 * prepared.n_distinct
+        ):
             assert evaluate is not None
             full = evaluate(tuple(sorted([*self.rules.included.tolist(), *self._free.tolist()])))
             if full.rank + prepared.intercept < prepared.n_distinct:
                 misfit, n_parameters = 2 * full.fit, full.rank + prepared.intercept
         variance = max(misfit, 2 * floor) / max(prepared.n - n_parameters, 1)
         total = max(prepared.total, 2 * floor)
-        return Criterion(name, prepared.n, prepared.intercept, self.n_free, total, variance, floor, prepared.saturated)
+        return Criterion(
+            name,
+            prepared.n,
+            prepared.intercept,
+            self.n_free,
+            total,
+            variance,
+            floor,
+            prepared.saturated,
+        )
 
     def model(self, k: int, answer: Answer, criterion: Criterion | None = None) -> Model:
         support, solution = answer.result.support, answer.solution
         coef, intercept, rss, r2 = self._restore(solution)
         parameters = solution.evaluation.rank + self.prepared.intercept
         score = self._score(support, solution, criterion)
-        return Model(k, support, coef, intercept, rss, r2, parameters, answer.result, score, separating=solution.separating)
+        return Model(
+            k,
+            support,
+            coef,
+            intercept,
+            rss,
+            r2,
+            parameters,
+            answer.result,
+            score,
+            separating=solution.separating,
+        )
 
     def runners_up(
         self, answer: Answer, criterion: Criterion | None = None
@@ -109,7 +133,18 @@ class Candidates:
         for other, solution in zip(answer.result.alternatives, answer.others, strict=True):
             coef, intercept, rss, r2 = self._restore(solution)
             score = self._score(other.support, solution, criterion)
-            found.append(RunnerUp(other.support, coef, intercept, other.objective, rss, r2, score, solution.separating))
+            found.append(
+                RunnerUp(
+                    other.support,
+                    coef,
+                    intercept,
+                    other.objective,
+                    rss,
+                    r2,
+                    score,
+                    solution.separating,
+                )
+            )
         return tuple(found)
 
     def dependent(self, family: Family) -> dict[int, tuple[int, ...]]:

@@ -11,7 +11,7 @@ import numpy as np
 from exactsubset.problem import RESOLUTION, Floats
 from exactsubset.problem.centring import blocks, by_column, centre, lengths_of, resolutions
 from exactsubset.problem.losses import LOSSES, check_family
-from exactsubset.proof.container import Source
+from exactsubset.proof.reader import Source
 from exactsubset.proof.verification import Verification, verify
 from exactsubset.selection.data import Data, Rows, Summary
 from exactsubset.selection.measures import deviance_of, empty_intercept
@@ -60,8 +60,12 @@ class Prepared:
 
     def verify(self, proof: Source, **options: Any) -> Verification:
         """Check a proof about these data, with the options of `verify`."""
-        data = {"_resolution": self.resolution, "_weights": self.weights, "_offset": self.offset}
-        return verify(self.X, self.y, proof, **options | data)
+        options |= {
+            "_resolution": self.resolution,
+            "_weights": self.weights,
+            "_offset": self.offset,
+        }
+        return verify(self.X, self.y, proof, **options)
 
     def restore(self, coef: Floats, intercept: float = 0.0) -> tuple[Floats, float]:
         """The solver's coefficients in the data's own units, and the intercept."""
