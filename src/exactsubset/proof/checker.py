@@ -102,9 +102,7 @@ class Checker(ABC):
             case Op.IMPLIED:
                 return self.follow_logic(node, stream.members(p), stream.members(p))
             case Op.SIGNED:
-                require(
-                    self.rules.signs is not None, "a step uses signs that the proof does not state"
-                )
+                require(self.rules.signs is not None, "a step uses signs that are not stated")
                 return claim.raised(node, max(bound for bound, _ in self.subset_bounds(node.live)))
             case Op.CLOSE:
                 self.close(node, "a leaf")
@@ -128,7 +126,7 @@ class Checker(ABC):
     def leaves(
         self, node: Node, chunks: Iterable[Tokens], flags: int
     ) -> Iterator[tuple[Node, int]]:
-        """Replay a search. Yields each leaf that it leaves open, and the token that it came from."""
+        """Replay a search. Yields each leaf that it leaves open, with its token."""
 
     @abstractmethod
     def retry(self, node: Node) -> Node:
