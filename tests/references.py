@@ -29,7 +29,9 @@ def glm(family, X, y, weights=None, offset=None):
     design = np.column_stack([np.ones(len(y)), X])
     with warnings.catch_warnings(action="ignore"):
         model = sm.GLM(y, design, FAMILIES[family](), offset=offset, freq_weights=weights)
-        return model.fit(tol=1e-12)
+        fit = model.fit(tol=1e-12)
+        assert np.isfinite(fit.llf)
+    return fit
 
 
 def is_allowed(columns, specification):

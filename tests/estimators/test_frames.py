@@ -150,7 +150,7 @@ def test_groups_by_name(groups):
         ({"at_most": [(["region", "grade"], 1)], "exclude": [3, 5, 6]}, ["area", "region"]),
         ({"requires": [("area", "owner")], "budget": 3}, ["area", "region", "owner"]),
         ({"requires": {"area": ["owner", "open"]}, "budget": 3}, ["area", "open", "owner"]),
-        ({"signs": {"area": -1}, "budget": 1}, ["region"]),
+        ({"signs": {"noise": 1, "area": 1}, "budget": 1}, ["area"]),
     ],
 )
 def test_rules_by_name(kind, rules, expected):

@@ -60,6 +60,18 @@ def test_signs_hold_in_the_datas_own_units(method):
     assert signed.proved
 
 
+@pytest.mark.parametrize("family", ["binomial", "poisson"])
+def test_equal_rows_are_merged_and_still_counted(family):
+    X, y, offset = sample_of(family, 2, p=3)
+    X, offset = 1.0 * (X > X.mean(axis=0)), offset if offset is None else offset.round()
+    rows, specification = make_rows(X, y, None, offset), Specification(family=family)
+    selection = select(rows, Method(), specification, Settings(proof=True))
+    assert len(selection.prepared.y) < 80
+    best = min(scores_of_all(rows, specification, "bic").values())
+    assert selection.model.score == pytest.approx(best)
+    assert specification.prepare(rows).verify(selection.model.result.proof).valid
+
+
 def test_folds_deal_out_each_class_evenly():
     rows = make_rows(np.ones((53, 1)), np.arange(53) < 10)
     splits = folds_for(rows, 5, "binomial", seed=2)

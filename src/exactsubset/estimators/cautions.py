@@ -27,7 +27,7 @@ def cautions(
         yield UserWarning(
             f"{CRITERIA[selection.method]} is unreliable when the number of columns "
             f"({len(columns.owners)}) is near or above the number of rows "
-            f"({len(selection.prepared.y)}), and tends to choose too many. "
+            f"({selection.prepared.n_rows}), and tends to choose too many. "
             f"Use criterion='ebic', or BestSubset{kind}CV."
         )
     if selection.at_k_max and method.k_max is None:

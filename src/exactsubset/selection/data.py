@@ -52,6 +52,18 @@ class Rows:
                 part.X[np.ix_(np.flatnonzero(own.missing), columns)] = values
         return part
 
+    def merged(self) -> "Rows":
+        """With each set of equal rows as one, in the place of the first, that has their weight."""
+        parts = [self.X, self.y] if self.offset is None else [self.X, self.y, self.offset]
+        table = np.ascontiguousarray(np.column_stack(parts))
+        whole_rows = table.view((np.void, table.itemsize * table.shape[1])).ravel()
+        _, firsts, sets = np.unique(whole_rows, return_index=True, return_inverse=True)
+        if len(firsts) == len(table):
+            return self
+        order = np.argsort(firsts)
+        totals = np.bincount(sets, self.weights).astype(np.float64)
+        return replace(self.take(firsts[order]), weights=totals[order])
+
     @property
     def weight_total(self) -> float:
         return float(len(self.y) if self.weights is None else self.weights.sum())

@@ -25,7 +25,8 @@ class Prepared:
     """The data as the solver is given them.
 
     For least squares they are weighted, centred and perhaps scaled, and need no intercept. For the
-    other families they are at most scaled, and come with their `weights` and `offset`.
+    other families equal rows are merged, and the columns at most scaled; `weights` and `offset`
+    then go with them.
 
     Attributes:
         resolution: For `make_problem`: how far rounding may have moved each column of [X y].
@@ -34,6 +35,7 @@ class Prepared:
         divisors: What each column of X was divided by.
         n: The number of observations in the criteria: the total of weights that are counts,
             and otherwise the number of rows with a positive weight.
+        n_rows: The number of rows with a positive weight.
         n_distinct: The number of different rows, counted up to a few times the columns.
         total: The deviance of the empty model, which for least squares is the sum of squares of y.
     """
@@ -46,6 +48,7 @@ class Prepared:
     lengths: Floats
     divisors: Floats
     n: float
+    n_rows: int
     n_distinct: int
     total: float
     family: str = "gaussian"
@@ -96,6 +99,9 @@ def prepare(
         resolution, weight_total = RESOLUTION, data.weight_total
         whole = data.weights is None or not (data.weights % 1).any()
         n_rows, n_distinct = len(data.y), _count_distinct(data)
+        if family in LOSSES:
+            # Less work, and copies then give the fit of weights even where the rows are separated.
+            data = data.merged()
         columns, means = _row_columns(data, intercept)
 
     X, lengths = columns[:-1], lengths_of(columns)
@@ -112,6 +118,7 @@ def prepare(
             lengths=lengths[:-1],
             divisors=divisors,
             n=n,
+            n_rows=n_rows,
             n_distinct=n_distinct,
             total=deviance_of(family, data, data.linear_predictor(*empty)),
             family=family,
@@ -130,6 +137,7 @@ def prepare(
         lengths=lengths[:-1],
         divisors=divisors,
         n=n,
+        n_rows=n_rows,
         n_distinct=n_distinct,
         total=float(np.square(columns[-1]).sum()),
     )
