@@ -22,7 +22,7 @@ WAYS = pytest.mark.parametrize("way", range(3), ids=["k", "criterion", "cv"])
 @WAYS
 @pytest.mark.parametrize("kinds", [CLASSIFIERS, COUNTERS], ids=["binomial", "poisson"])
 def test_scikit_learns_own_checks(kinds, way):
-    model = kinds[way]()
+    model = kinds[way](**{"k_max": 2, "cv": 2} if way == 2 else {})
     estimator_checks.check_estimator(model)
     estimator_checks.check_dataframe_column_names_consistency(type(model).__name__, model)
 

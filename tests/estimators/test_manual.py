@@ -58,7 +58,9 @@ def test_the_reference_has_every_field_option_and_default(name):
             if option.name[0] != "_"
         ]
     if hasattr(thing, "fit"):
-        text += section("BestSubsetRegressor")
-        fitted = thing(1).fit(*load_diabetes(return_X_y=True))
+        alike = {name.replace("Classifier", "Regressor"), name.rstrip("ICV"), "BestSubsetRegressor"}
+        text += "".join(map(section, alike))
+        X, y = load_diabetes(return_X_y=True)
+        fitted = thing(1).fit(X, y > 140)
         expected += [f"`{attribute}`" for attribute in vars(fitted) if attribute.endswith("_")]
     assert [entry for entry in expected if entry not in text] == []
