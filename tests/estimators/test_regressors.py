@@ -41,7 +41,7 @@ def sample(seed=0, n=60, p=6):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("kind", ALL)
 def test_scikit_learns_own_checks(kind):
-    estimator_checks.check_estimator(kind())
+    estimator_checks.check_estimator(kind(3, cv=2) if kind is BestSubsetRegressorCV else kind())
     for check in (
         estimator_checks.check_dataframe_column_names_consistency,
         estimator_checks.check_transformer_get_feature_names_out_pandas,

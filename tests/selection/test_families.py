@@ -63,7 +63,7 @@ def test_signs_hold_in_the_datas_own_units(method):
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_equal_rows_are_merged_and_still_counted(family):
     X, y, offset = sample_of(family, 2, p=3)
-    X, offset = 1.0 * (X > X.mean(axis=0)), offset if offset is None else offset.round()
+    X, offset = 1.0 * (X.mean(axis=0) < X), offset if offset is None else offset.round()
     rows, specification = make_rows(X, y, None, offset), Specification(family=family)
     selection = select(rows, Method(), specification, Settings(proof=True))
     assert len(selection.prepared.y) < 80

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from inspect import signature
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -27,31 +27,26 @@ PICKLE_VERSION = 2  # the first release wrote none
 _SPARSE_FORMATS = ("csr", "csc", "coo")
 
 
-@dataclass(repr=False, eq=False)
 class SubsetEstimator(SelectorMixin, BaseEstimator):
-    """A linear model on a subset of the columns, which is also a selector of those columns.
+    """A linear model on a subset of the columns, which is also a selector of those columns."""
 
-    An option that an old pickle lacks has the class's default.
-    """
-
-    _: KW_ONLY
-    fit_intercept: bool = True
-    scale: bool = False
-    include: Any = None
-    exclude: Any = None
-    groups: Any = None
-    costs: Any = None
-    budget: float | None = None
-    requires: Any = ()
-    at_most: Any = ()
-    signs: Any = None
-    time_limit: float | None = 60
-    node_limit: int | None = None
-    gap: float = 1e-6
-    n_best: int = 1
-    proof: bool = False
-    n_jobs: int | None = None
-    cluster: Any = None
+    fit_intercept: bool
+    scale: bool
+    include: Any
+    exclude: Any
+    groups: Any
+    costs: Any
+    budget: float | None
+    requires: Any
+    at_most: Any
+    signs: Any
+    time_limit: float | None
+    node_limit: int | None
+    gap: float
+    n_best: int
+    proof: bool
+    n_jobs: int | None
+    cluster: Any
 
     _size_option: ClassVar[str] = "k_max"
 
@@ -62,6 +57,10 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
             return super().transform(X)
         validate_data(self, X, reset=False, skip_check_array=True)
         return take_columns(X, self.support_.tolist())
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Keep the constructor's arguments as they are, under their own names."""
+        vars(self).update((name, value) for name, value in arguments.items() if name != "self")
 
     def _family(self) -> str:
         raise NotImplementedError
@@ -239,8 +238,10 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
                 f"the pickled estimator has version {version}, and this exactsubset reads up to "
                 f"version {PICKLE_VERSION}; upgrade exactsubset"
             )
-        if version == 1 and "coef_" in state:
-            state = _added_since_version_1(state) | state
+        if version == 1:
+            options = signature(type(self)).parameters.values()
+            defaults = {one.name: one.default for one in options if one.default is not one.empty}
+            state = defaults | (_added_since_version_1(state) if "coef_" in state else {}) | state
         super().__setstate__(state)
 
 

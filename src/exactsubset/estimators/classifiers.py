@@ -1,6 +1,5 @@
 """The classifiers: logistic regression of two classes, by the three ways to a size."""
 
-from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -69,7 +68,6 @@ def _two_classes(y: NDArray[Any]) -> NDArray[Any]:
     return classes
 
 
-@dataclass(repr=False, eq=False)
 class BestSubsetClassifier(_Classifier, GivenSize):
     """Logistic regression on the best k columns, with a bound that shows them to be the best.
 
@@ -78,13 +76,37 @@ class BestSubsetClassifier(_Classifier, GivenSize):
     the log odds of the second of `classes_`. A model that separates them gives a warning.
     """
 
+    def __init__(
+        self,
+        k: int | None = None,
+        *,
+        alpha: float = 0.0,
+        fit_intercept: bool = True,
+        scale: bool = False,
+        include: Any = None,
+        exclude: Any = None,
+        groups: Any = None,
+        costs: Any = None,
+        budget: float | None = None,
+        requires: Any = (),
+        at_most: Any = (),
+        signs: Any = None,
+        time_limit: float | None = 60,
+        node_limit: int | None = None,
+        gap: float = 1e-6,
+        n_best: int = 1,
+        proof: bool = False,
+        n_jobs: int | None = None,
+        cluster: Any = None,
+    ) -> None:
+        self._store(locals())
+
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Find the best subset. A whole-number weight stands for that many copies of its row."""
         self._fit(X, y, sample_weight, None, self._method)
         return self
 
 
-@dataclass(repr=False, eq=False)
 class BestSubsetClassifierIC(_Classifier, SizeByCriterion):
     """The logistic regression with the best information criterion of all.
 
@@ -92,13 +114,38 @@ class BestSubsetClassifierIC(_Classifier, SizeByCriterion):
     `criterion` is "bic", "aic", "aicc", "ebic" or "auto".
     """
 
+    def __init__(
+        self,
+        k_max: int | None = None,
+        *,
+        criterion: str = "bic",
+        alpha: float = 0.0,
+        fit_intercept: bool = True,
+        scale: bool = False,
+        include: Any = None,
+        exclude: Any = None,
+        groups: Any = None,
+        costs: Any = None,
+        budget: float | None = None,
+        requires: Any = (),
+        at_most: Any = (),
+        signs: Any = None,
+        time_limit: float | None = 60,
+        node_limit: int | None = None,
+        gap: float = 1e-6,
+        n_best: int = 1,
+        proof: bool = False,
+        n_jobs: int | None = None,
+        cluster: Any = None,
+    ) -> None:
+        self._store(locals())
+
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Find the best subset. A whole-number weight stands for that many copies of its row."""
         self._fit(X, y, sample_weight, None, self._method)
         return self
 
 
-@dataclass(repr=False, eq=False)
 class BestSubsetClassifierCV(_Classifier, SizeByCV):
     """The logistic regression whose size and ridge penalty cross-validate best.
 
@@ -108,6 +155,34 @@ class BestSubsetClassifierCV(_Classifier, SizeByCV):
 
     # The splitter asks for `groups`, where it needs them.
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
+
+    def __init__(
+        self,
+        k_max: int | None = None,
+        *,
+        alphas: Any = (0.0,),
+        cv: Any = 5,
+        scoring: Any = None,
+        one_se: bool = False,
+        fit_intercept: bool = True,
+        scale: bool = False,
+        include: Any = None,
+        exclude: Any = None,
+        groups: Any = None,
+        costs: Any = None,
+        budget: float | None = None,
+        requires: Any = (),
+        at_most: Any = (),
+        signs: Any = None,
+        time_limit: float | None = 60,
+        node_limit: int | None = None,
+        gap: float = 1e-6,
+        n_best: int = 1,
+        proof: bool = False,
+        n_jobs: int | None = None,
+        cluster: Any = None,
+    ) -> None:
+        self._store(locals())
 
     def fit(
         self,

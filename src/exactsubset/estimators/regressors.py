@@ -1,6 +1,5 @@
 """The regressors: a given size, a size by criterion, and a size by cross-validation."""
 
-from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Self
 
 from numpy.typing import ArrayLike, NDArray
@@ -14,10 +13,8 @@ from exactsubset.proof.verification import Verification
 from exactsubset.selection.measures import mean_of
 
 
-@dataclass(repr=False, eq=False)
 class _Regressor(RegressorMixin, SubsetEstimator):
-    _: KW_ONLY
-    family: str = "gaussian"
+    family: str
 
     def predict(self, X: Any, k: int | None = None, exposure: ArrayLike | None = None) -> Floats:
         """Fitted values, or expected counts for this exposure, which is 1 by default.
@@ -71,7 +68,6 @@ class _Regressor(RegressorMixin, SubsetEstimator):
         return tags
 
 
-@dataclass(repr=False, eq=False)
 class BestSubsetRegressor(_Regressor, GivenSize):
     """Regression on the best k columns, with a bound that shows them to be the best.
 
@@ -117,6 +113,32 @@ class BestSubsetRegressor(_Regressor, GivenSize):
         proved_: Whether the subset, and any choice of size, is proved.
     """
 
+    def __init__(
+        self,
+        k: int | None = None,
+        *,
+        family: str = "gaussian",
+        alpha: float = 0.0,
+        fit_intercept: bool = True,
+        scale: bool = False,
+        include: Any = None,
+        exclude: Any = None,
+        groups: Any = None,
+        costs: Any = None,
+        budget: float | None = None,
+        requires: Any = (),
+        at_most: Any = (),
+        signs: Any = None,
+        time_limit: float | None = 60,
+        node_limit: int | None = None,
+        gap: float = 1e-6,
+        n_best: int = 1,
+        proof: bool = False,
+        n_jobs: int | None = None,
+        cluster: Any = None,
+    ) -> None:
+        self._store(locals())
+
     def fit(
         self,
         X: Any,
@@ -129,7 +151,6 @@ class BestSubsetRegressor(_Regressor, GivenSize):
         return self
 
 
-@dataclass(repr=False, eq=False)
 class BestSubsetRegressorIC(_Regressor, SizeByCriterion):
     """The subset with the best information criterion of all, and a table of the other sizes.
 
@@ -153,6 +174,33 @@ class BestSubsetRegressorIC(_Regressor, SizeByCriterion):
         coef_path_, intercept_path_, deviance_path_, rss_path_: The fit of each size.
     """
 
+    def __init__(
+        self,
+        k_max: int | None = None,
+        *,
+        family: str = "gaussian",
+        criterion: str = "bic",
+        alpha: float = 0.0,
+        fit_intercept: bool = True,
+        scale: bool = False,
+        include: Any = None,
+        exclude: Any = None,
+        groups: Any = None,
+        costs: Any = None,
+        budget: float | None = None,
+        requires: Any = (),
+        at_most: Any = (),
+        signs: Any = None,
+        time_limit: float | None = 60,
+        node_limit: int | None = None,
+        gap: float = 1e-6,
+        n_best: int = 1,
+        proof: bool = False,
+        n_jobs: int | None = None,
+        cluster: Any = None,
+    ) -> None:
+        self._store(locals())
+
     def fit(
         self,
         X: Any,
@@ -165,7 +213,6 @@ class BestSubsetRegressorIC(_Regressor, SizeByCriterion):
         return self
 
 
-@dataclass(repr=False, eq=False)
 class BestSubsetRegressorCV(_Regressor, SizeByCV):
     """The size and ridge penalty with the least cross-validated error, refitted on all rows.
 
@@ -191,6 +238,35 @@ class BestSubsetRegressorCV(_Regressor, SizeByCV):
 
     # The splitter asks for `groups`, where it needs them.
     __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
+
+    def __init__(
+        self,
+        k_max: int | None = None,
+        *,
+        family: str = "gaussian",
+        alphas: Any = (0.0,),
+        cv: Any = 5,
+        scoring: Any = None,
+        one_se: bool = False,
+        fit_intercept: bool = True,
+        scale: bool = False,
+        include: Any = None,
+        exclude: Any = None,
+        groups: Any = None,
+        costs: Any = None,
+        budget: float | None = None,
+        requires: Any = (),
+        at_most: Any = (),
+        signs: Any = None,
+        time_limit: float | None = 60,
+        node_limit: int | None = None,
+        gap: float = 1e-6,
+        n_best: int = 1,
+        proof: bool = False,
+        n_jobs: int | None = None,
+        cluster: Any = None,
+    ) -> None:
+        self._store(locals())
 
     def fit(
         self,

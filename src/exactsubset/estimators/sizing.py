@@ -1,7 +1,7 @@
 """The three ways to a size, for regressors and classifiers alike."""
 
 import copy
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,11 +17,9 @@ from exactsubset.problem import Floats, Indices, check_flag
 from exactsubset.selection import Method, Rows, Selection
 
 
-@dataclass(repr=False, eq=False)
 class GivenSize(SubsetEstimator):
-    k: int | None = None
-    _: KW_ONLY
-    alpha: float = 0.0
+    k: int | None
+    alpha: float
 
     _size_option: ClassVar[str] = "k"
 
@@ -29,12 +27,10 @@ class GivenSize(SubsetEstimator):
         return Method(k=self.k, listed=False)
 
 
-@dataclass(repr=False, eq=False)
 class SizeByCriterion(SubsetEstimator):
-    k_max: int | None = None
-    _: KW_ONLY
-    criterion: str = "bic"
-    alpha: float = 0.0
+    k_max: int | None
+    criterion: str
+    alpha: float
 
     def _method(self, rows: Rows) -> Method:
         return Method(k_max=self.k_max, criterion=self.criterion)
@@ -48,14 +44,12 @@ class SizeByCriterion(SubsetEstimator):
         self.best_of_all_ = selection.proved
 
 
-@dataclass(repr=False, eq=False)
 class SizeByCV(SubsetEstimator):
-    k_max: int | None = None
-    _: KW_ONLY
-    alphas: Any = (0.0,)
-    cv: Any = 5
-    scoring: Any = None
-    one_se: bool = False
+    k_max: int | None
+    alphas: Any
+    cv: Any
+    scoring: Any
+    one_se: bool
 
     def get_metadata_routing(self) -> MetadataRouter:
         """What the splitter and the scorer ask for reaches them through `fit`."""
