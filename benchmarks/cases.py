@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks import fits
+
 SUITE = Path(__file__).resolve().parents[2] / "shared" / "suite"
 GAP = 1e-4
 
@@ -34,44 +36,54 @@ _GENERATED = {
         ("chain", 900, 12_000, 10, 0.1, 5, 0.07),
         ("chain", 900, 80_000, 9, 0.1, 5, 0.12),
     ],
-    "open": [
+    "hard": [
         ("factors", 1800, 120, 17, 0.8, 0.03, 0),
         ("spectra", 220, 110, 10, 0.9, 20, 0),
         ("factors", 110, 220, 8, 0.6, 3, 0.04),
         ("chain", 900, 9000, 10, 0.1, 5, 0.02),
     ],
 }
+_LOGISTIC_RIDGES = (1.0, 0.3, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005, 0.002)
 _QUICK = [("chain", 60, 12, 3, 0.5, 2, 0), ("factors", 40, 14, 4, 0.5, 2, 0.1)]
 
 
 class Case(NamedTuple):
-    """`objective` is the optimum of a core case and the best value known of an open one."""
+    """`objective` is the best value known of an open case, and the optimum of any other.
+
+    With a `penalty` on each column the size is free, and k is the size that the penalty aims at.
+    """
 
     set: str
     data: str
     k: int
     rho: float
     objective: float | None = None
+    family: str = "gaussian"
+    penalty: float = 0.0
 
     @property
     def name(self):
-        return f"{self.data} k={self.k} rho={self.rho:g}"
+        name = f"{self.data} k={self.k} rho={self.rho:g}"
+        name += f" penalty={self.penalty:g}" * (self.penalty > 0)
+        return name if self.family == "gaussian" else f"{name} {self.family}"
 
 
-def add_arguments(parser: argparse.ArgumentParser):
-    parser.add_argument("--set", choices=["core", "open"], default="core")
+def add_arguments(parser: argparse.ArgumentParser, generated=True):
+    sets = ["core", "hard", "open"] if generated else ["core", "open"]
+    parser.add_argument("--set", choices=sets, default="core")
     parser.add_argument(
         "--only", action="append", metavar="TEXT", help="cases with this in their name; repeatable"
     )
-    parser.add_argument(
-        "--fresh",
-        type=int,
-        nargs="?",
-        const=1,
-        metavar="SEED",
-        help="generated cases, whose sizes and rho vary with the seed",
-    )
-    parser.add_argument("--quick", action="store_true", help="two tiny cases, as a smoke test")
+    if generated:
+        parser.add_argument(
+            "--fresh",
+            type=int,
+            nargs="?",
+            const=1,
+            metavar="SEED",
+            help="generated cases, whose sizes and rho vary with the seed",
+        )
+    parser.add_argument("--quick", action="store_true", help="tiny cases, as a smoke test")
     parser.add_argument("--time-limit", type=float, default=60.0, metavar="SECONDS")
 
 
@@ -88,15 +100,34 @@ def select(arguments):
     else:
         if arguments.fresh is None:
             print("There is no ../shared/suite, so the cases are generated.", file=sys.stderr)
-        cases = _generated(_GENERATED[arguments.set], arguments.set, arguments.fresh or 0)
-    chosen = [case for case in cases if any(text in case.name for text in arguments.only or [""])]
+        recipes = _GENERATED["core" if arguments.set == "core" else "hard"]
+        cases = _generated(recipes, arguments.set, arguments.fresh or 0)
+    return matching(cases, arguments.only)
+
+
+def matching(cases, texts):
+    chosen = [case for case in cases if any(text in case.name for text in texts or [""])]
     if not chosen:
         sys.exit("No case matches. The cases are:\n" + "\n".join(case.name for case in cases))
     return chosen
 
 
+def wide_logistic(quick):
+    """One wide problem with two classes, from the largest ridge to the smallest."""
+    data, k = ("chain:80:120:3:0.1:5:0", 3) if quick else ("chain:1000:10000:10:0.1:5:0", 10)
+    ridges = _LOGISTIC_RIDGES[:2] if quick else _LOGISTIC_RIDGES
+    return [Case("open", data, k, rho, family="binomial") for rho in ridges]
+
+
+def penalised(case):
+    """With a penalty between what the k-th column and the next gain, in a greedy order."""
+    values = fits.greedy_path(case.family, *load(case), case.rho, case.k + 1)[1]
+    penalty = np.sqrt(np.diff(values[-3:]).prod())
+    return case._replace(objective=None, penalty=float(f"{penalty:.2g}"))
+
+
 def load(case):
-    """X and y, centred, with every column of length 1."""
+    """X and y, centred, with every column of length 1. Two classes are 0 and 1 instead."""
     kind, *numbers = case.data.split(":")
     if kind not in _COLUMNS:
         return _instances().load(case.data)
@@ -106,17 +137,18 @@ def load(case):
     _standardise(X)
     weights = random.choice([-1, 1], int(k)) * random.uniform(0.7, 1.3, int(k))
     signal = X[:, random.choice(int(p), int(k), replace=False)] @ weights
+    if case.family == "binomial":  # the logistic noise has a variance of π²/3
+        signal *= np.sqrt(ratio * np.pi**2 / 3 / signal.var())
+        return X, (signal + random.logistic(size=int(n)) > 0).astype(float)
     y = signal + random.standard_normal(int(n)) * np.sqrt(signal.var() / ratio)
     _standardise(y[:, None])
     return X, y
 
 
-def refit(X, y, rho, support):
-    """The objective of least squares on these columns, with no help from any solver under test."""
-    stacked = np.vstack([X[:, list(support)], np.sqrt(rho) * np.eye(len(support))])
-    target = np.append(y, np.zeros(len(support)))
-    residual = target - stacked @ np.linalg.lstsq(stacked, target, rcond=None)[0]
-    return 0.5 * float(residual @ residual)
+def refit(case, X, y, support):
+    """The objective of these columns, with no help from any solver under test."""
+    fit = fits.fit(case.family, X[:, list(support)], y, case.rho)[0]
+    return fit + case.penalty * len(support)
 
 
 def _instances():

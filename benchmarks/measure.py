@@ -11,12 +11,13 @@ from exactsubset import solve, verify
 
 
 def measure(case, ready, time_limit, jobs=1, proof=False, repeats=1):
-    _warm_up(jobs, proof)
+    _warm_up(case, jobs, proof)
     X, y = cases.load(case)
     options = {"rho": case.rho, "gap": cases.GAP, "time_limit": time_limit, "n_jobs": jobs}
+    options |= _form(case)
     ready()
     before = _reset_peak()
-    result, seconds = _fastest(repeats, lambda: solve(X, y, case.k, **options))
+    result, seconds = _fastest(repeats, lambda: solve(X, y, **options))
     report = {
         "status": str(result.status),
         "seconds": seconds,
@@ -28,11 +29,11 @@ def measure(case, ready, time_limit, jobs=1, proof=False, repeats=1):
         "size": X.nbytes,
     }
     support = np.flatnonzero(result.coef)
-    report |= {"selected": len(support), "objective": cases.refit(X, y, case.rho, support)}
+    report |= {"selected": len(support), "objective": cases.refit(case, X, y, support)}
     if proof:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "proof"
-            proved, writing = _fastest(repeats, lambda: solve(X, y, case.k, proof=True, **options))
+            proved, writing = _fastest(repeats, lambda: solve(X, y, proof=True, **options))
             proved.proof.save(path)
             checked, checking = _fastest(repeats, lambda: verify(X, y, path))
             report |= {"bytes": path.stat().st_size, "writing": writing, "checking": checking}
@@ -40,11 +41,16 @@ def measure(case, ready, time_limit, jobs=1, proof=False, repeats=1):
     return report
 
 
-def _warm_up(jobs, proof):
-    random = np.random.default_rng(0)
-    for n, p, rho in ((60, 16, 0.0), (20, 60, 1.0)):
-        X, y = random.standard_normal((n, p)), random.standard_normal(n)
-        result = solve(X, y, 3, rho=rho, n_jobs=jobs, proof=proof, time_limit=5)
+def _form(case):
+    """The options that state the problem. Least squares of one size takes none that is new."""
+    form = {"penalty": case.penalty} if case.penalty else {"k": case.k}
+    return form if case.family == "gaussian" else form | {"family": case.family}
+
+
+def _warm_up(case, jobs, proof):
+    for data, rho in (("chain:60:16:3:0:1:0", 0.0), ("chain:20:60:3:0:1:0", 1.0)):
+        X, y = cases.load(small := case._replace(data=data, k=3))
+        result = solve(X, y, rho=rho, n_jobs=jobs, proof=proof, time_limit=1, **_form(small))
         if proof:
             verify(X, y, result.proof)
 

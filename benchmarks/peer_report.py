@@ -6,13 +6,22 @@ from collections import Counter
 from statistics import geometric_mean
 
 from benchmarks.cases import GAP
+from benchmarks.peer_forms import OURS
 from benchmarks.processes import print_heading, print_row
+from benchmarks.tables import POINTS
 
-OURS = "exactsubset"
-EXACT_PEERS = ("okridge", "leaps", "gurobi")
-SOLVERS = (OURS, *EXACT_PEERS, "abess")
 FIELDS = ("case", "solver", "status", "seconds", "objective", "limit", "version", "note")
-_NAMES = {"okridge": "OKRidge", "gurobi": "Gurobi"}
+_NAMES = {
+    "okridge": "OKRidge",
+    "gurobi": "Gurobi",
+    "lmsubsets": "lmSubsets",
+    "lmselect": "lmSelect",
+    "branchglm": "BranchGLM",
+    "l0bnb": "L0BnB",
+    "step_full": "step from full",
+}
+_SLOW_SECONDS = 0.1  # below this, a peer's time is mostly that of starting
+_LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
 
 def read(path):
@@ -27,7 +36,7 @@ def read(path):
         }
 
 
-def judge(cases, rows):
+def judge(form, cases, rows):
     """These cases' rows, with their `excess` over the best value known and false claims marked."""
     judged = {}
     for case in cases:
@@ -35,36 +44,37 @@ def judge(cases, rows):
         values = [row["objective"] for row in own.values()] + [case.objective or math.inf]
         best = min(value for value in values if not math.isnan(value))
         for key, row in own.items():
-            judged[key] = row = row | {"excess": row["objective"] / best - 1}
-            if row["status"] == "optimal" and row["excess"] > 2 * GAP:
+            excess = row["objective"] - best if form.in_points else row["objective"] / best - 1
+            judged[key] = row = row | {"excess": excess}
+            if row["status"] == "optimal" and excess > (POINTS if form.in_points else 2 * GAP):
                 row |= {"status": "wrong", "note": "it called a worse subset optimal"}
     return judged
 
 
-def speed_ratio(case, rows):
+def speed_ratio(form, case, rows):
     """The best exact peer's time over ours. A time-out counts as the limit; errors do not count."""
     seconds = {
         solver: row["seconds"]
         for (name, solver), row in rows.items()
         if name == case.name and row["status"] in ("optimal", "limit")
     }
-    peers = [seconds[solver] for solver in EXACT_PEERS if solver in seconds]
+    peers = [seconds[solver] for solver in form.exact if solver in seconds]
     return min(peers) / seconds[OURS] if peers and OURS in seconds else None
 
 
-def show(cases, rows):
-    print_heading("case", *(f"{_name(s)} s" for s in SOLVERS), "abess above best", "ratio")
-    ratios = {case.name: speed_ratio(case, rows) for case in cases}
+def show(form, cases, rows):
+    above = [f"{_name(solver)} above best" for solver in form.heuristic]
+    print_heading("case", *(f"{_name(solver)} s" for solver in form.solvers), *above, "ratio")
+    ratios = {case.name: speed_ratio(form, case, rows) for case in cases}
     for case in cases:
-        own = [rows.get((case.name, solver)) for solver in SOLVERS]
-        excess, ratio = own[-1]["excess"] if own[-1] else math.nan, ratios[case.name]
+        own, ratio = {s: rows.get((case.name, s)) for s in form.solvers}, ratios[case.name]
         print_row(
             case.name,
-            *map(_cell, own),
-            "" if math.isnan(excess) else f"{excess:.2%}",
+            *map(_cell, own.values()),
+            *(_excess(form, own[solver]) for solver in form.heuristic),
             "" if ratio is None else f"{ratio:,.1f}",
         )
-    proved = ", ".join(f"{_name(s)} {len(_proof_times(rows, s))}" for s in (OURS, *EXACT_PEERS))
+    proved = ", ".join(f"{_name(s)} {len(_proof_times(rows, s))}" for s in (OURS, *form.exact))
     limits = " or ".join(f"{limit:g}" for limit in sorted({row["limit"] for row in rows.values()}))
     print(f"\nProved within {limits} s, of {len(cases)} cases: {proved}.")
     if known := {name: ratio for name, ratio in ratios.items() if ratio is not None}:
@@ -73,6 +83,12 @@ def show(cases, rows):
             f"{geometric_mean(known.values()):,.1f} times as fast in geometric mean. "
             "A time-out counts as the limit; errors and skipped runs are left out."
         )
+        slow = [r for name, r in known.items() if r * rows[name, OURS]["seconds"] > _SLOW_SECONDS]
+        if 0 < len(slow) < len(known):
+            print(
+                f"On the {len(slow)} where that peer takes over {_SLOW_SECONDS} s, "
+                f"it is {geometric_mean(slow):,.1f} times as fast."
+            )
         slower = [name for name, ratio in known.items() if ratio < 1]
         print(f"An exact peer is faster on: {'; '.join(slower) or 'no case'}.")
     versions = {f"{_name(s)} {row['version']}" for (_, s), row in rows.items() if row["version"]}
@@ -82,26 +98,26 @@ def show(cases, rows):
         print(f"- {_name(solver)}, {status} on {count} of the cases: {note}")
 
 
-def plot(cases, rows, path):
+def plot(form, cases, rows, path):
     """Cases proved against time."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
-    times = {solver: _proof_times(rows, solver) for solver in (OURS, *EXACT_PEERS)}
+    times = {solver: _proof_times(rows, solver) for solver in (OURS, *form.exact)}
     end = max(row["limit"] for row in rows.values())
     start = min([end, *(seconds for each in times.values() for seconds in each)]) / 2
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
-    for (solver, seconds), style in zip(times.items(), ("-", "--", "-.", ":"), strict=True):
+    for (solver, seconds), style in zip(times.items(), _LINES, strict=False):
         counts = [*range(len(seconds) + 1), len(seconds)]
         label = f"{_name(solver)} ({len(seconds)})"
-        axes.step([start, *seconds, end], counts, style, where="post", label=label, linewidth=2)
+        axes.step([start, *seconds, end], counts, where="post", label=label, ls=style, lw=2)
     axes.set(xscale="log", xlim=(start, end), ylim=(-0.02 * len(cases), 1.04 * len(cases)))
     axes.set(xlabel="seconds on one thread", ylabel=f"cases proved, of {len(cases)}")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
-    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(loc="outside upper center", ncols=len(times), columnspacing=1, frameon=False)
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=150)
 
@@ -114,6 +130,12 @@ def _cell(row):
     if row is None:
         return "not run"
     return f"{row['seconds']:.3g}" if row["status"] in ("optimal", "heuristic") else row["status"]
+
+
+def _excess(form, row):
+    if row is None or math.isnan(row["excess"]):
+        return ""
+    return f"{row['excess']:.2f} points" if form.in_points else f"{row['excess']:.2%}"
 
 
 def _proof_times(rows, solver):

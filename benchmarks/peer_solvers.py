@@ -3,34 +3,21 @@
 Each peer returns a status, its subset and its seconds. The objective is then recomputed here.
 """
 
-import subprocess
-import tempfile
+import sys
 import time
+from functools import partial
 from importlib.metadata import version
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks import cases, processes
-
-_LEAPS = """
-a <- commandArgs(TRUE); n <- as.integer(a[2]); p <- as.integer(a[3]); k <- as.integer(a[4])
-library(leaps)
-data <- matrix(readBin(a[1], "double", n * (p + 1)), n)
-x <- data[, 1:p]; y <- data[, p + 1]; colnames(x) <- 0:(p - 1)
-start <- Sys.time()
-fit <- regsubsets(x, y, nvmax = k, intercept = FALSE, method = "exhaustive", really.big = TRUE)
-seconds <- as.numeric(Sys.time() - start, units = "secs")
-chosen <- summary(fit)$which
-cat("\\n", format(packageVersion("leaps")), seconds, colnames(chosen)[chosen[k, ]], "\\n")
-"""
+from benchmarks import cases, fits, peers_in_r, processes
 
 
 def okridge(X, y, case, limit, ready):
     from okridge.tree import BNBTree
 
     # Its objective leaves out yᵀy, so the same gap needs another relative tolerance.
-    twice = 2 * (case.objective or _greedy_objective(X, y, case))
+    twice = 2 * (case.objective or _greedy(X, y, case)[1])
     tolerance = cases.GAP * twice / (y @ y - twice)
     ready()
     start = time.perf_counter()
@@ -66,23 +53,6 @@ def gurobi(X, y, case, limit, ready):
     return status, support, seconds, version("gurobipy")
 
 
-def leaps(X, y, case, limit, ready):
-    table = np.column_stack([X, y])
-    if case.rho:
-        table = np.vstack([table, np.sqrt(case.rho) * np.eye(X.shape[1], X.shape[1] + 1)])
-    with tempfile.TemporaryDirectory() as folder:
-        script, data = Path(folder) / "leaps.R", Path(folder) / "table"
-        script.write_text(_LEAPS)
-        np.ascontiguousarray(table.T).tofile(data)
-        command = ["Rscript", script, data, *map(str, (len(table), X.shape[1], case.k))]
-        ready()  # leaps has no time limit, so the parent ends it
-        finished = subprocess.run(command, capture_output=True, text=True)
-    if finished.returncode:
-        raise RuntimeError(" ".join(finished.stderr.split()))
-    release, seconds, *support = finished.stdout.splitlines()[-1].split()
-    return "optimal", list(map(int, support)), float(seconds), release
-
-
 def abess(X, y, case, limit, ready):
     from abess.linear import LinearRegression
 
@@ -96,27 +66,67 @@ def abess(X, y, case, limit, ready):
         start = time.perf_counter()
         model = LinearRegression(support_size=[case.k], alpha=[alpha], thread=1).fit(X, large)
         seconds, support = time.perf_counter() - start, model.coef_.nonzero()[0].tolist()
-        runs.append((cases.refit(X, y, case.rho, support), seconds, support))
+        runs.append((cases.refit(case, X, y, support), seconds, support))
     _, seconds, support = min(runs)
     return "heuristic", support, seconds, version("abess")
 
 
-def _greedy_objective(X, y, case):
-    """A stand-in for the optimum where none is known. It can only loosen the tolerance."""
-    support, residual = [], y
-    for _ in range(case.k):
-        support.append(int(np.argmax(np.abs(residual @ X))))
-        residual = y - X[:, support] @ np.linalg.lstsq(X[:, support], y, rcond=None)[0]
-    return cases.refit(X, y, case.rho, support)
+def l0bnb(X, y, case, limit, ready):
+    from l0bnb import BNBTree
+
+    def run(X, y, start, objective, limit):
+        # No subset that beats the start has a larger coefficient than this.
+        largest = np.sqrt(2 * objective / case.rho)
+        options = {"gap_tol": cases.GAP, "warm_start": start, "time_limit": limit}
+        return BNBTree(X, y).solve(case.penalty, case.rho / 2, largest, **options)
+
+    X, start = np.asfortranarray(X), _greedy(X, y, case)
+    run(X, y, *start, 1.0)  # compiles it
+    ready()
+    begun = time.perf_counter()
+    coef = run(X, y, *start, limit).beta
+    seconds = time.perf_counter() - begun
+    # Its gap is not brought up to date when the last node is pruned, so the clock tells.
+    return "optimal" if seconds < limit else "limit", coef.nonzero()[0], seconds, version("l0bnb")
+
+
+def el0ps(X, y, case, limit, ready):
+    sys.modules["mpi4py"] = None  # one process needs no MPI library
+    import pybnb
+    from el0ps import datafit, penalty, solver
+    from el0ps.compilation import compiled_clone
+
+    pybnb.Solver = partial(pybnb.Solver, comm=None)
+    X, (start, objective) = np.asfortranarray(X), _greedy(X, y, case)
+    loss = datafit.Logistic(2 * y - 1) if case.family == "binomial" else datafit.Leastsquares(y)
+    problem = compiled_clone(loss), compiled_clone(penalty.L2norm(case.rho / 2)), X, case.penalty
+    # Its gap is absolute where the objective is below 1.
+    search = partial(solver.BnbSolver, relative_gap=cases.GAP * min(objective, 1.0))
+    search(node_limit=3).solve(*problem, start.copy())  # compiles it
+    ready()
+    begun = time.perf_counter()
+    result = search(time_limit=limit).solve(*problem, start)
+    seconds = time.perf_counter() - begun
+    status = {"optimal": "optimal", "time_limit": "limit"}[result.status.value]
+    return status, result.x.nonzero()[0], seconds, version("el0ps")
+
+
+def _greedy(X, y, case):
+    """Coefficients and their objective: a peer's free start, and a stand-in for the optimum."""
+    support, values = fits.greedy_path(case.family, X, y, case.rho, case.k)
+    coef = np.zeros(X.shape[1])
+    coef[support] = fits.fit(case.family, X[:, support], y, case.rho)[1]
+    return coef, values[-1] + case.penalty * case.k
 
 
 def measure(case, ready, solver, time_limit):
     X, y = cases.load(case)
-    call = {"okridge": okridge, "gurobi": gurobi, "leaps": leaps, "abess": abess}[solver]
+    calls = {call.__name__: call for call in (okridge, gurobi, abess, l0bnb, el0ps)}
+    call = calls.get(solver) or partial(peers_in_r.best_of_size, solver)
     status, support, seconds, release = call(X, y, case, time_limit, ready)
-    if len(support) > case.k:
+    if len(support) > case.k and not case.penalty:
         return {"status": "error", "note": f"it chose {len(support)} columns"}
-    objective = cases.refit(X, y, case.rho, support)
+    objective = cases.refit(case, X, y, support)
     return {"status": status, "seconds": seconds, "objective": objective, "version": release}
 
 

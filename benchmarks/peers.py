@@ -1,4 +1,12 @@
-"""exactsubset beside OKRidge, leaps, Gurobi and abess, on the same data, gap and time limit.
+"""exactsubset beside its peers, on the same data, gap and time limit.
+
+  size       the best k columns: OKRidge, leaps, Gurobi, lmSubsets and abess
+  criterion  the best model of a real table: lmSelect, BranchGLM, and R's step from either end
+  penalty    the ℓ0-penalised form of the cases with a ridge: L0BnB and el0ps
+  logistic   the same form with logistic loss, on wide data: el0ps
+
+Python peers are installed on first use. R's are used where R finds them, and otherwise reported
+as not installed.
 
 Every run has one thread and a process of its own. Rows are added to a CSV file as they come, and
 a later row replaces an earlier one, so `--solvers exactsubset` reruns only exactsubset.
@@ -15,33 +23,34 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks import cases, peer_report
-from benchmarks.peer_report import FIELDS, OURS, SOLVERS
+from benchmarks import cases, peer_report, peers_in_r
+from benchmarks.peer_forms import FORMS, OURS, obstacle
+from benchmarks.peer_report import FIELDS
 from benchmarks.processes import ROOT, run
-from benchmarks.suite import faults
 
-# Each has its own environment, because OKRidge needs NumPy 1 and abess NumPy 2. OKRidge imports two
-# packages that it does not declare.
+# Each has its own environment, because OKRidge and L0BnB need NumPy 1 and abess NumPy 2. OKRidge
+# imports two packages that it does not declare.
 REQUIREMENTS = {
     "okridge": ["okridge", "requests", "scikit-learn"],
     "gurobi": ["gurobipy", "scipy"],
     "abess": ["abess"],
+    "l0bnb": ["l0bnb", "numpy<2"],
+    "el0ps": ["el0ps"],
 }
-GUROBI_COLUMNS = 100  # its free licence takes 200 variables in a quadratic model
 
 
-def install(solver):
+def install(solver, environments):
     """The Python that runs this solver. Raises `RuntimeError` if it cannot be had."""
-    if solver == "leaps":
-        probe = ["Rscript", "-e", "library(leaps)"]
+    if package := peers_in_r.PACKAGES.get(solver):
+        probe = ["Rscript", "-e", f"library({package})"]
         if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
-            raise RuntimeError("it needs R and leaps; on Debian, the package r-cran-leaps")
+            raise RuntimeError(f"it needs R, with the package {package}")
     if solver not in REQUIREMENTS:
         return sys.executable
-    home = ROOT / ".venv-peers" / solver
+    home = environments.resolve() / solver
     python = str(home / "bin" / "python")
     if not (home / "installed").exists():
-        print(f"Installing {solver} in {home.relative_to(ROOT)}", file=sys.stderr)
+        print(f"Installing {solver} in {home}", file=sys.stderr)
         pip = [python, "-m", "pip", "install", "--quiet", *REQUIREMENTS[solver]]
         for command in ([sys.executable, "-m", "venv", "--clear", home], pip):
             finished = subprocess.run(command, capture_output=True, text=True)
@@ -51,51 +60,31 @@ def install(solver):
     return python
 
 
-def obstacle(solver, case, shape, lanes):
-    """Why this run cannot be made, if it cannot."""
-    n, p = shape
-    if solver == "gurobi" and p > GUROBI_COLUMNS:
-        return f"its free licence stops at {GUROBI_COLUMNS} columns"
-    # Rough counts of the copies that each makes of X and of a p × p matrix.
-    entries = {"okridge": n * p + 8 * p * p, "leaps": 8 * (n + p * (case.rho > 0)) * p + 2 * p * p}
-    memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    if 8 * entries.get(solver, 0) > 0.8 * memory / lanes:
-        return f"it would need about {8 * entries[solver] / 1e9:.0f} GB of memory"
-    return None
-
-
-def measure(solver, python, case, limit, core):
+def measure(form, solver, python, case, limit, core):
     options, patience = {"time_limit": limit}, limit + 3
     if solver == OURS:
-        report = run("benchmarks.measure", case, options, patience + 30, core=core)
-        if found := faults(case, report):
+        report = run(form.module(solver), case, options, patience + 30, core=core)
+        if found := form.faults(case, report):
             return {
                 "status": "wrong" if "objective" in report else "error",
                 "note": "; ".join(found),
             }
     else:
         options["solver"] = solver
-        report = run("benchmarks.peer_solvers", case, options, patience, python, core=core)
+        report = run(form.module(solver), case, options, patience, python, core=core)
     if report["status"] in ("killed", "time_limit", "limit") or report.get("seconds", 0) > limit:
         report |= {"status": "limit", "seconds": limit}
     return report
 
 
-def shape_of(case):
-    if ":" in case.data:
-        return tuple(map(int, case.data.split(":")[1:3]))
-    return cases.load(case)[0].shape
-
-
-def run_all(chosen, arguments):
+def run_all(form, chosen, arguments):
     pythons, missing = {}, {}
     for solver in arguments.solvers:
         try:
-            pythons[solver] = install(solver)
+            pythons[solver] = install(solver, arguments.environments)
         except RuntimeError as error:
             missing[solver] = str(error)
     done = peer_report.read(arguments.csv) if arguments.resume else {}
-    shapes = {case: shape_of(case) for case in chosen}
     cores, lock = queue.SimpleQueue(), threading.Lock()
     pinned = arguments.lanes > 1 and hasattr(os, "sched_getaffinity")
     for core in sorted(os.sched_getaffinity(0)) if pinned else [None] * arguments.lanes:
@@ -104,12 +93,12 @@ def run_all(chosen, arguments):
     def record(case, solver):
         if solver in missing:
             report = {"status": "not installed", "note": missing[solver]}
-        elif reason := obstacle(solver, case, shapes[case], arguments.lanes):
+        elif reason := obstacle(solver, case, arguments.lanes):
             report = {"status": "skipped", "note": reason}
         else:
             core = cores.get()
             try:
-                report = measure(solver, pythons[solver], case, arguments.time_limit, core)
+                report = measure(form, solver, pythons[solver], case, arguments.time_limit, core)
             finally:
                 cores.put(core)
         row = report | {"case": case.name, "solver": solver, "limit": arguments.time_limit}
@@ -127,25 +116,36 @@ def run_all(chosen, arguments):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--form", choices=FORMS, default="size")
     cases.add_arguments(parser)
-    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
+    parser.add_argument("--solvers", nargs="+", metavar="NAME", help="default: all of the form's")
+    parser.add_argument(
+        "--environments", type=Path, default=ROOT / ".venv-peers", help="of the Python peers"
+    )
     parser.add_argument("--lanes", type=int, default=1, help="runs at once, each pinned to a core")
-    parser.add_argument("--csv", type=Path, default=ROOT / "build" / "peers.csv")
+    parser.add_argument("--csv", type=Path, help="default: build/peers-FORM.csv")
     parser.add_argument("--plot", type=Path, help="default: the CSV file's name, with .svg")
     parser.add_argument("--resume", action="store_true", help="skip runs that the file has")
     parser.add_argument("--report", action="store_true", help="run nothing; report on the file")
     arguments = parser.parse_args()
     if arguments.lanes < 1:
         parser.error("--lanes must be at least 1")
-    chosen = cases.select(arguments)
+    form = FORMS[arguments.form]
+    arguments.solvers = arguments.solvers or form.solvers
+    if not set(arguments.solvers) <= set(form.solvers):
+        parser.error(f"the solvers of this form are {', '.join(form.solvers)}")
+    arguments.csv = arguments.csv or ROOT / "build" / f"peers-{arguments.form}.csv"
+    chosen = form.select(arguments)
     if not arguments.report:
-        run_all(chosen, arguments)
-    rows = peer_report.judge(chosen, peer_report.read(arguments.csv))
+        run_all(form, chosen, arguments)
+    rows = peer_report.judge(form, chosen, peer_report.read(arguments.csv))
     if not rows:
         sys.exit(f"{arguments.csv} has no results for these cases.")
-    peer_report.show(chosen, rows)
-    peer_report.plot(chosen, rows, arguments.plot or arguments.csv.with_suffix(".svg"))
+    peer_report.show(form, chosen, rows)
+    peer_report.plot(form, chosen, rows, arguments.plot or arguments.csv.with_suffix(".svg"))
     if any(row["status"] in ("wrong", "error") for (_, name), row in rows.items() if name == OURS):
         sys.exit("FAILED: exactsubset gave a wrong answer or an error.")
 

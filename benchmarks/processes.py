@@ -15,9 +15,14 @@ ROOT = Path(__file__).resolve().parents[1]
 _THREAD_SETTINGS = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 
 
-def run(module, case, options, patience, python=sys.executable, threads=1, core=None):
-    """The child's report. It is killed `patience` seconds after it says that it is ready."""
+def run(module, case, options, patience, python=sys.executable, threads=1, core=None, source=None):
+    """The child's report. It is killed `patience` seconds after it says that it is ready.
+
+    `source` is a folder to import exactsubset from, in place of the installed one.
+    """
     environment = os.environ | {f"{name}_NUM_THREADS": str(threads) for name in _THREAD_SETTINGS}
+    if source is not None:
+        environment["PYTHONPATH"] = str(source)
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as log:
         report = Path(folder) / "report.json"
         child = subprocess.Popen(
@@ -43,17 +48,18 @@ def run(module, case, options, patience, python=sys.executable, threads=1, core=
         if report.exists():
             return json.loads(report.read_text())
         log.seek(0)
-        lines = log.read().decode(errors="replace").strip().splitlines()
+        lines = log.read().decode(errors="replace").splitlines()
+        lines = [line.strip("│ ") for line in lines if any(map(str.isalpha, line))]
         return {"status": "error", "note": lines[-1] if lines else f"exit {child.returncode}"}
 
 
-def serve(measure):
+def serve(measure, kind=Case):
     """Report `measure(case, ready, **options)`, which calls `ready()` once it has warmed up."""
     case, options, report = json.loads(sys.argv[1])
     # Solvers chatter on standard output, which is kept for the one signal.
     signal_line = os.dup(1)
     os.dup2(2, 1)
-    measured = measure(Case(*case), lambda: os.write(signal_line, b"ready\n"), **options)
+    measured = measure(kind(*case), lambda: os.write(signal_line, b"ready\n"), **options)
     Path(report).write_text(json.dumps(measured))
 
 

@@ -20,7 +20,7 @@ def faults(case, report):
     objective, bound, known = report["objective"], report["lower_bound"], case.objective
     optimal = report["status"] == "optimal"
     checks = {
-        "more than k columns": report["selected"] > case.k,
+        "more than k columns": report["selected"] > case.k and not case.penalty,
         "the objective is not that of the subset": not math.isclose(
             report["claimed"], objective, rel_tol=TOLERANCE
         ),
@@ -31,7 +31,7 @@ def faults(case, report):
         checks["the bound is above the known value"] = bound > known * (1 + TOLERANCE)
         # The reference itself was proved only to within the gap.
         checks["the objective is below the known optimum"] = (
-            case.set == "core" and objective < known * (1 - cases.GAP)
+            case.set != "open" and objective < known * (1 - cases.GAP)
         )
     return [fault for fault, found in checks.items() if found]
 

@@ -1,7 +1,9 @@
 """False proofs with a matching fingerprint and checksum, and files that are damaged or hostile."""
 
+import itertools
 import struct
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from proof import fuzz
 from proof.prover import Prover, pack, record, unpack
 
 from exactsubset import Verdict, solve, verify
-from exactsubset.proof import checker, container, waiting
+from exactsubset.proof import checker, container, verification, waiting
 from exactsubset.proof.container import MAGIC
 from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED, SCANNED, Tape
 
@@ -202,6 +204,19 @@ def test_hostile_sizes_are_refused_in_little_memory(forge, honest):
     assert "limit" in verify(X, y, honest).reason
     honest.write_bytes(MAGIC + struct.pack("<II", 1, 100_000) + b"[" * 100_032)
     assert "not JSON" in verify(X, y, honest).reason
+
+
+def test_repeated_instructions_report_progress_and_meet_the_time_limit(honest, monkeypatch):
+    body = record(tape_of([*TIGHT * 200, "close"]))
+    pack(honest, unpack(honest)[0], body, lower_bound=2.49)
+    clock, shares = SimpleNamespace(monotonic=itertools.count().__next__), []
+    monkeypatch.setattr(verification, "time", clock)  # a second passes at each instruction
+    assert verify(X, y, honest, callback=shares.append).valid
+    assert shares == sorted(shares)
+    assert shares[0] < 0.01 < 0.99 < shares[-1] <= 1
+    stopped = verify(X, y, honest, time_limit=200)
+    assert stopped.verdict == Verdict.CANNOT_VERIFY
+    assert "ran out after 50% of the proof" in stopped.reason
 
 
 def test_the_limits_on_depth_and_open_nodes(forge, monkeypatch):

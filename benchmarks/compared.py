@@ -1,0 +1,37 @@
+"""The child process that reads or fits one file, by names that every release has."""
+
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks import processes
+from benchmarks.commands import command
+from exactsubset.tables import TableOptions, read_table
+
+
+class Job(NamedTuple):
+    name: str
+    path: str
+    flags: str | None  # of `fit`; None only reads the file
+
+
+def measure(job, ready):
+    """The time of a fit is that of its search."""
+    if job.flags is not None:
+        fit = ["fit", job.path, *job.flags.split()]
+        command(*fit, "--node-limit", 20)
+        ready()
+        answer = command(*fit, "--time-limit", 600)
+        return {name: answer[name] for name in ("status", "seconds", "objective")}
+    ready()
+    times = []
+    for _ in range(4):
+        start = time.perf_counter()
+        X = read_table(job.path, TableOptions("y")).data.X
+        times.append(time.perf_counter() - start)
+    return {"status": "optimal", "seconds": min(times), "objective": float(np.square(X).sum())}
+
+
+if __name__ == "__main__":
+    processes.serve(measure, Job)
