@@ -42,7 +42,7 @@ class Incumbents:
     @property
     def keeps_ties(self) -> bool:
         """Whether a subset must be found even if another spans the same space as cheaply."""
-        return self.capacity > 1
+        return self.capacity > 1 or not self.price.rules.plain
 
     @property
     def ceiling(self) -> float:
@@ -81,19 +81,17 @@ class Incumbents:
 
     def admits(self, units: Units) -> bool:
         """Whether the rules allow a subset that holds the included units and no excluded one."""
-        rules = self.price.rules
-        if len(units) > (math.inf if rules.k is None else rules.k):
-            return False
-        return self.size in (None, len(units)) and rules.affords(self.price.spend(units))
+        return self.size in (None, len(units)) and self.price.rules.allows(units)
 
     def judge(self, family: Family, units: Units, evaluation: Evaluation) -> Incumbent:
         """The subset with its merit, and without its needless units where they would be charged."""
         price = self.price
         # A window lists no redundant unit. The charge of extended BIC falls again near the full
         # size, which such a unit must not exploit.
-        if self.margin or (price.criterion is not None and price.criterion.counts_units):
+        by_size = price.criterion is not None and price.criterion.counts_units
+        if self.margin or (by_size and price.rules.plain):
             units = family.essential(units, evaluation.rank)
-        elif not (price.size_only or price.padded):
+        elif price.skips_needless and not price.size_only:
             units = tuple(unit for unit in units if unit not in evaluation.needless)
         merit, slack = price.judge(evaluation.fit, evaluation.slack, evaluation.rank, units)
         return Incumbent(merit, units, slack)
