@@ -97,15 +97,16 @@ def el0ps(X, y, case, limit, ready):
     from el0ps.compilation import compiled_clone
 
     pybnb.Solver = partial(pybnb.Solver, comm=None)
-    X, (start, objective) = np.asfortranarray(X), _greedy(X, y, case)
+    # It gets no start, since from one it can call a worse subset optimal.
+    X, objective = np.asfortranarray(X), _greedy(X, y, case)[1]
     loss = datafit.Logistic(2 * y - 1) if case.family == "binomial" else datafit.Leastsquares(y)
     problem = compiled_clone(loss), compiled_clone(penalty.L2norm(case.rho / 2)), X, case.penalty
     # Its gap is absolute where the objective is below 1.
     search = partial(solver.BnbSolver, relative_gap=cases.GAP * min(objective, 1.0))
-    search(node_limit=3).solve(*problem, start.copy())  # compiles it
+    search(node_limit=3).solve(*problem)  # compiles it
     ready()
     begun = time.perf_counter()
-    result = search(time_limit=limit).solve(*problem, start)
+    result = search(time_limit=limit).solve(*problem)
     seconds = time.perf_counter() - begun
     status = {"optimal": "optimal", "time_limit": "limit"}[result.status.value]
     return status, result.x.nonzero()[0], seconds, version("el0ps")

@@ -1,0 +1,153 @@
+"""For every family and rule: no tree supports a bound that a known subset is below.
+
+The false claim is the honest one of a narrower problem, so it is consistent in itself.
+"""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from proof.prover import pack, record, unpack
+from search.test_families_and_rules import FAMILIES, draw_problem
+
+from exactsubset import Verdict, solve, verify
+from exactsubset.problem import make_problem
+from exactsubset.problem.criteria import Criterion
+from exactsubset.problem.losses import LOSSES
+from exactsubset.proof.tape import FIRST_BRANCH, PRUNED, SCANNED, Tape
+from exactsubset.search.session import solve_problem
+from exactsubset.search.settings import Settings
+
+CLAIM = ("support", "coef", "intercept", "objective", "lower_bound")
+
+
+def prove(path, X, y, k, options, name):
+    """The result, and its proof's header and records."""
+    problem = make_problem(X, y, k, **options)
+    if name is not None:
+        loss = LOSSES.get(options["family"])
+        saturated = loss and loss.saturated(y, options["weights"])
+        criterion = Criterion(name, 1.0 * len(y), True, 1, 1.0, 1.0, 1e-300, saturated)
+        problem = replace(problem, criterion=criterion)
+    result = solve_problem(problem, Settings(proof=True))
+    result.proof.save(path)
+    return result, *unpack(path)
+
+
+def narrowings(options, result):
+    """Further rules, each of which forbids this result."""
+    used, p = np.flatnonzero(result.coef).tolist(), len(result.coef)
+    unused = np.setdiff1d(np.arange(p), result.support).tolist()
+    if not used:
+        return
+    yield {"exclude": [*options.get("exclude", ()), used[0]]}
+    yield {"at_most": [*options.get("at_most", ()), (used[-2:], len(used[-2:]) - 1)]}
+    if unused:
+        yield {"requires": [*options.get("requires", ()), (used[-1], unused[0])]}
+    signs = np.array(options.get("signs", np.zeros(p)))
+    if not signs[used[0]]:
+        signs[used[0]] = -np.sign(result.coef[used[0]])
+        yield {"signs": signs}
+
+
+def random_tokens(random, numbering, free):
+    if not free or random.random() < 0.45:
+        return [random.choice([PRUNED, SCANNED])]
+    unit, *rest = random.permutation(free)
+    children = (token for _ in range(2) for token in random_tokens(random, numbering, rest))
+    return [FIRST_BRANCH + numbering.index(unit), *children]
+
+
+def random_tree(tape, random, free, signed):
+    if signed and random.random() < 0.3:
+        tape.signed()
+    if free and random.random() < 0.5:
+        unit, *rest = random.permutation(free)
+        tape.branch(unit)
+        for _ in range(2):
+            random_tree(tape, random, sorted(rest), signed)
+    elif random.random() < 0.25:
+        tape.close()
+    else:
+        tape.search(np.array(random_tokens(random, free, free), np.uint16), True)
+    return tape
+
+
+def forge_many(family, seeds, path, n_random=3):
+    verdicts = Counter()
+    for seed in seeds:
+        X, y, k, options, name = draw_problem(seed, family, seed % 2)
+        options, random = options | {"include": ()}, np.random.default_rng(seed)
+        rows = {"_weights": options["weights"], "_offset": options["offset"]}
+        best, header, body = prove(path, X, y, k, options, name)
+        assert verify(X, y, path, **rows).optimal, seed
+        free = sorted(set(options["groups"]) - set(options["groups"][header["exclude"]]))
+        pruned = Tape()
+        pruned.search(np.array([PRUNED], np.uint16), True)
+        for rule in narrowings(options, best):
+            _, narrow, narrow_body = prove(path, X, y, k, options | rule, name)
+            if narrow["lower_bound"] <= 1.0001 * header["lower_bound"] + 1e-6:
+                continue
+            trees = [random_tree(Tape(), random, free, header["signs"]) for _ in range(n_random)]
+            for records in (body, narrow_body, *map(record, (pruned, *trees))):
+                forged = pack(path, header, records, **{field: narrow[field] for field in CLAIM})
+                checked = verify(X, y, forged, **rows)
+                assert not checked.valid, (seed, rule, records)
+                assert "subset's objective" not in checked.reason, (seed, rule)
+                verdicts[checked.verdict] += 1
+    return verdicts
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_no_tree_proves_the_bound_of_a_narrower_problem(family, tmp_path):
+    assert forge_many(family, range(10), tmp_path / "proof")[Verdict.REJECTED] > 80
+
+
+@pytest.fixture(params=FAMILIES)
+def forge(request, tmp_path):
+    """Alters the proof of a problem with every kind of rule, whose best pair is columns 0 and 1."""
+    random = np.random.default_rng(0)
+    X = random.standard_normal((150, 6))
+    y = random.poisson(np.exp(X[:, 0] - 0.7 * X[:, 1])) * 1.0
+    y = y.clip(0, 1) if request.param == "binomial" else y
+    rules = {"requires": [(1, 0), (3, 2)], "at_most": [([0, 4], 1)], "signs": [1, -1, 0, 0, 0, 0]}
+    result = solve(X, y, 2, family=request.param, intercept=True, proof=True, **rules)
+    assert list(result.support) == [0, 1]
+    result.proof.save(tmp_path / "proof")
+    header, body = unpack(tmp_path / "proof")
+
+    def forge(*steps, rows=None, **changes):
+        tape = Tape()
+        for name, *arguments in steps:
+            getattr(tape, name)(*arguments)
+        forged = pack(tmp_path / "proof", header, record(tape) if steps else body, **changes)
+        return verify(X, y, forged, **rows or {})
+
+    assert forge().optimal
+    return forge
+
+
+def test_false_steps_and_altered_settings_are_rejected(forge):
+    other = "poisson" if forge().family == "gaussian" else "gaussian"
+    for checked, reason in [
+        (forge(("implied", [], [1])), "the rules leave open"),
+        (forge(("implied", [2], [])), "the rules leave open"),
+        (forge(("branch", 4), ("implied", [], [0, 1, 5])), "the rules leave open"),
+        (forge(("implied", [6], [])), ""),
+        (forge(("signed",), signs=None), "signs that are not stated"),
+        (forge(("signed",), ("close",)), "has a bound of"),
+        (forge(signs=[1, 1, 0, 0, 0, 0]), "wrong sign"),
+        (forge(requires=[[1, 5]]), "breaks one of the proof's rules"),
+        (forge(at_most=[[[0, 1], 1]]), "breaks one of the proof's rules"),
+        (forge(requires=[[1, 6]]), "impossible"),
+        (forge(signs=[2, 0, 0, 0, 0, 0]), "impossible"),
+        (forge(family="gamma"), "impossible"),
+        (forge(family=other), "objective is" if other == "poisson" else "intercept"),
+        (forge(intercept=5.0), "intercept" if other == "poisson" else "objective is"),
+        (forge(lower_bound=1e9), "above the objective"),
+        (forge(rows={"_weights": np.full(150, 2.0)}), "other data"),
+        (forge(rows={"_offset": np.full(150, 0.1)}), "other data"),
+    ]:
+        assert checked.verdict == Verdict.REJECTED, reason
+        assert reason in checked.reason
