@@ -83,7 +83,7 @@ def examine(
         on_done(0, count := questions.stability)
         return find_stability(data, procedure, selection, count, seed, settings, on_done)
 
-    clock, asked, interrupted = Clock(settings), questions.asked, False
+    clock, asked, interrupted = Clock(settings, selection.family), questions.asked, False
     answers: dict[str, Any] = {}
     skipped: dict[str, str] = {}
     if not asked:

@@ -37,8 +37,7 @@ def solve_sizes(problem: Problem, settings: Settings) -> tuple[Result | None, ..
 
 @contextmanager
 def open_session(problem: Problem, settings: Settings) -> Iterator["Session"]:
-    threads, kind = thread_count(settings.n_jobs), _family_of(problem)
-    load_kernels()
+    threads, kind = thread_count(settings.n_jobs), load_family(problem.family)
     with connect(settings.cluster) as client, one_blas_thread():
         limits = Limits(settings)
         with limits.catching_ctrl_c():
@@ -51,15 +50,15 @@ def _has_one_size(problem: Problem) -> bool:
     return not problem.penalty and problem.rules.budget is None
 
 
-def _family_of(problem: Problem) -> type[Family]:
-    """Imported here, so that only the kernels that the problem needs are compiled."""
-    if problem.family == "gaussian":
-        from exactsubset.search.squares.family import LeastSquares
-
-        return LeastSquares
-    from exactsubset.search.likelihood.family import Likelihood
-
-    return Likelihood
+def load_family(name: str) -> type[Family]:
+    """Imported here, so that only the kernels that a problem needs are compiled."""
+    kind: type[Family]
+    if name == "gaussian":
+        from exactsubset.search.squares.family import LeastSquares as kind
+    else:
+        from exactsubset.search.likelihood.family import Likelihood as kind
+    load_kernels()
+    return kind
 
 
 class Session:

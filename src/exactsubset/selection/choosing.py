@@ -30,7 +30,7 @@ def choose_by_criterion(
     listed: bool = True,
 ) -> Selection:
     """The criterion "auto" is BIC, or extended BIC where the data are crowded."""
-    name, clock = check_criterion(criterion), Clock(settings)
+    name, clock = check_criterion(criterion), Clock(settings, specification.family)
     candidates = Candidates(specification.prepare(data), specification)
     if name == "auto":
         name = "ebic" if candidates.crowded else "bic"

@@ -13,7 +13,7 @@ from exactsubset.selection.sharing import Clock
 
 def fit_size(data: Data, k: int, specification: Specification, settings: Settings) -> Selection:
     """The best model of at most k groups."""
-    clock = Clock(settings)
+    clock = Clock(settings, specification.family)
     candidates = Candidates(specification.prepare(data), specification)
     k = candidates.check_size("k", k)
     problem = candidates.problem(k)

@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from exactsubset.numerics.compiling import load_kernels
+from exactsubset.problem.losses import check_family
 from exactsubset.runtime.workers import WorkersLost, connect, map_items, slot_count, stop_if_asked
+from exactsubset.search.session import load_family
 from exactsubset.search.settings import Settings
 
 Shared = TypeVar("Shared")
@@ -19,10 +20,12 @@ Stop = KeyboardInterrupt | WorkersLost | None
 
 
 class Clock:
-    """One time limit, shared among several searches."""
+    """One time limit, shared among several searches. It starts once the `family` is compiled."""
 
-    def __init__(self, settings: Settings) -> None:
-        load_kernels()
+    def __init__(self, settings: Settings, family: str | None = None) -> None:
+        self._family = family
+        if family is not None:
+            load_family(check_family(family))
         limit = math.inf if settings.time_limit is None else settings.time_limit
         self._deadline = time.monotonic() + limit
 
@@ -39,9 +42,9 @@ class Clock:
     def connected(self, settings: Settings) -> Iterator[Settings]:
         """The settings with one client for all that follows, whose workers compile for free."""
         with connect(settings.cluster) as client:
-            if client is not None:
+            if client is not None and self._family is not None:
                 start = time.monotonic()
-                map_items(_warm_up, range(slot_count(None, client)), cluster=client)
+                map_items(_warm_up, range(slot_count(None, client)), self._family, cluster=client)
                 self._deadline += time.monotonic() - start
             yield replace(settings, cluster=client)
 
@@ -106,5 +109,5 @@ def _heed_stop(_: object) -> None:
     stop_if_asked()
 
 
-def _warm_up(_: None, __: int) -> None:
-    load_kernels()
+def _warm_up(family: str, _: int) -> None:
+    load_family(family)

@@ -49,7 +49,7 @@ def choose_by_cv(
     gives the choice of the folds that are done, or raises KeyboardInterrupt if there is none.
     """
     grid = _check_alphas((specification.alpha,) if alphas is None else alphas)
-    clock = Clock(settings)
+    clock = Clock(settings, specification.family)
     prepared = specification.prepare(folds.whole())
     candidates = Candidates(prepared, specification)
     if k_max is None:
