@@ -14,8 +14,9 @@ from benchmarks.suite import faults
 HEIGHTS = (2_000, 20_000, 200_000)
 
 
-def measure(case, time_limit):
-    report = run("benchmarks.measure", case, {"time_limit": time_limit}, time_limit + 60)
+def measure(case, time_limit, gap=cases.GAP):
+    options = {"time_limit": time_limit, "gap": gap}
+    report = run("benchmarks.measure", case, options, time_limit + 60)
     if wrong := faults(case, report):
         sys.exit(f"FAILED\n{case.name}: {'; '.join(wrong)}")
     return report
@@ -39,12 +40,13 @@ def ridges(arguments):
 
 
 def rows(arguments):
-    """The signal weakens as the rows grow, so that the trees stay alike."""
+    """The signal and the relative gap shrink as the rows grow, so that the trees stay alike."""
     print_heading("rows", "status", "nodes", "seconds", "µs a node", "ratio", "peak MB", "ratio")
     before = None
     for height in (200, 2_000) if arguments.quick else HEIGHTS:
         data = f"chain:{height}:{12 if arguments.quick else 30}:8:0.7:{200 / height:g}:0"
-        report = measure(cases.Case("open", data, 8, 0.0, family="binomial"), arguments.time_limit)
+        case = cases.Case("open", data, 8, 0.0, family="binomial")
+        report = measure(case, arguments.time_limit, gap=0.02 / height)
         now = 1e6 * report["seconds"] / max(report["nodes"], 1), (report["peak"] or 0) / 1e6
         cells = [
             f"{height:,}",

@@ -10,10 +10,10 @@ from benchmarks import cases, processes
 from exactsubset import solve, verify
 
 
-def measure(case, ready, time_limit, jobs=1, proof=False, repeats=1):
+def measure(case, ready, time_limit, jobs=1, proof=False, repeats=1, gap=cases.GAP):
     _warm_up(case, jobs, proof)
     X, y = cases.load(case)
-    options = {"rho": case.rho, "gap": cases.GAP, "time_limit": time_limit, "n_jobs": jobs}
+    options = {"rho": case.rho, "gap": gap, "time_limit": time_limit, "n_jobs": jobs}
     options |= _form(case)
     ready()
     before = _reset_peak()
