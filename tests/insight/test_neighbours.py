@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from references import sample_of, scores_of_all
-from support import awkward_table, shared
+from support import awkward_table, every_subset, shared
 
 from exactsubset.insight import Questions, examine
 from exactsubset.insight.window import find_window
@@ -73,9 +73,28 @@ def test_every_family_with_twins_groups_and_rules(family, seed):
     ][seed % 6]
     rows, specification = make_rows(X, y, None, offset), Specification(family=family, **rules)
     method = [*METHODS[:3], METHODS[-1]][seed % 4]
-    selection, insights = ask(rows, method, specification, 8.0)
+    within = 8.0 if seed % 2 else 2.0
+    selection, insights = ask(rows, method, specification, within)
     scores = scores_of_all(rows, specification, selection.method, selection.problem.rules.k)
-    check_against(scores, selection, insights, 8.0)
+    check_against(scores, selection, insights, within)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_signs_and_a_ridge_on_tall_and_wide_data(seed):
+    X, y, _ = sample_of("gaussian", seed, n=[40, 7][seed % 2], p=9)
+    alpha, signs = [0.0, 2.0, 0.5][seed % 3], np.array([1, 1, -1] * 3) * (seed < 4)
+    method, n = METHODS[-1] if seed % 2 else METHODS[0], len(y)
+    selection, insights = ask(make_rows(X, y), method, Specification(alpha, signs=signs), 7.0)
+    stacked = np.vstack([X - X.mean(axis=0), math.sqrt(alpha) * np.eye(9)])
+    target, scores = np.append(y - y.mean(), np.zeros(9)), {}
+    for size, columns in every_subset(range(9)):
+        part = stacked[:, columns]
+        coef = np.linalg.lstsq(part, target)[0]
+        # Where a sign binds, the fit is that of a smaller subset.
+        if (coef * signs[columns] >= 0).all() and size <= (method.k or 9):
+            fit = n * math.log(np.square(target - part @ coef).sum())
+            scores[tuple(columns.tolist())] = fit + (0 if method.k else size * math.log(n))
+    check_against(scores, selection, insights, 7.0)
 
 
 def test_twins_and_full_sets_of_dummies_are_each_listed():

@@ -9,6 +9,7 @@ import numpy as np
 from exactsubset.insight.refitting import refit
 from exactsubset.insight.repeating import Procedure
 from exactsubset.problem import Floats, Indices
+from exactsubset.runtime.blas import one_blas_thread
 from exactsubset.search.settings import Settings
 from exactsubset.selection import RowFolds, Rows
 from exactsubset.selection.folds import folds_for
@@ -79,7 +80,8 @@ def _fit_fold(study: tuple[RowFolds, Procedure], fold: int, settings: Settings) 
     etas = [held_out.linear_predictor(selection.model.coef, selection.model.intercept)]
     for columns in (allowed[:0], allowed):
         ridge = math.sqrt(selection.alpha) * prepared.divisors[columns]
-        plain = refit(training, columns, prepared.family, prepared.intercept, ridge)
+        with one_blas_thread():
+            plain = refit(training, columns, prepared.family, prepared.intercept, ridge)
         fitted, coef = plain.restore(plain.solution), np.zeros(len(rules.unit_of))
         coef[columns] = fitted[:-1]
         etas.append(held_out.linear_predictor(coef, fitted[-1]))

@@ -16,7 +16,7 @@ from exactsubset.selection import Method, Rows, Selection, Specification, Summar
 from exactsubset.selection.sharing import Clock, OnDone
 
 # In the order of asking, each question's part of the time. What one leaves goes to the later ones.
-_PARTS = {"importance": 2, "window": 2, "assessment": 3, "stability": 3}
+_PARTS = {"window": 2, "importance": 3, "assessment": 3, "stability": 3}
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Questions:
 
     @property
     def asked(self) -> list[str]:
-        wanted = self.importance, self.within is not None, self.assess, self.stability
+        wanted = self.within is not None, self.importance, self.assess, self.stability
         return [name for name, flag in zip(_PARTS, wanted, strict=True) if flag]
 
 
@@ -67,11 +67,14 @@ def examine(
 ) -> Insights:
     """The first three arguments are those that `select` was given. Ctrl-C keeps what is done."""
     procedure, seed = Procedure.of(selection, method, specification), questions.seed
+    answers: dict[str, Any] = {}
 
     def answer(name: str, settings: Settings, on_done: OnDone) -> tuple[Any, bool]:
         if name == "importance":
             on_done(0, len(selection.units))
-            return find_importance(selection, specification, settings, on_done)
+            return find_importance(
+                selection, specification, answers.get("window"), settings, on_done
+            )
         if name == "window":
             on_done(0, 1)
             return find_window(selection, specification, questions.within or 0.0, settings)
@@ -84,7 +87,6 @@ def examine(
         return find_stability(data, procedure, selection, count, seed, settings, on_done)
 
     clock, asked, interrupted = Clock(settings, selection.family), questions.asked, False
-    answers: dict[str, Any] = {}
     skipped: dict[str, str] = {}
     if not asked:
         return Insights()

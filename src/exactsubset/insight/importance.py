@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exactsubset.insight.points import Points
+from exactsubset.insight.window import Window
 from exactsubset.result import Status
+from exactsubset.search.family import Units
 from exactsubset.search.session import open_session
 from exactsubset.search.settings import Settings
 from exactsubset.selection import Selection, Specification
@@ -48,37 +50,67 @@ class _Study:
     selection: Selection
     points: Points
     merit: float  # of the chosen model
+    near: dict[Units, float]  # subsets, best first, with how far behind they are
+    reach: float  # every subset that is less far behind is among them
 
 
 def find_importance(
     selection: Selection,
     specification: Specification,
+    window: Window | None,
     settings: Settings,
     on_done: OnDone | None = None,
 ) -> tuple[Importance, bool]:
-    """The prices, and whether an interruption left some of them out."""
+    """The prices, and whether an interruption left some of them out.
+
+    A window already holds the low ones, and bounds the others.
+    """
     points, model = Points(selection, specification), selection.model
     rank = model.n_parameters - selection.prepared.intercept
     merit = points.merit(selection.units, model.result.objective, rank)
-    study = _Study(selection, points, merit)
+    near: dict[Units, float] = {}
+    reach = -math.inf
+    if window is not None and window.complete_within and window.models[0].units == selection.units:
+        near, reach = {one.units: one.behind for one in window.models}, window.complete_within
+    study = _Study(selection, points, merit, near, reach)
     done, stop = share_out(_omit, study, len(selection.units), settings, on_done)
     columns = tuple(sorted(done.values(), key=lambda omission: -omission.price))
     return Importance(points.name, points.criterion.score(merit), columns), stop is not None
 
 
 def _omit(study: _Study, position: int, settings: Settings) -> Omission:
-    selection, points = study.selection, study.points
-    chosen, rules = selection.units, selection.problem.rules
+    selection = study.selection
+    chosen = selection.units
     unit = chosen[position]
-    effect = _effect(selection, unit)
-    if unit in rules.included:
-        return Omission(unit, math.inf, math.inf, (), (), True, effect)
+    best = next((units for units in study.near if unit not in units), None)
+    if unit in selection.problem.rules.included:
+        best, price, bound, proved = chosen, math.inf, math.inf, True
+    elif best is not None and study.near[best] <= study.reach:
+        price, bound, proved = study.near[best], study.near[best], True
+    else:
+        best, price, bound, proved = _search_without(study, unit, settings)
+    return Omission(
+        unit=unit,
+        price=price,
+        price_bound=min(max(bound, study.reach), price),
+        replaced_by=tuple(other for other in best if other not in chosen),
+        dropped=tuple(other for other in chosen if other not in (unit, *best)),
+        proved=proved,
+        effect=_effect(selection, unit),
+    )
+
+
+def _search_without(
+    study: _Study, unit: int, settings: Settings
+) -> tuple[Units, float, float, bool]:
+    """The best subset that lacks the unit, its price, a bound on that, and whether it is proved."""
+    selection, points, rules = study.selection, study.points, study.selection.problem.rules
     banned = rules.columns_of([*rules.excluded.tolist(), unit]).tolist()
     problem = replace(points.specification, exclude=banned).problem(selection.prepared, rules.k)
     # The whole problem's criterion: its constants would change with the groups on offer.
     problem = replace(problem, criterion=points.criterion)
     settings = replace(settings, gap=min(settings.gap, points.criterion.gap))
-    others = tuple(other for other in chosen if other not in problem.rules.excluded)
+    others = tuple(other for other in selection.units if other not in problem.rules.excluded)
     with open_session(problem, settings) as session:
         (answer,) = session.solve([problem], [others])
     if answer.result.status is Status.INTERRUPTED:
@@ -86,17 +118,9 @@ def _omit(study: _Study, position: int, settings: Settings) -> Omission:
     fit, rank, *_ = answer.solution.evaluation
     price = points.between(study.merit, points.merit(answer.units, fit, rank))
     proved = answer.result.status is Status.OPTIMAL and selection.model.result.gap <= settings.gap
-    if proved:  # a tie, within the gap
-        price = max(price, 0.0)
-    return Omission(
-        unit=unit,
-        price=price,
-        price_bound=min(points.between(study.merit, answer.merit_bound), price),
-        replaced_by=tuple(other for other in answer.units if other not in chosen),
-        dropped=tuple(other for other in chosen if other not in (unit, *answer.units)),
-        proved=proved,
-        effect=effect,
-    )
+    bound = points.between(study.merit, answer.merit_bound)
+    # A proved price below 0 is a tie, within the gap.
+    return answer.units, max(price, 0.0) if proved else price, bound, proved
 
 
 def _effect(selection: Selection, unit: int) -> float:

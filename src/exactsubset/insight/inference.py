@@ -10,6 +10,7 @@ from scipy.special import stdtr, stdtrit
 
 from exactsubset.insight.refitting import DEPENDENT, Refit, refit, variance_of
 from exactsubset.problem import Floats, Mask
+from exactsubset.runtime.blas import one_blas_thread
 from exactsubset.selection import Rows, Selection, Specification
 from exactsubset.selection.folds import shuffled_places, strata_of
 from exactsubset.selection.measures import mean_of
@@ -58,8 +59,9 @@ def infer(held_out: Rows, selection: Selection, specification: Specification) ->
     family, columns = selection.family, selection.model.support
     if held_out.weights is not None:  # Each row is one observation, whatever its weight.
         held_out = replace(held_out, weights=held_out.weights / held_out.weights.mean())
-    fit = refit(held_out, columns, family, specification.intercept)
-    errors, determined, spare = _standard_errors(held_out, fit, family)
+    with one_blas_thread():
+        fit = refit(held_out, columns, family, specification.intercept)
+        errors, determined, spare = _standard_errors(held_out, fit, family)
     freedom = spare if family == "gaussian" else math.inf
     intervals = [
         _interval(estimate, error, freedom) if known and spare > 0 else None

@@ -7,7 +7,9 @@ import numpy as np
 
 from exactsubset.insight.points import Points
 from exactsubset.problem import Floats, Indices
+from exactsubset.problem.rules import Rules
 from exactsubset.result import Status, relative_gap
+from exactsubset.search.family import Solution, Units
 from exactsubset.search.session import open_session
 from exactsubset.search.settings import Settings
 from exactsubset.selection import Selection, Specification
@@ -104,7 +106,11 @@ def find_window(
     behind = {units: points.between(best, merit) for units, merit in merits.items()}
     # Rounding must not put a model that ties with the chosen one ahead of it.
     order = sorted(behind, key=lambda one: (round(behind[one], 9), one != selection.units, one))
-    listed = [units for units in order[:capacity] if behind[units] <= within + 1e-9]
+    listed = [
+        units
+        for units in order[:capacity]
+        if behind[units] <= within + 1e-9 and not _is_padded(units, solutions, problem.rules)
+    ]
 
     unlisted = min(tree.open_bound, tree.incumbents.cutoff) * session.family.scale
     if len(order) > capacity:
@@ -138,3 +144,13 @@ def find_window(
         always=tuple(sorted(set(listed[0]).intersection(*listed))) if complete else (),
     )
     return window, session.limits.reached is Status.INTERRUPTED
+
+
+def _is_padded(units: Units, solutions: dict[Units, Solution], rules: Rules) -> bool:
+    """Whether it is another of these models, with a group more that a sign holds at zero."""
+    used = set(rules.unit_of[np.flatnonzero(solutions[units].coef)].tolist())
+    return any(
+        tuple(other for other in units if other != unit) in solutions
+        for unit in units
+        if rules.signs is not None and unit not in used
+    )

@@ -33,10 +33,10 @@ class Clock:
     def remaining(self) -> float:
         return max(self._deadline - time.monotonic(), 0.0)
 
-    def allot(self, settings: Settings, share: float = 1.0) -> Settings:
-        """The settings, limited to this share of the time that is left."""
-        remaining = self.remaining
-        return replace(settings, time_limit=None if remaining == math.inf else share * remaining)
+    def allot(self, settings: Settings, share: float = 1.0, less: float = 0.0) -> Settings:
+        """The settings, limited to this share of the time that is left, less so many seconds."""
+        seconds = max(share * self.remaining - less, 0.0)
+        return replace(settings, time_limit=None if seconds == math.inf else seconds)
 
     @contextmanager
     def connected(self, settings: Settings) -> Iterator[Settings]:
@@ -75,6 +75,7 @@ def share_out(
     callback = _heed_stop if slots > 1 or settings.cluster is not None else None
     each = replace(best_only(settings), n_jobs=threads_each, cluster=None, callback=callback)
     done: dict[int, Value] = {}
+    overrun = 0.0  # of the last fit: the work that no limit cuts short
 
     def tasks() -> Iterator[tuple[int, Settings]]:
         # Drawn as threads come free, so time that one fit leaves goes to those after it.
@@ -82,10 +83,11 @@ def share_out(
             if at_least is not None and position >= at_least and not clock.remaining:
                 return
             rounds = math.ceil((count - position + position % slots) / slots)
-            yield position, clock.allot(each, 1 / rounds)
+            yield position, clock.allot(each, 1 / rounds, less=overrun)
 
-    def keep(position: int, value: Value) -> None:
-        done[position] = value
+    def keep(position: int, outcome: tuple[Value, float]) -> None:
+        nonlocal overrun
+        done[position], overrun = outcome
         if on_done is not None:
             on_done(len(done), count)
 
@@ -100,9 +102,11 @@ def share_out(
     return dict(sorted(done.items())), None
 
 
-def _run(work: tuple[Callable[..., Value], Any], task: tuple[int, Settings]) -> Value:
-    fit, shared = work
-    return fit(shared, *task)
+def _run(work: tuple[Callable[..., Value], Any], task: tuple[int, Settings]) -> tuple[Value, float]:
+    (fit, shared), (position, settings), start = work, task, time.monotonic()
+    value = fit(shared, position, settings)
+    allowed = math.inf if settings.time_limit is None else settings.time_limit
+    return value, max(time.monotonic() - start - allowed, 0.0)
 
 
 def _heed_stop(_: object) -> None:
