@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 LOWEST := .venv-lowest
 
-.PHONY: demo test test-lowest bench bench-peers
+.PHONY: demo test test-lowest bench bench-criteria bench-peers
 
 demo: $(VENV)/installed
 	$(BIN)/exactsubset demo
@@ -20,6 +20,9 @@ test-lowest: $(LOWEST)/installed
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks.suite $(ARGS)
+
+bench-criteria: $(VENV)/installed
+	$(BIN)/python -m benchmarks.criteria $(ARGS)
 
 bench-peers: $(VENV)/installed
 	$(BIN)/python -m benchmarks.peers $(ARGS)

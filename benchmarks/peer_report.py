@@ -51,12 +51,12 @@ def judge(form, cases, rows):
     return judged
 
 
-def speed_ratio(form, case, rows):
+def speed_ratio(form, case, rows, counted=("optimal", "limit")):
     """The best exact peer's time over ours. A time-out counts as the limit; errors do not count."""
     seconds = {
         solver: row["seconds"]
         for (name, solver), row in rows.items()
-        if name == case.name and row["status"] in ("optimal", "limit")
+        if name == case.name and row["status"] in counted
     }
     peers = [seconds[solver] for solver in form.exact if solver in seconds]
     return min(peers) / seconds[OURS] if peers and OURS in seconds else None
@@ -89,6 +89,10 @@ def show(form, cases, rows):
                 f"On the {len(slow)} where that peer takes over {_SLOW_SECONDS} s, "
                 f"it is {geometric_mean(slow):,.1f} times as fast."
             )
+        lenient = [speed_ratio(form, case, rows, ("optimal", "limit", "wrong")) for case in cases]
+        if lenient != list(ratios.values()):
+            mean = geometric_mean(filter(None, lenient))
+            print(f"If a wrong answer's time counts too, it is {mean:,.1f} times as fast.")
         slower = [name for name, ratio in known.items() if ratio < 1]
         print(f"An exact peer is faster on: {'; '.join(slower) or 'no case'}.")
     versions = {f"{_name(s)} {row['version']}" for (_, s), row in rows.items() if row["version"]}
@@ -129,6 +133,8 @@ def _name(solver):
 def _cell(row):
     if row is None:
         return "not run"
+    if row["status"] == "wrong":
+        return f"wrong ({row['seconds']:.3g})"
     return f"{row['seconds']:.3g}" if row["status"] in ("optimal", "heuristic") else row["status"]
 
 

@@ -97,7 +97,6 @@ def el0ps(X, y, case, limit, ready):
     from el0ps.compilation import compiled_clone
 
     pybnb.Solver = partial(pybnb.Solver, comm=None)
-    # It gets no start, since from one it can call a worse subset optimal.
     X, objective = np.asfortranarray(X), _greedy(X, y, case)[1]
     loss = datafit.Logistic(2 * y - 1) if case.family == "binomial" else datafit.Leastsquares(y)
     problem = compiled_clone(loss), compiled_clone(penalty.L2norm(case.rho / 2)), X, case.penalty
@@ -113,7 +112,7 @@ def el0ps(X, y, case, limit, ready):
 
 
 def _greedy(X, y, case):
-    """Coefficients and their objective: a peer's free start, and a stand-in for the optimum."""
+    """Coefficients and their objective: L0BnB's free start, and a stand-in for the optimum."""
     support, values = fits.greedy_path(case.family, X, y, case.rho, case.k)
     coef = np.zeros(X.shape[1])
     coef[support] = fits.fit(case.family, X[:, support], y, case.rho)[1]
