@@ -13,7 +13,7 @@ from exactsubset.selection.sharing import Clock
 
 def fit_size(data: Data, k: int, specification: Specification, settings: Settings) -> Selection:
     """The best model of at most k groups."""
-    clock = Clock(settings)
+    clock = Clock(settings, specification.family)
     candidates = Candidates(specification.prepare(data), specification)
     k = candidates.check_size("k", k)
     problem = candidates.problem(k)
@@ -26,6 +26,7 @@ def fit_size(data: Data, k: int, specification: Specification, settings: Setting
         alpha=candidates.alpha,
         proved=answer.result.status is Status.OPTIMAL,
         interrupted=answer.result.status is Status.INTERRUPTED,
+        workers_lost=session.workers_lost,
         prepared=candidates.prepared,
         problem=problem,
         runners_up=candidates.runners_up(answer),

@@ -4,13 +4,17 @@ A proof holds a fingerprint of the transformed data, so the same input must give
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from exactsubset.problem import RESOLUTION, Floats
 from exactsubset.problem.centring import blocks, by_column, centre, lengths_of, resolutions
+from exactsubset.problem.losses import LOSSES, check_family
+from exactsubset.proof.reader import Source
+from exactsubset.proof.verification import Verification, verify
 from exactsubset.selection.data import Data, Rows, Summary
-from exactsubset.selection.measures import check_family, deviance_of, empty_intercept
+from exactsubset.selection.measures import deviance_of, empty_intercept
 
 # A summary carries the rounding of many QR updates as well as that of the stored values.
 _SUMMARY_RESOLUTION = 128 * RESOLUTION
@@ -21,7 +25,8 @@ class Prepared:
     """The data as the solver is given them.
 
     For least squares they are weighted, centred and perhaps scaled, and need no intercept. For the
-    other families they are at most scaled, and come with their `weights` and `offset`.
+    other families equal rows are merged, and the columns at most scaled; `weights` and `offset`
+    then go with them.
 
     Attributes:
         resolution: For `make_problem`: how far rounding may have moved each column of [X y].
@@ -30,6 +35,7 @@ class Prepared:
         divisors: What each column of X was divided by.
         n: The number of observations in the criteria: the total of weights that are counts,
             and otherwise the number of rows with a positive weight.
+        n_rows: The number of rows with a positive weight.
         n_distinct: The number of different rows, counted up to a few times the columns.
         total: The deviance of the empty model, which for least squares is the sum of squares of y.
     """
@@ -42,11 +48,27 @@ class Prepared:
     lengths: Floats
     divisors: Floats
     n: float
+    n_rows: int
     n_distinct: int
     total: float
     family: str = "gaussian"
     weights: Floats | None = None
     offset: Floats | None = None
+
+    @property
+    def saturated(self) -> float | None:
+        """What −2 log-likelihood has beyond the deviance; None for least squares."""
+        loss = LOSSES.get(self.family)
+        return None if loss is None else loss.saturated(self.y, self.weights)
+
+    def verify(self, proof: Source, **options: Any) -> Verification:
+        """Check a proof about these data, with the options of `verify`."""
+        options |= {
+            "_resolution": self.resolution,
+            "_weights": self.weights,
+            "_offset": self.offset,
+        }
+        return verify(self.X, self.y, proof, **options)
 
     def restore(self, coef: Floats, intercept: float = 0.0) -> tuple[Floats, float]:
         """The solver's coefficients in the data's own units, and the intercept."""
@@ -77,6 +99,9 @@ def prepare(
         resolution, weight_total = RESOLUTION, data.weight_total
         whole = data.weights is None or not (data.weights % 1).any()
         n_rows, n_distinct = len(data.y), _count_distinct(data)
+        if family in LOSSES:
+            # Less work, and copies then give the fit of weights even where the rows are separated.
+            data = data.merged()
         columns, means = _row_columns(data, intercept)
 
     X, lengths = columns[:-1], lengths_of(columns)
@@ -93,6 +118,7 @@ def prepare(
             lengths=lengths[:-1],
             divisors=divisors,
             n=n,
+            n_rows=n_rows,
             n_distinct=n_distinct,
             total=deviance_of(family, data, data.linear_predictor(*empty)),
             family=family,
@@ -111,6 +137,7 @@ def prepare(
         lengths=lengths[:-1],
         divisors=divisors,
         n=n,
+        n_rows=n_rows,
         n_distinct=n_distinct,
         total=float(np.square(columns[-1]).sum()),
     )
@@ -123,10 +150,8 @@ def _check_suits(data: Data, family: str) -> None:
         return
     if data.offset is not None and family != "poisson":
         raise ValueError(f"an exposure is for the family poisson, not {family}")
-    # Checked here, where the rows still have the caller's numbers.
-    if family == "poisson":
-        for row in np.flatnonzero(data.y < 0):
-            raise ValueError(f"a count must not be negative, but row {row} has {data.y[row]:g}")
+    if family in LOSSES:  # here, where the rows still have the caller's numbers
+        LOSSES[family].check(data.y)
 
 
 def _row_columns(rows: Rows, intercept: bool) -> tuple[Floats, Floats]:
