@@ -86,6 +86,18 @@ def test_what_a_frame_lacks_for_prediction_is_named(names):
     np.testing.assert_allclose(empty.predict(frame[[]]), y.mean())
 
 
+@LIBRARIES
+def test_a_frame_of_numbers_in_any_type_may_be_followed_by_an_array(convert):
+    frame, y = shops()
+    frame = frame[["area", "open"]].astype({"area": object})
+    model = BestSubsetRegressor(2, proof=True).fit(convert(frame), y)
+    with pytest.warns(UserWarning, match="feature names"):
+        np.testing.assert_allclose(
+            model.predict(frame.to_numpy(float)), model.predict(convert(frame))
+        )
+    assert model.verify(convert(frame), y).valid
+
+
 def test_an_array_cannot_stand_for_a_frame_with_text():
     frame, y = shops()
     with pytest.raises(TypeError, match="must be a data frame"):

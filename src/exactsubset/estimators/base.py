@@ -117,7 +117,7 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         if encoded:
             validate_data(self, X, y, reset=reset, skip_check_array=True)
             if reset:
-                self._columns, matrix = Columns.read(X)
+                self._columns, matrix = Columns.read(X, getattr(self, "feature_names_in_", None))
             else:
                 matrix = self._columns.encode(X, np.arange(self.n_features_in_))
             matrix, target = check_X_y(matrix, y, estimator=self, **checks)

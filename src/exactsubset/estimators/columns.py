@@ -35,11 +35,13 @@ class Columns:
         return cls(tuple(given), names is not None, np.arange(count))
 
     @classmethod
-    def read(cls, frame: Any) -> tuple["Columns", Floats]:
-        """The columns of a frame with text, categories or dates, and its matrix."""
-        from exactsubset.tables import read_features
+    def read(cls, frame: Any, names: Any) -> tuple["Columns", Floats]:
+        """The columns of a frame that may have text, categories or dates, and its matrix."""
+        from exactsubset.tables import Kind, read_features
 
         features, matrix = read_features(frame)
+        if all(one.kind is Kind.NUMBER for one in features.recipe.predictors):
+            return cls.plain(matrix.shape[1], names), matrix
         widths = np.array([len(one.columns) for one in features.recipe.predictors])
         owners = np.repeat(np.arange(len(widths)), np.maximum(widths, 1))
         columns = cls(features.recipe.names, True, owners, features)
