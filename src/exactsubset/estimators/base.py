@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from inspect import signature
 from typing import Any, ClassVar, Self
 
@@ -20,7 +21,7 @@ from exactsubset.estimators.rules import RuleReader
 from exactsubset.problem import Floats, check_count, check_flag
 from exactsubset.proof.verification import Verification
 from exactsubset.search.settings import Settings
-from exactsubset.selection import Method, Rows, Selection, Specification, make_rows, prepare, select
+from exactsubset.selection import Method, Rows, Selection, Specification, make_rows, select
 from exactsubset.selection.data import check_per_row
 
 PICKLE_VERSION = 2  # the first release wrote none
@@ -106,6 +107,7 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
             selection = select(rows, method, specification, settings)
         if selection.interrupted and not selection.workers_lost:
             raise KeyboardInterrupt  # so that a grid search stops too
+        self._specification = replace(specification, alpha=selection.alpha)
         self._keep(selection)
         for caution in cautions(selection, method, self._columns, self._size_option):
             warnings.warn(caution, stacklevel=3)
@@ -136,9 +138,7 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         if self.result_.proof is None:
             raise ValueError("this fit kept no proof; fit with proof=True")
         rows = self._rows(X, y, weights, exposure, reset=False)
-        intercept, scale = bool(self.fit_intercept), bool(self.scale)
-        prepared = prepare(rows, intercept=intercept, scale=scale, family=self._family())
-        return prepared.verify(self.result_.proof)
+        return self._specification.prepare(rows).verify(self.result_.proof)
 
     def _keep(self, selection: Selection) -> None:
         model, columns = selection.model, self._columns
@@ -260,6 +260,7 @@ def _added_since_version_1(state: dict[str, Any]) -> dict[str, Any]:
     columns = Columns.plain(len(state["coef_"]), state.get("feature_names_in_"))
     added = {
         "_columns": columns,
+        "_specification": Specification(intercept=state["fit_intercept"], scale=state["scale"]),
         "coef_names_": columns.coefficient_names,
         "selected_": columns.names_of(state["support_"]),
         "separating_": [],

@@ -43,7 +43,8 @@ class _Classifier(ClassifierMixin, SubsetEstimator):
 
     def _target(self, y: NDArray[Any], reset: bool) -> ArrayLike:
         if reset:
-            check_classification_targets(y)
+            if y.dtype.kind != "f" or len(np.unique(y)) > 2:  # any two numbers are labels
+                check_classification_targets(y)
             self.classes_ = _two_classes(y)
         for row in np.flatnonzero(~np.isin(y, self.classes_)):
             raise ValueError(f"row {row} of y has {y.tolist()[row]!r}, which is not a fitted class")

@@ -150,7 +150,11 @@ class Candidates:
     def dependent(self, family: Family) -> dict[int, tuple[int, ...]]:
         """The columns that were taken as combinations, each with the others if they are known."""
         taken = {j: () for j in sorted(family.precise.combined) if self.prepared.lengths[j]}
-        return taken | {column: tuple(basis) for column, basis in family.dependences.listed()}
+        parents = {one.column: one.parents.tolist() for one in self.prepared.reductions}
+        for column, basis in family.dependences.listed():
+            behind = (parent for j in (column, *basis) for parent in parents.get(j, ()))
+            taken[column] = tuple(j for j in dict.fromkeys([*basis, *behind]) if j != column)
+        return taken
 
     def _score(
         self, support: Indices, solution: Solution, criterion: Criterion | None

@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from numpy.typing import ArrayLike
 
 from exactsubset.problem import Floats, Indices, Problem, check_nonnegative, make_problem
+from exactsubset.problem.rules import make_rules
 from exactsubset.result import FrozenArrays, Result
 from exactsubset.selection.data import Data
+from exactsubset.selection.hierarchy import reduce_by_parents
 from exactsubset.selection.preparing import Prepared, prepare
 
 
@@ -34,9 +36,13 @@ class Specification:
     signs: ArrayLike | None = None
 
     def prepare(self, data: Data) -> Prepared:
-        return prepare(
+        prepared = prepare(
             data, intercept=self.intercept, scale=self.scale, counts=self.counts, family=self.family
         )
+        if self.requires and self.family == "gaussian" and not self.alpha:
+            rules = make_rules(len(prepared.lengths), groups=self.groups, requires=self.requires, signs=self.signs)
+            return reduce_by_parents(prepared, rules)
+        return prepared
 
     def problem(self, prepared: Prepared, k: int | None) -> Problem:
         """The problem that the solver is given, and that a proof is about."""

@@ -4,11 +4,11 @@ A proof holds a fingerprint of the transformed data, so the same input must give
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from exactsubset.problem import RESOLUTION, Floats
+from exactsubset.problem import RESOLUTION, Floats, Indices
 from exactsubset.problem.centring import blocks, by_column, centre, lengths_of, resolutions
 from exactsubset.problem.losses import LOSSES, check_family
 from exactsubset.proof.reader import Source
@@ -18,6 +18,15 @@ from exactsubset.selection.measures import deviance_of, empty_intercept
 
 # A summary carries the rounding of many QR updates as well as that of the stored values.
 _SUMMARY_RESOLUTION = 128 * RESOLUTION
+
+
+class Reduction(NamedTuple):
+    """The solver's `column` is (that column − `parents` · `shares`) · `stretch`."""
+
+    column: int
+    parents: Indices
+    shares: Floats
+    stretch: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +63,7 @@ class Prepared:
     family: str = "gaussian"
     weights: Floats | None = None
     offset: Floats | None = None
+    reductions: tuple[Reduction, ...] = ()
 
     @property
     def saturated(self) -> float | None:
@@ -72,7 +82,12 @@ class Prepared:
 
     def restore(self, coef: Floats, intercept: float = 0.0) -> tuple[Floats, float]:
         """The solver's coefficients in the data's own units, and the intercept."""
-        restored = coef / self.divisors
+        restored = coef.copy()
+        for column, parents, shares, stretch in self.reductions:
+            if value := coef[column]:
+                restored[column] += (stretch - 1) * value
+                restored[parents] -= stretch * value * shares
+        restored /= self.divisors
         return restored, intercept + float(self.means[-1] - (self.means[:-1] * restored).sum())
 
 

@@ -29,6 +29,7 @@ ALL_SIZES_UP_TO = 40
 DEFAULT_MOST_FREE = 20
 _FOLDS_SHARE = 0.75
 _CHOSEN_SHARE = 0.7  # of the time that they leave
+_SPREAD = "cross-validation needs the rarer rows in at least two folds"
 
 
 def choose_by_cv(
@@ -50,8 +51,8 @@ def choose_by_cv(
     """
     grid = _check_alphas((specification.alpha,) if alphas is None else alphas)
     clock = Clock(settings, specification.family)
-    prepared = specification.prepare(folds.whole())
-    candidates = Candidates(prepared, specification)
+    whole, specification = folds.whole(), replace(specification, alpha=grid[0])
+    candidates = Candidates(specification.prepare(whole), specification)
     if k_max is None:
         few = candidates.n_free <= ALL_SIZES_UP_TO
         k_max = candidates.default_k_max(ALL_SIZES_UP_TO if few else DEFAULT_MOST_FREE)
@@ -66,7 +67,9 @@ def choose_by_cv(
         interrupted = stop is not None
         table = _tabulate(study, done)
         row, k = _pick(table, one_se)
-        candidates = Candidates(prepared, replace(specification, alpha=grid[row]))
+        if row:
+            specification = replace(specification, alpha=grid[row])
+            candidates = Candidates(specification.prepare(whole), specification)
         if interrupted:
             settings = replace(settings, time_limit=0, cluster=None)
             clock = Clock(settings)
@@ -100,7 +103,7 @@ def choose_by_cv(
         proved=table.proved and model.result.gap <= settings.gap,
         interrupted=interrupted or session.limits.reached is Status.INTERRUPTED,
         workers_lost=session.workers_lost or isinstance(stop, WorkersLost),
-        prepared=prepared,
+        prepared=candidates.prepared,
         problem=candidates.problem(k),
         runners_up=candidates.runners_up(answers[k]),
         crowded=candidates.crowded,
@@ -135,10 +138,9 @@ def _score_fold(study: _Study, position: int, settings: Settings) -> _Scores:
     folds, specification = study.folds, replace(study.specification, alpha=study.alphas[row])
     training = folds.training(fold)
     if isinstance(training, Rows) and specification.family == "binomial" and not np.ptp(training.y):
-        raise ValueError(
-            f"the training rows of fold {fold} are all of one class; cross-validation needs "
-            "folds that leave some of each, and so at least two rows of each"
-        )
+        raise ValueError(f"the training rows of fold {fold} are all of one class; {_SPREAD}")
+    if isinstance(training, Rows) and specification.family == "poisson" and not training.y.any():
+        raise ValueError(f"the training rows of fold {fold} have no count above 0; {_SPREAD}")
     prepared = specification.prepare(training)
     results = solve_sizes(specification.problem(prepared, study.k_max), settings)
     found = {k: result for k, result in enumerate(results) if result is not None}
