@@ -17,6 +17,10 @@ if TYPE_CHECKING:
     from exactsubset.experiments.cells import RecoveryCell as RecoveryCell
     from exactsubset.experiments.ensemble import gaussian_ensemble as gaussian_ensemble
     from exactsubset.experiments.study import recovery as recovery
+    from exactsubset.interface.fitting import fit as fit
+    from exactsubset.interface.model import Model as Model
+    from exactsubset.interface.model import load as load
+    from exactsubset.interface.notices import Notice as Notice
     from exactsubset.proof.container import Proof as Proof
     from exactsubset.proof.verdict import Verdict as Verdict
     from exactsubset.proof.verification import Verification as Verification
@@ -36,6 +40,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "fit": "interface.fitting",
+    "load": "interface.model",
+    "Model": "interface.model",
+    "Notice": "interface.notices",
     "Proof": "proof.container",
     "Verdict": "proof.verdict",
     "Verification": "proof.verification",

@@ -1,4 +1,4 @@
-"""The report's plots, for results and fitted estimators.
+"""The report's plots, for models from `fit`, results and fitted estimators.
 
 Each function draws on the Matplotlib axis `ax`, or on a new figure, and returns the axis. Names
 are drawn as they are spelt: `$` starts no formula.
@@ -11,13 +11,66 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from exactsubset.analysis.diagnostics import residuals_of
+from exactsubset.analysis.fitting import Analysis
+from exactsubset.analysis.sizes import selection_by_size
+from exactsubset.interface.model import Model
 from exactsubset.problem.criteria import CRITERIA
-from exactsubset.report import charts
+from exactsubset.report import charts, pictures
 from exactsubset.report.claims import is_proved
 from exactsubset.report.text import changes
 from exactsubset.result import Result
+from exactsubset.selection import Selection
 
-__all__ = ["plot_criterion", "plot_path", "plot_residuals", "plot_runners_up", "plot_selection"]
+__all__ = [
+    "plot_assessment",
+    "plot_calibration",
+    "plot_criterion",
+    "plot_importance",
+    "plot_leverage",
+    "plot_path",
+    "plot_qq",
+    "plot_residuals",
+    "plot_roc",
+    "plot_runners_up",
+    "plot_selection",
+    "plot_stability",
+]
+
+
+def plot_importance(model: Model, ax: Axes | None = None) -> Axes:
+    """The price of doing without each chosen column, for a fit with `importance=True`."""
+    return _draw(pictures.prices(_analysis(model)), ax, "prices; fit it with importance=True")
+
+
+def plot_stability(model: Model, ax: Axes | None = None) -> Axes:
+    """Each column's share of the near-best models and of the resamples."""
+    return _draw(pictures.shares(_analysis(model)), ax, "shares; fit it with within or stability")
+
+
+def plot_assessment(model: Model, ax: Axes | None = None) -> Axes:
+    """The held-out error beside those of no columns and of all, for a fit with `assess`."""
+    return _draw(pictures.errors(_analysis(model)), ax, "assessment; fit it with assess=10")
+
+
+def plot_qq(model: Model, ax: Axes | None = None) -> Axes:
+    """The standardised residuals against the quantiles of a normal curve."""
+    return _draw(pictures.quantiles(residuals_of(_analysis(model))), ax)
+
+
+def plot_leverage(model: Model, ax: Axes | None = None) -> Axes:
+    """The standardised residuals against leverage."""
+    return _draw(pictures.leverage(residuals_of(_analysis(model))), ax)
+
+
+def plot_calibration(model: Model, ax: Axes | None = None) -> Axes:
+    """Outcomes against predictions, for classes or counts; held out if the fit has `assess`."""
+    return _draw(pictures.calibration(_analysis(model)), ax, "classes or counts")
+
+
+def plot_roc(model: Model, ax: Axes | None = None) -> Axes:
+    """The ROC curve of a model of two classes; held out if the fit has `assess`."""
+    return _draw(pictures.roc(_analysis(model)), ax, "classes")
 
 
 def plot_path(source: Any, ax: Axes | None = None) -> Axes:
@@ -39,7 +92,9 @@ def plot_path(source: Any, ax: Axes | None = None) -> Axes:
 
 
 def plot_criterion(estimator: Any, ax: Axes | None = None) -> Axes:
-    """The criterion of a fitted `BestSubsetRegressorIC`, or the error of a `...CV`, by size."""
+    """The criterion or the CV error by size, for a model or an estimator that chose the size."""
+    if isinstance(estimator, Model):
+        return _draw(pictures.scores(*_with_sizes(estimator)), ax)
     spread = None
     if hasattr(estimator, "criterion_values_"):
         label, scores = CRITERIA[estimator.criterion_], estimator.criterion_values_
@@ -71,8 +126,10 @@ def plot_selection(
 ) -> Axes:
     """A map of which columns are in the best subset of each size; pale where that is not proved.
 
-    `source` is as for `plot_path`. `names` has one for each column; an estimator knows its own.
+    `source` is a model, or as for `plot_path`. `names` has one for each column of a result.
     """
+    if isinstance(source, Model):
+        return _draw(pictures.membership(*_with_sizes(source)), ax)
     results = _by_size(source)
     labels = _names(source, names, len(next(iter(results.values())).coef))
     subsets = [result.support.tolist() for result in results.values()]
@@ -86,8 +143,10 @@ def plot_runners_up(
 ) -> Axes:
     """How far each runner-up is behind the best subset, and which columns it swaps.
 
-    `source` is a result or a fitted estimator with `n_best` above 1.
+    `source` is a model, a result or a fitted estimator, with `n_best` above 1.
     """
+    if isinstance(source, Model):
+        return _draw(pictures.runners_up(_analysis(source)), ax, "runners-up; fit it with n_best=5")
     result = getattr(source, "result_", source)
     if not isinstance(result, Result):
         raise TypeError(f"expected a result of solve or a fitted estimator, not {_kind(source)}")
@@ -101,8 +160,16 @@ def plot_runners_up(
     return ax
 
 
-def plot_residuals(source: Any, X: Any, y: ArrayLike, ax: Axes | None = None) -> Axes:
-    """Residuals against fitted values, for a result of `solve` or anything with `predict`."""
+def plot_residuals(
+    source: Any, X: Any = None, y: ArrayLike | None = None, ax: Axes | None = None
+) -> Axes:
+    """Residuals against fitted values, for a result of `solve` or anything with `predict`.
+
+    A model needs no X and y, and then shows the rows that it was fitted to.
+    """
+    if X is None or y is None:
+        analysis = _analysis(source)
+        return _draw(pictures.residuals(analysis, residuals_of(analysis)), ax)
     if isinstance(source, Result):
         fitted = np.asarray(X, dtype=np.float64) @ source.coef
     elif hasattr(source, "predict"):
@@ -113,6 +180,25 @@ def plot_residuals(source: Any, X: Any, y: ArrayLike, ax: Axes | None = None) ->
     if len(observed) != len(fitted):
         raise ValueError(f"X has {len(fitted)} rows, but y has {len(observed)} values")
     charts.draw_residuals(ax := _axis(ax), fitted, observed - fitted)
+    return ax
+
+
+def _analysis(model: Any) -> Analysis:
+    if not isinstance(model, Model):
+        raise TypeError(f"expected a model from exactsubset.fit, not {_kind(model)}")
+    return model._reported or model._fitted()
+
+
+def _with_sizes(model: Model) -> tuple[Analysis, Selection]:
+    if (selection := selection_by_size(analysis := _analysis(model))) is None:
+        raise ValueError("the search was cut short, so no other size was tried")
+    return analysis, selection
+
+
+def _draw(picture: pictures.Picture | None, ax: Axes | None, lacking: str = "") -> Axes:
+    if picture is None:
+        raise ValueError(f"this model has no {lacking}")
+    picture.draw(ax := _axis(ax))
     return ax
 
 

@@ -5,11 +5,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from exactsubset.analysis import model as model_file
-from exactsubset.analysis.model import load_model, save_model
+from exactsubset.analysis import model_file
+from exactsubset.analysis.model_file import Saved, save_model
 from exactsubset.tables import read_new_rows
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "model-v1.json"
+
+
+def load_model(path):
+    return model_file.load_model(path)[0]
 
 
 def test_a_version_1_file_still_predicts(tmp_path):
@@ -21,7 +25,7 @@ def test_a_version_1_file_still_predicts(tmp_path):
 
 def test_saving_loses_no_digit(tmp_path):
     model = load_model(VERSION_1)
-    save_model(model, tmp_path / "again.json", {})
+    save_model(Saved(model, {}), tmp_path / "again.json")
     again = load_model(tmp_path / "again.json")
     assert (again.recipe, again.intercept) == (model.recipe, model.intercept)
     assert again.coefficients == model.coefficients

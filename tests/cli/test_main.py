@@ -7,6 +7,7 @@ import select
 import signal
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -39,13 +40,15 @@ def test_help_lists_every_command(run):
     assert all(command.__name__ in shown for command in COMMANDS)
 
 
-def test_demo_proves_a_better_subset_than_the_heuristics(run):
+def test_demo_answers_the_three_questions_on_one_screen(run):
     outcome = run("demo")
-    row = re.search(r"^RSS (.*)$", outcome.out, re.M)[1]
-    best, forward, lasso = (float(cell.replace(",", "")) for cell in row.split())
+    forward, lasso = re.search(r"RSS is (\S+)% above ours, .* (\S+)%", outcome.out).groups()
+    for question in ("What matters. ", "How sure. ", "How good. "):
+        assert question in outcome.out
+    assert sum(len(textwrap.wrap(line, 100)) or 1 for line in outcome.out.splitlines()) <= 24
     assert outcome.status == 0
     assert "Proved best: no subset of at most 12 columns" in outcome.out
-    assert best < forward < lasso
+    assert 0 < float(forward) < float(lasso)
 
 
 def test_standard_input_and_a_narrow_encoding(write_table, house_columns):
@@ -110,7 +113,11 @@ def test_the_manual_names_every_flag():
     manual = (Path(__file__).parents[2] / "docs" / "command.md").read_text("utf-8")
     commands = typer.main.get_command(app).commands
     for name in ("fit", "predict", "verify"):
-        for flag in (one.opts for one in commands[name].params if one.opts[0].startswith("-")):
+        for flag in (
+            one.opts + one.secondary_opts
+            for one in commands[name].params
+            if one.opts[0].startswith("-")
+        ):
             assert any(re.search(f"`{spelling}[` ]", manual) for spelling in flag), flag
 
 

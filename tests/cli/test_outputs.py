@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from exactsubset.cli import saving
+from exactsubset.interface import saving
 
 
 @pytest.fixture

@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 from python_calamine import CalamineWorkbook
 
-from exactsubset.analysis.model import Model, save_model
+from exactsubset.analysis.equation import Equation
+from exactsubset.analysis.model_file import Saved, save_model
 from exactsubset.tables import Kind, Predictor, Recipe
 
 
@@ -92,7 +93,7 @@ def built_model(tmp_path):
 
     def built_model(**fields):
         recipe = Recipe("y", None, (Predictor("x", Kind.NUMBER, ("x",)),), **fields)
-        save_model(Model(recipe, -1.0, np.ones(1)), tmp_path / "built.json", {})
+        save_model(Saved(Equation(recipe, -1.0, np.ones(1)), {}), tmp_path / "built.json")
         return tmp_path / "built.json"
 
     return built_model

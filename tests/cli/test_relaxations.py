@@ -57,10 +57,20 @@ def test_certify_says_yes_or_why_not(run, table):
     assert run("certify", *table, "--support", "", "--json").json["k"] == 0
 
 
-def test_bad_supports_and_groups(run, table, houses):
+def test_bad_supports(run, table):
     assert "repeats age" in run("certify", *table, "--support", "age,area,Age").error
     assert "Did you mean 'area'" in run("certify", *table, "--support", "aera").error
-    assert "zone. Leave these out" in run("relax", houses, "--target", "price", "-k", 2).error
+
+
+def test_a_text_column_counts_once(run, houses):
+    table = houses, "--target", "price", "--ridge", 0.1, "--json"
+    found, fitted = (run(name, *table, "-k", 3).json for name in ("relax", "fit"))
+    assert found["selected"] == fitted["selected"] == ["area", "zone", "age"]
+    assert found["coefficients"] == pytest.approx(fitted["coefficients"])
+    assert sum(found["dcl"]["z"].values()) == pytest.approx(3)
+    assert run("certify", *table, "--support", "zone,age,area").json["exact"]
+    no = run("certify", *table, "--support", "zone,age,lot").json
+    assert (no["exact"], no["dcl"]["decided"], no["k"]) == (False, True, 3)
 
 
 def test_recovery_writes_the_table_and_resumes(run, tmp_path):

@@ -6,6 +6,7 @@ import subprocess
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 AWKWARD = {
@@ -63,37 +64,64 @@ def awkward(write_table, house_columns):
 @pytest.mark.parametrize("flags", ["", "-k 3 --stream", "--cv 3 --ridge 0,0.1 --include lot"])
 def test_the_page_has_every_part(report, write_table, house_columns, flags):
     data = write_table(house_columns | {"price": ["", *house_columns["price"][1:]]})
-    outcome, page = report(data, "price", "--json", *flags.split())
-    fit = outcome.json
-    criterion, entering, runners_up, residuals = page.plots
-    assert {"BIC", "CV error"} & criterion
-    assert set(fit["selected"]) <= entering
-    assert "rank 2" in runners_up
-    assert "fitted price" in residuals
+    streamed = "--stream" in flags
+    outcome, page = report(
+        data, "price", "--json", *flags.split(), *["--stability=4"] * (not streamed)
+    )
+    fit, labels = outcome.json, set().union(*page.plots)
+    assert {"BIC", "CV error (MSE)"} & labels
+    assert {"near-best", "fitted price", "normal quantile", "leverage"} <= labels
+    assert set(fit["selected"]) - {"lot"} <= page.plots[0]
+    assert ("There is no resampling" in page.text) == streamed == ("RMSE" not in page.text)
+    assert (
+        page.text.index("What matters.") < page.text.index("How sure.") < page.text.index("nodes")
+    )
     assert fit["notices"]
     for words in (*fit["notices"], *fit["coefficients"], *fit["conclusion"].split(". ")):
         assert words in page.text
 
 
+def test_classes_get_calibration_and_a_roc_curve(report, write_table, house_columns):
+    sold = np.where(house_columns["price"] + 9 * house_columns.pop("noise") > 100, "yes", "no")
+    flags = ["--stability", "2", "--assess", "3", "--holdout", "0.3"]
+    page = report(write_table(house_columns | {"price": sold}), "price", *flags)[1]
+    labels = set().union(*page.plots)
+    assert {"true positive rate", "observed share of events"} <= labels
+    assert "residual" not in labels
+    for words in ("odds ratio", "p-value", "ROC curve of the held-out rows", "AUC"):
+        assert words in page.text
+
+
+def test_many_levels_fold_into_one_row(report, write_table, house_columns):
+    data = write_table(house_columns | {"street": [f"s{row % 12}" for row in range(90)]})
+    page = report(data, "price", "--include", "street", "--stability", 0)[1]
+    assert re.search(r"street: 11 coefficients, from .*\s+street=s1", page.text)
+    assert "details" in page.tags
+
+
 @pytest.mark.parametrize("k", [0, 6])
-def test_sizes_with_no_runner_up(report, houses, k):
-    assert "No other subset of this size exists" in report(houses, "price", "-k", k)[1].text
+def test_the_empty_model_and_the_full_one(report, houses, k):
+    assert (
+        "No other model"
+        in report(houses, "price", "-k", k, "--within", 0, "--stability", 2)[1].text
+    )
 
 
 def test_an_unfinished_search_is_not_shown_as_proved(report, hard):
     _, page = report(hard, "y", "-k", 25, "--time-limit", 0)
     assert "from the best (stopped by --time-limit)" in page.text
     assert "Proved" not in page.text
+    assert "is the best found (not proved)" in page.text
 
 
 def test_names_stay_text(report, awkward):
-    outcome, page = report(awkward, AWKWARD["price"], "--n-best", 3)
+    outcome, page = report(awkward, AWKWARD["price"], "--n-best", 3, "--stability", 2)
     assert not re.search("[\x1b\x07]", outcome.out + outcome.err + page.text)
     assert "script" not in page.tags
     for name in SHOWN:
         assert name in outcome.out
         assert name in page.text
-    assert set(SHOWN[1:6]) <= page.plots[1]
+    assert set(SHOWN[1:6]) <= page.plots[-1]
 
 
 def test_the_page_in_a_browser(report, awkward, tmp_path):
@@ -101,10 +129,10 @@ def test_the_page_in_a_browser(report, awkward, tmp_path):
     browser = next(filter(None, map(shutil.which, names)), None)
     if browser is None:
         pytest.skip("needs Chromium")
-    report(awkward, AWKWARD["price"])
+    report(awkward, AWKWARD["price"], "--stability", 2)
     # The page allows no script, so a second page frames it and says what the browser made of it.
     (tmp_path / "frame.html").write_text("""
-        <iframe src="page.html" width="420" onload="
+        <iframe src="page.html" width="390" onload="
           const page = this.contentDocument, root = page.documentElement;
           document.body.textContent = [
             'title: ' + page.title.slice(0, 17),
@@ -122,4 +150,4 @@ def test_the_page_in_a_browser(report, awkward, tmp_path):
     profile = f"--user-data-dir={tmp_path / 'profile'}"
     command = [browser, *flags.split(), profile, (tmp_path / "frame.html").as_uri()]
     seen = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "title: Best-subset model, scripts: 0, drawn: 4, fetched: 0, fits a phone: true" in seen
+    assert "title: Best-subset model, scripts: 0, drawn: 8, fetched: 0, fits a phone: true" in seen

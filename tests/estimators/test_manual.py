@@ -17,8 +17,9 @@ REFERENCE = (DOCS / "reference.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("page", ["tutorial.md", "parallel.md"])
-def test_the_code_runs_and_prints_what_the_page_shows(page, capsys):
+@pytest.mark.parametrize("page", ["tutorial.md", "parallel.md", "statsmodels.md"])
+def test_the_code_runs_and_prints_what_the_page_shows(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     text = (DOCS / page).read_text(encoding="utf-8")
     blocks = re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL)
     assert blocks
@@ -41,7 +42,7 @@ def section(name):
 
 def test_the_reference_has_every_public_name_and_no_other():
     assert sorted(re.findall(r"^### `(\w+)`", REFERENCE, re.MULTILINE)) == exactsubset.__all__
-    assert all(f"`{name}`" in REFERENCE for name in plots.__all__)
+    assert all(f"`{name}(" in (DOCS / "command.md").read_text("utf-8") for name in plots.__all__)
 
 
 @pytest.mark.parametrize("name", exactsubset.__all__)
@@ -49,6 +50,8 @@ def test_the_reference_has_every_field_option_and_default(name):
     thing, text = getattr(exactsubset, name), section(name)
     if isinstance(thing, enum.EnumType):
         expected = [f"`{member.value}`" for member in thing]
+    elif name in ("Model", "Notice"):
+        expected = [f"`{member}" for member in vars(thing) if member[0] != "_"]
     elif dataclasses.is_dataclass(thing):
         expected = [f"`{f.name}`" for f in dataclasses.fields(thing) if f.name[0] != "_"]
     else:

@@ -4,7 +4,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from exactsubset.tables import Recipe, limits, reread_table
+from exactsubset.tables import limits, reread_table
+from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 
 
 def with_target(*values):
@@ -40,7 +41,7 @@ def test_the_event_can_be_chosen_and_is_kept_in_the_recipe(read, save, small_blo
     path = save(with_target(*["yes"] * 900, "No", "YES"))
     table = read(path, event="no")
     assert table.data.y.tolist() == [0] * 900 + [1, 0]
-    recipe = Recipe.from_json(table.recipe.to_json())
+    recipe = recipe_from_json(recipe_to_json(table.recipe))
     assert recipe == table.recipe
     assert reread_table(path, recipe).data.y.tolist() == table.data.y.tolist()
     with pytest.raises(ValueError, match="two classes, but 'y' has 'maybe' in row 3"):
@@ -96,4 +97,4 @@ def test_a_tall_table_is_refused_and_not_streamed(read, monkeypatch):
 )
 def test_a_recipe_at_odds_with_its_family_is_refused(change, read):
     with pytest.raises(ValueError, match="damaged"):
-        Recipe.from_json(read(with_target("u", "v")).recipe.to_json() | change)
+        recipe_from_json(recipe_to_json(read(with_target("u", "v")).recipe) | change)

@@ -14,7 +14,8 @@ import pandas as pd
 import pytest
 from support import shared, subset_objective
 
-from exactsubset.tables import Recipe, read_new_rows, reread_table
+from exactsubset.tables import read_new_rows, reread_table
+from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 
 NUMBER = re.compile(r"-?\d+(\.\d+)?").fullmatch
 
@@ -135,7 +136,9 @@ def test_a_saved_form_gives_the_clean_result(name, form, read, save, small_block
     table = read(path, rows[0][-1].swapcase())
     assert table.recipe.column_names == clean.recipe.column_names
     assert table.rows_read == len(rows) - 1
-    again = reread_table(path, Recipe.from_json(json.loads(json.dumps(table.recipe.to_json()))))
+    again = reread_table(
+        path, recipe_from_json(json.loads(json.dumps(recipe_to_json(table.recipe))))
+    )
     for data in (table.data, again.data):
         assert data.X.tobytes() == clean.data.X.tobytes()
         assert data.y.tobytes() == clean.data.y.tobytes()

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from exactsubset.tables import ReadOptions, Recipe, read_new_rows, reread_table
+from exactsubset.tables import ReadOptions, read_new_rows, reread_table
+from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 
 FIXTURE = json.loads(Path(__file__).with_name("recipe_v1.json").read_text())
 TRAINING = """id;size;share;dose level;code;when;w;y
@@ -35,8 +36,8 @@ def predict(save, recipe):
 
 
 def test_version_1_is_still_read_and_written(save):
-    assert Recipe.from_json(FIXTURE).to_json() == FIXTURE
-    table = reread_table(save(TRAINING), Recipe.from_json(FIXTURE))
+    assert recipe_to_json(recipe_from_json(FIXTURE)) == FIXTURE
+    table = reread_table(save(TRAINING), recipe_from_json(FIXTURE))
     assert table.data.X[2].tolist() == [1125.125, 25, 0, 0, 0, 1, 19756]
     assert table.file_columns == tuple(TRAINING.splitlines()[0].split(";"))
 
@@ -51,14 +52,14 @@ def places(node, path=()):
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("junk", [{"a": 1}, [[]], float("nan"), float("-inf")])
 def test_damage_anywhere_is_refused(junk, version, recipe):
-    whole = FIXTURE if version == 1 else recipe.to_json()
+    whole = FIXTURE if version == 1 else recipe_to_json(recipe)
     for *parents, key in places(whole):
         node = damaged = copy.deepcopy(whole)
         for parent in parents:
             node = node[parent]
         node[key] = junk
         with pytest.raises(ValueError, match="damaged"):
-            Recipe.from_json(damaged)
+            recipe_from_json(damaged)
 
 
 @pytest.mark.parametrize(
@@ -72,7 +73,7 @@ def test_damage_anywhere_is_refused(junk, version, recipe):
 )
 def test_an_inconsistent_recipe_is_refused(change, message):
     with pytest.raises(ValueError, match=message):
-        Recipe.from_json(FIXTURE | change)
+        recipe_from_json(FIXTURE | change)
 
 
 def test_rereading_does_not_drop_a_changed_row(recipe, save):

@@ -8,10 +8,17 @@ from sklearn.linear_model import lars_path
 
 from exactsubset.problem import Floats
 
+TARGET = "progression"
 _MEASUREMENTS = ("age", "sex", "bmi", "bp", "tc", "ldl", "hdl", "tch", "ltg", "glu")
 
 
-def load() -> tuple[Floats, Floats, list[str]]:
+def table() -> dict[str, Floats]:
+    """Ten measurements of 442 patients, and the progress of the disease a year later."""
+    measured, y = load_diabetes(return_X_y=True, scaled=False)
+    return dict(zip((*_MEASUREMENTS, TARGET), (*measured.T, y), strict=True))
+
+
+def with_products() -> tuple[Floats, Floats]:
     """Ten measurements with their squares and products, centred and of unit length; y centred."""
     measured, y = load_diabetes(return_X_y=True)
     base = dict(zip(_MEASUREMENTS, measured.T, strict=True))
@@ -21,7 +28,7 @@ def load() -> tuple[Floats, Floats, list[str]]:
     columns = base | squares | products
     X = np.column_stack(list(columns.values()))
     X -= X.mean(axis=0)
-    return X / np.linalg.norm(X, axis=0), y - y.mean(), list(columns)
+    return X / np.linalg.norm(X, axis=0), y - y.mean()
 
 
 def residual_sum_of_squares(X: Floats, y: Floats, columns: list[int]) -> float:

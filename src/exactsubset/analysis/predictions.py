@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from exactsubset.analysis.model import Model
+from exactsubset.analysis.equation import Equation
 from exactsubset.problem import Floats
 from exactsubset.tables.names import make_unique
 from exactsubset.tables.table import Chunk, NewRows
@@ -46,7 +46,7 @@ def _number(text: str) -> float:
 class Predictions:
     """A table to write. The row number keeps an empty prediction from vanishing."""
 
-    def __init__(self, model: Model, new: NewRows) -> None:
+    def __init__(self, model: Equation, new: NewRows) -> None:
         self._model, self._new = model, new
         self.score = Score()  # of the batches drawn so far
         results: dict[str, type] = {"prediction": float}

@@ -6,21 +6,25 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from exactsubset.analysis.preparation import folded_data, specify, whole_data
+from exactsubset.analysis.preparation import specify, split_table, streamed_folds, whole_data
+from exactsubset.analysis.rules import NamedRules, rules_of
 from exactsubset.problem.criteria import Criterion
+from exactsubset.problem.rules import Rules
 from exactsubset.proof.header import Header
 from exactsubset.proof.reader import read_header
 from exactsubset.proof.verdict import ProofError, Verdict, require
-from exactsubset.proof.verification import Verification, verify
-from exactsubset.selection.data import Data, Summary
+from exactsubset.proof.verification import Verification
+from exactsubset.selection.data import Data
 from exactsubset.selection.outcome import Specification
 from exactsubset.selection.preparing import Prepared
 from exactsubset.tables.api import reread_table
 from exactsubset.tables.recipe import Recipe
+from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 from exactsubset.tables.table import Table
 
 KEY = "exactsubset fit"
 VERSION = 1
+_RULES = ("include", "requires", "at_most", "signs", "costs", "budget")
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,10 @@ class Preparation:
     folds: int | None
     seed: int
     size_was_chosen: bool
+    holdout: float | None = None
 
     def to_metadata(self) -> dict[str, Any]:
-        return {KEY: {"version": VERSION, **vars(self), "recipe": self.recipe.to_json()}}
+        return {KEY: {"version": VERSION, **vars(self), "recipe": recipe_to_json(self.recipe)}}
 
 
 @dataclass(frozen=True)
@@ -43,12 +48,13 @@ class Checked:
     table: Table
     preparation: Preparation
     criterion: Criterion | None
+    rules: NamedRules
 
     @property
     def left_out(self) -> tuple[str, ...]:
         """The file's columns that play no part, whatever the recipe admits to."""
         recipe = self.table.recipe
-        used = {recipe.target, recipe.weights, *recipe.names}
+        used = {*recipe.outcome_names, *recipe.input_names}
         return tuple(name for name in self.table.file_columns if name not in used)
 
 
@@ -62,28 +68,39 @@ def check_proof(
     header = read_header(path)
     preparation = _read_preparation(header)
     table, data = _reread(source, preparation)
-    prepared = specify(table).prepare(data)
-    outcome = verify(
-        prepared.X,
-        prepared.y,
-        path,
-        _resolution=prepared.resolution,
-        time_limit=time_limit,
-        callback=callback,
+    specification = _specification(header, table)
+    prepared = specification.prepare(data)
+    outcome = prepared.verify(path, time_limit=time_limit, callback=callback)
+    if not outcome.valid:
+        return Checked(outcome, table, preparation, header.criterion, NamedRules())
+    groups = _numbered(header.groups or range(header.columns))
+    require(groups == table.recipe.groups, "its groups are not the table's columns")
+    _check_settings(header, table.recipe, specification.problem(prepared, None).rules)
+    if header.criterion is not None:
+        _check_criterion(header.criterion, prepared, specification, data)
+    rules = rules_of(specification, table.recipe)
+    return Checked(outcome, table, preparation, header.criterion, rules)
+
+
+def _specification(header: Header, table: Table) -> Specification:
+    width = len(table.recipe.column_names)
+    require(
+        header.columns == width,
+        f"the proof is for other data, with {header.columns} columns and not {width}",
     )
-    if outcome.valid:
-        # The checker proves the claim for the settings in the file, which must be those of a fit.
-        groups = _numbered(outcome.groups or range(header.columns))
-        require(groups == table.recipe.groups, "its groups are not the table's columns")
-        require(not outcome.exclude, "it excludes columns, which a proof from fit never does")
-        plain = (
-            not (outcome.intercept or outcome.penalty or outcome.costs) and outcome.budget is None
-        )
-        require(plain, "it has costs or a second intercept, which a proof from fit never does")
-        if header.criterion is not None:
-            specification = replace(specify(table, header.rho), include=header.include)
-            _check_criterion(header.criterion, prepared, specification, data)
-    return Checked(outcome, table, preparation, header.criterion)
+    require(len(header.signs or range(width)) == width, "it has the wrong number of signs")
+    return replace(specify(table, header.rho), **{name: getattr(header, name) for name in _RULES})
+
+
+def _check_settings(header: Header, recipe: Recipe, rules: Rules) -> None:
+    """The checker proves the claim for the settings in the file, which must be those of a fit."""
+    require(header.family == recipe.family, "its family is not that of its table")
+    # For least squares the intercept is taken out beforehand.
+    own_intercept = recipe.intercept and recipe.family != "gaussian"
+    require((header.intercept is not None) == own_intercept, "its intercept is not its table's")
+    require(not header.penalty, "it has a penalty on size, which a proof from fit never does")
+    excluded = {recipe.groups[column] for column in header.exclude}
+    require(excluded <= set(rules.excluded.tolist()), "it excludes columns that its rules allow")
 
 
 def _check_criterion(
@@ -94,8 +111,7 @@ def _check_criterion(
     from exactsubset.search.family import Evaluation, Units
     from exactsubset.selection.candidates import Candidates
 
-    n_rows = data.n_rows if isinstance(data, Summary) else len(prepared.y)
-    require(stated.n in (n_rows, data.weight_total), "its criterion counts other rows")
+    require(stated.n in (prepared.n_rows, data.weight_total), "its criterion counts other rows")
     candidates = Candidates(replace(prepared, n=stated.n), specification)
 
     def evaluate(units: Units) -> Evaluation:
@@ -114,8 +130,10 @@ def _check_criterion(
 def _reread(source: str, preparation: Preparation) -> tuple[Table, Data]:
     try:
         table = reread_table(source, preparation.recipe, stream=preparation.streamed)
+        if preparation.holdout is not None:
+            table = split_table(table, preparation.holdout, preparation.seed)[0]
         if preparation.streamed and preparation.folds is not None:
-            return table, folded_data(table, preparation.folds, preparation.seed).whole()
+            return table, streamed_folds(table, preparation.folds, preparation.seed).whole()
         return table, whole_data(table)
     except ValueError as error:
         if source != "-" and not (os.access(source, os.R_OK) and not os.path.isdir(source)):
@@ -144,11 +162,13 @@ def _read_preparation(header: Header) -> Preparation:
     require(type(streamed) is bool and type(chosen) is bool, damaged)
     require(folds is None or (type(folds) is int and folds >= 2), damaged)
     require(type(seed) is int and seed >= 0, damaged)
+    holdout = fields.get("holdout")
+    require(holdout is None or (type(holdout) is float and not streamed), damaged)
     try:
-        recipe = Recipe.from_json(fields.get("recipe"))
+        recipe = recipe_from_json(fields.get("recipe"))
     except ValueError as error:
         raise ProofError(str(error)) from None
-    return Preparation(recipe, streamed, folds, seed, chosen)
+    return Preparation(recipe, streamed, folds, seed, chosen, holdout)
 
 
 def _numbered(labels: Iterable[int]) -> tuple[int, ...]:

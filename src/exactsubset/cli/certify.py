@@ -7,13 +7,14 @@ import typer
 
 from exactsubset.cli.options import Json, Ridge
 from exactsubset.cli.printing import notice, show, show_json
-from exactsubset.cli.progress import live_status
 from exactsubset.cli.relaxing import NO_PWG, Loaded, load
 from exactsubset.cli.table_flags import TableFlags, takes_table
+from exactsubset.interface.progress import live_status
 from exactsubset.report.text import counted, listed, number
 
 if TYPE_CHECKING:
     from exactsubset.relaxations.results import Certificate
+    from exactsubset.tables.recipe import Recipe
 
 
 @takes_table
@@ -25,20 +26,22 @@ def certify(
 ) -> None:
     """Test whether the PWG or the DCL relaxation proves these columns the best of their number."""
     from exactsubset.relaxations.certificates import certify_problem
+    from exactsubset.relaxations.grouped import certify_groups
 
     loaded = load(table, 0, ridge)
-    columns = _find_columns(support, loaded.names)
+    columns = _find_units(support, loaded.recipe)
+    test = certify_groups if loaded.has_groups else certify_problem
     if ridge == 0:
         notice(NO_PWG)
     with live_status("searching for certificates"):
         methods = ("pwg", "dcl") if ridge > 0 else ("dcl",)
-        found = [certify_problem(loaded.problem, columns, method) for method in methods]
+        found = [test(loaded.problem, columns, method) for method in methods]
     summary = {
         "exact": any(found),
         "k": len(columns),
         "ridge": ridge,
         "rows_used": loaded.rows_used,
-        "support": [loaded.names[j] for j in columns],
+        "support": [loaded.recipe.names[j] for j in columns],
         "objective": found[0].objective,
         "pwg": None,
     } | {one.method: _describe(one, loaded) for one in found}
@@ -48,19 +51,19 @@ def certify(
         _show(summary, methods)
 
 
-def _find_columns(support: list[str], names: tuple[str, ...]) -> list[int]:
-    from exactsubset.tables.names import NameIndex
+def _find_units(support: list[str], recipe: "Recipe") -> list[int]:
+    from exactsubset.tables.candidates import CandidateIndex
 
     def pieces(lists: Sequence[str]) -> list[str]:
         return [piece for typed in lists for piece in typed.split(",") if piece.strip()]
 
-    index = NameIndex(names)
+    index = CandidateIndex(recipe)
     found = index.find_lists(support, "--support")
     if len(pieces(support)) > len(pieces(found)):  # a name may itself hold commas
         typed = [name for piece in pieces(support) for name in index.matches(piece)]
         repeated = listed([name for name in found if typed.count(name) > 1] or ["a column"])
         raise ValueError(f"--support repeats {repeated}; name each column once")
-    return sorted(names.index(name) for name in found)
+    return sorted(recipe.names.index(name) for name in found)
 
 
 def _describe(certificate: "Certificate", loaded: Loaded) -> dict[str, Any]:
@@ -69,10 +72,10 @@ def _describe(certificate: "Certificate", loaded: Loaded) -> dict[str, Any]:
         "exact": certificate.exact,
         "decided": certificate.decided,
         "reason": certificate.reason,
-        "columns": [loaded.names[j] for j in certificate.columns],
+        "columns": [loaded.recipe.names[j] for j in certificate.columns],
         "lower_bound": certificate.lower_bound,
         "lam": certificate.lam,
-        "d": None if d is None else dict(zip(loaded.names, d.tolist(), strict=True)),
+        "d": None if d is None else loaded.by_name(d),
     }
 
 

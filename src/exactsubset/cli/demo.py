@@ -1,49 +1,63 @@
-"""`exactsubset demo`: a proved best subset of real data, beside two heuristics' choices."""
+"""`exactsubset demo`: the three questions on real data, and a proof beside two heuristics."""
 
 from math import comb
+from typing import Annotated
 
-from exactsubset.cli.printing import show
-from exactsubset.cli.progress import live_status, search_callback
-from exactsubset.report.text import counted, number
+import typer
+
+from exactsubset.analysis.options import fit_options
+from exactsubset.cli.printing import notice, show
+from exactsubset.cli.writers import writer_for
+from exactsubset.interface.fitting import fit_table
+from exactsubset.interface.outputs import check_outputs
+from exactsubset.interface.progress import live_status
+from exactsubset.runtime.files import write_atomically
 
 SIZE = 12
+_QUESTIONS = {"importance": True, "within": 6, "stability": 100, "assess": 10}
 
 
-def demo() -> None:
-    """Prove a best subset of the diabetes study, and compare forward selection and the lasso."""
-    with live_status("loading the diabetes study") as update:
+def demo(
+    write_data: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Only write the study's table, to try commands on."),
+    ] = None,
+) -> None:
+    """Ask a diabetes study what matters, how sure that is, and how good the model is."""
+    if write_data is not None:
+        _write(write_data)
+        return
+    with live_status("loading the diabetes study") as status:
         from exactsubset.analysis import diabetes
         from exactsubset.report.claims import subset_claim
-        from exactsubset.report.grid import grid
+        from exactsubset.report.terminal import lay_out_answers
         from exactsubset.search.api import solve
 
-        X, y, names = diabetes.load()
-        update("searching")
-        best = solve(X, y, SIZE, callback=search_callback(update))
-        claim = subset_claim(SIZE, best.gap, best.lower_bound, status=best.status)
-        choices = {
-            "best subset" if claim.proved else "best found": best.support.tolist(),
-            "forward selection": diabetes.forward_selection(X, y, SIZE),
-            "lasso, refitted": diabetes.lasso_selection(X, y, SIZE),
-        }
-
-    rss = [diabetes.residual_sum_of_squares(X, y, columns) for columns in choices.values()]
-    rows = [
-        [names[column], *("x" if column in columns else "" for columns in choices.values())]
-        for column in sorted(set().union(*choices.values()))
-    ]
-    rows.append(["RSS", *map(number, rss)])
-    rows.append(["above the first", "", *(f"{value / rss[0] - 1:+.2%}" for value in rss[1:])])
+        options = fit_options({"target": diabetes.TARGET, **_QUESTIONS})
+        analysis = fit_table(diabetes.table(), options, status, notice)
+        X, y = diabetes.with_products()
+        best = solve(X, y, SIZE, callback=status.search_callback)
+        forward, lasso = (
+            diabetes.residual_sum_of_squares(X, y, choose(X, y, SIZE)) / (2 * best.objective) - 1
+            for choose in (diabetes.forward_selection, diabetes.lasso_selection)
+        )
+    claim = subset_claim(SIZE, best.gap, best.lower_bound, status=best.status)
     show(
         "The diabetes study of Efron, Hastie, Johnstone and Tibshirani (2004):",
-        f"{len(y)} patients, and {len(names)} columns once squares and products are added.",
-        f"Which {SIZE} best predict how the disease progresses? "
-        f"There are {comb(len(names), SIZE):,} choices.",
-        "",
-        grid(["column", *choices], rows, bold=[len(rows) - 2]),
-        "",
+        *lay_out_answers(analysis, rivals=False),
+        f"With squares and products there are {comb(X.shape[1], SIZE):.1e} ways to choose {SIZE} "
+        f"of {X.shape[1]} columns. Forward selection's RSS is {forward:.1%} above ours, and the "
+        f"lasso's {lasso:.1%}.",
     )
-    work = f"{counted(best.nodes, 'node')} and {best.seconds:.2f} s"
-    show(f"The search took {work}.")
     show(claim.text, style=claim.style)
-    show("", "Now try your own table:  exactsubset fit DATA.csv --target NAME")
+    show("Your own table:  exactsubset fit DATA.csv --target NAME --report report.html")
+
+
+def _write(path: str) -> None:
+    from exactsubset.analysis import diabetes
+
+    check_outputs({"--write-data": path}, [])
+    write, columns = writer_for(path), diabetes.table()
+    with write_atomically(path) as stream:
+        write(stream, dict.fromkeys(columns, float), [[one.tolist() for one in columns.values()]])
+    notice(f"Wrote the table to {path}. Its target is {diabetes.TARGET}.")

@@ -1,19 +1,19 @@
 """`exactsubset fit`: the best subset of a table, of a given size or a chosen one."""
 
-import math
 from typing import Annotated, Any
 
 import typer
 
-from exactsubset.analysis.request import Request
-from exactsubset.cli.options import OUTPUT, SEARCH, Cluster, Jobs, Json, finite, flag
-from exactsubset.cli.outputs import check_outputs
+from exactsubset.analysis.options import CRITERIA, fit_options
+from exactsubset.cli.options import OUTPUT, SEARCH, Cluster, Jobs, Json, finite, flag, switch
 from exactsubset.cli.printing import notice, show, show_json
-from exactsubset.cli.progress import live_status, search_callback
-from exactsubset.cli.table_flags import COLUMNS, Stream, TableFlags, takes_table
+from exactsubset.cli.table_flags import COLUMNS, FitFlags, Stream, takes_table
+from exactsubset.interface.fitting import fit_table
+from exactsubset.interface.progress import live_status
 
 SIZE = "Choosing the size (without -k)"
-CRITERIA = ("bic", "aic", "aicc", "cp", "adjr2", "ebic")
+QUESTIONS = "What matters, how sure, how good (--report does the first four)"
+RULES = "Rules that the model must meet"
 
 
 def _count(panel: str, least: int, help: str) -> Any:
@@ -22,7 +22,7 @@ def _count(panel: str, least: int, help: str) -> Any:
 
 @takes_table
 def fit(
-    flags: TableFlags,
+    flags: FitFlags,
     k: Annotated[
         int | None,
         typer.Option("-k", "--k", min=0, metavar="K", help="Use at most K columns."),
@@ -37,6 +37,37 @@ def fit(
     include: Annotated[
         list[str] | None, flag(COLUMNS, "A,B", "Force these columns in. They count toward K.")
     ] = None,
+    importance: Annotated[
+        bool, switch(QUESTIONS, "--importance", "The price of doing without each chosen column.")
+    ] = False,
+    within: Annotated[
+        float | None, flag(QUESTIONS, "POINTS", "List every model this near the best; try 6.")
+    ] = None,
+    stability: Annotated[
+        int | None, _count(QUESTIONS, 0, "Choose again on N resamples of the rows; try 200.")
+    ] = None,
+    assess: Annotated[
+        int | None, _count(QUESTIONS, 0, "Cross-validate the whole procedure in N folds; try 10.")
+    ] = None,
+    holdout: Annotated[
+        float | None, flag(QUESTIONS, "SHARE", "Keep these rows for valid intervals; try 0.3.")
+    ] = None,
+    hierarchy: Annotated[
+        bool,
+        switch(RULES, "--hierarchy/--no-hierarchy", "A product or a power needs its parents."),
+    ] = True,
+    requires: Annotated[list[str] | None, flag(RULES, "A:B,C", "A only with B and C.")] = None,
+    at_most: Annotated[list[str] | None, flag(RULES, "N:A,B,C", "At most N of these.")] = None,
+    positive: Annotated[
+        list[str] | None, flag(RULES, "A,B", "Their coefficients may not be negative.")
+    ] = None,
+    negative: Annotated[
+        list[str] | None, flag(RULES, "A,B", "Their coefficients may not be positive.")
+    ] = None,
+    cost: Annotated[
+        list[str] | None, flag(RULES, "A=3,B=0.5", "What columns cost. Any other costs 1.")
+    ] = None,
+    budget: Annotated[float | None, flag(RULES, "COST", "The most that a model may cost.")] = None,
     criterion: Annotated[
         str | None,
         flag(SIZE, "NAME", f"{', '.join(CRITERIA)}. By default bic, or ebic if rows are few."),
@@ -55,13 +86,11 @@ def fit(
     cv: Annotated[int | None, _count(SIZE, 2, "Choose by cross-validation in N folds.")] = None,
     one_se: Annotated[
         bool,
-        typer.Option(
-            "--one-se",
-            help="With --cv, take the smallest size within one standard error of the best.",
-            rich_help_panel=SIZE,
-        ),
+        switch(SIZE, "--one-se", "With --cv, the smallest size within one standard error."),
     ] = False,
-    seed: Annotated[int, _count(SIZE, 0, "The seed that deals the rows into folds.")] = 0,
+    seed: Annotated[
+        int, _count(SIZE, 0, "The seed that deals the rows into folds and resamples.")
+    ] = 0,
     time_limit: Annotated[
         float, flag(SEARCH, "SECONDS", "Then give the best so far; inf for no limit.", min=0)
     ] = 60,
@@ -85,88 +114,23 @@ def fit(
 ) -> None:
     """Find the best subset of a table's columns, and prove it.
 
-    The model has an intercept. A text column counts once. Ctrl-C gives the best so far.
+    A text column counts once. Ctrl-C gives the best so far.
     """
-    counts = _are_counts(weights_are)
-    request = Request(k, k_max, _criterion(criterion), cv, one_se, seed, _ridges(ridge), counts)
-    _check_agreement(request)
-    if math.isnan(time_limit):
-        raise ValueError("--time-limit must be a number of seconds")
-    check_outputs({"--save": save, "--report": report, "--proof": proof}, [flags.data])
+    own = {name: value for name, value in locals().items() if name not in ("flags", "as_json")}
+    options = fit_options(flags.given() | own)
+    with live_status(f"reading {flags.data}") as status:
+        analysis = fit_table(flags.data, options, status, notice)
 
-    from exactsubset.runtime.workers import connect
+    from exactsubset.interface.saving import save_all
+    from exactsubset.report.record import full_record
+    from exactsubset.report.terminal import lay_out
 
-    with connect(cluster) as client:
-        table = flags.load(include=include, stream=stream)
-        if counts is not None and table.recipe.weights is None:
-            raise ValueError("--weights-are needs --weights")
-        with live_status("preparing the search") as update:
-            from exactsubset.analysis.fitting import analyse
-            from exactsubset.cli.saving import save_all
-            from exactsubset.report.findings import cautions
-            from exactsubset.report.record import full_record
-            from exactsubset.report.terminal import lay_out
-            from exactsubset.search.settings import Settings
-
-            settings = Settings(
-                gap=gap,
-                time_limit=time_limit,
-                node_limit=node_limit,
-                n_best=n_best,
-                proof=proof is not None,
-                n_jobs=jobs,
-                cluster=client,
-                callback=search_callback(update),
-            )
-            analysis = analyse(
-                table, request, settings, lambda done, total: update(f"fold {done} of {total} done")
-            )
-        for message in cautions(analysis):
-            notice(message)
-        # Files come first, and the result whatever befalls them: neither may cost the other.
-        try:
-            save_all(analysis, flags.data, model=save, proof=proof, page=report)
-        finally:
-            if as_json:
-                show_json(full_record(analysis))
-            else:
-                show(*lay_out(analysis))
-
-
-def _criterion(typed: str | None) -> str:
-    name = "auto" if typed is None else typed.lower()
-    if name not in (*CRITERIA, "auto"):
-        hint = "; for cross-validation use --cv 10" if name == "cv" else ""
-        raise ValueError(f"--criterion must be one of {', '.join(CRITERIA)}, not {typed!r}{hint}")
-    return name
-
-
-def _are_counts(typed: str | None) -> bool | None:
-    if typed is not None and typed.lower() not in ("counts", "relative"):
-        raise ValueError(f"--weights-are must be counts or relative, not {typed!r}")
-    return None if typed is None else typed.lower() == "counts"
-
-
-def _ridges(typed: str) -> tuple[float, ...]:
+    # Files come first, and the result whatever befalls them: neither may cost the other.
     try:
-        ridges = tuple(dict.fromkeys(float(part) + 0.0 for part in typed.split(",")))
-    except ValueError:
-        raise ValueError(f"--ridge must be a number, not {typed!r}") from None
-    if not all(0 <= ridge < math.inf for ridge in ridges):
-        raise ValueError(f"--ridge must be finite and not negative, but is {typed}")
-    return ridges
-
-
-def _check_agreement(request: Request) -> None:
-    """A flag that would have no effect is refused, not ignored."""
-    by_cv, by_criterion = request.folds is not None, request.criterion != "auto"
-    choosers = {"--criterion": by_criterion, "--cv": by_cv, "--k-max": request.k_max is not None}
-    for name, given in choosers.items():
-        if given and request.k is not None:
-            raise ValueError(f"-k fixes the size, and {name} is for choosing it; give only one")
-    if by_cv and by_criterion:
-        raise ValueError("--criterion and --cv are two ways to choose the size; give only one")
-    if request.one_se and not by_cv:
-        raise ValueError("--one-se needs --cv")
-    if len(request.ridges) > 1 and not by_cv:
-        raise ValueError("--ridge takes a list only with --cv; write a decimal with a point: 0.5")
+        with live_status("finishing") as status:
+            save_all(analysis, status, notice)
+    finally:
+        if as_json:
+            show_json(full_record(analysis))
+        else:
+            show(*lay_out(analysis))

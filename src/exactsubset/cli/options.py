@@ -14,6 +14,10 @@ def flag(panel: str, metavar: str, help: str, **checks: Any) -> Any:
     return typer.Option(metavar=metavar, help=help, rich_help_panel=panel, **checks)
 
 
+def switch(panel: str, spelling: str, help: str) -> Any:
+    return typer.Option(spelling, help=help, rich_help_panel=panel)
+
+
 def finite(value: float) -> float:
     if not math.isfinite(value):
         raise typer.BadParameter(f"{value} is not a finite number.")

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from exactsubset.cli.outputs import check_outputs
+from exactsubset.analysis.options import read_options
 from exactsubset.cli.printing import notice
-from exactsubset.cli.progress import live_status
 from exactsubset.cli.table_flags import Data, ReadingFlags, takes_table
 from exactsubset.cli.writers import writer_for
+from exactsubset.interface.outputs import check_outputs
+from exactsubset.interface.progress import live_status
 from exactsubset.report.text import counted, number
 from exactsubset.runtime.files import write_atomically
 
@@ -34,6 +35,9 @@ def predict(
         list[str] | None,
         typer.Option(metavar="A,B", help="Copy these columns beside the predictions."),
     ] = None,
+    average: Annotated[
+        bool, typer.Option("--average", help="Average over the models that fit --within listed.")
+    ] = False,
 ) -> None:
     """Predict each row of a table with a saved model.
 
@@ -43,12 +47,12 @@ def predict(
     check_outputs({"--output": output}, [model_file, data])
     write = writer_for(output or "")
     with live_status(f"reading {data}"):
-        from exactsubset.analysis.model import load_model
+        from exactsubset.analysis.model_file import load_model
         from exactsubset.analysis.predictions import Predictions
         from exactsubset.tables.api import read_new_rows
 
-        model = load_model(model_file)
-        new = read_new_rows(data, model.recipe, flags.reading(), keep or ())
+        model = load_model(model_file).predictor(average)
+        new = read_new_rows(data, model.recipe, read_options(flags.given()), keep or ())
     for message in new.notices:
         notice(message)
 
@@ -63,7 +67,7 @@ def predict(
     notice(f"Predicted {score.rows - score.empty:,} of {counted(score.rows, 'row')}{place}.")
     if score.compared:
         notice(
-            f"On the {counted(score.compared, 'row')} with a known {model.recipe.target}: "
+            f"On the {counted(score.compared, 'row')} with a known {model.recipe.response_name}: "
             f"{_figures(score, model.recipe.family)}."
         )
 

@@ -100,7 +100,7 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
     from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
-    screen, hidden = console(stderr=True), not sys.stderr.isatty()
+    screen, hidden = console(sys.stderr), not sys.stderr.isatty()
     with Progress(*columns, console=screen, transient=True, disable=hidden) as bar:
         task, started = bar.add_task("cells", total=None), False
 

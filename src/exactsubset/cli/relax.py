@@ -6,9 +6,9 @@ import typer
 
 from exactsubset.cli.options import SEARCH, Json, Ridge, Size
 from exactsubset.cli.printing import notice, show, show_json
-from exactsubset.cli.progress import live_status
 from exactsubset.cli.relaxing import NO_PWG, Loaded, load
 from exactsubset.cli.table_flags import TableFlags, takes_table
+from exactsubset.interface.progress import live_status
 from exactsubset.report.text import listed, number, number_down, percent_up
 
 if TYPE_CHECKING:
@@ -35,14 +35,19 @@ def relax(
 ) -> None:
     """Bound the best subset by the PWG and DCL relaxations, and round them, without a search."""
     from exactsubset.relaxations.api import relax_problem
+    from exactsubset.relaxations.grouped import relax_groups
 
     loaded = load(table, k, ridge)
+    if loaded.has_groups and solver not in ("auto", "newton"):
+        raise ValueError(f"with categories, --solver must be auto or newton, not {solver!r}")
+    solve: Any = relax_groups if loaded.has_groups else relax_problem
+    by_solver = {} if loaded.has_groups else {"solver": solver}
     limits: dict[str, Any] = {"tolerance": tolerance, "time_limit": time_limit}
-    with live_status("solving DCL") as say:
-        results = [relax_problem(loaded.problem, method="dcl", solver=solver, **limits)]
+    with live_status("solving DCL") as status:
+        results = [solve(loaded.problem, method="dcl", **by_solver, **limits)]
         if ridge > 0:
-            say("solving PWG")
-            results.insert(0, relax_problem(loaded.problem, method="pwg", **limits))
+            status.stage("solving PWG")
+            results.insert(0, solve(loaded.problem, method="pwg", **limits))
     if ridge == 0:
         notice(NO_PWG)
     for result in results:
@@ -64,9 +69,9 @@ def _summarise(loaded: Loaded, results: list["Relaxation"]) -> dict[str, Any]:
         "k": loaded.problem.rules.k,
         "ridge": loaded.problem.rho,
         "rows_used": loaded.rows_used,
-        "selected": [loaded.names[j] for j in best.support],
+        "selected": loaded.recipe.names_of(best.support),
         "intercept": intercept,
-        "coefficients": {loaded.column_names[j]: coef[j] for j in best.support},
+        "coefficients": {loaded.recipe.column_names[j]: coef[j] for j in best.support},
         "objective": best.objective,
         "lower_bound": bound,
         "gap": 0.0 if best.support_gap == 0 else max(1 - bound / best.objective, 0.0),
@@ -79,10 +84,10 @@ def _summarise(loaded: Loaded, results: list["Relaxation"]) -> dict[str, Any]:
             "lower_bound": result.lower_bound,
             "value": result.value,
             "gap": result.gap,
-            "selected": [loaded.names[j] for j in result.support],
+            "selected": loaded.recipe.names_of(result.support),
             "objective": result.objective,
             "support_gap": result.support_gap,
-            "z": dict(zip(loaded.names, result.z.tolist(), strict=True)),
+            "z": loaded.by_name(result.z),
             "iterations": result.iterations,
             "seconds": result.seconds,
         }

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from exactsubset.analysis.options import table_options
+from exactsubset.cli.printing import notice
 from exactsubset.cli.table_flags import TableFlags
-from exactsubset.report.text import listed
+from exactsubset.interface.progress import live_status
 
 if TYPE_CHECKING:
-    from exactsubset.problem import Problem
+    from exactsubset.problem import Floats, Problem
     from exactsubset.selection.preparing import Prepared
+    from exactsubset.tables.recipe import Recipe
 
 NO_PWG = "PWG needs a ridge penalty; give --ridge."
 
@@ -17,25 +20,30 @@ NO_PWG = "PWG needs a ridge penalty; give --ridge."
 class Loaded:
     problem: "Problem"
     prepared: "Prepared"
-    names: tuple[str, ...]  # the file's name of each column of X
-    column_names: tuple[str, ...]
+    recipe: "Recipe"
     rows_used: int
+
+    @property
+    def has_groups(self) -> bool:
+        """Counting a category's dummies one by one would bound another problem than `fit`'s."""
+        return len(self.recipe.names) < len(self.recipe.column_names)
+
+    def by_name(self, values: "Floats") -> dict[str, float]:
+        """From a value for each column, in which a group's columns agree."""
+        names = (self.recipe.names[at] for at in self.recipe.groups)
+        return dict(zip(names, values.tolist(), strict=True))
 
 
 def load(flags: TableFlags, k: int, ridge: float) -> Loaded:
     from exactsubset.analysis.preparation import specify, whole_data
-    from exactsubset.problem import make_problem
+    from exactsubset.tables.api import read_table
 
-    table = flags.load()
+    options = table_options(flags.given() | {"family": "gaussian", "stream": False})
+    with live_status(f"reading {flags.data}"):
+        table = read_table(flags.data, options)
+    for message in table.notices:
+        notice(message)
     recipe = table.recipe
-    # Counting indicators one by one would bound another problem than the one `fit` solves.
-    if groups := [one.name for one in recipe.predictors if len(one.columns) > 1]:
-        raise ValueError(
-            "the relaxations are defined for single columns, and a column with more than two "
-            f"categories is a group: {listed(groups)}. Leave these out with --ignore, or use "
-            "`exactsubset fit`, which bounds groups too"
-        )
-    prepared = specify(table, ridge).prepare(whole_data(table))
-    problem = make_problem(prepared.X, prepared.y, k, rho=ridge, resolution=prepared.resolution)
-    names = tuple(recipe.names[at] for at in recipe.groups)
-    return Loaded(problem, prepared, names, recipe.column_names, table.rows_used)
+    specification = specify(table, ridge)
+    prepared = specification.prepare(whole_data(table))
+    return Loaded(specification.problem(prepared, k), prepared, recipe, table.rows_used)

@@ -4,20 +4,16 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from exactsubset.cli.options import flag
-from exactsubset.cli.printing import notice
-from exactsubset.cli.progress import live_status
-from exactsubset.tables.options import FAMILIES, Missing, ReadOptions, TableOptions
-
-if TYPE_CHECKING:
-    from exactsubset.tables.table import Table
+from exactsubset.cli.options import flag, switch
+from exactsubset.tables.options import FAMILIES, Missing
 
 COLUMNS = "Columns"
 FAMILY = "The kind of target"
+TERMS = "Terms"
 READING = "Reading the file (detected unless given)"
 
 
@@ -60,17 +56,9 @@ class ReadingFlags:
         str | None, flag(READING, "MARK", "What starts a comment line, or none.")
     ] = None
 
-    def reading(self) -> ReadOptions:
-        return ReadOptions(
-            encoding=self.encoding,
-            delimiter=self.delimiter,
-            decimal=self.decimal,
-            header_row=self.header_row,
-            sheet=self.sheet,
-            na=tuple(self.na or ()),
-            not_na=tuple(self.not_na or ()),
-            comment=self.comment,
-        )
+    def given(self) -> dict[str, Any]:
+        """As the keywords of `exactsubset.fit`."""
+        return dict(vars(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +67,9 @@ class TableFlags(ReadingFlags):
 
     data: Data
     # A list, since the parser would otherwise keep the last of several without a word.
-    target: Annotated[list[str], typer.Option(metavar="NAME", help="The column to predict.")]
+    target: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="The column to predict.")
+    ] = None
     ignore: Annotated[list[str] | None, flag(COLUMNS, "A,B", "Leave these columns out.")] = None
     categorical: Annotated[
         list[str] | None, flag(COLUMNS, "A,B", "Treat these columns' values as categories.")
@@ -95,35 +85,27 @@ class TableFlags(ReadingFlags):
         flag(COLUMNS, "RULE", f"What to do about missing values: {', '.join(Missing)}."),
     ] = Missing.DROP_ROWS.value
 
-    def load(self, *, include: list[str] | None = None, stream: bool | None = False) -> "Table":
-        """Read and prepare the table, and print its notices."""
-        if len(self.target) > 1:
+    formula: Annotated[
+        str | None,
+        flag(TERMS, "TEXT", "The target and the terms on offer: 'log(price) ~ . + beds:sqft'."),
+    ] = None
+    interactions: Annotated[
+        bool, switch(TERMS, "--interactions", "Offer every product of two columns, and squares.")
+    ] = False
+    intercept: Annotated[
+        bool, switch(TERMS, "--intercept/--no-intercept", "Whether the model has a constant.")
+    ] = True
+
+    def given(self) -> dict[str, Any]:
+        targets = self.target or []
+        if len(targets) > 1:
             raise ValueError(
-                f"--target is given {len(self.target)} times, but a fit has one target; "
+                f"--target is given {len(targets)} times, but a fit has one target; "
                 "run one fit for each"
             )
-        options = TableOptions(
-            target=self.target[0],
-            weights=self.weights,
-            ignore=tuple(self.ignore or ()),
-            include=tuple(include or ()),
-            categorical=tuple(self.categorical or ()),
-            candidate=tuple(self.candidate or ()),
-            missing=self.missing,  # type: ignore[arg-type]  # checked and converted there
-            reading=self.reading(),
-            stream=stream,
-            **self._family_options(),
-        )
-        with live_status(f"reading {self.data}"):
-            from exactsubset.tables.api import read_table
-
-            table = read_table(self.data, options)
-        for message in table.notices:
-            notice(message)
-        return table
-
-    def _family_options(self) -> dict[str, Any]:
-        return {"family": "gaussian"}
+        return {name: one for name, one in vars(self).items() if name != "data"} | {
+            "target": next(iter(targets), None)
+        }
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,10 +123,6 @@ class FitFlags(TableFlags):
         str | None, flag(FAMILY, "NAME", "For poisson, the column of time or size at risk.")
     ] = None
 
-    def _family_options(self) -> dict[str, Any]:
-        family = None if self.family is None else self.family.lower()
-        return {"family": family, "event": self.event, "exposure": self.exposure}
-
 
 def takes_table(command: Callable[..., None]) -> Callable[..., None]:
     """Replace the command's first parameter, a class of flags, with one for each of its fields."""
@@ -156,9 +134,9 @@ def takes_table(command: Callable[..., None]) -> Callable[..., None]:
         flags = first.annotation(**{name: arguments.pop(name) for name in shared})
         command(flags, **arguments)
 
-    # The order is that of the help: what is required first, and the rarely needed flags last.
+    # The order is that of the help: what is essential first, and the rarely needed flags last.
     reading = inspect.signature(ReadingFlags).parameters
-    required = [one for one in shared.values() if one.default is one.empty]
+    required = [one for one in shared.values() if one.name in ("data", "target")]
     columns = [one for one in shared.values() if one not in required and one.name not in reading]
     parameters = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)

@@ -7,8 +7,8 @@ import typer
 from exactsubset.cli.errors import BAD_INPUT, REJECTED
 from exactsubset.cli.options import Json
 from exactsubset.cli.printing import notice, show, show_json
-from exactsubset.cli.progress import live_status
 from exactsubset.cli.table_flags import Data
+from exactsubset.interface.progress import live_status
 
 
 def verify(
@@ -29,9 +29,12 @@ def verify(
     from exactsubset.report.proven import describe_proof, proof_record
 
     try:
-        with live_status("checking the proof") as update:
+        with live_status("checking the proof") as status:
             checked = check_proof(
-                proof, data, time_limit, lambda share: update(f"checking the proof: {share:.0%}")
+                proof,
+                data,
+                time_limit,
+                lambda share: status.step(f"checking the proof: {share:.0%}"),
             )
     except ProofError as error:
         verdict, reason = error.verdict, str(error)

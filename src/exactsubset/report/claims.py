@@ -29,13 +29,18 @@ class Claim:
         return "bold green" if self.proved else "bold yellow"
 
 
-def measure(ridge: float) -> str:
+def measure(ridge: float, family: str = "gaussian") -> str:
     """The name of twice the solver's objective, which is what gaps and bounds refer to."""
-    return "penalised RSS" if ridge else "RSS"
+    return "penalised " * bool(ridge) + ("RSS" if family == "gaussian" else "deviance")
 
 
 def is_proved(gap: float, asked: float = PROVED_GAP) -> bool:
     return gap <= min(asked, PROVED_GAP)
+
+
+def _conditions(included: Sequence[str], ruled: bool) -> str:
+    clauses = [f"includes {listed(included, 8)}"] * bool(included) + ["meets the rules"] * ruled
+    return f" that {' and '.join(clauses)}" if clauses else ""
 
 
 def subset_claim(
@@ -44,23 +49,24 @@ def subset_claim(
     lower_bound: float,
     *,
     ridge: float = 0.0,
+    family: str = "gaussian",
     included: Sequence[str] = (),
+    ruled: bool = False,
     status: Status | None = None,
     asked: float = PROVED_GAP,
     slack: float = 0.0,
 ) -> Claim:
     """Proved best, or at most so many percent from the best."""
     rivals = f"no subset of at most {counted(k, 'column')}"
-    if included:
-        rivals += f" that includes {listed(included, 8)}"
+    rivals += _conditions(included, ruled)
     if is_proved(gap, asked):
         tolerance = percent_up(PROVED_GAP) if gap else "rounding error"
         if slack:
             tolerance += f", which here is {number_up(2 * slack, 2)}"
-        text = f"Proved best: {rivals} has a lower {measure(ridge)}, to within {tolerance}."
+        text = f"Proved best: {rivals} has a lower {measure(ridge, family)}, to within {tolerance}."
         return Claim(text, True)
     ending = "" if status is None else f" ({_ENDINGS[status]})"
-    reason = f"{rivals} brings the {measure(ridge)} below {number_down(2 * lower_bound)}"
+    reason = f"{rivals} brings the {measure(ridge, family)} below {number_down(2 * lower_bound)}"
     if lower_bound <= 0:
         reason = "nothing is proved about this subset, as the lower bound is still 0"
     return Claim(f"At most {percent_up(gap)} from the best{ending}: {reason}.", False)
@@ -75,13 +81,13 @@ def criterion_claim(
     proved: bool,
     most: int | None = None,
     included: Sequence[str] = (),
+    ruled: bool = False,
     status: Status | None = None,
 ) -> Claim:
     """The best of all subsets, or at most so many of the criterion's points from it."""
     name = CRITERIA[criterion]
     rivals = "any size" if most is None else f"at most {counted(most, 'column')}"
-    if included:
-        rivals += f" that includes {listed(included, 8)}"
+    rivals += _conditions(included, ruled)
     chose = f"{name[0].upper()}{name[1:]} chose size {size}"
     if proved:
         reason = f"no other subset of {rivals} has a better {name}"

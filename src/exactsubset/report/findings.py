@@ -1,42 +1,85 @@
-"""An analysis in words: what was fitted, what is proved, and what to beware of."""
+"""An analysis in words: what was fitted, and what is proved."""
 
 import numpy as np
 
 from exactsubset.analysis.fitting import Analysis
-from exactsubset.report.claims import PROVED_GAP, Claim, criterion_claim, subset_claim
+from exactsubset.report.claims import PROVED_GAP, Claim, criterion_claim, measure, subset_claim
+from exactsubset.report.rules import rule_clauses
 from exactsubset.report.text import counted, listed, number, percent_up, score_text
 from exactsubset.result import Status
 from exactsubset.selection import CRITERIA, Selection
+from exactsubset.tables.recipe import Recipe
+
+CV_ERRORS = {
+    "mse": "CV error (MSE)",
+    "log_loss": "CV error (log loss)",
+    "deviance": "CV error (mean deviance)",
+}
+CV_CAVEAT = (
+    "The CV error chose the size, and so is too low as a forecast; --assess gives a fair one."
+)
 
 
 def score_name(selection: Selection) -> str:
-    return CRITERIA.get(selection.method, "CV error")
+    if (table := selection.cross_validation) is None:
+        return CRITERIA.get(selection.method, "")
+    return CV_ERRORS[table.measure]
+
+
+def share_name(family: str) -> str:
+    return "R²" if family == "gaussian" else "deviance explained"
+
+
+def subject(recipe: Recipe) -> str:
+    """What the model predicts."""
+    if recipe.classes is not None:
+        return f"{recipe.target} = {recipe.classes[1]}"
+    return recipe.response_name + (f" per {recipe.exposure}" if recipe.exposure else "")
+
+
+def kind_of_fit(recipe: Recipe) -> str:
+    kinds = {"binomial": "logistic regression", "poisson": "Poisson regression"}
+    return kinds.get(recipe.family, "least squares")
 
 
 def headline(analysis: Analysis) -> str:
-    recipe, selection = analysis.table.recipe, analysis.selection
+    recipe, selection = analysis.recipe, analysis.selection
     rows = counted(analysis.table.rows_used, "row")
+    noun = "column" if recipe.names == recipe.input_names else "term"
     text = (
-        f"{recipe.target} from {len(analysis.selected):,} of "
-        f"{counted(len(recipe.predictors), 'column')}, on {rows}"
+        f"{subject(recipe)} from {len(analysis.selected):,} of "
+        f"{counted(len(recipe.names), noun)}, on {rows}"
     )
     if recipe.weights is not None:
         text += f" weighted by {recipe.weights}"
+    if analysis.inference is not None:
+        text += f" ({analysis.inference.rows:,} more held out)"
+    if recipe.family != "gaussian":
+        text += f", by {kind_of_fit(recipe)}"
+    if not recipe.intercept:
+        text += ", with no intercept"
     return f"{text}, with ridge {selection.alpha:g}" if selection.alpha else text
 
 
-def roll_call(analysis: Analysis) -> list[str]:
-    """The selected columns, where the levels of categories hide them among the coefficients."""
-    hidden = len(analysis.model.coef) > len(analysis.selected) + 3
-    return [f"Selected: {listed(analysis.selected)}."] if hidden else []
+def remarks(analysis: Analysis) -> list[str]:
+    """The rules; and the selected columns, where levels hide them among the coefficients."""
+    hidden = len(analysis.equation.coef) > len(analysis.selected) + 3
+    lines = [f"Selected: {listed(analysis.selected)}."] if hidden else []
+    if analysis.rules:
+        lines.append(f"Rules: {'; '.join(rule_clauses(analysis.rules))}.")
+    if analysis.rules.budget is not None:
+        spent = sum(analysis.rules.costs.get(name, 1.0) for name in analysis.selected)
+        lines[-1] += f" The model costs {spent:.12g}."
+    return lines
 
 
 def figures(analysis: Analysis) -> list[tuple[str, str]]:
     selection, model = analysis.selection, analysis.selection.model
-    shown = [("RSS", number(model.rss))]
+    family = analysis.recipe.family
+    shown = [(measure(0, family), number(model.deviance))]
     if selection.alpha:
-        shown.append(("penalised RSS", number(2 * model.result.objective)))
-    shown.append(("R²", f"{model.r2:.4f}"))
+        shown.append((measure(selection.alpha, family), number(2 * model.result.objective)))
+    shown.append((share_name(family), f"{model.r2:.4f}"))
     if model.score is not None:
         write = score_text if selection.method in CRITERIA else number
         shown.append((score_name(selection), write(model.score)))
@@ -67,7 +110,9 @@ def claims(analysis: Analysis) -> list[Claim]:
         result.gap,
         result.lower_bound,
         ridge=selection.alpha,
+        family=analysis.recipe.family,
         included=analysis.included,
+        ruled=bool(analysis.rules),
         status=result.status,
         asked=analysis.settings.gap,
         slack=short if short > PROVED_GAP * result.objective else 0.0,
@@ -92,69 +137,6 @@ def ranking_claim(selection: Selection, asked: float) -> Claim:
     return Claim("The runners-up are proved: no other subset of this size comes between.", True)
 
 
-def cautions(analysis: Analysis) -> list[str]:
-    """Notices that arise from the fit, as the table's own arise from reading it."""
-    selection, request = analysis.selection, analysis.request
-    model, n_columns = selection.model, len(analysis.table.recipe.predictors)
-    notes = [_dependence_notice(analysis)] if selection.dependent else []
-    n, n_rows = selection.prepared.n, analysis.table.rows_used
-    if selection.method in CRITERIA and request.counts is None and n > n_rows:
-        notes.append(
-            f"The weights are whole numbers, so {score_name(selection)} takes them as counts of "
-            f"repeated rows: {n:,.0f} observations, and not {n_rows:,}. If they are sizes, such as "
-            "populations, that keeps too many columns; give --weights-are relative."
-        )
-    if request.k is not None and request.k > n_columns:
-        notes.append(f"-k {request.k} is more than the {counted(n_columns, 'column')} on offer.")
-    crowding = (
-        f"There are few rows ({analysis.table.rows_used:,}) for so many possible coefficients "
-        f"({len(analysis.table.recipe.column_names):,})"
-    )
-    if selection.crowded and request.criterion == "auto" and selection.method == "ebic":
-        notes.append(f"{crowding}. BIC breaks down there, so extended BIC chose the size.")
-    elif selection.crowded and selection.method in CRITERIA.keys() - {"ebic"}:
-        notes.append(
-            f"{crowding}. There {score_name(selection)} tends to choose too many columns; "
-            "prefer --criterion ebic or --cv 10."
-        )
-    if selection.at_k_max:
-        advice = "Raise --k-max to try larger ones."
-        if selection.crowded and selection.method != "cv":
-            advice += " With so few rows it may be fitting noise, so check it with --cv 10."
-        notes.append(f"The largest size tried, {model.k}, won. {advice}")
-    if model.n_parameters >= selection.prepared.n_distinct and not selection.alpha:
-        notes.append(
-            "The model has as many parameters as there are rows, so it would fit anything."
-        )
-    if selection.interrupted:
-        notes.append("Interrupted: this is the best found so far.")
-    elif model.result.status is Status.TIME_LIMIT:
-        advice = "" if selection.alpha else ", and so does a penalty such as --ridge 0.1"
-        notes.append(f"Time ran out. A longer --time-limit or more --jobs helps a proof{advice}.")
-    return notes
-
-
-def _dependence_notice(analysis: Analysis) -> str:
-    recipe = analysis.table.recipe
-    parts: dict[str, tuple[list[int], list[int]]] = {}
-    for column, basis in analysis.selection.dependent.items():
-        (name,) = recipe.names_of([column])
-        parts.setdefault(name, ([], []))[0].append(column)
-        parts[name][1].extend(basis)
-    clauses = []
-    for name, (columns, spanning) in parts.items():
-        others = [other for other in recipe.names_of(spanning) if other != name]
-        subject = recipe.column_names[columns[0]]
-        if len(columns) > 1:
-            subject = f"{len(columns)} levels of {name}"
-        clauses.append(f"{subject} (from {listed(others, 12)})" if others else subject)
-    return (
-        "Some columns follow from others to within rounding, and are taken as exactly dependent: "
-        f"{'; '.join(clauses[:20])}{'; and more' * (len(clauses) > 20)}. A model is charged "
-        "once for what they share."
-    )
-
-
 def _criterion_claim(analysis: Analysis) -> Claim:
     selection, model = analysis.selection, analysis.selection.model
     assert model.score is not None
@@ -166,8 +148,9 @@ def _criterion_claim(analysis: Analysis) -> Claim:
         model.score,
         selection.score_bound,
         proved=selection.proved,
-        most=None if most is None or most >= len(analysis.table.recipe.predictors) else most,
+        most=None if most is None or most >= len(analysis.recipe.names) else most,
         included=analysis.included,
+        ruled=bool(analysis.rules),
         status=model.result.status,
     )
 
@@ -179,7 +162,7 @@ def _cross_validation_claim(analysis: Analysis) -> Claim:
     chose = f"{n_folds}-fold cross-validation chose size {selection.model.k}"
     if len(table.alphas) > 1:
         chose += f" and ridge {selection.alpha:g}"
-    if analysis.request.one_se:
+    if analysis.options.one_se:
         chose += " by the one-standard-error rule"
     done = int(np.isfinite(table.fold_errors[:, -1]).all(axis=0).sum())
     if done < n_folds:

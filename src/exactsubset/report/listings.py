@@ -1,13 +1,18 @@
 """The tables of an analysis, as text that the terminal and the page both lay out."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
+from exactsubset.analysis.equation import Equation
 from exactsubset.analysis.fitting import Analysis
 from exactsubset.report.claims import is_proved, measure
-from exactsubset.report.findings import score_name
+from exactsubset.report.findings import score_name, share_name
 from exactsubset.report.text import changes, number, padded, percent_up, score_text
 from exactsubset.selection import CRITERIA, Model, Selection
-from exactsubset.tables.recipe import Kind, Predictor
+from exactsubset.tables.recipe import Kind, Predictor, Term
+
+MOST_UNFOLDED = 4
+RATIOS = {"binomial": ["odds ratio"], "poisson": ["rate ratio"]}
 
 
 @dataclass(frozen=True)
@@ -16,16 +21,26 @@ class Listing:
     rows: list[list[str]]
     words: tuple[int, ...]  # the columns that do not hold numbers
     marked: tuple[int, ...] = ()  # the rows to stress
+    folds: Mapping[int, tuple[int, str]] = field(default_factory=dict)  # first row: count, label
 
 
-def coefficient_listing(analysis: Analysis) -> Listing:
-    model = analysis.model
-    coefficients = model.coefficients
-    rows = [["(intercept)", number(model.intercept), ""]]
-    for predictor in model.recipe.predictors:
-        remark = _remark(predictor, forced=predictor.name in analysis.included)
-        rows += [[name, number(coefficients[name]), remark] for name in predictor.columns]
-    return Listing(["column", "coefficient", ""], rows, words=(0, 2))
+def coefficient_listing(equation: Equation, included: Collection[str] = ()) -> Listing:
+    recipe, ratios = equation.recipe, equation.ratios
+    coefficients, inputs = equation.coefficients, {one.name: one for one in recipe.predictors}
+    rows, folds = [], {}
+    if recipe.intercept:
+        rows.append(["(intercept)", number(equation.intercept), *[""] * (ratios is not None), ""])
+    for one in recipe.candidates:
+        remark = "; ".join([*_scale(one, inputs), *["forced in"] * (one.name in included)])
+        if len(one.columns) > MOST_UNFOLDED:
+            values = [coefficients[name] for name in one.columns]
+            reach = f"from {number(min(values), 3)} to {number(max(values), 3)}"
+            folds[len(rows)] = len(values), f"{one.name}: {len(values):,} coefficients, {reach}"
+        for name in one.columns:
+            ratio = [] if ratios is None else [number(ratios[name], 4)]
+            rows.append([name, number(coefficients[name]), *ratio, remark])
+    headers = ["column", "coefficient", *RATIOS.get(recipe.family, ()), ""]
+    return Listing(headers, rows, words=(0, len(headers) - 1), folds=folds)
 
 
 def size_listing(analysis: Analysis, selection: Selection) -> Listing:
@@ -46,8 +61,10 @@ def size_listing(analysis: Analysis, selection: Selection) -> Listing:
             ]
         )
         before = names
-    headers = ["size", "RSS", "R²", score_name(selection), "search", "columns in (+) and out (-)"]
-    return Listing(headers, rows, words=(4, 5), marked=(chosen - models[0].k,))
+    family = analysis.recipe.family
+    figures = [measure(0, family), share_name(family).split()[-1], score_name(selection)]
+    marked = tuple(at for at, model in enumerate(models) if model.k == chosen)
+    return Listing(["size", *figures, "search", "columns in (+) and out (-)"], rows, (4, 5), marked)
 
 
 def ridge_listing(selection: Selection) -> Listing | None:
@@ -61,7 +78,7 @@ def ridge_listing(selection: Selection) -> Listing | None:
         cells = [str(min(computed)[1]), padded(min(computed)[0])] if computed else ["", ""]
         rows.append([f"{'* ' if alpha == selection.alpha else ''}{alpha:g}", *cells])
     marked = (table.alphas.index(selection.alpha),)
-    return Listing(["ridge", "best size", "CV error"], rows, words=(), marked=marked)
+    return Listing(["ridge", "best size", score_name(selection)], rows, words=(), marked=marked)
 
 
 def runner_up_listing(analysis: Analysis, selection: Selection) -> Listing:
@@ -87,7 +104,7 @@ def runner_up_listing(analysis: Analysis, selection: Selection) -> Listing:
         excess = f"{100 * max(other.objective / best - 1, 0):.3g}%" if best else ""
         swaps = changes(chosen, analysis.names_of(other.support))
         rows.append([str(rank), padded(2 * other.objective), excess, swaps])
-    return _ranking(measure(selection.alpha), rows)
+    return _ranking(measure(selection.alpha, selection.family), rows)
 
 
 def _ranking(name: str, rows: list[list[str]]) -> Listing:
@@ -95,15 +112,15 @@ def _ranking(name: str, rows: list[list[str]]) -> Listing:
     return Listing(headers, rows, words=(3,), marked=(0,))
 
 
-def _remark(predictor: Predictor, forced: bool) -> str:
-    remarks = []
-    if predictor.kind is Kind.CATEGORY:
-        remarks.append(f"against {predictor.levels[0]}")
-    elif predictor.kind is Kind.DATE:
-        remarks.append("per day")
-    elif predictor.unit:
-        remarks.append(f"per {predictor.unit}")
-    return "; ".join([*remarks, "forced in"] if forced else remarks)
+def _scale(candidate: Predictor | Term, inputs: Mapping[str, Predictor]) -> list[str]:
+    """What a coefficient is measured against, or in."""
+    if isinstance(candidate, Term):
+        plain = candidate.factors == candidate.input_names[:1] and not candidate.every_level
+        return _scale(inputs[candidate.input_names[0]], inputs) if plain else []
+    if candidate.kind is Kind.CATEGORY:
+        return [f"against {candidate.levels[0]}"]
+    unit = "day" if candidate.kind is Kind.DATE else candidate.unit
+    return [f"per {unit}"] if unit else []
 
 
 def _score(selection: Selection, model: Model) -> str:

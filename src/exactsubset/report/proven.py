@@ -12,16 +12,19 @@ from rich.text import Text
 from exactsubset.analysis.proofs import Checked
 from exactsubset.problem.criteria import CRITERIA
 from exactsubset.report.claims import Claim, criterion_claim, measure, subset_claim
+from exactsubset.report.findings import kind_of_fit, subject
 from exactsubset.report.grid import grid
+from exactsubset.report.rules import rule_clauses, rules_record
 from exactsubset.report.text import counted, listed, number, number_down, printable, score_text
 from exactsubset.tables.recipe import Kind, Recipe
+from exactsubset.tables.recipe_json import recipe_to_json
 
 _MOST_NAMES = 100
 
 
 def describe_proof(checked: Checked) -> list[RenderableType]:
     outcome, claim = checked.outcome, _claim(checked)
-    name = measure(outcome.rho or 0.0)
+    name = measure(outcome.rho or 0.0, checked.table.recipe.family)
     shown = [
         ("subset", listed(_selected(checked))),
         (name, number(2 * outcome.objective)),
@@ -50,6 +53,8 @@ def proof_record(checked: Checked) -> dict[str, Any]:
         "reason": outcome.reason,
         "optimal": outcome.optimal,
         "target": table.recipe.target,
+        "response": table.recipe.response_name,
+        "family": table.recipe.family,
         "k": outcome.k if outcome.criterion is None else len(_selected(checked)),
         "k_max": outcome.k,
         "criterion": outcome.criterion,
@@ -57,6 +62,8 @@ def proof_record(checked: Checked) -> dict[str, Any]:
         "score_bound": outcome.score_bound,
         "ridge": outcome.rho,
         "include": _included(checked),
+        "rules": rules_record(checked.rules),
+        "holdout": checked.preparation.holdout,
         "left_out": checked.left_out,
         "selected": _selected(checked),
         "objective": outcome.objective,
@@ -65,7 +72,7 @@ def proof_record(checked: Checked) -> dict[str, Any]:
         "rows_used": table.rows_used,
         "rows_read": table.rows_read,
         "conclusion": _claim(checked).text,
-        "recipe": table.recipe.to_json(),
+        "recipe": recipe_to_json(table.recipe),
     }
 
 
@@ -92,6 +99,7 @@ def _claim(checked: Checked) -> Claim:
             proved=outcome.optimal,
             most=outcome.k,
             included=_included(checked),
+            ruled=bool(checked.rules),
         )
     return subset_claim(
         len(checked.table.recipe.names) if outcome.k is None else outcome.k,
@@ -99,6 +107,8 @@ def _claim(checked: Checked) -> Claim:
         outcome.lower_bound,
         ridge=outcome.rho,
         included=_included(checked),
+        family=checked.table.recipe.family,
+        ruled=bool(checked.rules),
         slack=outcome.slack,
     )
 
@@ -106,17 +116,20 @@ def _claim(checked: Checked) -> Claim:
 def _problem(checked: Checked) -> list[tuple[str, str]]:
     outcome, table, recipe = checked.outcome, checked.table, checked.table.recipe
     rows = f"{table.rows_used:,} of {table.rows_read:,}"
-    if table.rows_used < table.rows_read:
+    if (share := checked.preparation.holdout) is not None:
+        rows += f"; {share:g} of the usable ones were held out, by seed {checked.preparation.seed}"
+    elif table.rows_used < table.rows_read:
         rows += "; the rest lack a usable value"
-    stated = checked.criterion
+    stated, constant = checked.criterion, "an" if recipe.intercept else "no"
     penalty = f"{outcome.rho!r}, on centred columns of unit length" if outcome.rho else ""
     facts = [
-        ("target", f"{recipe.target}, by least squares with an intercept"),
+        ("target", f"{subject(recipe)}, by {kind_of_fit(recipe)} with {constant} intercept"),
         ("size", "any" if outcome.k is None else f"at most {counted(outcome.k, 'column')}"),
         ("criterion", f"{CRITERIA[stated.name]}, with n = {stated.n:,.10g}" if stated else ""),
         ("candidates", f"{len(recipe.names):,}: {listed(recipe.names, _MOST_NAMES)}"),
         ("not candidates", ", ".join(checked.left_out)),
         ("forced in", ", ".join(_included(checked))),
+        *(("rule", clause) for clause in rule_clauses(checked.rules)),
         ("ridge", penalty),
         ("rows", rows),
         ("weights", recipe.weights or ""),
@@ -144,6 +157,7 @@ def _treatments(recipe: Recipe) -> list[tuple[str, str]]:
     ]
     return [
         ("as categories", ", ".join(categories)),
+        ("with every level", ", ".join(one.name for one in recipe.terms or () if one.every_level)),
         ("as dates", ", ".join(dates)),
         ("gaps filled", ", ".join(fills)),
         ("read with", " ".join(flags)),

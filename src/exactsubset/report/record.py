@@ -2,54 +2,74 @@
 
 from typing import Any
 
+from exactsubset.analysis.equation import Equation
 from exactsubset.analysis.fitting import Analysis
 from exactsubset.report import findings
+from exactsubset.report.cautions import cautions
+from exactsubset.report.insight_record import insight_record
+from exactsubset.report.rules import rules_record
+from exactsubset.report.strict import strict
 from exactsubset.result import Status
-from exactsubset.selection import Model
+from exactsubset.selection import Model, RunnerUp
+
+
+def equation_record(equation: Equation) -> dict[str, Any]:
+    recipe = equation.recipe
+    return {
+        "version": 1,
+        "target": recipe.target,
+        "response": recipe.response_name,
+        "family": recipe.family,
+        "event": recipe.classes and recipe.classes[1],
+        "exposure": recipe.exposure,
+        "selected": recipe.names,
+        "intercept": equation.intercept,
+        "coefficients": equation.coefficients,
+        "ratios": equation.ratios,
+    }
 
 
 def brief_record(analysis: Analysis) -> dict[str, Any]:
     """The facts that a model file keeps too. None depends on the clock, unless a limit did."""
     selection, model = analysis.selection, analysis.selection.model
-    size = findings.size_claim(analysis)
-    return {
+    size, claims = findings.size_claim(analysis), findings.claims(analysis)
+    record = {
         "status": model.result.status.value,
         "k": model.k,
         "selected": list(analysis.selected),
-        "rss": model.rss,
-        "r2": model.r2,
+        **_fit(analysis, model),
         "gap": model.result.gap,
         "rows_used": analysis.table.rows_used,
         "ridge": selection.alpha,
         "criterion": None if size is None else selection.method,
         "choice_proved": None if size is None else size.proved,
+        "score": model.score,
+        "proved": all(claim.proved for claim in claims),
+        "conclusion": " ".join(claim.text for claim in claims),
     }
+    return strict(record)
 
 
 def full_record(analysis: Analysis) -> dict[str, Any]:
     selection, model = analysis.selection, analysis.selection.model
-    return {
-        "version": 1,
-        "target": analysis.table.recipe.target,
+    record = {
+        **equation_record(analysis.equation),
         **brief_record(analysis),
-        "intercept": model.intercept,
-        "coefficients": analysis.model.coefficients,
+        "separating": analysis.recipe.names_of(model.separating),
+        "rules": rules_record(analysis.rules),
         "objective": model.result.objective,
         "lower_bound": model.result.lower_bound,
         "n_parameters": model.n_parameters,
-        "score": model.score,
         "score_bound": selection.score_bound,
         "rows_read": analysis.table.rows_read,
         "nodes": findings.count_nodes(selection),
         "seconds": analysis.seconds,
-        "interrupted": selection.interrupted,
-        "conclusion": " ".join(claim.text for claim in findings.claims(analysis)),
-        "notices": [*analysis.table.notices, *findings.cautions(analysis)],
+        "interrupted": selection.interrupted or analysis.insights.interrupted,
+        "notices": [*analysis.table.notices, *cautions(analysis)],
         "runners_up": [
             {
                 "selected": analysis.names_of(other.support),
-                "rss": other.rss,
-                "r2": other.r2,
+                **_fit(analysis, other),
                 "objective": other.objective,
                 "score": other.score,
             }
@@ -57,7 +77,14 @@ def full_record(analysis: Analysis) -> dict[str, Any]:
         ],
         "sizes": [_size(analysis, one) for one in selection.sizes if one],
         "cross_validation": _cross_validation(analysis),
+        **insight_record(analysis),
     }
+    return strict(record)
+
+
+def _fit(analysis: Analysis, model: Model | RunnerUp) -> dict[str, Any]:
+    rss = model.rss if analysis.recipe.family == "gaussian" else None
+    return {"rss": rss, "deviance": model.deviance, "r2": model.r2}
 
 
 def _size(analysis: Analysis, model: Model) -> dict[str, Any]:
@@ -69,8 +96,7 @@ def _size(analysis: Analysis, model: Model) -> dict[str, Any]:
         "selected": analysis.names_of(model.support),
         "status": "skipped" if skipped else status.value,
         "gap": model.result.gap,
-        "rss": model.rss,
-        "r2": model.r2,
+        **_fit(analysis, model),
         "n_parameters": model.n_parameters,
         "score": model.score,
         "ruled_out": model.ruled_out,
@@ -82,8 +108,9 @@ def _cross_validation(analysis: Analysis) -> dict[str, Any] | None:
         return None
     return {
         "folds": table.fold_errors.shape[2],
-        "seed": analysis.request.seed,
-        "one_se": analysis.request.one_se,
+        "measure": table.measure,
+        "seed": analysis.options.seed,
+        "one_se": analysis.options.one_se,
         "ridges": table.alphas,
         "errors": table.errors,
         "standard_errors": table.standard_errors,

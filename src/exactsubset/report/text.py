@@ -74,3 +74,11 @@ def changes(before: Sequence[str], after: Sequence[str]) -> str:
     """What turns one subset into another, as in "+Walks, -CRBI"."""
     entering = [f"+{name}" for name in after if name not in before]
     return ", ".join(entering + [f"-{name}" for name in before if name not in after])
+
+
+def percent(share: float, places: int = 0) -> str:
+    """Only none of a thing is 0%, and only all of it 100%."""
+    step = 10.0**-places
+    if 0 < share < step / 200:
+        return f"<{step:g}%"
+    return f">{100 - step:g}%" if 1 - step / 200 <= share < 1 - 1e-12 else f"{share:.{places}%}"

@@ -3,39 +3,49 @@
 Each takes a path, "-" for standard input, or a table in memory.
 """
 
+import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from exactsubset.tables import limits
+from exactsubset.tables.candidates import CandidateIndex
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.columns.summary_rows import cut_summary_rows
 from exactsubset.tables.design.encoder import Encoder
 from exactsubset.tables.design.new_rows import prepare_new_rows
 from exactsubset.tables.design.planning import make_plan
 from exactsubset.tables.design.roles import assign_roles
+from exactsubset.tables.design.terms import with_terms
 from exactsubset.tables.formats.opening import origin_of
 from exactsubset.tables.formats.sheet import Request
+from exactsubset.tables.formula import parse_formula
 from exactsubset.tables.layout.finding import open_sheet
 from exactsubset.tables.names import NameIndex
 from exactsubset.tables.options import ReadOptions, TableOptions
 from exactsubset.tables.recipe import Kind, Recipe
 from exactsubset.tables.rules import rules_of
-from exactsubset.tables.table import Chunk, NewRows, Table
+from exactsubset.tables.table import Chunk, Mask, NewRows, Table
 
 
 def read_table(data: Any, options: TableOptions) -> Table:
     """Read a table, and decide what each column becomes."""
     source = origin_of(data)
-    request = Request(options.reading, (options.target,))
+    formula = None if options.formula is None else parse_formula(options.formula)
+    request = Request(options.reading, (formula.target if formula else options.target or "",))
     sheet = open_sheet(source, request)
-    roles = assign_roles(sheet, options)
+    roles = assign_roles(sheet, options, formula)
     reader = ValueReader(sheet, request)
     plan = make_plan(reader, roles, options, source.name)
     encoder = Encoder(reader, plan.recipe, {name: name for name in _names_used(plan.recipe)})
-    include = plan.recipe.columns_of(roles.forced)
-    return _table(encoder, include, plan.rows_read, plan.rows_used, plan.notices, options.stream)
+    encoder = replace(encoder, recipe=with_terms(encoder, roles.products, options.interactions))
+    recipe = encoder.recipe
+    include = recipe.columns_of(CandidateIndex(recipe).find_lists(options.include, "--include"))
+    table = _table(encoder, include, plan.rows_read, plan.rows_used, plan.notices, options.stream)
+    path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
+    return replace(table, filled=plan.filled, path=path)
 
 
 def reread_table(data: Any, recipe: Recipe, *, stream: bool | None = None) -> Table:
@@ -72,7 +82,7 @@ def read_new_rows(
 
 
 def _names_used(recipe: Recipe) -> list[str]:
-    return [*recipe.outcome_names, *recipe.names]
+    return [*recipe.outcome_names, *recipe.input_names]
 
 
 def _table(
@@ -144,9 +154,11 @@ def _gather(chunks: Iterable[Chunk], n_rows: int, recipe: Recipe) -> Chunk:
         np.empty(n_rows, dtype=np.int64),
         None if recipe.exposure is None else np.empty(n_rows),
     )
-    start = 0
+    start, filled = 0, dict[str, Mask]()
     for chunk in chunks:
         rows = slice(start, start + len(chunk.y))
+        for name, gaps in chunk.filled.items():
+            filled.setdefault(name, np.zeros(n_rows, dtype=bool))[rows] = gaps
         whole.X[rows], whole.y[rows], whole.rows[rows] = chunk.X, chunk.y, chunk.rows
         if whole.weights is not None:
             whole.weights[rows] = chunk.weights
@@ -154,4 +166,4 @@ def _gather(chunks: Iterable[Chunk], n_rows: int, recipe: Recipe) -> Chunk:
             whole.exposure[rows] = chunk.exposure
         start = rows.stop
     assert start == n_rows
-    return whole
+    return replace(whole, filled=filled)

@@ -66,7 +66,7 @@ class TableOptions:
     are split at commas here, where the file's names are known, as a name may hold a comma.
     """
 
-    target: str
+    target: str | None = None  # None takes it from `formula`
     weights: str | None = None
     ignore: tuple[str, ...] = ()
     include: tuple[str, ...] = ()
@@ -78,8 +78,13 @@ class TableOptions:
     event: str | None = None  # the class that binomial counts as 1
     exposure: str | None = None
     candidate: tuple[str, ...] = ()  # columns never to set aside as identifiers or free text
+    formula: str | None = None
+    interactions: bool = False
+    intercept: bool = True
 
     def __post_init__(self) -> None:
+        if self.target is None and self.formula is None:
+            raise ValueError("name the column to predict with --target, or give a --formula")
         if self.missing not in list(Missing):
             raise ValueError(f"--missing must be one of {', '.join(Missing)}, not {self.missing!r}")
         object.__setattr__(self, "missing", Missing(self.missing))

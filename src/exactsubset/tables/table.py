@@ -1,10 +1,15 @@
 """A prepared table: numbers ready for the search, and the account of how they were made."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
 
 from exactsubset.problem import Floats, Indices
 from exactsubset.tables.recipe import Recipe
+
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +22,13 @@ class Chunk:
     rows: Indices  # the position of each among the file's data rows, from 0
     exposure: Floats | None = None
     kept: Sequence[Sequence[str]] = ()  # of new rows: the text of each column in `NewRows.kept`
+    filled: Mapping[str, Mask] = field(default_factory=dict)  # by predictor, its gaps
+
+    def take(self, at: Indices) -> "Chunk":
+        """These of the rows to fit."""
+        weights, exposure = (None if v is None else v[at] for v in (self.weights, self.exposure))
+        filled = {name: mask[at] for name, mask in self.filled.items()}
+        return Chunk(self.X[at], self.y[at], weights, self.rows[at], exposure, (), filled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +47,8 @@ class Table:
     data: Chunk | None
     chunks: Callable[[], Iterator[Chunk]]
     file_columns: tuple[str, ...]  # all that the file has, used or not
+    filled: tuple[str, ...] = ()  # the predictors in which missing numbers were filled
+    path: str | None = None  # of the file, if it came from one
 
 
 @dataclass(frozen=True, eq=False)

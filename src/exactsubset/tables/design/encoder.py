@@ -2,19 +2,23 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NoReturn
 
 import numpy as np
 
 from exactsubset.problem import Floats
 from exactsubset.tables import limits
 from exactsubset.tables.columns.reader import ValueReader
-from exactsubset.tables.design.outcomes import Mask, OutcomeReader, Outcomes
+from exactsubset.tables.design.matrix import Inputs, design_matrix
+from exactsubset.tables.design.outcomes import OutcomeReader, Outcomes
+from exactsubset.tables.expressions import evaluate, failing_step, names_in, why_it_fails
 from exactsubset.tables.formats.sheet import Block
+from exactsubset.tables.formula import Factors
 from exactsubset.tables.names import quoted
-from exactsubset.tables.recipe import Kind, Predictor, Recipe
+from exactsubset.tables.recipe import Kind, Predictor, Recipe, Term, term_name
 from exactsubset.tables.spelling.levels import UNSEEN, LevelFinder
 from exactsubset.tables.spelling.numbers import is_currency
-from exactsubset.tables.table import Chunk
+from exactsubset.tables.table import Chunk, Mask
 
 
 @dataclass(eq=False)
@@ -53,23 +57,32 @@ class Encoder:
         for block in self.blocks():
             outcomes = self.outcomes.to_fit(block)
             used = outcomes.usable
-            vectors = [self.vector(block, one) for one in self.recipe.predictors]
-            for vector in vectors:
+            inputs = self._inputs(block)
+            for vector in inputs.values():
                 used &= ~np.isnan(vector)
-            for one, vector in zip(self.recipe.predictors, vectors, strict=True):
+            for one, vector in zip(self.recipe.predictors, inputs.values(), strict=True):
                 for at in np.flatnonzero(used & (vector == UNSEEN)) if one.levels else ():
                     raise ValueError(
                         f"Column {quoted(one.name)} has {block.place(self.column_of[one.name], at)}"
                         ", a category that the table did not have when it was fitted."
                     )
-            yield from self._chunks(block, vectors, outcomes, used)
+            yield from self._chunks(block, inputs, outcomes, used, to_fit=True)
 
     def all_rows(self) -> Iterator[Chunk]:
         """Every row, with NaN for what it lacks."""
         for block in self.blocks():
             outcomes = self.outcomes.to_compare(block)
-            vectors = [self.vector(block, one) for one in self.recipe.predictors]
-            yield from self._chunks(block, vectors, outcomes, np.ones(len(block), dtype=bool))
+            every = np.ones(len(block), dtype=bool)
+            yield from self._chunks(block, self._inputs(block), outcomes, every, to_fit=False)
+
+    def undefined_terms(self, block: Block) -> Iterator[tuple[Term, Mask]]:
+        """Each term, with the rows in which one of its factors has no value."""
+        inputs = self._inputs(block) if self.recipe.terms else {}
+        for term in self.recipe.terms or ():
+            yield term, np.any([np.isnan(evaluate(one, inputs)) for one in term.factors], axis=0)
+
+    def _inputs(self, block: Block) -> Inputs:
+        return {one.name: self.vector(block, one) for one in self.recipe.predictors}
 
     def vector(self, block: Block, predictor: Predictor, fills: bool = True) -> Floats:
         """A predictor's values, or the positions of its levels; NaN where one is missing."""
@@ -103,27 +116,40 @@ class Encoder:
                 )
 
     def _chunks(
-        self, block: Block, vectors: list[Floats], outcomes: Outcomes, used: Mask
+        self, block: Block, inputs: Inputs, outcomes: Outcomes, used: Mask, to_fit: bool
     ) -> Iterator[Chunk]:
-        width = len(self.recipe.column_names)
-        positions = np.flatnonzero(used)
-        step = max(limits.BLOCK_CELLS // max(width, 1), 256)
+        recipe, positions = self.recipe, np.flatnonzero(used)
+        step = max(limits.BLOCK_CELLS // max(len(recipe.column_names), 1), 256)
+        gaps = {
+            one.name: np.isnan(self.vector(block, one, fills=False))
+            for one in recipe.predictors
+            if to_fit and isinstance(one.fill, float)
+        }
         for start in range(0, len(positions), step):
             at = positions[start : start + step]
             rows = slice(start, start + step) if len(positions) == len(used) else at
-            X, column = np.empty((len(at), width), order="F"), 0
-            for predictor, vector in zip(self.recipe.predictors, vectors, strict=True):
-                if predictor.levels:
-                    codes, dummies = vector[rows], X[:, column : column + len(predictor.columns)]
-                    dummies[:] = codes[:, None] == np.arange(1, len(predictor.levels))
-                    dummies[~(codes >= 0)] = np.nan
-                else:
-                    # Adding zero turns -0 into 0, which spreadsheets do not tell apart.
-                    np.add(vector[rows], 0.0, out=X[:, column])
-                column += len(predictor.columns)
+            X = design_matrix(recipe, {name: one[rows] for name, one in inputs.items()}, len(at))
+            y = evaluate(recipe.response or recipe.target, {recipe.target: outcomes.y[at]}) + 0.0
+            if to_fit and recipe.response is not None:
+                for row in at[np.isnan(y)]:
+                    self._refuse(block, row, (recipe.response,), {recipe.target: outcomes.y})
+            if to_fit and recipe.terms is not None:
+                for row, column in np.argwhere(np.isnan(X)):
+                    factors = recipe.terms[recipe.groups[column]].factors
+                    self._refuse(block, at[row], factors, inputs)
             weights, exposure = (
                 None if values is None else values[at]
                 for values in (outcomes.weights, outcomes.exposure)
             )
             kept = [block.cells[name].shown(at[0], at[-1] + 1) for name in self.kept]
-            yield Chunk(X, outcomes.y[at] + 0.0, weights, block.start + at, exposure, kept)
+            filled = {name: mask[at] for name, mask in gaps.items() if mask[at].any()}
+            yield Chunk(X, y, weights, block.start + at, exposure, kept, filled)
+
+    def _refuse(self, block: Block, at: int, factors: Factors, inputs: Inputs) -> NoReturn:
+        row = {name: values[at] for name, values in inputs.items()}
+        step = next(filter(None, (failing_step(factor, row) for factor in factors)), None)
+        names = dict.fromkeys(self.column_of[name] for name in names_in(step or ("*", *factors)))
+        cells = " and ".join(f"{quoted(name)} has {block.place(name, at)}" for name in names)
+        raise ValueError(
+            f"{quoted(term_name(factors))} cannot be computed where {cells}: {why_it_fails(step)}."
+        )

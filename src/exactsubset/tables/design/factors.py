@@ -12,16 +12,18 @@ from exactsubset.tables.table import Chunk, Table
 _PANEL_CELLS = 2**15  # folded into the factor at a time, so that they stay in the cache
 
 
-def summarise(table: Table, n_folds: int = 1, seed: int = 0) -> list[Summary]:
+def summarise(
+    table: Table, n_folds: int = 1, seed: int = 0, extra_columns: int = 0
+) -> list[Summary]:
     """The summary of each fold's rows, in one pass. With one fold, that of the whole table.
 
     The folds are those of `selection.k_fold`, at the cost of a byte a row. The same file gives
-    the same bits, whatever the number of threads.
+    the same bits, whatever the number of threads. The chunks may have `extra_columns` after X.
     """
     n_folds = check_count("the number of folds", n_folds, minimum=1)
     if n_folds > table.rows_used:
         raise ValueError(f"there are more folds ({n_folds}) than rows ({table.rows_used})")
-    width = len(table.recipe.column_names) + 2
+    width = len(table.recipe.column_names) + extra_columns + 2
     if n_folds * width**2 > limits.MOST_CELLS_IN_MEMORY:
         raise ValueError(
             f"{n_folds:,} folds of a streamed table of {width - 2:,} columns would take too much "

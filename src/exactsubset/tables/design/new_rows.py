@@ -89,7 +89,7 @@ def _open_like_fitted(
         try:
             request = Request(
                 options,
-                (*recipe.names, *filter(None, [recipe.exposure]), recipe.target),
+                (*recipe.input_names, *filter(None, [recipe.exposure]), recipe.target),
                 True,
                 fitted.encoding,
                 rules_of(recipe.version),
@@ -102,8 +102,8 @@ def _open_like_fitted(
 
 
 def _match_columns(sheet: Sheet, recipe: Recipe, source: str) -> dict[str, str]:
-    wanted = [*recipe.names, *recipe.outcome_names]
-    needed = [*recipe.names, *filter(None, [recipe.exposure])]
+    wanted = [*recipe.input_names, *recipe.outcome_names]
+    needed = [*recipe.input_names, *filter(None, [recipe.exposure])]
     index = NameIndex([name for name in sheet.names if name not in sheet.unusable])
     taken = {*wanted, *(one.name for one in recipe.set_aside)}
     column_of, respelt = {}, []
@@ -154,6 +154,7 @@ def _check_rows(encoder: Encoder) -> tuple[int, list[str]]:
     unseen: dict[str, Tally] = defaultdict(Tally)
     filled: dict[str, Tally] = defaultdict(Tally)
     far: dict[str, Tally] = defaultdict(Tally)
+    valueless: dict[str, Tally] = defaultdict(Tally)
     signless = {}
     n_rows = n_lost = 0
     for block in encoder.blocks():
@@ -176,6 +177,10 @@ def _check_rows(encoder: Encoder) -> tuple[int, list[str]]:
             lost |= new | (missing & (one.fill is None))
             if one.unit == "%" and not encoder.reader.numbers(block, name).units:
                 signless[name] = f"{quoted(name)} was fitted in percent, so 25 is read as 25%."
+        for term, undefined in encoder.undefined_terms(block):
+            name = encoder.column_of[term.input_names[0]]
+            valueless[term.name].add(block, name, np.flatnonzero(undefined & ~lost))
+            lost |= undefined
         n_rows, n_lost = n_rows + len(block), n_lost + int(lost.sum())
 
     def counts(tallies: dict[str, Tally]) -> str:
@@ -186,6 +191,9 @@ def _check_rows(encoder: Encoder) -> tuple[int, list[str]]:
     if counts(unseen):
         first = min(tally.first for tally in unseen.values() if tally.first is not None)
         causes.append(f"new categories in {counts(unseen)}, such as {first}")
+    if counts(valueless):
+        first = min(tally.first for tally in valueless.values() if tally.first is not None)
+        causes.append(f"no value of {counts(valueless)}, as for {first}")
     if causes:
         notices.append(
             f"No prediction for {n_lost:,} of {counted(n_rows, 'row')}: {'; '.join(causes)}."

@@ -10,7 +10,7 @@ from exactsubset.tables.design.roles import Roles
 from exactsubset.tables.design.usage import Usage
 from exactsubset.tables.formats.sheet import Sheet
 from exactsubset.tables.names import counted, listing, quoted
-from exactsubset.tables.recipe import IGNORED, Predictor
+from exactsubset.tables.recipe import IGNORED, UNUSED, Predictor
 
 INCOMPLETE = "incomplete"
 MISSING_LEVEL = "(missing)"
@@ -37,7 +37,7 @@ def aside_notices(sheet: Sheet, aside: dict[str, str]) -> list[str]:
     by_reason = defaultdict(list)
     for name in sheet.names:
         reason = aside.get(name, IGNORED)
-        if reason != IGNORED and not (reason == EMPTY and name in sheet.unnamed):
+        if reason not in (IGNORED, UNUSED) and not (reason == EMPTY and name in sheet.unnamed):
             unnamed = name in sheet.unnamed and name == sheet.names[0]
             by_reason[reason].append("the first column" if unnamed else quoted(name))
     return [

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from exactsubset.problem import Floats
 from exactsubset.tables.columns.reader import ValueReader
@@ -11,8 +10,7 @@ from exactsubset.tables.formats.sheet import Block
 from exactsubset.tables.names import quoted
 from exactsubset.tables.spelling.levels import UNSEEN, LevelFinder
 from exactsubset.tables.spelling.missing import is_missing_number
-
-Mask = NDArray[np.bool_]
+from exactsubset.tables.table import Mask
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,7 +21,7 @@ from exactsubset.tables.design.roles import Roles
 from exactsubset.tables.design.usage import ColumnUsage, Usage, count_usage
 from exactsubset.tables.names import make_unique, quoted
 from exactsubset.tables.options import Missing, TableOptions
-from exactsubset.tables.recipe import IGNORED, Kind, Predictor, Recipe, SetAside
+from exactsubset.tables.recipe import IGNORED, UNUSED, Kind, Predictor, Recipe, SetAside
 from exactsubset.tables.spelling.labels import level_order
 
 _CONSTANT_IN_USE = "constant in the rows used"
@@ -33,12 +33,13 @@ class Plan:
     rows_read: int
     rows_used: int
     notices: list[str]
+    filled: tuple[str, ...]
 
 
 def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: str) -> Plan:
     sheet, fills = reader.sheet, options.missing is Missing.FILL
     aside = {name: f"of the type {kind}" for name, kind in sheet.unusable.items()}
-    aside |= dict.fromkeys(roles.ignored, IGNORED)
+    aside |= dict.fromkeys(roles.ignored, IGNORED) | dict.fromkeys(roles.unused, UNUSED)
     names = [name for name in sheet.names if name not in aside]
     summaries = SummaryFinder(reader, names, roles.target)
     surveys, n_rows = survey_columns(reader, names, roles.categorical, summaries.add)
@@ -47,6 +48,10 @@ def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: 
     if not n_rows:
         raise ValueError(f"{source} has a header but no rows of data.")
     judge = Judge(reader, n_rows, {})
+    if roles.response is not None:
+        if options.family not in (None, "gaussian") or options.event:
+            raise ValueError("--formula may transform the target only for least squares.")
+        options = replace(options, family="gaussian")
     family, classes = choose_family(judge, surveys[roles.target], options)
     for role, name in roles.outcomes.items():
         if role != "target":
@@ -116,8 +121,12 @@ def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: 
         classes,
         roles.exposure,
         n_summary_rows,
+        response=roles.response,
+        intercept=roles.intercept,
     )
-    return Plan(recipe, n_rows, usage.used, notices)
+    numeric = (one.name for one in finished if isinstance(one.fill, float))
+    filled = tuple(name for name in numeric if usage.columns[name].gaps)
+    return Plan(recipe, n_rows, usage.used, notices, filled)
 
 
 def _is_one_level(survey: ColumnSurvey) -> bool:

@@ -11,9 +11,10 @@ from exactsubset.problem import RESOLUTION, Floats
 from exactsubset.tables import limits
 from exactsubset.tables.columns.kinds import too_many_levels
 from exactsubset.tables.columns.reader import ValueReader
-from exactsubset.tables.design.outcomes import Mask, OutcomeReader
+from exactsubset.tables.design.outcomes import OutcomeReader
 from exactsubset.tables.formats.sheet import Block
 from exactsubset.tables.recipe import Kind, Predictor
+from exactsubset.tables.table import Mask
 
 
 @dataclass

@@ -1,75 +1,61 @@
-"""A fitted model with named terms, and the versioned JSON file that keeps it."""
+"""The versioned JSON file that keeps a model."""
 
 import json
 import os
 import sys
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from exactsubset import __version__
-from exactsubset.problem import Floats
+from exactsubset.analysis.equation import Average, Equation
 from exactsubset.runtime.files import write_atomically
 from exactsubset.tables.recipe import Recipe
+from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 
 FORMAT = "exactsubset-model"
 VERSION = 2
 LARGEST_FILE = 256 << 20  # bytes; a model takes some 200 for each coefficient
 
 
-@dataclass(frozen=True, eq=False)
-class Model:
-    """`recipe` holds only the selected predictors; `coef` has an entry for each of its columns."""
+class Saved(NamedTuple):
+    equation: Equation
+    record: dict[str, Any]  # for people, of how the model came about; no prediction uses it
+    average: Average | None = None
 
-    recipe: Recipe
-    intercept: float
-    coef: Floats
-
-    @property
-    def coefficients(self) -> dict[str, float]:
-        return dict(zip(self.recipe.column_names, self.coef.tolist(), strict=True))
-
-    def linear_predictor(self, X: Floats) -> Floats:
-        """NaN for a row that holds one, even where its coefficient is 0, or that overflows."""
-        with np.errstate(all="ignore"):
-            linear = self.intercept + X @ self.coef
-        linear[np.isnan(X).any(axis=1) | np.isinf(linear)] = np.nan
-        return linear
-
-    def predict(self, X: Floats, exposure: Floats | None = None) -> Floats:
-        """The target's mean: for binomial the event's probability, and for poisson the count."""
-        if (exposure is None) != (self.recipe.exposure is None):
-            raise ValueError(f"this model takes {'an' if exposure is None else 'no'} exposure")
-        linear = self.linear_predictor(X)
-        with np.errstate(all="ignore"):
-            if self.recipe.family == "binomial":
-                odds = np.exp(-np.abs(linear))  # of the less likely class, so at most 1
-                return np.where(linear > 0, 1.0, odds) / (1 + odds)
-            if self.recipe.family == "poisson":
-                counts = np.exp(linear) * (1.0 if exposure is None else exposure)
-                return np.where(np.isinf(counts), np.nan, counts)
-        return linear
+    def predictor(self, average: bool) -> Equation:
+        if average and self.average is None:
+            raise ValueError("this model has no others to average over; fit it with --within 6")
+        return self.average if average and self.average else self.equation
 
 
-def save_model(model: Model, path: str | os.PathLike[str], fit: Mapping[str, Any]) -> None:
-    """`fit` is a record for people of how the model came about. Nothing reads it back."""
+def save_model(saved: Saved, path: str | os.PathLike[str]) -> None:
+    model = saved.equation
     content = {
         "format": FORMAT,
         "version": model.recipe.version,  # so far, the two have changed together
         "written_by": f"exactsubset {__version__}",
         "intercept": model.intercept,
         "coefficients": model.coefficients,
-        "fit": dict(fit),
-        "recipe": model.recipe.to_json(),
+        "fit": saved.record,
+        "recipe": recipe_to_json(model.recipe),
     }
+    if (average := saved.average) is not None:
+        models = [
+            {
+                "weight": weight,
+                "intercept": one.intercept,
+                "coefficients": {name: value for name, value in one.coefficients.items() if value},
+            }
+            for weight, one in zip(average.weights.tolist(), average.members, strict=True)
+        ]
+        content["average"] = {"recipe": recipe_to_json(average.recipe), "models": models}
     text = json.dumps(content, indent=2, allow_nan=False)
     with write_atomically(path) as stream:
         stream.write(f"{text}\n".encode())
 
 
-def load_model(path: str | os.PathLike[str]) -> Model:
+def load_model(path: str | os.PathLike[str]) -> Saved:
     """Read a model file, or raise a `ValueError` that says what is wrong with it."""
     content = _read_json(path)
     if not isinstance(content, dict) or content.get("format") != FORMAT:
@@ -83,14 +69,15 @@ def load_model(path: str | os.PathLike[str]) -> Model:
             f"reads (up to {VERSION}); upgrade exactsubset"
         )
     try:
-        recipe = Recipe.from_json(content.get("recipe"))
+        recipe = recipe_from_json(content.get("recipe"))
     except ValueError as error:
         raise ValueError(f"cannot use the model file {path}: {error}") from None
     try:
-        intercept = _finite(content.get("intercept"), "the intercept")
-        return Model(recipe, intercept, _coefficients(content.get("coefficients"), recipe))
+        equation = _equation(content, recipe, absent=None)
+        average = _average(content["average"]) if "average" in content else None
     except ValueError as error:
         raise ValueError(f"the model file {path} is damaged: {error}") from None
+    return Saved(equation, content["fit"] if isinstance(content.get("fit"), dict) else {}, average)
 
 
 def _read_json(path: str | os.PathLike[str]) -> object:
@@ -117,15 +104,33 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def _coefficients(by_name: object, recipe: Recipe) -> Floats:
-    if not isinstance(by_name, dict):
+def _average(content: object) -> Average:
+    models = content.get("models") if isinstance(content, dict) else None
+    if not (isinstance(content, dict) and isinstance(models, list) and models):
+        raise ValueError("its average has no models")
+    recipe = recipe_from_json(content.get("recipe"))
+    if len(models) * len(recipe.column_names) > LARGEST_FILE:
+        raise ValueError("its average is too large")
+    members = [_equation(one, recipe, absent=0.0) for one in models]
+    weights = [_finite(one.get("weight"), "a weight of its average") for one in models]
+    if min(weights) < 0 or not 0.99 < sum(weights) < 1.01:
+        raise ValueError("the weights of its average are not shares that add up to 1")
+    return Average.of(weights, members)
+
+
+def _equation(content: object, recipe: Recipe, absent: float | None) -> Equation:
+    """`absent` is the value of a coefficient that is not listed, if that is allowed."""
+    by_name = content.get("coefficients") if isinstance(content, dict) else None
+    if not (isinstance(content, dict) and isinstance(by_name, dict)):
         raise ValueError("it has no coefficients")
     for name in sorted(by_name.keys() - set(recipe.column_names)):
         raise ValueError(f"the coefficient {name!r} belongs to none of its predictors")
     values = [
-        _finite(by_name.get(name), f"the coefficient {name!r}") for name in recipe.column_names
+        _finite(by_name.get(name, absent), f"the coefficient {name!r}")
+        for name in recipe.column_names
     ]
-    return np.array(values, dtype=np.float64)
+    intercept = _finite(content.get("intercept"), "the intercept")
+    return Equation(recipe, intercept, np.array(values, dtype=np.float64))
 
 
 def _finite(value: Any, what: str) -> float:
