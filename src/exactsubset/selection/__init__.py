@@ -7,7 +7,7 @@
 from exactsubset.problem.criteria import CRITERIA
 from exactsubset.selection.choosing import choose_by_criterion
 from exactsubset.selection.data import Gap, Rows, Summary, make_rows, merge_summaries
-from exactsubset.selection.fitting import fit_size, rank_size
+from exactsubset.selection.fitting import fit_size
 from exactsubset.selection.folds import RowFolds, SummaryFolds, k_fold
 from exactsubset.selection.method import Method, select
 from exactsubset.selection.outcome import CrossValidation, Model, RunnerUp, Selection, Specification
@@ -35,6 +35,5 @@ __all__ = [
     "make_rows",
     "merge_summaries",
     "prepare",
-    "rank_size",
     "select",
 ]

@@ -149,6 +149,7 @@ class Candidates:
 
     def dependent(self, family: Family) -> dict[int, tuple[int, ...]]:
         """The columns that were taken as combinations, each with the others if they are known."""
+        taken: dict[int, tuple[int, ...]]
         taken = {j: () for j in sorted(family.precise.combined) if self.prepared.lengths[j]}
         parents = {one.column: one.parents.tolist() for one in self.prepared.reductions}
         for column, basis in family.dependences.listed():

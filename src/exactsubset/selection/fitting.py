@@ -1,6 +1,5 @@
-"""One size: given by the user, or ranked once it has been chosen."""
+"""A size that the user gave."""
 
-from dataclasses import replace
 
 from exactsubset.result import Status
 from exactsubset.search.session import open_session
@@ -32,18 +31,4 @@ def fit_size(data: Data, k: int, specification: Specification, settings: Setting
         runners_up=candidates.runners_up(answer),
         crowded=candidates.crowded,
         dependent=candidates.dependent(session.family),
-    )
-
-
-def rank_size(selection: Selection, specification: Specification, settings: Settings) -> Selection:
-    """The selection again, from a search of its own size that ranks `settings.n_best` subsets."""
-    candidates, k = Candidates(selection.prepared, specification), selection.model.k
-    problem = selection.problem.with_size(k)
-    with open_session(problem, settings) as session:
-        (answer,) = session.solve([problem], [selection.units])
-    return replace(
-        selection,
-        model=candidates.model(k, answer, problem.criterion),
-        runners_up=candidates.runners_up(answer, problem.criterion),
-        interrupted=answer.result.status is Status.INTERRUPTED,
     )

@@ -40,7 +40,9 @@ class Specification:
             data, intercept=self.intercept, scale=self.scale, counts=self.counts, family=self.family
         )
         if self.requires and self.family == "gaussian" and not self.alpha:
-            rules = make_rules(len(prepared.lengths), groups=self.groups, requires=self.requires, signs=self.signs)
+            rules = make_rules(
+                len(prepared.lengths), groups=self.groups, requires=self.requires, signs=self.signs
+            )
             return reduce_by_parents(prepared, rules)
         return prepared
 
