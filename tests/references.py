@@ -29,7 +29,9 @@ def glm(family, X, y, weights=None, offset=None):
     design = np.column_stack([np.ones(len(y)), X])
     with warnings.catch_warnings(action="ignore"):
         model = sm.GLM(y, design, FAMILIES[family](), offset=offset, freq_weights=weights)
-        return model.fit(tol=1e-12)
+        fit = model.fit(tol=1e-12)
+        assert np.isfinite(fit.llf)
+    return fit
 
 
 def is_allowed(columns, specification):
@@ -70,8 +72,11 @@ def scores_of_all(rows, specification, name, k=None):
     full, most, _ = fits[max(fits, key=len)]
     if most >= len(y):
         full, most, _ = fits.get((), (target @ target, 1, True))
-    forced = set(groups[include].tolist())
-    offered = len(set(groups[centred.any(axis=0)].tolist()) - forced)
+    forced = set.intersection(*(set(units) for units, fit in fits.items() if fit[2]))
+    usable = set().union(*(units for units, fit in fits.items() if fit[2]))
+    if specification.budget is not None:
+        usable = set(groups.tolist())
+    offered = len(set(groups[centred.any(axis=0)].tolist()) & usable - forced)
     scores = {}
     for units, (misfit, d, allowed) in fits.items():
         smaller = [fits.get(tuple(u for u in units if u != unit)) for unit in units]

@@ -8,12 +8,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from exactsubset.estimators.classifiers import BestSubsetClassifier as BestSubsetClassifier
+    from exactsubset.estimators.classifiers import BestSubsetClassifierCV as BestSubsetClassifierCV
+    from exactsubset.estimators.classifiers import BestSubsetClassifierIC as BestSubsetClassifierIC
     from exactsubset.estimators.regressors import BestSubsetRegressor as BestSubsetRegressor
     from exactsubset.estimators.regressors import BestSubsetRegressorCV as BestSubsetRegressorCV
     from exactsubset.estimators.regressors import BestSubsetRegressorIC as BestSubsetRegressorIC
     from exactsubset.experiments.cells import RecoveryCell as RecoveryCell
     from exactsubset.experiments.ensemble import gaussian_ensemble as gaussian_ensemble
     from exactsubset.experiments.study import recovery as recovery
+    from exactsubset.interface.fitting import fit as fit
+    from exactsubset.interface.model import Model as Model
+    from exactsubset.interface.model import load as load
+    from exactsubset.interface.notices import Notice as Notice
     from exactsubset.proof.container import Proof as Proof
     from exactsubset.proof.verdict import Verdict as Verdict
     from exactsubset.proof.verification import Verification as Verification
@@ -33,11 +40,18 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
+    "fit": "interface.fitting",
+    "load": "interface.model",
+    "Model": "interface.model",
+    "Notice": "interface.notices",
     "Proof": "proof.container",
     "Verdict": "proof.verdict",
     "Verification": "proof.verification",
     "verify": "proof.verification",
     "Alternative": "result",
+    "BestSubsetClassifier": "estimators.classifiers",
+    "BestSubsetClassifierCV": "estimators.classifiers",
+    "BestSubsetClassifierIC": "estimators.classifiers",
     "BestSubsetRegressor": "estimators.regressors",
     "BestSubsetRegressorCV": "estimators.regressors",
     "BestSubsetRegressorIC": "estimators.regressors",

@@ -9,6 +9,7 @@ import numpy as np
 from exactsubset.insight.refitting import refit
 from exactsubset.insight.repeating import Procedure
 from exactsubset.problem import Floats, Indices
+from exactsubset.runtime.blas import one_blas_thread
 from exactsubset.search.settings import Settings
 from exactsubset.selection import RowFolds, Rows
 from exactsubset.selection.folds import folds_for
@@ -48,14 +49,14 @@ def assess(
     settings: Settings,
     on_done: OnDone | None = None,
 ) -> tuple[Assessment | None, bool]:
-    """None if no fold was finished; and whether Ctrl-C cut the work short."""
+    """None if no fold was finished; and whether the work was interrupted."""
     family = procedure.specification.family
     count = min(count, len(rows.y))
     folds = RowFolds(rows, folds_for(rows, count, family, seed))
     study = folds, procedure
-    done, interrupted = share_out(_fit_fold, study, len(folds), settings, on_done, at_least=2)
+    done, stop = share_out(_fit_fold, study, len(folds), settings, on_done, at_least=2)
     if not done:
-        return None, interrupted
+        return None, stop is not None
     parts = [folds.held_out_numbers(fold) for fold in done]
     numbers, fold_of = np.concatenate(parts), np.repeat(list(done), list(map(len, parts)))
     etas = np.hstack([fold.etas for fold in done.values()])
@@ -67,7 +68,7 @@ def assess(
     unproved = sum(not fold.proved for fold in done.values())
     return Assessment(
         len(done), len(folds), unproved, chosen, none, every, predictions
-    ), interrupted
+    ), stop is not None
 
 
 def _fit_fold(study: tuple[RowFolds, Procedure], fold: int, settings: Settings) -> _Fold:
@@ -79,7 +80,8 @@ def _fit_fold(study: tuple[RowFolds, Procedure], fold: int, settings: Settings) 
     etas = [held_out.linear_predictor(selection.model.coef, selection.model.intercept)]
     for columns in (allowed[:0], allowed):
         ridge = math.sqrt(selection.alpha) * prepared.divisors[columns]
-        plain = refit(training, columns, prepared.family, prepared.intercept, ridge)
+        with one_blas_thread():
+            plain = refit(training, columns, prepared.family, prepared.intercept, ridge)
         fitted, coef = plain.restore(plain.solution), np.zeros(len(rules.unit_of))
         coef[columns] = fitted[:-1]
         etas.append(held_out.linear_predictor(coef, fitted[-1]))

@@ -30,7 +30,7 @@ def choose_by_criterion(
     listed: bool = True,
 ) -> Selection:
     """The criterion "auto" is BIC, or extended BIC where the data are crowded."""
-    name, clock = check_criterion(criterion), Clock(settings)
+    name, clock = check_criterion(criterion), Clock(settings, specification.family)
     candidates = Candidates(specification.prepare(data), specification)
     if name == "auto":
         name = "ebic" if candidates.crowded else "bic"
@@ -79,6 +79,7 @@ def _choose(
         alpha=candidates.alpha,
         proved=proved,
         interrupted=session.limits.reached is Status.INTERRUPTED,
+        workers_lost=session.workers_lost,
         prepared=candidates.prepared,
         problem=problem,
         runners_up=candidates.runners_up(answer, criterion),

@@ -2,25 +2,30 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from exactsubset.numerics.compiling import load_kernels
-from exactsubset.runtime.workers import connect, map_items, slot_count, stop_if_asked
+from exactsubset.problem.losses import check_family
+from exactsubset.runtime.workers import WorkersLost, connect, map_items, slot_count, stop_if_asked
+from exactsubset.search.session import load_family
 from exactsubset.search.settings import Settings
 
 Shared = TypeVar("Shared")
 Value = TypeVar("Value")
 OnDone = Callable[[int, int], object]  # is given how many are done, and of how many
+Stop = KeyboardInterrupt | WorkersLost | None
 
 
 class Clock:
-    """One time limit, shared among several searches."""
+    """One time limit, shared among several searches. It starts once the `family` is compiled."""
 
-    def __init__(self, settings: Settings) -> None:
-        load_kernels()
+    def __init__(self, settings: Settings, family: str | None = None) -> None:
+        self._family = family
+        if family is not None:
+            load_family(check_family(family))
         limit = math.inf if settings.time_limit is None else settings.time_limit
         self._deadline = time.monotonic() + limit
 
@@ -28,18 +33,18 @@ class Clock:
     def remaining(self) -> float:
         return max(self._deadline - time.monotonic(), 0.0)
 
-    def allot(self, settings: Settings, share: float = 1.0) -> Settings:
-        """The settings, limited to this share of the time that is left."""
-        remaining = self.remaining
-        return replace(settings, time_limit=None if remaining == math.inf else share * remaining)
+    def allot(self, settings: Settings, share: float = 1.0, less: float = 0.0) -> Settings:
+        """The settings, limited to this share of the time that is left, less so many seconds."""
+        seconds = max(share * self.remaining - less, 0.0)
+        return replace(settings, time_limit=None if seconds == math.inf else seconds)
 
     @contextmanager
     def connected(self, settings: Settings) -> Iterator[Settings]:
         """The settings with one client for all that follows, whose workers compile for free."""
         with connect(settings.cluster) as client:
-            if client is not None:
+            if client is not None and self._family is not None:
                 start = time.monotonic()
-                map_items(_warm_up, range(slot_count(None, client)), cluster=client)
+                map_items(_warm_up, range(slot_count(None, client)), self._family, cluster=client)
                 self._deadline += time.monotonic() - start
             yield replace(settings, cluster=client)
 
@@ -57,8 +62,8 @@ def share_out(
     on_done: OnDone | None = None,
     *,
     at_least: int | None = None,
-) -> tuple[dict[int, Value], bool]:
-    """`fit(shared, position, its settings)` by position, and whether Ctrl-C cut that short.
+) -> tuple[dict[int, Value], Stop]:
+    """`fit(shared, position, its settings)` by position, and what cut that short, if anything did.
 
     Once time is up, no fit past the first `at_least` is started; by default all are. A fit that
     is interrupted raises KeyboardInterrupt.
@@ -70,6 +75,7 @@ def share_out(
     callback = _heed_stop if slots > 1 or settings.cluster is not None else None
     each = replace(best_only(settings), n_jobs=threads_each, cluster=None, callback=callback)
     done: dict[int, Value] = {}
+    overrun = 0.0  # of the last fit: the work that no limit cuts short
 
     def tasks() -> Iterator[tuple[int, Settings]]:
         # Drawn as threads come free, so time that one fit leaves goes to those after it.
@@ -77,29 +83,35 @@ def share_out(
             if at_least is not None and position >= at_least and not clock.remaining:
                 return
             rounds = math.ceil((count - position + position % slots) / slots)
-            yield position, clock.allot(each, 1 / rounds)
+            yield position, clock.allot(each, 1 / rounds, less=overrun)
 
-    def keep(position: int, value: Value) -> None:
-        done[position] = value
+    def keep(position: int, outcome: tuple[Value, float]) -> None:
+        nonlocal overrun
+        done[position], overrun = outcome
         if on_done is not None:
             on_done(len(done), count)
 
     where = {"n_jobs": settings.n_jobs, "cluster": settings.cluster}
     try:
         map_items(_run, tasks(), (fit, shared), on_result=keep, **where)
-    except KeyboardInterrupt:
-        return dict(sorted(done.items())), True
-    return dict(sorted(done.items())), False
+    except (KeyboardInterrupt, WorkersLost) as stop:
+        if done and isinstance(stop, WorkersLost):
+            message = f"{stop}. The work stopped after {len(done)} of {count} fits"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        return dict(sorted(done.items())), stop
+    return dict(sorted(done.items())), None
 
 
-def _run(work: tuple[Callable[..., Value], Any], task: tuple[int, Settings]) -> Value:
-    fit, shared = work
-    return fit(shared, *task)
+def _run(work: tuple[Callable[..., Value], Any], task: tuple[int, Settings]) -> tuple[Value, float]:
+    (fit, shared), (position, settings), start = work, task, time.monotonic()
+    value = fit(shared, position, settings)
+    allowed = math.inf if settings.time_limit is None else settings.time_limit
+    return value, max(time.monotonic() - start - allowed, 0.0)
 
 
 def _heed_stop(_: object) -> None:
     stop_if_asked()
 
 
-def _warm_up(_: None, __: int) -> None:
-    load_kernels()
+def _warm_up(family: str, _: int) -> None:
+    load_family(family)

@@ -10,6 +10,7 @@ import numpy as np
 
 from exactsubset.problem import Floats, Indices, check_nonnegative
 from exactsubset.result import Status
+from exactsubset.runtime.workers import WorkersLost
 from exactsubset.search.session import open_session, solve_sizes
 from exactsubset.search.settings import Settings
 from exactsubset.selection.candidates import Candidates
@@ -28,6 +29,7 @@ ALL_SIZES_UP_TO = 40
 DEFAULT_MOST_FREE = 20
 _FOLDS_SHARE = 0.75
 _CHOSEN_SHARE = 0.7  # of the time that they leave
+_SPREAD = "cross-validation needs the rarer rows in at least two folds"
 
 
 def choose_by_cv(
@@ -48,9 +50,9 @@ def choose_by_cv(
     gives the choice of the folds that are done, or raises KeyboardInterrupt if there is none.
     """
     grid = _check_alphas((specification.alpha,) if alphas is None else alphas)
-    clock = Clock(settings)
-    prepared = specification.prepare(folds.whole())
-    candidates = Candidates(prepared, specification)
+    clock = Clock(settings, specification.family)
+    whole, specification = folds.whole(), replace(specification, alpha=grid[0])
+    candidates = Candidates(specification.prepare(whole), specification)
     if k_max is None:
         few = candidates.n_free <= ALL_SIZES_UP_TO
         k_max = candidates.default_k_max(ALL_SIZES_UP_TO if few else DEFAULT_MOST_FREE)
@@ -59,14 +61,18 @@ def choose_by_cv(
     with clock.connected(settings) as settings:
         study = _Study(folds, specification, k_max, grid, scoring)
         allotted = clock.allot(settings, _FOLDS_SHARE)
-        done, interrupted = share_out(_score_fold, study, len(folds) * len(grid), allotted, on_fold)
-        if not done:
-            raise KeyboardInterrupt
+        done, stop = share_out(_score_fold, study, len(folds) * len(grid), allotted, on_fold)
+        if stop is not None and not done:
+            raise stop
+        interrupted = stop is not None
         table = _tabulate(study, done)
         row, k = _pick(table, one_se)
-        candidates = Candidates(prepared, replace(specification, alpha=grid[row]))
+        if row:
+            specification = replace(specification, alpha=grid[row])
+            candidates = Candidates(specification.prepare(whole), specification)
         if interrupted:
-            clock = Clock(replace(settings, time_limit=0))
+            settings = replace(settings, time_limit=0, cluster=None)
+            clock = Clock(settings)
         with open_session(candidates.problem(k_max), clock.allot(settings)) as session:
             until = session.moment(_CHOSEN_SHARE if listed else 1.0)
             (chosen,) = session.solve([candidates.problem(k)], seconds=until)
@@ -96,7 +102,8 @@ def choose_by_cv(
         alpha=grid[row],
         proved=table.proved and model.result.gap <= settings.gap,
         interrupted=interrupted or session.limits.reached is Status.INTERRUPTED,
-        prepared=prepared,
+        workers_lost=session.workers_lost or isinstance(stop, WorkersLost),
+        prepared=candidates.prepared,
         problem=candidates.problem(k),
         runners_up=candidates.runners_up(answers[k]),
         crowded=candidates.crowded,
@@ -131,10 +138,9 @@ def _score_fold(study: _Study, position: int, settings: Settings) -> _Scores:
     folds, specification = study.folds, replace(study.specification, alpha=study.alphas[row])
     training = folds.training(fold)
     if isinstance(training, Rows) and specification.family == "binomial" and not np.ptp(training.y):
-        raise ValueError(
-            f"the training rows of fold {fold} are all of one class; cross-validation needs "
-            "folds that leave some of each, and so at least two rows of each"
-        )
+        raise ValueError(f"the training rows of fold {fold} are all of one class; {_SPREAD}")
+    if isinstance(training, Rows) and specification.family == "poisson" and not training.y.any():
+        raise ValueError(f"the training rows of fold {fold} have no count above 0; {_SPREAD}")
     prepared = specification.prepare(training)
     results = solve_sizes(specification.problem(prepared, study.k_max), settings)
     found = {k: result for k, result in enumerate(results) if result is not None}
