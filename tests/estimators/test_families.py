@@ -35,9 +35,9 @@ def test_a_classifier_agrees_with_statsmodels(way, weighted):
     with warnings.catch_warnings(action="error"):
         model = CLASSIFIERS[way](3, scale=weighted, proof=True).fit(X, labels, weights)
     fit = glm("binomial", X[:, model.support_], y, weights)
-    np.testing.assert_allclose([model.intercept_, *model.coef_[model.support_]], fit.params, 1e-4)
+    np.testing.assert_allclose([model.intercept_, *model.coef_[model.support_]], fit.params, 1e-6)
     assert model.deviance_ == pytest.approx(fit.deviance)
-    np.testing.assert_allclose(model.predict_proba(X), np.c_[1 - fit.mu, fit.mu], 1e-4)
+    np.testing.assert_allclose(model.predict_proba(X), np.c_[1 - fit.mu, fit.mu], 1e-6)
     np.testing.assert_array_equal(model.predict(X), np.where(fit.mu > 0.5, "stay", "leave"))
     assert model.classes_.tolist() == ["leave", "stay"]
     assert model.proved_
@@ -53,10 +53,10 @@ def test_counts_with_an_exposure_agree_with_statsmodels(way):
     exposure = np.exp(offset)
     model = COUNTERS[way](3, proof=True).fit(X, y, exposure=exposure)
     fit = glm("poisson", X[:, model.support_], y, offset=offset)
-    np.testing.assert_allclose([model.intercept_, *model.coef_[model.support_]], fit.params, 1e-4)
+    np.testing.assert_allclose([model.intercept_, *model.coef_[model.support_]], fit.params, 1e-6)
     assert model.deviance_ == pytest.approx(fit.deviance)
-    np.testing.assert_allclose(model.predict(X, exposure=exposure), fit.mu, 1e-4)
-    np.testing.assert_allclose(model.predict(X), fit.mu / exposure, 1e-4)
+    np.testing.assert_allclose(model.predict(X, exposure=exposure), fit.mu, 1e-6)
+    np.testing.assert_allclose(model.predict(X), fit.mu / exposure, 1e-6)
     assert model.verify(X, y, exposure=exposure).valid
     assert not model.verify(X, y).valid
     if way == 1:

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from likelihood_reference import draw_table, half_deviance, ranking
+from likelihood_reference import best_fit, draw_table, half_deviance, ranking
+from scipy.special import expit
 
 from exactsubset import path, solve, verify
 from exactsubset.problem import make_problem
@@ -140,3 +141,85 @@ def test_paths_and_runners_up(monkeypatch, family):
             count = len(set(options["groups"][other.support]))
             expected = [merit for merit, size in merits if size == count]
             assert np.isclose(other.objective, expected[:3], 2e-6, 1e-7).any(), seed
+
+
+def correlated_table(seed, family, p, n=120):
+    random = np.random.default_rng([2, seed])
+    X = random.normal(size=(n, p)) + random.normal(size=(n, 3)) @ random.normal(size=(3, p))
+    eta = X @ (random.normal(size=p) * (random.random(p) < 0.5))
+    eta *= random.choice([1, 3]) / eta.std()
+    y = random.random(n) < expit(eta) if family == "binomial" else random.poisson(np.exp(eta / 2))
+    return X, y * 1.0, random
+
+
+@pytest.mark.parametrize("family", FAMILIES[1:])
+@pytest.mark.parametrize("seed", range(3))
+def test_sets_of_units_close_no_node_with_a_better_subset(family, seed):
+    X, y, random = correlated_table(seed, family, 13)
+    options = {"family": family, "intercept": True, "groups": np.arange(13) * 9 // 13}
+    options |= [{}, {"penalty": 1.0}, {"costs": random.uniform(0, 2, 13), "budget": 5}][seed]
+    result = solve(X, y, k := [3, None, None][seed], proof=True, **options)
+    assert result.objective == pytest.approx(ranking(X, y, k, options)[0][0], 1e-6)
+    assert verify(X, y, result.proof).optimal
+
+
+@pytest.mark.parametrize("family", FAMILIES[1:])
+@pytest.mark.parametrize("digits", [6, 9, 11])
+def test_the_signal_may_lie_in_the_rounding_of_a_total(family, digits):
+    X, _, random = correlated_table(digits, family, 6)
+    hidden = random.normal(size=len(X))
+    y = (random.random(len(X)) < expit(3 * hidden)) * 1.0
+    expected, _ = best_fit(family, np.column_stack([X[:, :2], hidden]), y)
+    X[:, 5] = X[:, 0] + X[:, 1] + hidden * 10.0**-digits
+    result = solve(X, y, 3, family=family, intercept=True, proof=True)
+    assert result.lower_bound <= expected * 1.001 or digits == 11
+    assert result.support.tolist() == [0, 1, 5] or digits == 11
+    assert verify(X, y, result.proof).valid
+
+
+@pytest.mark.parametrize("family", FAMILIES[1:])
+@pytest.mark.parametrize("outlier", [1e3, 1e6, 1e9])
+def test_a_far_outlier_does_not_hide_its_column(family, outlier):
+    X, _, random = correlated_table(0, family, 5)
+    y = (random.random(len(X)) < expit(2 * X[:, 2])) * 1.0
+    X[0, 2], y[0] = -outlier, 0.0
+    result = solve(X, y, 1, family=family, intercept=True, proof=True)
+    expected, _ = best_fit(family, X[1:, [2]], y[1:])
+    assert (result.support.tolist(), result.objective) == ([2], pytest.approx(expected, 1e-5))
+    assert result.lower_bound <= expected * (1 + 1e-6)
+    assert verify(X, y, result.proof).valid
+
+
+def test_separation_names_its_columns_and_keeps_coefficients_finite():
+    X, y, _ = correlated_table(1, "binomial", 5)
+    assert solve(X, y, 2, family="binomial", intercept=True).separating == ()
+    X[:, 3] = (y == 1) & (np.arange(len(y)) % 2 == 0)
+    for family, target in (("binomial", y), ("poisson", 1 - y)):
+        partly = solve(X, target, 3, family=family, intercept=True)
+        assert (partly.status, partly.separating) == ("optimal", (3,))
+    X[:, 3] = y + X[:, 0]
+    wholly = solve(X, y, 2, family="binomial", intercept=True, proof=True)
+    assert (wholly.status, wholly.separating) == ("optimal", (0, 3))
+    assert np.isfinite(wholly.coef).all()
+    assert wholly.objective < 1e-9
+    assert verify(X, y, wholly.proof).optimal
+    assert solve(X, y, 2, family="binomial", intercept=True, rho=0.1).separating == ()
+
+
+@pytest.mark.parametrize(
+    ("options", "y", "cause"),
+    [
+        ({"family": "gamma"}, [0, 1, 1], "family must be"),
+        ({"family": "binomial"}, [0, 1, 2], "has 2 in row 2"),
+        ({"family": "binomial"}, [1, 1, 1], "one class"),
+        ({"family": "poisson"}, [0, -1, 2], "has -1 in row 1"),
+        ({"requires": [(0, 3)]}, [0, 1, 2], "column 3"),
+        ({"requires": [(0, 1)], "include": [0], "exclude": [1]}, [0, 1, 2], "requires column 1"),
+        ({"requires": [(0, 1), (1, 2)], "include": [0]}, [0, 1, 2], "require 2 more"),
+        ({"at_most": [([0, 1], 1)], "include": [0, 1]}, [0, 1, 2], "column 0, column 1"),
+        ({"signs": [0, 2, 1]}, [0, 1, 2], "has 2 for column 1"),
+    ],
+)
+def test_bad_input_names_its_cause(options, y, cause):
+    with pytest.raises(ValueError, match=cause):
+        solve(np.eye(3), y, 2, **options)

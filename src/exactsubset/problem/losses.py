@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.special import expit, gammaln, xlogy
 
 from exactsubset.problem.checks import Floats
 
@@ -43,7 +42,8 @@ class Binomial(Loss):
             raise ValueError(f"y has one class only: it is {y[0]:g} in row 0 and in every other")
 
     def mean(self, eta: Floats) -> Floats:
-        return np.asarray(expit(eta))
+        small = np.exp(-np.abs(eta))
+        return np.asarray(np.where(eta < 0, small, 1.0) / (1 + small))
 
     def _half_deviances(self, y: Floats, eta: Floats) -> Floats:
         return np.asarray(np.logaddexp(0.0, (1 - 2 * y) * eta))
@@ -68,6 +68,8 @@ class Poisson(Loss):
         return np.where(y > 0, y * (np.expm1(excess) - excess), np.exp(excess))
 
     def _saturated_losses(self, y: Floats) -> Floats:
+        from scipy.special import gammaln, xlogy  # slow to import, and `predict` has no use for it
+
         return np.asarray(y - xlogy(y, y) + gammaln(y + 1))
 
 

@@ -55,8 +55,17 @@ def iterate_pwg(
     """
     widths = np.diff(edges)
     owners, ridge = np.repeat(np.arange(len(widths)), widths), design.data[2][columns]
-    coef, z, value = start.copy(), np.zeros(len(widths)), math.inf
-    tangent, loads = Tangent(design, columns, coef), np.append(1.0, weights)
+    loads = np.append(1.0, weights)
+
+    def objective(tangent: Tangent, coef: Floats, z: Floats) -> float:
+        used = coef != 0
+        penalty = ridge[used] * coef[used] ** 2 / np.maximum(z[owners[used]], 1e-200)
+        return tangent.loss + 0.5 * float(penalty.sum()) + slope * float(weights @ z[1:])
+
+    coef, z = start.copy(), 1.0 * (np.bincount(owners, start != 0, len(widths)) > 0)
+    z *= capacity / max(capacity, float(weights @ z[1:]))
+    z[0], tangent = 1.0, Tangent(design, columns, coef)
+    value = objective(tangent, coef, z)
     terms = split_bound(design, tangent, columns, owners)[1]
     while True:
         working = np.bincount(owners, coef != 0, len(widths)) > 0
@@ -78,9 +87,7 @@ def iterate_pwg(
             before, goal_z[0] = value, 1.0
             for share in 0.5 ** np.arange(12):  # the objective is convex in both at once
                 trial, trial_z = coef + share * (goal - coef), z + share * (goal_z - z)
-                moved, used = Tangent(design, columns, trial), trial != 0
-                penalty = ridge[used] * trial[used] ** 2 / np.maximum(trial_z[owners[used]], 1e-200)
-                reached = moved.loss + 0.5 * penalty.sum() + slope * float(weights @ trial_z[1:])
+                reached = objective(moved := Tangent(design, columns, trial), trial, trial_z)
                 ticks += moved.ticks
                 if reached <= value * (1 + 1e-13):
                     coef, z, tangent, value = trial, trial_z, moved, reached

@@ -42,7 +42,7 @@ def plan_of(visit: Visit) -> Plan:
     if visit.is_leaf or not (binding := visit.binding).any():
         return visit.cheapest_plan
     logic, promise = visit.price.rules.logic, np.zeros(visit.price.rules.n_units)
-    promise[visit.units] = visit.promise()
+    promise[visit.units] = np.fmax(visit.promise(), 0.0)
     np.maximum.at(promise, logic.parents, promise[logic.children])
     return Plan(
         0.0, partial(visit.branch, int(np.where(binding, promise[visit.units], -1).argmax()))

@@ -82,7 +82,7 @@ def follow(
     data: Data, live: Indices, held: Floats, wanted: Floats, ratio: float, slight: float,
     block: Floats, places: Indices, hessian: Floats,
 ) -> float:  # fmt: skip
-    """Bring the variances that H holds within the ratio of those wanted. A ratio of 1 starts afresh.
+    """Bring the variances that H holds within the ratio of those wanted; with 1, afresh.
 
     A `slight` rise does not count. Returns the share of the work of forming H that it took.
     """

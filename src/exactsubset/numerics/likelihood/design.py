@@ -17,6 +17,7 @@ SLACK = 100 * newton.PERFECT
 MOST_FITTED = 200  # columns, for a bound from the fit of all that a node has
 LOOSENESS = 0.12  # how closely such a bound is sought, as a share of its distance from the cutoff
 _AGREED = 1e-9
+_SMALL_STEP = 0.01
 
 
 class Fitted(NamedTuple):
@@ -118,6 +119,9 @@ def fit_live(
     coef[:] = 0.0 if start is None else start
     value, bound = newton.fit(data, work, live, point, cutoff, looseness, False)
     means, variances = point[3]
+    step = point[2][newton.STEP, : len(live)]
+    if not looseness and -math.inf < bound < cutoff and np.abs(step).sum() < _SMALL_STEP:
+        coef += step  # too small to change the fit, it still gives the coefficients more digits
     return Fitted(live, coef, max(value, 0.0), bound, means, variances, work[-1][0] + 15_000)
 
 

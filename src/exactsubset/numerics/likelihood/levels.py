@@ -1,13 +1,14 @@
 """A stack of fits, each on the columns of the one before less a unit's. It only proposes.
 
 A tree's `Layout` is the columns that are always in, the free ones, where each free unit starts
-among those, and each unit's side. A `Stack` has for each level the live columns, and where each unit
-starts among them followed by how many there are; then the last level's columns' places in its
+among those, and each unit's side. A `Stack` has for each level the live columns, and where each
+unit starts among them followed by how many there are; then room for one level's places in its
 source; then for each level three matrices, and the rest of a `Point`. The last two levels are for
-subsets.
+parts of a node.
 """
 
 import math
+from typing import cast
 
 import numpy as np
 
@@ -38,7 +39,7 @@ STACK = "Tuple((i8[:, ::1], i8[:, ::1], i8[::1], f8[:, :, :, ::1], f8[:, :, ::1]
 HESSIAN, FACTOR, ROOTS = range(3)
 FREE, IN, OUT = range(3)
 COUNT = -1
-_UNCURVED = np.bool_(False)  # a plain False would compile the fit a second time
+_UNCURVED = cast(bool, np.False_)  # a plain False would compile the fit a second time
 
 
 def make_stack(length: int, n_fixed: int, starts: Indices, backward: bool) -> tuple[Stack, Work]:

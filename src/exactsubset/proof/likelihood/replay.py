@@ -58,7 +58,7 @@ def _cutoff(price: Price, truth: Truth, n_sets: int, extra: int, more: int) -> f
 
 @hot_subroutine
 def _checked(truth: Truth, means: Floats, extra: int) -> float:
-    """For the units that are in and the extra one, which may be all free ones outside the open set."""
+    """For the units that are in and the extra one; LARGER is all free ones outside the open set."""
     data, layout, sets, listed, residuals = truth
     (fixed, free, starts, sides), count = layout, 0
     for column in fixed:

@@ -180,7 +180,8 @@ def _descend(prices: Prices, steps: Indices, numbers: Floats, depth: int, side: 
 
 @kernel(
     DATA, WORK, LAYOUT, STACK, "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, i8, i8))",
-    "Tuple((i8[::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], f8[:, ::1], f8[::1])), b1, u2[::1], f8, i8, b1",
+    "Tuple((i8[::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], f8[:, ::1]",
+    "f8[::1])), b1, u2[::1], f8, i8, b1",
     allocates=False,
 )  # fmt: skip
 def search(
