@@ -86,8 +86,10 @@ def test_the_splitter_gets_its_groups_through_an_outer_validation(routing, kind,
 def test_a_scorer_gets_what_it_asks_for_and_no_more(routing):
     X, y, _ = sample_of("gaussian", 4, p=3)
     weights = np.linspace(0.1, 3, 120)
-    with pytest.raises(UnsetMetadataPassedError):
-        BestSubsetRegressorCV(scoring="r2").fit(X, y, weights)
+    deaf = get_scorer("r2").set_score_request(sample_weight=False)
+    model = BestSubsetRegressorCV(3, cv=[(range(60), range(60, 120))], scoring=deaf).fit(X, y, weights)
+    fold = BestSubsetRegressor(3).fit(X[:60], y[:60], weights[:60])
+    assert model.fold_errors_[0, 3, 0] == pytest.approx(-fold.score(X[60:], y[60:]))
     scorer = get_scorer("neg_mean_squared_error").set_score_request(sample_weight=True)
     own, named = (BestSubsetRegressorCV(scoring=s).fit(X, y, weights) for s in (None, scorer))
     np.testing.assert_allclose(own.fold_errors_, named.fold_errors_)

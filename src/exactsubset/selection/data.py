@@ -53,16 +53,13 @@ class Rows:
         return part
 
     def merged(self) -> "Rows":
-        """With each set of equal rows as one, in the place of the first, that has their weight."""
+        """In the order of their bytes, with each set of equal rows as one that has their weight."""
         parts = [self.X, self.y] if self.offset is None else [self.X, self.y, self.offset]
         table = np.ascontiguousarray(np.column_stack(parts))
         whole_rows = table.view((np.void, table.itemsize * table.shape[1])).ravel()
         _, firsts, sets = np.unique(whole_rows, return_index=True, return_inverse=True)
-        if len(firsts) == len(table):
-            return self
-        order = np.argsort(firsts)
         totals = np.bincount(sets, self.weights).astype(np.float64)
-        return replace(self.take(firsts[order]), weights=totals[order])
+        return replace(self.take(firsts), weights=None if (totals == 1).all() else totals)
 
     @property
     def weight_total(self) -> float:

@@ -34,8 +34,8 @@ class Prepared:
     """The data as the solver is given them.
 
     For least squares they are weighted, centred and perhaps scaled, and need no intercept. For the
-    other families equal rows are merged, and the columns at most scaled; `weights` and `offset`
-    then go with them.
+    other families equal rows are merged and sorted, and the columns at most scaled; `weights` and
+    `offset` then go with them.
 
     Attributes:
         resolution: For `make_problem`: how far rounding may have moved each column of [X y].
@@ -115,7 +115,8 @@ def prepare(
         whole = data.weights is None or not (data.weights % 1).any()
         n_rows, n_distinct = len(data.y), _count_distinct(data)
         if family in LOSSES:
-            # Less work, and copies then give the fit of weights even where the rows are separated.
+            # Less work. And where separating models tie, neither the order of the rows nor copies
+            # in place of weights can then change the answer.
             data = data.merged()
         columns, means = _row_columns(data, intercept)
 
