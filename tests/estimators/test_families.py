@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from references import glm, sample_of
 from sklearn.linear_model import LogisticRegression, PoissonRegressor
 from sklearn.utils import estimator_checks
@@ -23,7 +24,13 @@ WAYS = pytest.mark.parametrize("way", range(3), ids=["k", "criterion", "cv"])
 @pytest.mark.parametrize("kinds", [CLASSIFIERS, COUNTERS], ids=["binomial", "poisson"])
 def test_scikit_learns_own_checks(kinds, way):
     model = kinds[way](**{"k_max": 2, "cv": 2} if way == 2 else {})
-    estimator_checks.check_estimator(model)
+    excused = {}
+    if kinds is CLASSIFIERS and sklearn.__version__.startswith("1.6"):
+        reason = "it gives the two fits of a binary classifier different labels"
+        excused = {
+            f"check_sample_weight_equivalence_on_{x}_data": reason for x in ("dense", "sparse")
+        }
+    estimator_checks.check_estimator(model, expected_failed_checks=excused)
     estimator_checks.check_dataframe_column_names_consistency(type(model).__name__, model)
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import sklearn
 from references import sample_of
-from sklearn.exceptions import UnsetMetadataPassedError
 from sklearn.metrics import get_scorer, make_scorer, mean_poisson_deviance
 from sklearn.model_selection import GroupKFold, KFold, cross_val_score, cross_validate
 
@@ -87,7 +86,9 @@ def test_a_scorer_gets_what_it_asks_for_and_no_more(routing):
     X, y, _ = sample_of("gaussian", 4, p=3)
     weights = np.linspace(0.1, 3, 120)
     deaf = get_scorer("r2").set_score_request(sample_weight=False)
-    model = BestSubsetRegressorCV(3, cv=[(range(60), range(60, 120))], scoring=deaf).fit(X, y, weights)
+    model = BestSubsetRegressorCV(3, cv=[(range(60), range(60, 120))], scoring=deaf).fit(
+        X, y, weights
+    )
     fold = BestSubsetRegressor(3).fit(X[:60], y[:60], weights[:60])
     assert model.fold_errors_[0, 3, 0] == pytest.approx(-fold.score(X[60:], y[60:]))
     scorer = get_scorer("neg_mean_squared_error").set_score_request(sample_weight=True)
