@@ -171,7 +171,9 @@ def plot_residuals(
         analysis = _analysis(source)
         return _draw(pictures.residuals(analysis, residuals_of(analysis)), ax)
     if isinstance(source, Result):
-        fitted = np.asarray(X, dtype=np.float64) @ source.coef
+        fitted = np.asarray(X, dtype=np.float64) @ source.coef + source.intercept
+    elif hasattr(source, "predict_proba"):
+        fitted, y = source.predict_proba(X)[:, 1], np.asarray(y) == source.classes_[1]
     elif hasattr(source, "predict"):
         fitted = np.asarray(source.predict(X))
     else:
@@ -230,7 +232,7 @@ def _proved(results: dict[int, Result]) -> list[bool]:
 
 def _names(source: Any, names: Iterable[object] | None, n_columns: int) -> list[str]:
     if names is None:
-        names = getattr(source, "feature_names_in_", [f"x{j}" for j in range(n_columns)])
+        names = getattr(source, "coef_names_", [f"x{j}" for j in range(n_columns)])
     labels = [str(name) for name in names]
     if len(labels) != n_columns:
         raise ValueError(f"names has {len(labels)} entries, but there are {n_columns} columns")

@@ -137,3 +137,9 @@ def test_faults(run, write_table, columns, flags, words):
 def test_a_table_too_large_to_hold_is_refused(run, write_table, columns, monkeypatch):
     monkeypatch.setattr("exactsubset.tables.limits.STREAM_PAST_CELLS", 300)
     assert "the limit is 300 values" in run("fit", write_table(columns), *FLAGS["binomial"]).error
+
+
+def test_counts_that_vary_too_much_get_a_notice(run, write_table, columns):
+    for factor in (1, 8):
+        data = write_table(columns | {"visits": factor * columns["visits"]})
+        assert ("vary more than Poisson" in run("fit", data, *FLAGS["poisson"]).err) == (factor > 1)

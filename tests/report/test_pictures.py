@@ -1,12 +1,14 @@
 """The plots of a model from `fit`, and the numbers behind them."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_auc_score
 
-from exactsubset import fit, plots
+from exactsubset import BestSubsetClassifierIC, fit, plots
 
 pytestmark = pytest.mark.filterwarnings("ignore::exactsubset.Notice")
 
@@ -71,3 +73,13 @@ def test_a_plot_says_what_it_lacks_and_a_report_supplies_it(house_columns, tmp_p
     model.report(tmp_path / "page.html")
     assert "of 2 resamples" in (tmp_path / "page.html").read_text("utf-8")
     assert len(drawn(plots.plot_importance, model).patches) == 3
+
+
+def test_an_estimator_of_a_frame_with_categories(house_columns):
+    X = pd.DataFrame(house_columns)
+    y = np.where(X.pop("price") + 9 * X.pop("noise") > 100, "high", "low")
+    estimator = BestSubsetClassifierIC().fit(X, y)
+    labels = drawn(plots.plot_selection, estimator).get_yticklabels()
+    assert {label.get_text() for label in labels} == set(estimator.coef_names_)
+    points = drawn(partial(plots.plot_residuals, X=X, y=y), estimator).collections[0].get_offsets()
+    assert points.data.sum(axis=1) == pytest.approx(1.0 * (y == "low"))

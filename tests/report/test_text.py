@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 from exactsubset.report.claims import subset_claim
-from exactsubset.report.text import number, number_down, padded, percent_up, printable
+from exactsubset.report.text import (
+    number,
+    number_down,
+    padded,
+    percent,
+    percent_up,
+    printable,
+    ratio_text,
+)
 from exactsubset.result import Status
 
 
@@ -46,3 +54,8 @@ def test_only_what_would_act_on_a_display_is_spelled_out():
 def test_proved_needs_both_the_gap_asked_for_and_a_tight_one(gap, asked, status, proved):
     claim = subset_claim(3, gap, 1.0, status=status, asked=asked)
     assert claim.proved == claim.text.startswith("Proved best") == proved
+
+
+def test_rounding_hides_neither_a_small_effect_nor_an_exception():
+    assert [ratio_text(v) for v in (-8.5e-5, 0.0, 1.0, 900.0)] == ["0.999915", "1", "2.718", "inf"]
+    assert [percent(v) for v in (0, 0.004, 0.5, 0.996, 1)] == ["0%", "<1%", "50%", ">99%", "100%"]

@@ -54,7 +54,7 @@ class Checked:
     def left_out(self) -> tuple[str, ...]:
         """The file's columns that play no part, whatever the recipe admits to."""
         recipe = self.table.recipe
-        used = {*recipe.outcome_names, *recipe.input_names}
+        used = {*recipe.outcome_names, *recipe.restricted_to(recipe.names).input_names}
         return tuple(name for name in self.table.file_columns if name not in used)
 
 

@@ -6,6 +6,7 @@ from exactsubset.report.text import counted, listed
 from exactsubset.result import Status
 from exactsubset.selection import CRITERIA
 
+_OVERDISPERSED = 2.0
 _ANSWERS = {
     "importance": "price for the columns",
     "window": "list of near-best models",
@@ -25,6 +26,13 @@ def cautions(analysis: Analysis) -> list[str]:
             f"The weights are whole numbers, so {score_name(selection)} takes them as counts of "
             f"repeated rows: {n:,.0f} observations, and not {n_rows:,}. If they are sizes, such as "
             "populations, that keeps too many columns; give --weights-are relative."
+        )
+    spread = model.deviance / max(n - model.n_parameters, 1)
+    if selection.family == "poisson" and selection.method in CRITERIA and spread > _OVERDISPERSED:
+        notes.append(
+            f"The counts vary more than Poisson's do: the deviance is {spread:.2g} for each degree "
+            f"of freedom, and not 1. {score_name(selection)} then keeps too many columns, and "
+            "points overstate the evidence; check the size with --cv 10."
         )
     if options.k is not None and options.k > n_columns:
         notes.append(f"-k {options.k} is more than the {counted(n_columns, 'column')} on offer.")

@@ -7,7 +7,7 @@ import numpy as np
 from exactsubset.analysis.fitting import Analysis
 from exactsubset.insight import Assessment, Inference, Interval, Omission, Window
 from exactsubset.report.listings import MOST_UNFOLDED, RATIOS, Listing
-from exactsubset.report.text import changes, listed, number, percent, score_text
+from exactsubset.report.text import changes, listed, number, percent, ratio_text, score_text
 from exactsubset.selection import CRITERIA
 
 _METRICS = {"rmse": "RMSE", "r2": "R²", "log_loss": "log loss", "auc": "AUC"}
@@ -110,7 +110,7 @@ def inference_listing(analysis: Analysis, inference: Inference) -> Listing:
         if interval is None:
             return [name, "", "not determined", "", *[""] * len(ratio)]
         estimate, low, high, p_value = interval
-        odds, least, most = (number(math.exp(min(v, 700.0)), 3) for v in (estimate, low, high))
+        odds, least, most = (ratio_text(v, 3) for v in (estimate, low, high))
         return [
             name,
             number(estimate, 4),
@@ -138,6 +138,6 @@ def _price_cells(analysis: Analysis, omission: Omission | None) -> tuple[str, st
         return effect, "forced in", ""
     price = f"{omission.price:,.2f}"
     if not omission.proved:
-        low = max(omission.price_bound, 0.0 if analysis.selection.proved else -1e15)
-        price = f"{math.floor(10 * low) / 10:,.1f} to {math.ceil(10 * omission.price) / 10:,.1f}"
+        low, high = max(omission.price_bound, 0.0), math.ceil(10 * omission.price) / 10
+        price = f"{math.floor(10 * low) / 10:,.1f} to {high:,.1f}" if low else f"≤ {high:,.1f}"
     return effect, price, listed(analysis.names_at(omission.replaced_by), 3)

@@ -32,17 +32,18 @@ def the_model(analysis: Analysis) -> str:
     uses = f"It uses {listed(names, 12)}." if names else "It uses no column."
     proved = all(claim.proved for claim in findings.claims(analysis))
     standing = "is proved to be the best" if proved else "is the best found (not proved)"
-    if analysis.rules or analysis.included:
-        standing += " under the rules given"
+    limits = ["meet the rules given"] * bool(analysis.rules or analysis.included)
+    if (most := selection.problem.rules.k) is not None and most < len(analysis.recipe.names):
+        limits.insert(0, f"have up to {counted(most, 'column')}")
+    among = f" of the models that {' and '.join(limits)}" * bool(limits)
     if selection.method in CRITERIA:
-        name, most = CRITERIA[selection.method], selection.problem.rules.k
-        if most is not None and most < len(analysis.recipe.names):
-            standing += f" with up to {counted(most, 'column')}"
-        return f"{uses} It {standing} by {name}, a score that weighs fit against size."
+        name = CRITERIA[selection.method]
+        among += "," * bool(among)
+        return f"{uses} It {standing}{among} by {name}, a score that weighs fit against size."
     size = (
-        "that size was given" if selection.method == "fixed" else "cross-validation chose the size"
+        "The size was given" if selection.method == "fixed" else "Cross-validation chose the size"
     )
-    return f"{uses} It {standing} of its size; {size}. Points, below, measure fit on these rows."
+    return f"{uses} It {standing}{among}. {size}. Points, below, measure fit on these rows."
 
 
 def prices(analysis: Analysis) -> str:

@@ -7,11 +7,12 @@ from exactsubset.analysis.equation import Equation
 from exactsubset.analysis.fitting import Analysis
 from exactsubset.report.claims import is_proved, measure
 from exactsubset.report.findings import score_name, share_name
-from exactsubset.report.text import changes, number, padded, percent_up, score_text
+from exactsubset.report.text import changes, number, padded, percent_up, ratio_text, score_text
 from exactsubset.selection import CRITERIA, Model, Selection
 from exactsubset.tables.recipe import Kind, Predictor, Term
 
 MOST_UNFOLDED = 4
+SIZES = "The best-fitting subset found of each size, and the chosen one (*)"
 RATIOS = {"binomial": ["odds ratio"], "poisson": ["rate ratio"]}
 
 
@@ -25,11 +26,11 @@ class Listing:
 
 
 def coefficient_listing(equation: Equation, included: Collection[str] = ()) -> Listing:
-    recipe, ratios = equation.recipe, equation.ratios
+    recipe, ratios = equation.recipe, RATIOS.get(equation.recipe.family, [])
     coefficients, inputs = equation.coefficients, {one.name: one for one in recipe.predictors}
     rows, folds = [], {}
     if recipe.intercept:
-        rows.append(["(intercept)", number(equation.intercept), *[""] * (ratios is not None), ""])
+        rows.append(["(intercept)", number(equation.intercept), *[""] * len(ratios), ""])
     for one in recipe.candidates:
         remark = "; ".join([*_scale(one, inputs), *["forced in"] * (one.name in included)])
         if len(one.columns) > MOST_UNFOLDED:
@@ -37,9 +38,9 @@ def coefficient_listing(equation: Equation, included: Collection[str] = ()) -> L
             reach = f"from {number(min(values), 3)} to {number(max(values), 3)}"
             folds[len(rows)] = len(values), f"{one.name}: {len(values):,} coefficients, {reach}"
         for name in one.columns:
-            ratio = [] if ratios is None else [number(ratios[name], 4)]
+            ratio = [ratio_text(coefficients[name])] if ratios else []
             rows.append([name, number(coefficients[name]), *ratio, remark])
-    headers = ["column", "coefficient", *RATIOS.get(recipe.family, ()), ""]
+    headers = ["column", "coefficient", *ratios, ""]
     return Listing(headers, rows, words=(0, len(headers) - 1), folds=folds)
 
 

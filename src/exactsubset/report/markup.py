@@ -1,12 +1,15 @@
 """Text and tables as HTML. Every piece of text passes through `tag`, and so stays text."""
 
 import html
+import re
 from collections.abc import Iterable
 
 from exactsubset.report.claims import Claim
 from exactsubset.report.listings import Listing
 from exactsubset.report.overview import Overview
 from exactsubset.report.text import printable
+
+_PHONE_CHARACTERS = 50  # a wider table gives its words lines of their own there
 
 
 def overview_fragment(overview: Overview) -> str:
@@ -46,8 +49,11 @@ def table(listing: Listing) -> str:
             lines.append(_line("td", listing.rows[at], listing.words, at in listing.marked))
         at += count
     head, rows = _line("th", listing.headers, listing.words, False), "\n".join(lines)
+    columns = zip(listing.headers, *listing.rows, strict=True)
+    width = sum(2 + max(map(len, cells)) for cells in columns)
+    kind = "scroll wide" if width > _PHONE_CHARACTERS else "scroll"
     return (
-        f'<div class="scroll"><table><thead>{head}</thead><tbody>\n{rows}\n</tbody></table></div>'
+        f'<div class="{kind}"><table><thead>{head}</thead><tbody>\n{rows}\n</tbody></table></div>'
     )
 
 
@@ -64,4 +70,5 @@ def _cell(kind: str, text: str, words: bool) -> str:
     """A list may wrap at its commas, but never between a sign and its name."""
     if not words:
         return tag(kind, text, "number")
-    return f"<{kind}>{', '.join(tag('span', part) for part in text.split(', '))}</{kind}>"
+    parts = re.split("(?<=,) ", text)
+    return f"<{kind}>{' '.join(tag('span', part) for part in parts if part)}</{kind}>"

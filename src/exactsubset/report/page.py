@@ -138,7 +138,7 @@ def _search(analysis: Analysis) -> Iterator[str]:
         yield claim_box(findings.ranking_claim(selection, analysis.settings.gap))
         yield table(listings.runner_up_listing(analysis, selection))
         yield from _figures(pictures.runners_up(analysis))
-    yield tag("h3", "The best subset found of each size")
+    yield tag("h3", listings.SIZES)
     if (by_size := selection_by_size(analysis)) is None:
         yield tag("p", "The search was cut short, so no other size was tried.", "aside")
         return

@@ -93,8 +93,8 @@ def scores(analysis: Analysis, selection: Selection) -> Picture:
         spread=spread,
     )
     better = "Higher" if selection.method == "adjr2" else "Lower"
-    caption = f"The {name} of the best subset found of each size. {better} is better."
-    return Picture(caption, _HEIGHT, draw)
+    caption = f"The {name} of this model, and of the best fit found of each size."
+    return Picture(f"{caption} {better} is better.", _HEIGHT, draw)
 
 
 def membership(analysis: Analysis, selection: Selection) -> Picture:

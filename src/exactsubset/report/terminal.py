@@ -76,7 +76,7 @@ def _search(analysis: Analysis) -> Iterator[RenderableType]:
             near = selection.sizes[max(selection.model.k - _SIZES_AROUND, 0) :]
             sizes = listings.size_listing(analysis, replace(selection, sizes=near))
             sizes = replace(sizes, rows=sizes.rows[: sizes.marked[0] + _SIZES_AROUND + 1])
-        yield _heading("The best subset found of each size (* chosen)")
+        yield _heading(listings.SIZES)
         yield from (_table(sizes), "")
     if ridges := listings.ridge_listing(selection):
         yield from (_table(ridges), "")

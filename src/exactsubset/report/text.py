@@ -1,5 +1,6 @@
 """Names and numbers as text, the same in the terminal, the plots and the page."""
 
+import math
 import re
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
@@ -42,6 +43,12 @@ def number_up(value: float, digits: int = 6) -> str:
     """As `number`, but never below the value."""
     text = number_down(-value, digits)
     return text[1:] if text.startswith("-") else text if text == "0" else f"-{text}"
+
+
+def ratio_text(log_ratio: float, digits: int = 4) -> str:
+    """A ratio near 1, such as that of one dollar more, gets the digits that tell it from 1."""
+    zeros = -math.floor(math.log10(abs(log_ratio))) - 2 if 0 < abs(log_ratio) < 0.01 else 0
+    return number(math.exp(log_ratio) if log_ratio < 700 else math.inf, digits + min(zeros, 8))
 
 
 def score_text(value: float) -> str:

@@ -1,6 +1,5 @@
 """A size that the user gave."""
 
-
 from exactsubset.result import Status
 from exactsubset.search.session import open_session
 from exactsubset.search.settings import Settings
