@@ -5,7 +5,8 @@ import datetime
 import numpy as np
 import pytest
 
-from exactsubset.tables import Kind, read_new_rows, resolve_names
+from exactsubset.tables import Kind, read_new_rows
+from exactsubset.tables.names import NameIndex
 from exactsubset.tables.spelling.dates import parse_date
 from exactsubset.tables.spelling.labels import label, spell_typed
 from exactsubset.tables.spelling.numbers import parse_number
@@ -120,11 +121,11 @@ def test_numeric_codes_as_categories(read):
 
 def test_lists_of_names_may_hold_commas():
     names = ["a", "b", "a, b", "c,d", "x y", "X Y"]
-    assert resolve_names(["c,d,a", " x y "], names, "--ignore") == ("c,d", "a", "x y")
-    assert resolve_names(["a, b"], names, "--ignore") == ("a, b",)
-    assert resolve_names(["a,b,"], names, "--ignore") == ("a", "b")
+    assert NameIndex(names).find_lists(["c,d,a", " x y "], "--ignore") == ("c,d", "a", "x y")
+    assert NameIndex(names).find_lists(["a, b"], "--ignore") == ("a, b",)
+    assert NameIndex(names).find_lists(["a,b,"], "--ignore") == ("a", "b")
     with pytest.raises(ValueError, match="could be 'x y' or 'X Y'"):
-        resolve_names(["x_Y"], names, "--ignore")
+        NameIndex(names).find_lists(["x_Y"], "--ignore")
 
 
 @pytest.mark.parametrize(

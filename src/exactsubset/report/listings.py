@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from exactsubset.analysis.equation import Equation
 from exactsubset.analysis.fitting import Analysis
 from exactsubset.report.claims import is_proved, measure
@@ -44,10 +46,20 @@ def coefficient_listing(equation: Equation, included: Collection[str] = ()) -> L
     return Listing(headers, rows, words=(0, len(headers) - 1), folds=folds)
 
 
+def searched_sizes(selection: Selection, chosen: int) -> list[Model]:
+    """Without the sizes that got no turn, and so have no bound and no subset of their own."""
+    models: list[Model] = []
+    for model in filter(None, selection.sizes):
+        repeats = models and np.array_equal(model.support, models[-1].support)
+        if model.k == chosen or model.result.gap < 1 or not repeats:
+            models.append(model)
+    return models
+
+
 def size_listing(analysis: Analysis, selection: Selection) -> Listing:
     """Each row names only what changed, as whole subsets would not fit on a line."""
     chosen, asked = analysis.selection.model.k, analysis.settings.gap
-    models = [model for model in selection.sizes if model]
+    models = searched_sizes(selection, chosen)
     rows, before = [], tuple[str, ...]()
     for model in models:
         names = analysis.names_of(model.support)

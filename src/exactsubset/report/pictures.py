@@ -15,6 +15,7 @@ from exactsubset.analysis.fitting import Analysis
 from exactsubset.report import charts, evidence, findings
 from exactsubset.report.answers import SLIGHT, error_key, points_name
 from exactsubset.report.claims import is_proved, measure
+from exactsubset.report.listings import searched_sizes
 from exactsubset.report.text import changes, counted
 from exactsubset.selection import CRITERIA, Selection
 
@@ -79,7 +80,8 @@ def errors(analysis: Analysis) -> Picture | None:
 
 
 def scores(analysis: Analysis, selection: Selection) -> Picture:
-    name, models = findings.score_name(selection), [one for one in selection.sizes if one]
+    name = findings.score_name(selection)
+    models = searched_sizes(selection, analysis.selection.model.k)
     sizes, spread = [model.k for model in models], None
     if (table := selection.cross_validation) is not None:
         spread = table.standard_errors[table.alphas.index(selection.alpha), sizes]

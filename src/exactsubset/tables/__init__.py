@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from exactsubset.tables.design.factors import summarise as summarise
     from exactsubset.tables.features import FrameRecipe as FrameRecipe
     from exactsubset.tables.features import read_features as read_features
-    from exactsubset.tables.names import resolve_names as resolve_names
     from exactsubset.tables.options import Missing as Missing
     from exactsubset.tables.options import ReadOptions as ReadOptions
     from exactsubset.tables.options import TableOptions as TableOptions
@@ -43,7 +42,6 @@ _HOMES = {
     "read_new_rows": "api",
     "read_table": "api",
     "reread_table": "api",
-    "resolve_names": "names",
     "summarise": "design.factors",
 }
 __all__ = sorted(_HOMES)

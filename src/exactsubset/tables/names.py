@@ -101,11 +101,6 @@ class NameIndex:
         return tuple(dict.fromkeys(found))
 
 
-def resolve_names(lists: Iterable[str], names: Sequence[str], flag: str) -> tuple[str, ...]:
-    """The names that comma-separated lists mean, or an error with the nearest name."""
-    return NameIndex(names).find_lists(lists, flag)
-
-
 def _unmarked(name: str) -> str:
     return loosened(name.lstrip("#%"))
 
