@@ -3,15 +3,18 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from exactsubset.analysis.equation import Equation
 from exactsubset.analysis.fitting import Analysis
 from exactsubset.report.claims import is_proved, measure
 from exactsubset.report.findings import score_name, share_name
-from exactsubset.report.text import changes, number, padded, percent_up, score_text
+from exactsubset.report.text import changes, number, padded, percent_up, ratio_text, score_text
 from exactsubset.selection import CRITERIA, Model, Selection
 from exactsubset.tables.recipe import Kind, Predictor, Term
 
 MOST_UNFOLDED = 4
+SIZES = "The best-fitting subset found of each size, and the chosen one (*)"
 RATIOS = {"binomial": ["odds ratio"], "poisson": ["rate ratio"]}
 
 
@@ -25,11 +28,11 @@ class Listing:
 
 
 def coefficient_listing(equation: Equation, included: Collection[str] = ()) -> Listing:
-    recipe, ratios = equation.recipe, equation.ratios
+    recipe, ratios = equation.recipe, RATIOS.get(equation.recipe.family, [])
     coefficients, inputs = equation.coefficients, {one.name: one for one in recipe.predictors}
     rows, folds = [], {}
     if recipe.intercept:
-        rows.append(["(intercept)", number(equation.intercept), *[""] * (ratios is not None), ""])
+        rows.append(["(intercept)", number(equation.intercept), *[""] * len(ratios), ""])
     for one in recipe.candidates:
         remark = "; ".join([*_scale(one, inputs), *["forced in"] * (one.name in included)])
         if len(one.columns) > MOST_UNFOLDED:
@@ -37,16 +40,26 @@ def coefficient_listing(equation: Equation, included: Collection[str] = ()) -> L
             reach = f"from {number(min(values), 3)} to {number(max(values), 3)}"
             folds[len(rows)] = len(values), f"{one.name}: {len(values):,} coefficients, {reach}"
         for name in one.columns:
-            ratio = [] if ratios is None else [number(ratios[name], 4)]
+            ratio = [ratio_text(coefficients[name])] if ratios else []
             rows.append([name, number(coefficients[name]), *ratio, remark])
-    headers = ["column", "coefficient", *RATIOS.get(recipe.family, ()), ""]
+    headers = ["column", "coefficient", *ratios, ""]
     return Listing(headers, rows, words=(0, len(headers) - 1), folds=folds)
+
+
+def searched_sizes(selection: Selection, chosen: int) -> list[Model]:
+    """Without the sizes that got no turn, and so have no bound and no subset of their own."""
+    models: list[Model] = []
+    for model in filter(None, selection.sizes):
+        repeats = models and np.array_equal(model.support, models[-1].support)
+        if model.k == chosen or model.result.gap < 1 or not repeats:
+            models.append(model)
+    return models
 
 
 def size_listing(analysis: Analysis, selection: Selection) -> Listing:
     """Each row names only what changed, as whole subsets would not fit on a line."""
     chosen, asked = analysis.selection.model.k, analysis.settings.gap
-    models = [model for model in selection.sizes if model]
+    models = searched_sizes(selection, chosen)
     rows, before = [], tuple[str, ...]()
     for model in models:
         names = analysis.names_of(model.support)
