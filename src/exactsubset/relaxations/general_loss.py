@@ -62,7 +62,7 @@ def iterate_pwg(
         penalty = ridge[used] * coef[used] ** 2 / np.maximum(z[owners[used]], 1e-200)
         return tangent.loss + 0.5 * float(penalty.sum()) + slope * float(weights @ z[1:])
 
-    coef, z = start.copy(), 1.0 * (np.bincount(owners, start != 0, len(widths)) > 0)
+    coef, z = start.copy(), (np.bincount(owners, start != 0, len(widths)) > 0).astype(np.float64)
     z *= capacity / max(capacity, float(weights @ z[1:]))
     z[0], tangent = 1.0, Tangent(design, columns, coef)
     value = objective(tangent, coef, z)
