@@ -1,5 +1,6 @@
 import csv
 import json
+import signal
 import sys
 from dataclasses import dataclass
 
@@ -7,6 +8,14 @@ import numpy as np
 import pytest
 
 from exactsubset.cli.main import main
+
+
+@pytest.fixture(autouse=True)
+def _usual_ctrl_c():
+    """A suite started in the background ignores Ctrl-C, and tests that press it would never end."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
 
 
 @dataclass

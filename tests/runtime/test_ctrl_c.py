@@ -8,13 +8,6 @@ from exactsubset.search.limits import Limits
 from exactsubset.search.settings import Settings
 
 
-@pytest.fixture(autouse=True)
-def usual_handler():
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, previous)
-
-
 def press_during_a_search():
     limits, before = Limits(Settings()), signal.getsignal(signal.SIGINT)
     with limits.catching_ctrl_c():

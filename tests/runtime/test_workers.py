@@ -81,13 +81,9 @@ def test_ctrl_c_stops_the_running_tasks_and_starts_no_more(where, tmp_path):
         signal.raise_signal(signal.SIGINT)
 
     running = slot_count(where.get("n_jobs"), where.get("cluster"))
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Thread(target=press).start()
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            map_items(work, range(10), tmp_path, **where)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(KeyboardInterrupt):
+        map_items(work, range(10), tmp_path, **where)
     assert wait_for("stopped*")
     assert len(list(tmp_path.glob("started*"))) == running
     assert map_items(operator.add, [1, 2], 1, **where) == [2, 3]

@@ -90,9 +90,5 @@ def test_ctrl_c(n_jobs):
             pressed.append(True)
             signal.raise_signal(signal.SIGINT)
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        chosen = choose(HOPELESS, callback=press, n_jobs=n_jobs)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    chosen = choose(HOPELESS, callback=press, n_jobs=n_jobs)
     check_stopped(chosen, HOPELESS, "interrupted")

@@ -53,11 +53,7 @@ def test_a_stopped_search_has_a_fitted_subset_and_a_checked_bound(family, status
             signal.raise_signal(signal.SIGINT)
 
     stops = {"time_limit": {"time_limit": 0.1}, "node_limit": {"node_limit": 300}}
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        result = search(family, X, y, n_jobs=n_jobs, **stops.get(status, {"callback": press}))
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    result = search(family, X, y, n_jobs=n_jobs, **stops.get(status, {"callback": press}))
     assert result.status == status
     fit = best_fit(family, X[:, result.support], y)[0]
     assert result.objective == pytest.approx(fit + len(result.support))
