@@ -1,5 +1,7 @@
 """Threads and clusters run the very same search."""
 
+import os
+import signal
 import threading
 import time
 
@@ -44,11 +46,11 @@ def test_a_cluster_that_loses_a_worker_repeats_the_search(alone, monkeypatch):
     monkeypatch.setattr("exactsubset.search.session._REPORT_SECONDS", 0.0)
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with distributed.LocalCluster(2, **options) as cluster, distributed.Client(cluster) as client:
-        victim, killed = cluster.workers[0].process.process, threading.Event()
+        victim, killed = cluster.workers[0].pid, threading.Event()
 
         def kill_midway(progress):
             if alone.nodes / 10 < progress.nodes < alone.nodes and not killed.is_set():
-                victim.kill()
+                os.kill(victim, signal.SIGKILL)
                 killed.set()
 
         result = solve(X, Y, K, cluster=client, proof=True, callback=kill_midway)

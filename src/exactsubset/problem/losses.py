@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.special import expit, gammaln, xlogy
 
 from exactsubset.problem.checks import Floats
 
@@ -43,6 +42,8 @@ class Binomial(Loss):
             raise ValueError(f"y has one class only: it is {y[0]:g} in row 0 and in every other")
 
     def mean(self, eta: Floats) -> Floats:
+        from scipy.special import expit  # here, so that reading a table loads no SciPy
+
         return np.asarray(expit(eta))
 
     def _half_deviances(self, y: Floats, eta: Floats) -> Floats:
@@ -68,6 +69,8 @@ class Poisson(Loss):
         return np.where(y > 0, y * (np.expm1(excess) - excess), np.exp(excess))
 
     def _saturated_losses(self, y: Floats) -> Floats:
+        from scipy.special import gammaln, xlogy
+
         return np.asarray(y - xlogy(y, y) + gammaln(y + 1))
 
 

@@ -39,7 +39,7 @@ def charge_of(visit: Visit, rank: int, ranks: Floats) -> Charge:
         first, last = cutoffs[np.minimum([low, high], len(cutoffs) - 1)]
         slope = max(first - last, 0.0) / max(high - low, 1)
         weights = np.maximum(ranks, _LIGHTEST)
-        return Charge(weights, max(high - rank, 0.5), slope, first + slope * (low - rank))
+        return Charge(weights, max(float(high - rank), 0.5), slope, first + slope * (low - rank))
     target, ones = min(cutoff - price.penalty * visit.spend, 2.0), np.ones(len(visit.units))
     if not price.counts_spend or not (heaviest := (costs := visit.costs).max()):
         return Charge(ones, float(visit.room), 0.0, target)
