@@ -10,7 +10,13 @@ from exactsubset.search.settings import Settings
 from exactsubset.selection import Specification, choose_by_criterion, make_rows
 
 
+def signature_counts():
+    compiled = [found for found in gc.get_objects() if type(found) is CPUDispatcher]
+    return {k: len(k.signatures) for k in compiled if not k.targetoptions.get("no_cpython_wrapper")}
+
+
 def test_no_search_compiles_a_kernel_twice():
+    before = signature_counts()  # other tests may have called a kernel in ways of their own
     X, y = correlated_problem(0, 60, 14)
     for bound in (None, "rss", "pwg", "dive", "dcl"):
         settings = Settings(only_bound=bound, proof=True)
@@ -22,11 +28,6 @@ def test_no_search_compiles_a_kernel_twice():
         for price in ({"k": 3}, {"penalty": 1}, {"budget": 3}):
             result = solve(X, y > 0, family=family, rho=1, proof=True, **price)
             assert verify(X, y > 0, result.proof).optimal
-    kernels = [
-        found
-        for found in gc.get_objects()
-        if type(found) is CPUDispatcher and not found.targetoptions.get("no_cpython_wrapper")
-    ]
-    ours = [kernel for kernel in kernels if kernel.py_func.__module__.startswith("exactsubset")]
-    assert len(ours) > 20
-    assert [kernel.__name__ for kernel in ours if len(kernel.signatures) > 1] == []
+    after = signature_counts()
+    assert len(after) > 20
+    assert [k.__name__ for k, count in after.items() if count > max(before.get(k, 0), 1)] == []
