@@ -59,7 +59,14 @@ def serve(measure, kind=Case):
     # Solvers chatter on standard output, which is kept for the one signal.
     signal_line = os.dup(1)
     os.dup2(2, 1)
-    measured = measure(kind(*case), lambda: os.write(signal_line, b"ready\n"), **options)
+
+    def ready():
+        # A warm-up need not call every kernel that the timed run will.
+        if compiling := sys.modules.get("exactsubset.numerics.compiling"):
+            compiling.load_kernels()
+        os.write(signal_line, b"ready\n")
+
+    measured = measure(kind(*case), ready, **options)
     Path(report).write_text(json.dumps(measured))
 
 

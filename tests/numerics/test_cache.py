@@ -7,14 +7,13 @@ import sys
 import pytest
 
 KERNEL = """
-from exactsubset.numerics.compiling import kernel, load_kernels
+from exactsubset.numerics.compiling import kernel
 from toy.middle import twice
 
 @kernel("i8")
 def outer(x):
     return twice(x)
 
-load_kernels()
 print(outer(1), sum(outer.stats.cache_hits.values()))
 """
 MIDDLE = """
@@ -56,3 +55,11 @@ def test_a_change_two_imports_away_and_a_damaged_file_both_compile_again(run, tm
     cached.unlink()
     cached.mkdir()  # can be neither read nor replaced
     assert run() == "10 0"
+
+
+def test_the_cache_goes_to_the_user_where_the_package_cannot_hold_it(run, tmp_path):
+    (tmp_path / "toy" / "__pycache__").write_text("")  # stops even root, as permissions would not
+    home = tmp_path / "home"
+    places = {"NUMBA_CACHE_DIR": "", "HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
+    assert [run(**places), run(**places)] == ["2 0", "2 1"]
+    assert len(list(home.glob("**/*.kernel"))) == 1

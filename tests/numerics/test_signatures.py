@@ -1,22 +1,19 @@
-"""A kernel called with other types than it declares would be compiled again, against the clock."""
+"""A kernel called with other types than it declares would be compiled again."""
 
-import gc
-
-from numba.core.registry import CPUDispatcher
 from support import correlated_problem
 
 from exactsubset import solve, verify
+from exactsubset.numerics.compiling import KERNELS
 from exactsubset.search.settings import Settings
 from exactsubset.selection import Specification, choose_by_criterion, make_rows
 
 
-def signature_counts():
-    compiled = [found for found in gc.get_objects() if type(found) is CPUDispatcher]
-    return {k: len(k.signatures) for k in compiled if not k.targetoptions.get("no_cpython_wrapper")}
+def undeclared():
+    return {(k.__name__, used) for k in KERNELS for used in k.signatures if used != k.declared}
 
 
 def test_no_search_compiles_a_kernel_twice():
-    before = signature_counts()  # other tests may have called a kernel in ways of their own
+    before = undeclared()  # other tests may have called a kernel in ways of their own
     X, y = correlated_problem(0, 60, 14)
     for bound in (None, "rss", "pwg", "dive", "dcl"):
         settings = Settings(only_bound=bound, proof=True)
@@ -28,6 +25,5 @@ def test_no_search_compiles_a_kernel_twice():
         for price in ({"k": 3}, {"penalty": 1}, {"budget": 3}):
             result = solve(X, y > 0, family=family, rho=1, proof=True, **price)
             assert verify(X, y > 0, result.proof).optimal
-    after = signature_counts()
-    assert len(after) > 20
-    assert [k.__name__ for k, count in after.items() if count > max(before.get(k, 0), 1)] == []
+    assert sum(bool(k.signatures) for k in KERNELS) > 20
+    assert undeclared() == before

@@ -1,6 +1,5 @@
 """Fitting a table, and the outcome with the file's own names."""
 
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,7 +12,8 @@ from exactsubset.analysis.preparation import specify, split_table, streamed_fold
 from exactsubset.analysis.rules import NamedRules, resolve_rules
 from exactsubset.insight import Inference, Insights, Questions, examine, infer
 from exactsubset.problem import Indices
-from exactsubset.search.session import load_family
+from exactsubset.runtime.clock import now
+from exactsubset.search.loading import load_family
 from exactsubset.search.settings import Settings
 from exactsubset.selection import Method, Selection, Specification, SummaryFolds, select
 from exactsubset.selection.data import Data, Rows
@@ -124,7 +124,7 @@ def analyse(
     else:
         data = whole_data(table)
     load_family(recipe.family)
-    start = time.monotonic()
+    start = now()
     selection = select(
         data,
         method_of(options),
@@ -146,7 +146,7 @@ def analyse(
         specification,
         replace(settings, cluster=None, callback=None),
         selection,
-        time.monotonic() - start,
+        now() - start,
     )
     if held_out is not None:
         rows = whole_data(held_out)
@@ -171,7 +171,7 @@ def answer_questions(
     if analysis.selection.interrupted or known.interrupted:
         skipped = dict.fromkeys(questions.asked, "the search was interrupted")
         return replace(analysis, insights=replace(known, skipped=known.skipped | skipped))
-    start, seconds = time.monotonic(), analysis.seconds_left
+    start, seconds = now(), analysis.seconds_left
     found = examine(
         analysis.data,
         method_of(analysis.options),
@@ -185,5 +185,5 @@ def answer_questions(
     return replace(
         analysis,
         insights=replace(found, **kept, skipped=known.skipped | found.skipped),
-        insight_seconds=analysis.insight_seconds + time.monotonic() - start,
+        insight_seconds=analysis.insight_seconds + now() - start,
     )

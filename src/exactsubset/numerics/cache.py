@@ -29,6 +29,9 @@ class KernelCache(FunctionCache):
         name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
         self._cache_file = _Files(Path(self.cache_path), name, source_digest(function.__module__))
 
+    def holds(self, signature: Any, codegen: Any) -> bool:
+        return self._cache_file.read(self._index_key(signature, codegen)) is not None
+
     def save_overload(self, signature: Any, data: Any) -> None:
         with suppress(OSError):  # the kernel is compiled, and only the next run is the slower
             super().save_overload(signature, data)
@@ -73,12 +76,16 @@ class _Files:
         self._folder, self._name, self._digest = folder, name, digest
 
     def load(self, key: tuple[Any, ...]) -> Any:
+        payload = self.read(key)
+        return None if payload is None else pickle.loads(payload)
+
+    def read(self, key: tuple[Any, ...]) -> bytes | None:
         try:
             contents = self._path(key).read_bytes()
         except OSError:
             return None
         seal, payload = contents[:32], contents[32:]
-        return pickle.loads(payload) if seal == self._seal(payload) else None
+        return payload if seal == self._seal(payload) else None
 
     def save(self, key: tuple[Any, ...], data: Any) -> None:
         payload = dumps(data)

@@ -1,45 +1,91 @@
-"""Numba kernels: compiled once, cached on disk, and run without the GIL."""
+"""Numba kernels: compiled when first needed, cached on disk, and run without the GIL."""
 
+import gc
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numba.core.sigutils import normalize_signature
 
 from exactsubset.numerics.cache import KernelCache
+from exactsubset.numerics.pipeline import (
+    KernelCompiler,
+    Subroutine,
+    SubroutineCompiler,
+    remembering_operators,
+)
+from exactsubset.runtime import clock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add only: it keeps the rounding-error bounds, and NaN keeps its meaning.
-_OPTIONS = {"nogil": True, "no_rewrites": True, "error_model": "numpy", "fastmath": {"contract"}}
-_INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-# Numba would compile a subroutine again for each plain `int` constant passed to it.
+_OPTIONS = {
+    "nopython": True,
+    "nogil": True,
+    "no_rewrites": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+}
+# A variable that starts as a plain 0 has a type of its own at first, which slows type inference.
 ZERO = cast(int, np.int64(0))
+# The compiler makes millions of objects, and Python would look for cycles after every 700.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
-_waiting: list[tuple[Any, str]] = []
-_lock = threading.Lock()
+KERNELS: list["Kernel"] = []  # those imported so far
+
+
+class Kernel(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], types: str, options: dict[str, Any]) -> None:
+        super().__init__(function, targetoptions=options, pipeline_class=KernelCompiler)
+        self._types, self._inner = types, _subroutine(function, **options)
+        with suppress(RuntimeError):  # nowhere to write a cache
+            self._cache = KernelCache(function)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """To another kernel it is a subroutine, so that none depends on what was cached."""
+        return numba.typeof(self._inner)
+
+    @property
+    def declared(self) -> tuple[Any, ...]:
+        return tuple(normalize_signature(self._types)[0])
+
+    def load(self) -> None:
+        if not self.overloads:
+            self.compile(self.declared)
+
+    def is_cached(self) -> bool | None:
+        """None if there is nowhere to keep it."""
+        if not isinstance(self._cache, KernelCache):
+            return None
+        return self._cache.holds(self.declared, self.targetctx.codegen())
+
+    def compile(self, signature: Any) -> Any:
+        """Numba comes here, too, at the first call."""
+        with global_compiler_lock, clock.paused(), _compiler_settings(), remembering_operators():
+            if not (self.overloads or self.is_cached()):
+                announce_compiling()
+            return super().compile(signature)
 
 
 def kernel(*types: str, allocates: bool = True, **options: Any) -> Callable[[Function], Function]:
     """A function called from Python, with argument types such as "f8[:, ::1], i8".
 
-    `load_kernels` compiles it ahead of its first call. One that `allocates` nothing need not count
-    references, so it compiles and runs faster.
+    It is compiled at its first call, or for those types by `load`. One that `allocates` nothing
+    need not count references, so it compiles and runs faster.
     """
 
-    options = _OPTIONS | {"no_cfunc_wrapper": True, "_nrt": allocates} | options
-
     def decorate(function: Function) -> Function:
-        compiled = _jit(function, **options)
-        with suppress(RuntimeError):  # nowhere to write a cache
-            compiled._cache = KernelCache(function)
-        _waiting.append((compiled, f"({', '.join(types)},)"))
-        return cast(Function, compiled)
+        signature = f"({', '.join(types)},)"
+        KERNELS.append(Kernel(function, signature, _OPTIONS | {"_nrt": allocates} | options))
+        return cast(Function, KERNELS[-1])
 
     return decorate
 
@@ -51,62 +97,51 @@ def brief_kernel(*types: str, **options: Any) -> Callable[[Function], Function]:
 
 def subroutine(function: Function) -> Function:
     """A function called only from kernels."""
-    return cast(Function, _jit(function, **_INTERNAL))
+    return _subroutine(function)
 
 
 def hot_subroutine(function: Function) -> Function:
     """A subroutine that allocates nothing, and so need not count references to its arrays."""
-    return cast(Function, _jit(function, _nrt=False, **_INTERNAL))
+    return _subroutine(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """A hot subroutine so short that passing it its arrays would cost as much as running it."""
-    return cast(Function, _jit(function, forceinline=True, _nrt=False, **_INTERNAL))
+    return _subroutine(function, _nrt=False, forceinline=True)
 
 
 def strict_subroutine(function: Function) -> Function:
     """A hot subroutine in which every operation is rounded as it is written."""
-    return cast(Function, _jit(function, _nrt=False, **_INTERNAL | {"fastmath": False}))
+    return _subroutine(function, _nrt=False, fastmath=False)
 
 
 def load_kernels() -> None:
-    """Load or compile every kernel imported so far, so that no time limit pays for it."""
-    with _lock, _jit_enabled():
-        while _waiting:
-            compiled, signature = _waiting[0]  # callees come before their callers
-            with event.install_listener("numba:compile", _notice):
-                compiled.compile(normalize_signature(signature)[0])
-            _waiting.pop(0)
+    """Load or compile every kernel imported so far, for those who time it on another clock."""
+    for each in KERNELS:
+        each.load()
 
 
-def _jit(function: Callable[..., Any], **options: Any) -> Any:
-    with _jit_enabled():
-        return numba.njit(function, **options)
+@cache
+def announce_compiling() -> None:
+    """Says, once, why this run is slow."""
+    message = "exactsubset: compiling what this problem needs (once on each machine)..."
+    print(message, file=sys.stderr, flush=True)
+
+
+def _subroutine(function: Function, **options: Any) -> Function:
+    options = _OPTIONS | {"no_cpython_wrapper": True} | options
+    compiled = Subroutine(function, targetoptions=options, pipeline_class=SubroutineCompiler)
+    return cast(Function, compiled)
 
 
 @contextmanager
-def _jit_enabled() -> Iterator[None]:
+def _compiler_settings() -> Iterator[None]:
     """NUMBA_DISABLE_JIT is for debugging other code. These kernels cannot run as Python."""
-    disabled, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, False
+    disabled, thresholds = numba.config.DISABLE_JIT, gc.get_threshold()
     try:
+        numba.config.DISABLE_JIT = False
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         yield
     finally:
         numba.config.DISABLE_JIT = disabled
-
-
-class _Notice(event.Listener):
-    """Says, once, why the first run is slow."""
-
-    shown = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.shown:
-            self.shown = True
-            message = "exactsubset: compiling for this machine (once; about a minute)..."
-            print(message, file=sys.stderr, flush=True)
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-_notice = _Notice()
+        gc.set_threshold(*thresholds)

@@ -14,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from exactsubset.problem import Floats
 
@@ -187,19 +187,11 @@ def lowest_bit(_: Any, bits: Any) -> Any:
 
 
 def _define_operator(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=("contract",))
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=("contract",))
 
-        return _vector(_vector, _vector), generate
-
-    def choose(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures
-        if left == right == _vector:
-            return lambda left, right: apply(left, right)
-        return None
-
-    overload(symbol)(choose)
+    type_callable(symbol)(lambda _: lambda left, right: left if left == right == _vector else None)
+    lower_builtin(symbol, _VectorType, _VectorType)(generate)
 
 
 _define_operator(operator.add, "fadd")

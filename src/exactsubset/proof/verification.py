@@ -1,7 +1,6 @@
 """`verify`: check a proof against the data, and say what it shows."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -24,6 +23,7 @@ from exactsubset.proof.header import Header
 from exactsubset.proof.reader import Source, Stream, open_proof
 from exactsubset.proof.verdict import ProofError, Verdict, require
 from exactsubset.proof.wording import describe
+from exactsubset.runtime.clock import now
 
 if TYPE_CHECKING:
     from exactsubset.proof.checker import Checker
@@ -190,19 +190,16 @@ def _make_checker(
     problem: Problem, header: Header, stream: Stream, start_clock: Callable[[], Callable[[], None]]
 ) -> "Checker":
     # Imported here so that a refusal never waits for the compiler, and only one loss is compiled.
-    from exactsubset.numerics.compiling import load_kernels
     from exactsubset.proof.claim import Claim
 
     if problem.family == "gaussian":
         from exactsubset.proof.squares import SquaresChecker
 
-        load_kernels()
         pulse = start_clock()
         return SquaresChecker(Claim(problem, header), stream, pulse)
     from exactsubset.numerics.likelihood.design import Design
     from exactsubset.proof.likelihood.checker import LikelihoodChecker
 
-    load_kernels()
     pulse, design = start_clock(), Design(problem)
     return LikelihoodChecker(Claim(problem, header, design.scale), stream, pulse, design)
 
@@ -210,11 +207,11 @@ def _make_checker(
 def _pulse(
     stream: Stream, time_limit: float | None, callback: Callable[[float], object] | None
 ) -> Callable[[], None]:
-    start, length, reported = time.monotonic(), max(stream.limit, 1), 0.0
+    start, length, reported = now(), max(stream.limit, 1), 0.0
 
     def pulse() -> None:
         nonlocal reported
-        seconds = time.monotonic() - start
+        seconds = now() - start
         if time_limit is not None and seconds >= time_limit:
             read = f"{stream.position / length:.0%} of the proof"
             cause = f"the time limit of {time_limit:g} s ran out after {read}"

@@ -6,7 +6,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from exactsubset.numerics.compiling import load_kernels
 from exactsubset.problem import Floats, Problem, check_count, check_nonnegative, make_problem
 from exactsubset.relaxations.barrier import check_memory
 from exactsubset.relaxations.bounds import dual_point
@@ -85,10 +84,8 @@ def relax_problem(
     if problem.family != "gaussian":
         from exactsubset.relaxations.likelihood import relax_likelihood  # compiled only if needed
 
-        load_kernels()
         k = check_count("k", problem.rules.k)
         return relax_likelihood(problem, k, tolerance, Limits(time_limit, iteration_limit))
-    load_kernels()
     limits = Limits(time_limit, iteration_limit)
     scaled = Scaled(problem.X, problem.y, problem.rho)
     bracket = Bracket(scaled, min(check_count("k", problem.rules.k), scaled.p), tolerance)

@@ -1,7 +1,6 @@
 """The best checked bound and the best feasible point so far, and the limits on finding more."""
 
 import math
-import time
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from exactsubset.relaxations.results import RelaxationStatus
 from exactsubset.relaxations.scaled import Point, Scaled
 from exactsubset.relaxations.sweeps import shares
 from exactsubset.result import relative_gap
+from exactsubset.runtime.clock import now
 
 # Σz is aimed this far inside the budget, so that it stays inside when it is recomputed.
 INSIDE = 1 - 1e-13
@@ -22,11 +22,11 @@ class Limits:
     """The clock and the count of iterations."""
 
     def __init__(self, seconds: float | None, iterations: int | None) -> None:
-        self.start, self.seconds, self.most_iterations = time.perf_counter(), seconds, iterations
+        self.start, self.seconds, self.most_iterations = now(), seconds, iterations
         self.iterations = 0
 
     def elapsed(self) -> float:
-        return time.perf_counter() - self.start
+        return now() - self.start
 
     def out_of_time(self) -> bool:
         return self.seconds is not None and self.elapsed() >= self.seconds

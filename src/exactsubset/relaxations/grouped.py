@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from exactsubset.numerics.compiling import load_kernels
 from exactsubset.problem import Floats, Indices, Problem, check_nonnegative
 from exactsubset.relaxations.bounds import allow_for_drift
 from exactsubset.relaxations.bracket import Limits
@@ -54,7 +53,6 @@ def relax_groups(
             f"with categories the relaxations take up to {MOST_COLUMNS:,} columns, and the table "
             f"makes {problem.X.shape[1]:,}"
         )
-    load_kernels()
     rules, limits = problem.rules, Limits(time_limit, None)
     scaled, k = Scaled(problem.X, problem.y, problem.rho), min(rules.k or 0, rules.n_units)
     empty = 0.5 * float(scaled.y @ scaled.y)

@@ -1,12 +1,12 @@
 """The clock, the node count and Ctrl-C."""
 
 import math
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from exactsubset.result import Status
+from exactsubset.runtime.clock import now
 from exactsubset.runtime.ctrl_c import handling_ctrl_c
 from exactsubset.search.settings import Settings
 
@@ -15,7 +15,7 @@ class Limits:
     """Shared by every size of a path."""
 
     def __init__(self, settings: Settings) -> None:
-        self._start = time.perf_counter()
+        self._start = now()
         self._time_limit = math.inf if settings.time_limit is None else settings.time_limit
         self.spare_nodes = 1 << 62 if settings.node_limit is None else settings.node_limit
         self._reserved = 0
@@ -23,7 +23,7 @@ class Limits:
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._start
+        return now() - self._start
 
     def should_stop(self) -> bool:
         return self.interrupted or self.seconds >= self._time_limit

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
-from exactsubset.numerics.compiling import load_kernels
 from exactsubset.runtime.blas import one_blas_thread
 from exactsubset.runtime.workers import ClusterPool, stop_if_asked
 from exactsubset.search.family import Family
@@ -161,7 +160,6 @@ class _OnCluster:
 
 
 def _run_remotely(workspace: Family, tasks: bytes) -> bytes:
-    load_kernels()
     outcomes = []
     for task in pickle.loads(tasks):
         stop_if_asked()

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-from exactsubset.numerics.compiling import load_kernels
 from exactsubset.problem import Problem
 from exactsubset.result import Alternative, Result, Status
 from exactsubset.runtime.blas import one_blas_thread
@@ -15,6 +14,7 @@ from exactsubset.runtime.workers import WorkersLost, connect, thread_count
 from exactsubset.search.answers import Answer, Answers
 from exactsubset.search.family import Family, Units
 from exactsubset.search.limits import Limits
+from exactsubset.search.loading import load_family
 from exactsubset.search.runners import Runner, open_runner
 from exactsubset.search.settings import Settings
 from exactsubset.search.tree import Tree
@@ -48,17 +48,6 @@ def open_session(problem: Problem, settings: Settings) -> Iterator["Session"]:
 
 def _has_one_size(problem: Problem) -> bool:
     return not problem.penalty and problem.rules.budget is None
-
-
-def load_family(name: str) -> type[Family]:
-    """Imported here, so that only the kernels that a problem needs are compiled."""
-    kind: type[Family]
-    if name == "gaussian":
-        from exactsubset.search.squares.family import LeastSquares as kind
-    else:
-        from exactsubset.search.likelihood.family import Likelihood as kind
-    load_kernels()
-    return kind
 
 
 class Session:

@@ -1,16 +1,17 @@
 """One time limit and one set of workers, shared among many fits."""
 
 import math
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from exactsubset.numerics.compiling import load_kernels
 from exactsubset.problem.losses import check_family
+from exactsubset.runtime.clock import now
 from exactsubset.runtime.workers import WorkersLost, connect, map_items, slot_count, stop_if_asked
-from exactsubset.search.session import load_family
+from exactsubset.search.loading import load_family
 from exactsubset.search.settings import Settings
 
 Shared = TypeVar("Shared")
@@ -27,11 +28,11 @@ class Clock:
         if family is not None:
             load_family(check_family(family))
         limit = math.inf if settings.time_limit is None else settings.time_limit
-        self._deadline = time.monotonic() + limit
+        self._deadline = now() + limit
 
     @property
     def remaining(self) -> float:
-        return max(self._deadline - time.monotonic(), 0.0)
+        return max(self._deadline - now(), 0.0)
 
     def allot(self, settings: Settings, share: float = 1.0, less: float = 0.0) -> Settings:
         """The settings, limited to this share of the time that is left, less so many seconds."""
@@ -43,9 +44,9 @@ class Clock:
         """The settings with one client for all that follows, whose workers compile for free."""
         with connect(settings.cluster) as client:
             if client is not None and self._family is not None:
-                start = time.monotonic()
+                start = now()
                 map_items(_warm_up, range(slot_count(None, client)), self._family, cluster=client)
-                self._deadline += time.monotonic() - start
+                self._deadline += now() - start
             yield replace(settings, cluster=client)
 
 
@@ -103,10 +104,10 @@ def share_out(
 
 
 def _run(work: tuple[Callable[..., Value], Any], task: tuple[int, Settings]) -> tuple[Value, float]:
-    (fit, shared), (position, settings), start = work, task, time.monotonic()
+    (fit, shared), (position, settings), start = work, task, now()
     value = fit(shared, position, settings)
     allowed = math.inf if settings.time_limit is None else settings.time_limit
-    return value, max(time.monotonic() - start - allowed, 0.0)
+    return value, max(now() - start - allowed, 0.0)
 
 
 def _heed_stop(_: object) -> None:
@@ -114,4 +115,6 @@ def _heed_stop(_: object) -> None:
 
 
 def _warm_up(family: str, _: int) -> None:
+    """All of it, since the clock that a later pause would stop is the worker's own."""
     load_family(family)
+    load_kernels()

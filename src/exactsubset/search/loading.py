@@ -1,0 +1,35 @@
+"""A family, with the kernels that nearly all of its problems call. Others wait for their call."""
+
+from exactsubset.numerics import double_double, null_space
+from exactsubset.numerics.ahead import load_together
+from exactsubset.search.family import Family
+from exactsubset.search.near_dependence import find_twins
+from exactsubset.search.swaps import search_swaps
+
+
+def load_family(name: str) -> type[Family]:
+    return _load_least_squares() if name == "gaussian" else _load_likelihood()
+
+
+def _load_least_squares() -> type[Family]:
+    from exactsubset.search.squares.family import LeastSquares
+    from exactsubset.search.squares.rss import elimination, enumeration, estimate, kernel, steps
+
+    load_together(
+        [kernel.run, estimate.estimate_ticks],
+        [search_swaps],
+        [steps.rebase, null_space.find_spare],
+        [double_double.reflect, double_double.solve_last, double_double.subtract_columns],
+        [elimination.project_out, elimination.prepare_forward],
+        [find_twins, enumeration.enumeration_ticks],
+    )
+    return LeastSquares
+
+
+def _load_likelihood() -> type[Family]:
+    from exactsubset.numerics.likelihood import newton
+    from exactsubset.search.likelihood import kernel
+    from exactsubset.search.likelihood.family import Likelihood
+
+    load_together([kernel.search], [newton.fit], [search_swaps])
+    return Likelihood
