@@ -1,5 +1,6 @@
 """Every family, price and rule against enumeration, with each proof checked."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from exactsubset import path, solve, verify
 from exactsubset.problem import make_problem
 from exactsubset.problem.criteria import Criterion
 from exactsubset.problem.losses import LOSSES
+from exactsubset.problem.price import Price
 from exactsubset.search import tree, workspace
 from exactsubset.search.likelihood import visit
 from exactsubset.search.session import open_session
@@ -223,3 +225,12 @@ def test_separation_names_its_columns_and_keeps_coefficients_finite():
 def test_bad_input_names_its_cause(options, y, cause):
     with pytest.raises(ValueError, match=cause):
         solve(np.eye(3), y, 2, **options)
+
+
+def test_no_rate_of_a_likelihood_comes_from_a_subset_that_cannot_exist():
+    X, y, _ = correlated_table(0, "binomial", 6)
+    problem = make_problem(X, y, None, family="binomial", intercept=True)
+    criterion = Criterion("ebic", 120.0, True, 6, 1.0, 1.0, 1e-300, 0.0)
+    _, addends = Price(replace(problem, criterion=criterion), 1.0).least_rates(0, 0)
+    expected = [(rank + 1) * math.log(120) / 2 + math.log(math.comb(6, rank)) for rank in range(7)]
+    assert addends[:7] == pytest.approx(expected)

@@ -99,7 +99,8 @@ class Price:
             return rates
         more = np.arange(self._rates.shape[1] - self._row(chosen))[:, None]
         reachable = np.arange(self.n_levels) >= rank + more * self.least_rank
-        rates = np.where(reachable, self._rates[:, self._row(chosen) :], np.inf).min(axis=1)
+        later = self._rates[:, self._row(chosen) :]
+        rates = np.where(reachable & (later[0] < np.inf), later, np.inf).min(axis=1)
         rates[1, np.isinf(rates[0])] = 0.0
         return rates
 

@@ -46,7 +46,7 @@ def relax_likelihood(problem: Problem, k: int, tolerance: float, limits: Limits)
         if (fit := design.fit(support)).value < value:
             tangent, value = _tangent_of(design, fit), fit.value
             z = np.isin(columns, support).astype(np.float64)
-    bound, (coef, level) = min(bound, value), design.restore(fit)
+    bound, (coef, intercept) = min(bound, value), design.restore(fit)
     gap, status = relative_gap(value, bound, 0.0), limit or RelaxationStatus.NUMERICAL_LIMIT
     return Relaxation(
         method="pwg",
@@ -63,7 +63,7 @@ def relax_likelihood(problem: Problem, k: int, tolerance: float, limits: Limits)
         coef=tangent.coef / design.sizes[:-1],
         z=z,
         support_coef=coef,
-        intercept=level + problem.intercept_of(coef),
+        intercept=intercept,
     )
 
 
@@ -71,7 +71,7 @@ def certify_likelihood(problem: Problem, support: Indices) -> Certificate:
     """Theorem 1 of the note, with the residuals y − μ of the support's own fit."""
     design = Design(problem)
     fit = design.fit(support)
-    (base, terms), (coef, level) = _terms(design, _tangent_of(design, fit)), design.restore(fit)
+    (base, terms), (coef, intercept) = _terms(design, _tangent_of(design, fit)), design.restore(fit)
     outside = np.where(np.isin(np.arange(design.p), support), 0.0, terms)
     highest, lowest = float(outside.max()), float(terms[support].min(initial=math.inf))
     bound = min(_bound(base, terms, len(support)), fit.value)
@@ -99,7 +99,7 @@ def certify_likelihood(problem: Problem, support: Indices) -> Certificate:
         columns=columns,
         lower_bound=bound * design.scale if exact else None,
         lam=float(products.mean()) if exact else None,
-        intercept=level + problem.intercept_of(coef),
+        intercept=intercept,
     )
 
 

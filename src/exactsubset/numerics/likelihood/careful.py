@@ -15,6 +15,8 @@ from exactsubset.problem.centring import lengths_of
 
 _CLEARLY_INDEPENDENT = 1e-10
 _LIGHTEST_ROW = 1e-20  # of the heaviest, so that a basis also spans the rows with no curvature
+_LARGEST_COEFFICIENT = 1e13  # past it, rounding alone would decide a model's predictions
+_QUICKLY_REDUCED = 1e8  # multiplications
 _SLOPE_MARGIN = 1e-9
 
 
@@ -29,7 +31,7 @@ def independent(design: Design, precise: PreciseData, columns: Indices) -> Mask:
     try:
         np.linalg.cholesky(gram - margin * np.eye(len(gram)))
     except np.linalg.LinAlgError:
-        return precise.fit(columns).kept
+        return precise.fit(columns, often=design.length * design.p**2 < _QUICKLY_REDUCED).kept
     return nonzero
 
 
@@ -58,13 +60,13 @@ def fit_subset(
 
 
 def _refine(design: Design, columns: Indices, cutoff: float) -> Fitted:
-    """Where Newton's method stalls, go on in a basis that is orthogonal under its last weights."""
+    """Where Newton's method stalls, go on in an orthogonal basis, then under the fit's weights."""
     best = design.fit(columns, cutoff=cutoff)
     live, (matrix, rows, ridge, highest) = best.live, design.data
-    for _ in range(0 if design.problem.rho or not 0 < len(live) <= len(design.turns) else 4):
+    weights = np.ones(design.length)
+    for attempt in range(0 if design.problem.rho or not 0 < len(live) <= len(design.turns) else 4):
         if best.agreed or best.bound >= cutoff:
             break
-        weights = best.variances + _LIGHTEST_ROW * best.variances.max(initial=1e-200)
         triangle = qr((matrix[live] * np.sqrt(weights)).T, mode="r")[0][: len(live)]
         if not triangle.diagonal().all():
             break
@@ -73,12 +75,16 @@ def _refine(design: Design, columns: Indices, cutoff: float) -> Fitted:
         # Each column then has the mean curvature, of which the damping is a share.
         size = math.sqrt(weights.sum())
         basis *= size
-        start = triangle @ best.coef / size
+        # A fit that stalled may have run far off along a direction that it could not see.
+        start = triangle @ best.coef / size if attempt else None
         other = fit_live((basis, rows, ridge, highest), np.arange(len(live)), start, cutoff)
         other = other._replace(live=live, coef=solve_triangular(triangle, other.coef * size))
         if not (other.bound > best.bound and _is_orthogonal(design, live, other.means)):
             other = other._replace(bound=best.bound, means=best.means)
+        if np.abs(other.coef).max() > _LARGEST_COEFFICIENT:
+            return best._replace(bound=other.bound, means=other.means)
         best = other._replace(ticks=best.ticks + 4 * other.ticks)
+        weights = best.variances + _LIGHTEST_ROW * best.variances.max(initial=1e-200)
     return best
 
 

@@ -93,14 +93,16 @@ class Design:
         return matrix[live] @ vector if 4 * len(live) < len(matrix) else (matrix @ vector)[live]
 
     def restore(self, fitted: Fitted) -> tuple[Floats, float]:
-        """A coefficient for each column of X, and the intercept of the centred columns."""
+        """A coefficient for each column of X, and the intercept."""
         coef = np.zeros(self.p + 1)
         coef[fitted.live] = fitted.coef / self.sizes[fitted.live]
-        return coef[:-1], self.level + float(coef[-1])
+        return coef[:-1], self.level + float(coef[-1]) + self.problem.intercept_of(coef[:-1])
 
-    def objective(self, columns: Indices, coef: Floats, level: float) -> float:
-        """½·deviance + ½ρ‖β‖², from X itself, with the intercept of the centred columns."""
-        problem = self.problem
+    def objective(self, columns: Indices, coef: Floats, intercept: float) -> float:
+        """½·deviance + ½ρ‖β‖², from X itself and the very numbers that the caller is given."""
+        problem, level = self.problem, 0.0
+        if problem.uncentred is not None:
+            level = math.fsum([intercept, *(problem.uncentred.means[columns] * coef)])
         eta = (
             problem.X[:, columns] @ coef
             + level

@@ -136,10 +136,10 @@ class LikelihoodChecker(Checker):
     def weigh(
         self, support: Indices, coef: Floats, intercept: float | None, columns: Indices
     ) -> Weight:
-        uncentred, level = self.claim.problem.uncentred, 0.0
-        if intercept is not None and uncentred is not None:
-            level = math.fsum([intercept, *(uncentred.means[support] * coef)])
-        fit, slack = self.design.objective(support, coef, level), SLACK * self.claim.scale
+        fit, slack = (
+            self.design.objective(support, coef, intercept or 0.0),
+            SLACK * self.claim.scale,
+        )
         kept = independent(self.design, self.precise, columns)
         return Weight(fit, slack, slack if fit <= slack else 0.0, kept)
 

@@ -54,18 +54,15 @@ class Likelihood(Family):
     def examine(self, units: Units) -> tuple[Evaluation, float, int]:
         columns = self.rules.columns_of(units)
         fit, below = fit_subset(self.design, self.precise, columns)
-        # In a basis of its own, the fit may be closer than coefficients can be stored.
-        value = self.design.objective(columns, *self._restore(fit, columns)) / self.scale
+        value = self._model(fit, columns)[2] / self.scale
         return self._evaluation(units, columns, value), max(below.bound, 0.0), int(2 * fit.ticks)
 
     def solve(self, units: Units) -> Solution:
         columns, design = self.rules.columns_of(units), self.design
         fit = fit_subset(design, self.precise, columns)[0]
-        coef, level = design.restore(fit)
-        objective = design.objective(columns, coef[columns], level)
+        coef, intercept, objective = self._model(fit, columns)
         shares = self._evaluation(units, columns, objective / self.scale)
         evaluation = shares._replace(fit=objective, slack=shares.slack * self.scale)
-        intercept = level + self.problem.intercept_of(coef)
         return Solution(coef, intercept, evaluation, separating_columns(design, fit))
 
     def improve(
@@ -88,9 +85,10 @@ class Likelihood(Family):
         ticks = 60_000 + self.design.length * (n_columns + 12) ** 2 // 5
         return ticks * (1 if self.rules.signs is None else 5)
 
-    def _restore(self, fit: Fitted, columns: Indices) -> tuple[Floats, float]:
-        coef, level = self.design.restore(fit)
-        return coef[columns], level
+    def _model(self, fit: Fitted, columns: Indices) -> tuple[Floats, float, float]:
+        """The coefficients, the intercept, and their fit, which storing them may have changed."""
+        coef, intercept = self.design.restore(fit)
+        return coef, intercept, self.design.objective(columns, coef[columns], intercept)
 
     def _evaluation(self, units: Units, columns: Indices, value: float) -> Evaluation:
         kept = independent(self.design, self.precise, columns)
