@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from likelihood_reference import best_fit
 from proof.prover import pack, record, unpack
 from search.test_families_and_rules import FAMILIES, draw_problem
 
@@ -51,26 +52,36 @@ def narrowings(options, result):
         yield {"signs": signs}
 
 
-def random_tokens(random, numbering, free):
+def set_tokens(n_units, *sets):
+    """For sets of the units' numbers within a search."""
+    return [FIRST_BRANCH + n_units + unit for units in sets for unit in (*units, n_units)]
+
+
+def random_tokens(random, numbering, free, with_sets):
+    if free and with_sets and random.random() < 0.4:
+        places = random.permutation([numbering.index(unit) for unit in free])
+        sets = np.array_split(places, random.integers(1, len(free) + 1))
+        return [*set_tokens(len(numbering), *sets), PRUNED]
     if not free or random.random() < 0.45:
         return [random.choice([PRUNED, SCANNED])]
     unit, *rest = random.permutation(free)
-    children = (token for _ in range(2) for token in random_tokens(random, numbering, rest))
-    return [FIRST_BRANCH + numbering.index(unit), *children]
+    inside, outside = (random_tokens(random, numbering, rest, with_sets) for _ in range(2))
+    return [FIRST_BRANCH + numbering.index(unit), *inside, *outside]
 
 
-def random_tree(tape, random, free, signed):
-    if signed and random.random() < 0.3:
+def random_tree(tape, random, free, header):
+    if header["signs"] and random.random() < 0.3:
         tape.signed()
     if free and random.random() < 0.5:
         unit, *rest = random.permutation(free)
         tape.branch(unit)
         for _ in range(2):
-            random_tree(tape, random, sorted(rest), signed)
+            random_tree(tape, random, sorted(rest), header)
     elif random.random() < 0.25:
         tape.close()
     else:
-        tape.search(np.array(random_tokens(random, free, free), np.uint16), True)
+        tokens = random_tokens(random, free, free, header["family"] != "gaussian")
+        tape.search(np.array(tokens, np.uint16), True)
     return tape
 
 
@@ -89,7 +100,7 @@ def forge_many(family, seeds, path, n_random=3):
             _, narrow, narrow_body = prove(path, X, y, k, options | rule, name)
             if narrow["lower_bound"] <= 1.0001 * header["lower_bound"] + 1e-6:
                 continue
-            trees = [random_tree(Tape(), random, free, header["signs"]) for _ in range(n_random)]
+            trees = [random_tree(Tape(), random, free, header) for _ in range(n_random)]
             for records in (body, narrow_body, *map(record, (pruned, *trees))):
                 forged = pack(path, header, records, **{field: narrow[field] for field in CLAIM})
                 checked = verify(X, y, forged, **rows)
@@ -148,6 +159,42 @@ def test_false_steps_and_altered_settings_are_rejected(forge):
         (forge(lower_bound=1e9), "above the objective"),
         (forge(rows={"_weights": np.full(150, 2.0)}), "other data"),
         (forge(rows={"_offset": np.full(150, 0.1)}), "other data"),
+    ]:
+        assert checked.verdict == Verdict.REJECTED, reason
+        assert reason in checked.reason
+
+
+@pytest.mark.parametrize("family", FAMILIES[1:])
+def test_sets_count_only_if_they_are_needed_disjoint_and_ended(family, tmp_path):
+    """Three pairs of near copies each carry a signal, so a good subset takes one of every pair."""
+    random, path = np.random.default_rng(0), tmp_path / "proof"
+    signals = random.standard_normal((400, 3))
+    X = np.repeat(signals, 2, axis=1) + 0.1 * random.standard_normal((400, 6))
+    y = random.poisson(np.exp(0.7 * signals.sum(axis=1))) * 1.0
+    y, pairs = y.clip(0, 1) if family == "binomial" else y, [(0, 1), (2, 3), (4, 5)]
+    solve(X, y, 2, family=family, intercept=True, proof=True).proof.save(path)
+    header = unpack(path)[0]
+    bound = 0.999 * min(best_fit(family, np.delete(X, pair, axis=1), y)[0] for pair in pairs)
+    assert best_fit(family, X[:, ::2], y)[0] < bound  # so it holds of two units, and not of three
+
+    def check(k, *tokens):
+        tape = Tape()
+        tape.search(np.array(tokens, np.uint16), True)
+        return verify(X, y, pack(path, header, record(tape), k=k, lower_bound=bound))
+
+    honest = set_tokens(6, *pairs)
+    assert check(2, *honest, PRUNED).valid
+    for checked, reason in [
+        (check(3, *honest, PRUNED), "has a bound of"),
+        (check(2, *set_tokens(6, *pairs[:2], [4]), PRUNED), "has a bound of"),
+        (check(3, *set_tokens(6, *np.arange(6)[:, None]), PRUNED), "has a bound of"),
+        (check(3, *honest, *set_tokens(6, []), PRUNED), "has a bound of"),
+        (check(3, *honest, *set_tokens(6, pairs[0]), PRUNED), "not allowed"),
+        (check(2, *honest[:-1], PRUNED), "not allowed"),
+        (check(2, *honest, SCANNED), "not allowed"),
+        (check(3, *honest, FIRST_BRANCH, PRUNED, PRUNED), "not allowed"),
+        (check(3, FIRST_BRANCH, *honest, PRUNED, PRUNED), "not allowed"),
+        (check(2, *honest), "before all its subsets"),
     ]:
         assert checked.verdict == Verdict.REJECTED, reason
         assert reason in checked.reason

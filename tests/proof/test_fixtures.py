@@ -1,9 +1,10 @@
-"""Files written by format version 1 must verify for ever. Never regenerate them."""
+"""Files written by each version of the format must verify for ever. Never regenerate them."""
 
 from pathlib import Path
 
 import numpy as np
 import pytest
+from likelihood_reference import ranking
 from support import enumerate_subsets
 
 from exactsubset import verify
@@ -31,3 +32,43 @@ def test_version_1_verifies(name, settings):
 
 def test_version_1_keeps_its_metadata():
     assert read_header(FIXTURES / "version1.proof").metadata == {"note": "uses every instruction"}
+
+
+# Each version 2 file, with its column of y, its k, its criterion and its other settings.
+VERSION_2 = {
+    "criterion": (-3, None, "bic", {"family": "gaussian"}),
+    "budget": (-3, None, None, {"family": "gaussian", "budget": 4.0, "penalty": 0.5, "rho": 2.0}),
+    "rules": (
+        -3, 4, None,
+        {
+            "family": "gaussian", "requires": [(0, 7)], "at_most": [([2, 3, 4], 1)],
+            "signs": np.array([0, -1, 0, 0, 0, 1, 0, 0, 0, 0, 0]),
+        },
+    ),
+    "binomial": (-2, None, "aic", {"family": "binomial"}),
+    "poisson-ridge": (-1, 3, None, {"family": "poisson", "rho": 60.0}),
+}  # fmt: skip
+
+
+def version_2_problem(name):
+    """Column 6 is a total, and the last three of X are a full set of dummies."""
+    table = np.loadtxt(FIXTURES / "data2.csv", delimiter=",")
+    target, k, criterion, options = VERSION_2[name]
+    groups = np.arange(11).clip(0, 8)
+    return (
+        table[:, :11],
+        table[:, target],
+        k,
+        options | {"groups": groups, "intercept": True},
+        criterion,
+    )
+
+
+@pytest.mark.parametrize("name", VERSION_2)
+def test_version_2_verifies(name):
+    X, y, k, options, criterion = version_2_problem(name)
+    checked = verify(X, y, FIXTURES / f"version2-{name}.proof")
+    assert checked.optimal, checked.reason
+    assert (checked.family, checked.k, checked.criterion) == (options["family"], k, criterion)
+    best = ranking(X, y, k, options, criterion)[0][0]
+    assert (checked.score if criterion else checked.objective) == pytest.approx(best)
