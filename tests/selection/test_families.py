@@ -5,11 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from likelihood_reference import best_fit
 from references import glm, sample_of, scores_of_all
 
 from exactsubset.runtime.workers import WorkersLost
 from exactsubset.search.settings import Settings
-from exactsubset.selection import Gap, Method, Specification, make_rows, select, validating
+from exactsubset.selection import (
+    Gap,
+    Method,
+    Specification,
+    choosing,
+    make_rows,
+    select,
+    validating,
+)
 from exactsubset.selection.folds import folds_for, k_fold
 
 RULES = {
@@ -105,3 +114,14 @@ def test_a_lost_cluster_leaves_the_choice_of_the_finished_folds(monkeypatch):
         selection = select(rows, Method(folds=4), Specification(), Settings())
     assert (selection.workers_lost, selection.proved) == (True, False)
     assert math.isfinite(selection.model.score)
+
+
+def test_a_size_that_got_no_search_has_the_bound_of_all_the_columns(monkeypatch):
+    monkeypatch.setattr(choosing, "_TABLE_TICKS", 0)
+    random = np.random.default_rng(0)
+    X = random.normal(size=(200, 12))
+    y = (X[:, 0] + random.logistic(size=200) > 0) * 1.0
+    chosen = select(make_rows(X, y), Method(), Specification(family="binomial"), Settings())
+    everything, _ = best_fit("binomial", X, y)
+    assert not chosen.sizes[6].result.nodes
+    assert chosen.sizes[6].result.lower_bound == pytest.approx(everything, 1e-8)

@@ -47,11 +47,11 @@ def coefficient_listing(equation: Equation, included: Collection[str] = ()) -> L
 
 
 def searched_sizes(selection: Selection, chosen: int) -> list[Model]:
-    """Without the sizes that got no turn, and so have no bound and no subset of their own."""
+    """Without the sizes that got no turn, and so have no subset of their own."""
     models: list[Model] = []
     for model in filter(None, selection.sizes):
         repeats = models and np.array_equal(model.support, models[-1].support)
-        if model.k == chosen or model.result.gap < 1 or not repeats:
+        if model.k == chosen or model.result.nodes or not model.result.gap or not repeats:
             models.append(model)
     return models
 

@@ -49,6 +49,7 @@ class Tree:
         self.stopped_by: Status | None = None
         self._heuristic_ticks = self._heuristic_runs = self._merged = self._next_number = 0
         self._closed_bound = self._abandoned_bound = math.inf
+        self.known_bound = 0.0  # on every subset, from elsewhere; a proof would not show it
         self._experience = Experience()
         self._open = Frontier(MEMORY_BUDGET // n_trees)
         self._under_way: deque[tuple[Task, Ticket]] = deque()
@@ -71,7 +72,8 @@ class Tree:
     @property
     def lower_bound(self) -> float:
         """On the merit."""
-        bound = min(self._closed_bound, self.open_bound, self.incumbents.best.merit)
+        bound = max(min(self._closed_bound, self.open_bound), self.known_bound)
+        bound = min(bound, self.incumbents.best.merit)
         return max(0.0, bound * (1 - 4 * self.price.rounding))
 
     @property

@@ -5,6 +5,7 @@ from dataclasses import replace
 from exactsubset.problem.criteria import check_criterion
 from exactsubset.result import Status
 from exactsubset.search.answers import Answer
+from exactsubset.search.family import Family
 from exactsubset.search.session import Session, open_session
 from exactsubset.search.settings import Settings
 from exactsubset.search.tree import Tree
@@ -17,6 +18,7 @@ from exactsubset.selection.sharing import Clock, best_only
 MOST_LISTED = 50
 _LISTED_PAST_CHOICE = 5
 _TABLE_TICKS = 2.5e8  # half a second's work, or as much as the criterion took
+_MOST_FITTED = 200  # columns, whose fit bounds the sizes that the table has no work left for
 _SHARE_BEFORE_RANKING = 0.6
 
 
@@ -106,7 +108,20 @@ def _search_sizes(
     )
     for row in () if tree.finished else rows:
         tree.incumbents.offer(session.family, row.incumbents.best.units)
+    _share_bounds(session.family, rows)
     return rows
+
+
+def _share_bounds(family: Family, rows: list[Tree]) -> None:
+    """No size fits better than a larger one, or than all the columns. Some got no search."""
+    rules, bound = family.rules, 0.0
+    columns = len(family.root_frame.columns)
+    if not rows[-1].lower_bound and columns <= min(_MOST_FITTED, len(family.problem.y)):
+        everything = tuple(sorted([*rules.included.tolist(), *rules.free.tolist()]))
+        bound = 0.0 if family.should_stop() else family.examine(everything)[1]
+    for row in reversed(rows):
+        row.known_bound = bound
+        bound = max(bound, row.lower_bound)
 
 
 def _cannot_win(tree: Tree, row: Answer, chosen: int) -> bool:

@@ -65,7 +65,9 @@ class LikelihoodVisit(Visit):
                 return Plan(math.inf, partial(self.branch, int(shares.argmax())))
         if self.fits_backward and self.family.dependences and self.price.criterion is not None:
             # The compiled search charges a unit only for the columns that are its own.
-            shared = np.diff(self.starts) - np.maximum(np.diff(basis_of(self).starts), 1)
+            shared = np.diff(self.starts) - np.diff(basis_of(self).starts).clip(
+                self.price.least_rank
+            )
             if shared.any():
                 return Plan(math.inf, partial(self.branch, int(shared.argmax())))
         return Plan(math.inf, partial(search_subtree, self, columns))
