@@ -1,6 +1,6 @@
-"""What a fit says of the same columns less one unit's, with no new factorisation.
+"""What a fit says of the same columns less some, with no new factorisation.
 
-The unit's columns are those from `first` to `end` of the live ones. `roots` holds the rows of R⁻¹
+`dropped` lists their places among the `count` live ones, in order. `roots` holds the rows of R⁻¹
 for the free columns, where RᵀR = H.
 """
 
@@ -11,6 +11,7 @@ from exactsubset.numerics.likelihood.newton import (
     COEF,
     DIRECTION,
     IMAGE,
+    KEPT,
     MEAN,
     STEP,
     VARIANCE,
@@ -26,46 +27,55 @@ from exactsubset.problem import Floats, Indices
 
 
 @inlined
-def wald(block: Floats, coefs: Floats, roots: Floats, count: int, first: int, end: int) -> float:
-    """What the quadratic loses without the unit.
+def wald(block: Floats, coefs: Floats, roots: Floats, count: int, dropped: Indices) -> float:
+    """What the quadratic loses without them.
 
-    `block` gets the factor of the unit's part of H⁻¹, and after it the coefficients solved by that.
+    `block` gets the factor of their part of H⁻¹, and after it their coefficients solved by that.
     """
-    loss = 0.0
-    for i in range(first, end):
-        for j in range(first, i + 1):
-            entry = row_product(roots, i, j, count)
+    loss, size = 0.0, len(dropped)
+    for i in range(size):
+        for j in range(i + 1):
+            entry = row_product(roots, dropped[i], dropped[j], count)
             whole = entry
-            for place in range(first, j):
-                entry -= block[i, place] * block[j, place]
+            for earlier in range(j):
+                entry -= block[i, earlier] * block[j, earlier]
             block[i, j] = entry / block[j, j] if j < i else math.sqrt(max(entry, 1e-15 * whole))
-        entry = coefs[COEF, i] + coefs[STEP, i]
-        for j in range(first, i):
-            entry -= block[i, j] * block[count, j]
-        block[count, i] = entry / block[i, i]
-        loss += 0.5 * block[count, i] ** 2
+        entry = coefs[COEF, dropped[i]] + coefs[STEP, dropped[i]]
+        for j in range(i):
+            entry -= block[i, j] * block[size, j]
+        block[size, i] = entry / block[i, i]
+        loss += 0.5 * block[size, i] ** 2
     return loss
 
 
 @hot_subroutine
-def aim(work: Work, point: Point, count: int, first: int, end: int) -> None:
-    """After `wald`, make the direction the quadratic's way to the fit without the unit."""
-    (_, short, block, _, _), (_, factor, _, _) = work, point
-    multipliers = short[DIRECTION]
+def aim(work: Work, point: Point, roots: Floats, count: int, dropped: Indices) -> float:
+    """Make the direction the quadratic's way to the fit without them. Returns what it loses."""
+    (_, short, block, _, ticks), (_, factor, coefs, _), size = work, point, len(dropped)
+    loss, multipliers = wald(block, coefs, roots, count, dropped), short[DIRECTION]
     for j in range(count):
-        multipliers[j] = 0.0
-    for i in range(end - 1, first - 1, -1):
-        entry = -block[count, i]
-        for j in range(i + 1, end):
-            entry -= block[j, i] * multipliers[j]
-        multipliers[i] = entry / block[i, i]
+        multipliers[j], short[KEPT, j] = 0.0, 1.0
+    for i in range(size - 1, -1, -1):
+        entry = -block[size, i]
+        for j in range(i + 1, size):
+            entry -= block[j, i] * multipliers[dropped[j]]
+        multipliers[dropped[i]], short[KEPT, dropped[i]] = entry / block[i, i], 0.0
     solve(factor, count, multipliers, multipliers)
+    ticks[0] += 10.0 * count + size * size * (3.0 + size / 10)
+    return loss
 
 
 @hot_subroutine
-def bound_without(data: Data, work: Work, live: Indices, point: Point, wanted: float) -> float:
-    """For the columns that are KEPT: the point's dual, moved in the direction while in range."""
+def bound_without(
+    data: Data, work: Work, live: Indices, point: Point, wanted: float, needed: float
+) -> float:
+    """For the columns that are KEPT: the point's dual, moved in the direction while in range.
+
+    It is −∞ if that gains less than the `needed` share of what the whole way would.
+    """
     (_, _, _, highest), (long, short, _, _, _), (_, _, _, rows) = data, work, point
+    if not needed <= 1.0:
+        return -math.inf
     combine(data, live, short[DIRECTION], long[IMAGE])
     spend(work, len(live) + 6.0)
     means, variances, image = rows[MEAN], rows[VARIANCE], long[IMAGE]
@@ -76,6 +86,7 @@ def bound_without(data: Data, work: Work, live: Indices, point: Point, wanted: f
             space = means[i] if change < 0.0 else highest - means[i]
             if share * abs(change) > space:
                 share = space / abs(change)
-        if not (share > 0.0 and step_means(data, work, means, variances, 0.999 * share)):
+        enough = share > 0.0 and share * (2.0 - share) >= needed
+        if not (enough and step_means(data, work, means, variances, 0.999 * share)):
             return -math.inf
     return dual_bound(data, work, live, point, wanted)

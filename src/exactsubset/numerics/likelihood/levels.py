@@ -14,21 +14,18 @@ import numpy as np
 
 from exactsubset.numerics.compiling import ZERO, hot_subroutine
 from exactsubset.numerics.likelihood import newton
-from exactsubset.numerics.likelihood.curvature import total_weight
 from exactsubset.numerics.likelihood.design import LOOSENESS
-from exactsubset.numerics.likelihood.dropping import aim, bound_without, wald
+from exactsubset.numerics.likelihood.dropping import aim, bound_without
 from exactsubset.numerics.likelihood.newton import (
     COEF,
     DIRECTION,
-    GRADIENT,
-    KEPT,
     STEP,
     VARIANCE,
     Point,
     Work,
 )
 from exactsubset.numerics.likelihood.passes import Data
-from exactsubset.numerics.likelihood.triangles import factorise, invert_corner, solve
+from exactsubset.numerics.likelihood.triangles import invert_corner
 from exactsubset.numerics.simd import aligned, padded
 from exactsubset.problem import Floats, Indices
 
@@ -37,8 +34,10 @@ Stack = tuple[Indices, Indices, Indices, Floats, Floats, Floats]
 LAYOUT = "UniTuple(i8[::1], 4)"
 STACK = "Tuple((i8[:, ::1], i8[:, ::1], i8[::1], f8[:, :, :, ::1], f8[:, :, ::1], f8[:, :, ::1]))"
 HESSIAN, FACTOR, ROOTS = range(3)
+BOUND = 2  # the row after a level's coefficients and their step, which starts with its bound
 FREE, IN, OUT = range(3)
-COUNT = -1
+COUNT = ABSENT = -1
+_HOPE = 1.15  # a dual point seldom gains more than this many times what the quadratic does
 _UNCURVED = cast(bool, np.False_)  # a plain False would compile the fit a second time
 
 
@@ -50,7 +49,7 @@ def make_stack(length: int, n_fixed: int, starts: Indices, backward: bool) -> tu
     stack = (
         np.empty((levels, width), np.int64), np.zeros((levels, n_units + 1), np.int64),
         np.empty(width, np.int64), np.zeros((levels, 3, width, padded(width))),
-        np.zeros((levels, 2, padded(width))), aligned(levels, 2, length),
+        np.zeros((levels, 3, padded(width))), aligned(levels, 2, length),
     )  # fmt: skip
     return stack, newton.make_work(length, width)
 
@@ -63,21 +62,35 @@ def fit_of(stack: Stack, level: int) -> tuple[Indices, Point]:
 
 
 @hot_subroutine
-def span_of(layout: Layout, stack: Stack, level: int, unit: int) -> tuple[int, int]:
-    (_, _, starts, _), (_, places, _, _, _, _) = layout, stack
-    return places[level, unit], places[level, unit] + starts[unit + 1] - starts[unit]
+def _aim(work: Work, layout: Layout, stack: Stack, source: int, last_side: int) -> float:
+    """From a level, at the units that are now in and perhaps the free ones. Returns the loss."""
+    (_, _, starts, sides), (_, places, _, matrices, _, _), (_, _, _, dropped, _) = (
+        layout,
+        stack,
+        work,
+    )
+    (live, point), size = fit_of(stack, source), 0
+    for unit in range(len(sides)):
+        if places[source, unit] != ABSENT and not last_side <= sides[unit] <= IN:
+            for j in range(starts[unit + 1] - starts[unit]):
+                dropped[size], size = places[source, unit] + j, size + 1
+    return aim(work, point, matrices[source, ROOTS], len(live), dropped[:size])
 
 
 @hot_subroutine
-def _inherit(layout: Layout, stack: Stack, level: int, source: int, last_side: int) -> int:
+def _inherit(
+    work: Work, layout: Layout, stack: Stack, level: int, source: int, last_side: int
+) -> int:
     """List the columns that are in, and then perhaps the free ones. Returns how many are in.
 
-    They take the source's coefficients and curvature, if there is a source.
+    If there is a source, they take its curvature, and its coefficients moved as `_aim` left them.
     """
     (fixed, free, starts, sides), (lives, places, origins, matrices, coefs, rows) = layout, stack
     for j in range(len(fixed)):
         lives[level, j], origins[j] = fixed[j], j
-    count, n_forced = len(fixed), len(fixed)
+    for unit in range(len(sides)):
+        places[level, unit] = ABSENT
+    (_, short, _, _, _), count, n_forced = work, len(fixed), len(fixed)
     for side in range(IN, last_side - 1, -1):
         for unit in range(len(sides)):
             if sides[unit] == side:
@@ -92,6 +105,7 @@ def _inherit(layout: Layout, stack: Stack, level: int, source: int, last_side: i
     for j in range(count if source >= 0 else 0):
         place = origins[j]
         coefs[level, COEF, j] = coefs[source, COEF, place] + coefs[source, STEP, place]
+        coefs[level, COEF, j] += short[DIRECTION, place]
         for other in range(j, count):
             new[j, other] = old[min(place, origins[other]), max(place, origins[other])]
     held, copy = rows[source, VARIANCE], rows[level, VARIANCE]
@@ -101,65 +115,30 @@ def _inherit(layout: Layout, stack: Stack, level: int, source: int, last_side: i
 
 
 @hot_subroutine
-def bound_dropped(
-    data: Data, work: Work, layout: Layout, stack: Stack, level: int, unit: int, bound: float,
-    cutoff: float,
-) -> float:  # fmt: skip
-    """Without the unit, from a level with this bound; −∞ unless it reaches the cutoff."""
-    (live, point), (first, end) = fit_of(stack, level), span_of(layout, stack, level, unit)
-    (_, _, _, matrices, coefs, _), (_, short, block, _, _) = stack, work
-    loss = wald(block, coefs[level], matrices[level, ROOTS], len(live), first, end)
-    if not bound + 1.2 * loss >= cutoff:
-        return -math.inf
-    aim(work, point, len(live), first, end)
-    for j in range(len(live)):
-        short[KEPT, j] = 0.0 if first <= j < end else 1.0
-    return bound_without(data, work, live, point, cutoff)
+def bound_quickly(
+    data: Data, work: Work, layout: Layout, stack: Stack, source: int, last_side: int, cutoff: float
+) -> float:
+    """From a level with more units, by moving its dual point; −∞ unless that reaches the cutoff."""
+    (live, point), (_, _, _, _, coefs, _) = fit_of(stack, source), stack
+    gain = _HOPE * _aim(work, layout, stack, source, last_side)
+    return bound_without(data, work, live, point, cutoff, (cutoff - coefs[source, BOUND, 0]) / gain)
 
 
 @hot_subroutine
 def fit_level(
-    data: Data, work: Work, layout: Layout, stack: Stack, level: int, dropped: int, cutoff: float
+    data: Data, work: Work, layout: Layout, stack: Stack, level: int, cutoff: float
 ) -> float:
-    """Fit the columns that are not out. The level before had the dropped unit's too."""
-    (_, _, origins, matrices, coefs, _), (_, short, block, _, _), source = stack, work, level - 1
-    n_forced = _inherit(layout, stack, level, source, ZERO + FREE)
-    live, point = fit_of(stack, level)
+    """Fit the columns that are not out, from the level before, and return the bound."""
+    _, _, _, matrices, coefs, _ = stack
     if level:
-        (wider, before), (first, end) = (
-            fit_of(stack, source),
-            span_of(layout, stack, source, dropped),
-        )
-        wald(block, coefs[source], matrices[source, ROOTS], len(wider), first, end)
-        aim(work, before, len(wider), first, end)
-        for j in range(len(live)):
-            coefs[level, COEF, j] += short[DIRECTION, origins[j]]
+        _aim(work, layout, stack, level - 1, ZERO + FREE)
+    n_forced = _inherit(work, layout, stack, level, level - 1, ZERO + FREE)
+    live, point = fit_of(stack, level)
     _, bound = newton.fit(data, work, live, point, cutoff, LOOSENESS, level > 0)
+    coefs[level, BOUND, 0] = bound
     if bound < cutoff:
         invert_corner(matrices[level, FACTOR], n_forced, len(live), matrices[level, ROOTS])
     return bound
-
-
-@hot_subroutine
-def _aim_at_level(data: Data, work: Work, stack: Stack, level: int, source: int) -> None:
-    """Give the level the fit that the source's quadratic expects, and the way there."""
-    (_, places, origins, matrices, coefs, rows), (_, short, _, _, _) = stack, work
-    count, wider, hessian = places[level, COUNT], places[source, COUNT], matrices[source, HESSIAN]
-    for j in range(wider):
-        short[DIRECTION, j], short[KEPT, j] = -coefs[source, COEF, j] - coefs[source, STEP, j], 0.0
-    for j in range(count):
-        short[DIRECTION, origins[j]], short[KEPT, origins[j]] = 0.0, 1.0
-    for j in range(count):
-        pull, place = 0.0, origins[j]
-        for other in range(wider):
-            pull -= hessian[min(place, other), max(place, other)] * short[DIRECTION, other]
-        short[GRADIENT, j] = pull
-    weight = total_weight(data, rows[level, VARIANCE])
-    factorise(matrices[level, HESSIAN], count, weight, matrices[level, FACTOR])
-    solve(matrices[level, FACTOR], count, short[GRADIENT], short[GRADIENT])
-    for j in range(count):
-        short[DIRECTION, origins[j]] = short[GRADIENT, j]
-        coefs[level, COEF, j] += short[GRADIENT, j]
 
 
 @hot_subroutine
@@ -168,20 +147,19 @@ def bound_part(
 ) -> float:
     """For the units that are in, and perhaps those that are free too, from a level with more.
 
-    The last level but one gets the dual point.
+    The last level but one gets the dual point; and without the free units, a fit to extend.
     """
-    lives, _, _, _, _, _ = stack
+    (lives, _, _, _, _, _), bound = stack, -math.inf
     level = len(lives) - 2
-    _inherit(layout, stack, level, source, last_side)
-    live, point = fit_of(stack, level)
-    newton.spend(work, 20.0)
     if source >= 0:
-        wider, before = fit_of(stack, source)
-        _aim_at_level(data, work, stack, level, source)
-        bound = bound_without(data, work, wider, before, cutoff)
-        if bound >= cutoff:
-            newton.keep_dual(work, point)
-            return bound
+        bound = bound_quickly(data, work, layout, stack, source, last_side, cutoff)
+    if last_side == IN or not bound >= cutoff:
+        _inherit(work, layout, stack, level, source, last_side)
+        newton.spend(work, 20.0)
+    live, point = fit_of(stack, level)
+    if bound >= cutoff:
+        newton.keep_dual(work, point)
+        return bound
     looseness = LOOSENESS if last_side == FREE else 0.0
     _, bound = newton.fit(data, work, live, point, cutoff, looseness, source >= 0)
     return bound

@@ -87,7 +87,7 @@ class LikelihoodChecker(Checker):
             price.budget - price.spend(node.taken), claim.room(node), price.least_rank,
         )  # fmt: skip
         state, steps = np.zeros(4, np.int64), np.full((len(units) + 1, 2), -1)
-        bounds, doubts = np.zeros((len(units) + 1, 2)), np.empty(len(units) + 2, np.int64)
+        bounds, doubts = np.zeros(len(units) + 1), np.empty(len(units) + 2, np.int64)
         event = kernel.PAUSED
         for tokens in chunks:
             at = 0
@@ -102,7 +102,7 @@ class LikelihoodChecker(Checker):
                 if event in (kernel.PAUSED, kernel.FINISHED):
                     continue
                 leaf = node.deciding(units[sides == IN], units[sides == OUT])
-                bound = bounds[state[kernel.DEPTH], kernel.BOUND]
+                bound = bounds[state[kernel.DEPTH]]
                 leaf = claim.raised(leaf, bound, rank + int(ranks[sides == IN].sum()))
                 if event == kernel.DOUBTS:
                     yield from self._doubts(leaf, units, doubts[: state[kernel.N_DOUBTS]])

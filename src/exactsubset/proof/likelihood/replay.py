@@ -9,7 +9,7 @@ import math
 from exactsubset.numerics.compiling import ZERO, hot_subroutine, kernel
 from exactsubset.numerics.likelihood import levels
 from exactsubset.numerics.likelihood.levels import FREE, IN, LAYOUT, OUT, STACK, Layout, Stack
-from exactsubset.numerics.likelihood.newton import DUAL, MEAN, WORK, Work
+from exactsubset.numerics.likelihood.newton import MEAN, WORK, Work
 from exactsubset.numerics.likelihood.passes import DATA, Data
 from exactsubset.problem import Floats, Indices
 from exactsubset.proof.likelihood.duality import checked_bound
@@ -23,9 +23,8 @@ COST, RANK = range(2)
 # for the residuals.
 Truth = tuple[Data, Layout, Indices, Indices, Floats]
 Proposer = tuple[Data, Work, Layout, Stack]
-# For each depth: the unit branched on, and the last fit's level; the node's bound, and that fit's.
+# For each depth: the unit branched on, and the last fit's level.
 UNIT, LEVEL = range(2)
-BOUND, OWN_BOUND = range(2)
 DEPTH, PHASE, N_SETS, N_DOUBTS = range(4)
 NEW, IN_SETS, AT_LEAF = range(3)
 FINISHED, PAUSED, MALFORMED, DEFER, NOT_PRUNED, DOUBTS = range(6)
@@ -109,7 +108,7 @@ def _scan(
 @kernel(
     "u2[::1], i8", f"Tuple(({DATA}, {WORK}, {LAYOUT}, {STACK}))",
     f"Tuple(({DATA}, {LAYOUT}, i8[::1], i8[::1], f8[::1]))",
-    "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, i8, i8)), i8[::1], i8[:, ::1], f8[:, ::1], i8[::1], b1",
+    "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, i8, i8)), i8[::1], i8[:, ::1], f8[::1], i8[::1], b1",
     allocates=False,
 )  # fmt: skip
 def replay(
@@ -118,7 +117,7 @@ def replay(
 ) -> tuple[int, int]:  # fmt: skip
     """Read tokens from `at` until the caller is needed; return why, and the next position."""
     (data, work, layout, stack), (_, _, sets, _, _) = proposer, truth
-    (_, _, _, sides), (long, _, _, _, ticks), (_, _, _, _, _, rows) = layout, work, stack
+    (_, _, _, sides), (_, _, _, _, ticks), (_, _, _, _, _, rows) = layout, work, stack
     ticks[0], n_units = 0.0, len(sides)
     while True:
         depth = state[DEPTH]
@@ -133,46 +132,30 @@ def replay(
                 sets[unit] = 0
         if at == len(tokens) or ticks[0] > _MOST_TICKS:
             return PAUSED, at
-        token, here, known, is_new = (
-            ZERO + tokens[at],
-            steps[depth],
-            bounds[depth],
-            state[PHASE] == NEW,
-        )
-        dropped, at = steps[depth - 1, UNIT] if depth else NO_UNIT, at + 1
+        token, here, is_new, at = ZERO + tokens[at], steps[depth], state[PHASE] == NEW, at + 1
         if is_new and depth:
-            here[LEVEL], known[BOUND] = steps[depth - 1, LEVEL], bounds[depth - 1, BOUND]
-            known[OWN_BOUND] = bounds[depth - 1, OWN_BOUND]
+            here[LEVEL], bounds[depth] = steps[depth - 1, LEVEL], bounds[depth - 1]
         cutoff, unit = _cutoff(price, truth, state[N_SETS], NO_UNIT, ZERO), token - FIRST_BRANCH
-        stale = (
-            is_new and backward and known[BOUND] < cutoff and (depth == 0 or sides[dropped] == OUT)
-        )
+        is_open = not bounds[depth] >= cutoff
         if unit >= 0:
             named = unit if unit < n_units else unit - n_units
             if not backward or unit > 2 * n_units or (unit < n_units and not is_new):
                 return MALFORMED, at
             if unit < 2 * n_units and (sides[named] != FREE or sets[named]):
                 return MALFORMED, at
-            if stale:
+            if is_open and is_new and (depth == 0 or sides[steps[depth - 1, UNIT]] == OUT):
                 here[LEVEL] += 1
-                known[OWN_BOUND] = levels.fit_level(
-                    data, work, layout, stack, here[LEVEL], dropped, cutoff
-                )
-                known[BOUND] = max(known[BOUND], _checked(truth, rows[here[LEVEL], MEAN], LARGER))
+                levels.fit_level(data, work, layout, stack, here[LEVEL], cutoff)
+                bounds[depth] = max(bounds[depth], _checked(truth, rows[here[LEVEL], MEAN], LARGER))
             if unit < n_units:
                 here[UNIT], sides[unit], state[DEPTH] = unit, IN, depth + 1
             elif unit < 2 * n_units:
                 sets[named], state[PHASE] = _OPEN_SET, IN_SETS
             else:  # a set that is not confirmed counts for nothing
-                needed = (
-                    known[BOUND] < cutoff
-                    and _bound_node(proposer, truth, here[LEVEL], cutoff) >= cutoff
-                )
-                state[N_SETS], state[PHASE] = state[N_SETS] + needed, IN_SETS
+                holds = is_open and _bound_node(proposer, truth, here[LEVEL], cutoff) >= cutoff
+                state[N_SETS], state[PHASE] = state[N_SETS] + holds, IN_SETS
                 for other in range(n_units):
-                    sets[other] = (
-                        state[N_SETS] * needed if sets[other] == _OPEN_SET else sets[other]
-                    )
+                    sets[other] = state[N_SETS] * holds if sets[other] == _OPEN_SET else sets[other]
             continue
         for other in range(n_units):
             if sets[other] == _OPEN_SET or not (is_new or token == PRUNED):
@@ -180,19 +163,11 @@ def replay(
         state[PHASE] = AT_LEAF
         if token == DEFERRED:
             return DEFER, at
-        if known[BOUND] >= cutoff:
+        if not is_open:
             continue
         if token != PRUNED:
-            state[N_DOUBTS] = _scan(proposer, truth, price, here[LEVEL], known[BOUND], doubts)
+            state[N_DOUBTS] = _scan(proposer, truth, price, here[LEVEL], bounds[depth], doubts)
             if state[N_DOUBTS]:
                 return DOUBTS, at
-            continue
-        if stale and depth:
-            own = known[OWN_BOUND]
-            proposed = levels.bound_dropped(
-                data, work, layout, stack, here[LEVEL], dropped, own, cutoff
-            )
-            if proposed >= cutoff and _checked(truth, long[DUAL], LARGER) >= cutoff:
-                continue
-        if not (backward and _bound_node(proposer, truth, here[LEVEL], cutoff) >= cutoff):
+        elif not (backward and _bound_node(proposer, truth, here[LEVEL], cutoff) >= cutoff):
             return NOT_PRUNED, at

@@ -21,9 +21,9 @@ from exactsubset.numerics.likelihood.levels import (
     STACK,
     Layout,
     Stack,
-    bound_dropped,
     bound_extension,
     bound_part,
+    bound_quickly,
     bound_without_set,
     fit_level,
 )
@@ -39,7 +39,7 @@ Prices = tuple[Floats, Floats, float, float, int, int]
 COST, RANK = range(2)
 # For each depth: of `steps`, and of `numbers`.
 UNIT, LEVEL, CHOSEN, N_FREE = range(4)
-BOUND, OWN_BOUND, SPEND, GAINED = range(4)
+BOUND, SPEND, GAINED = range(3)
 DEPTH, AT_LEAF, NODES = range(3)
 FINISHED, PAUSED, SUSPECTS, OPEN = range(4)
 
@@ -61,7 +61,7 @@ def _score(
     work: Work, layout: Layout, stack: Stack, level: int, gap: float, scores: Floats
 ) -> None:
     """How far each free unit would raise its two children: out by the fit, and in by its width."""
-    (_, _, starts, sides), (_, places, _, matrices, coefs, _), (_, _, block, _, _) = (
+    (_, _, starts, sides), (_, places, _, matrices, coefs, _), (_, _, block, listed, _) = (
         layout,
         stack,
         work,
@@ -70,9 +70,11 @@ def _score(
     for unit in range(len(sides)):
         if sides[unit] == FREE:
             first, width = places[level, unit], starts[unit + 1] - starts[unit]
-            loss = wald(block, own, roots, count, first, first + width)
+            for j in range(width):
+                listed[j] = first + j
+            loss = wald(block, own, roots, count, listed[:width])
             scores[unit] = loss * math.sqrt(width) if loss >= 0.0 else 0.0
-            if block[first, first] ** 2 * matrices[level, HESSIAN, first, first] > _INFLATED:
+            if block[0, 0] ** 2 * matrices[level, HESSIAN, first, first] > _INFLATED:
                 scores[unit] = max(scores[unit], _STAND_IN * gap)
 
 
@@ -126,31 +128,23 @@ def _pack(
     """Close the node by sets of free units, each of which costs a subset one more. Counts them."""
     (_, _, _, sides), (_, units, _, _, _, _), (sets, figures, cutoffs) = layout, prices, scratch
     level, rank, spend, n_sets = steps[LEVEL], numbers[GAINED], numbers[SPEND], ZERO
-    packing.begin(layout, stack, level, sets, figures)
+    own_bound = packing.begin(layout, stack, level, sets, figures)
     while True:
         cutoffs[n_sets] = _cutoff(prices, steps[CHOSEN] + n_sets, rank, spend)
         if numbers[BOUND] >= cutoffs[n_sets]:
             break
-        wanted, n_sets = _MARGIN * (cutoffs[n_sets] - numbers[OWN_BOUND]), n_sets + 1
-        if wanted == math.inf or not packing.grow_set(
-            work, layout, stack, level, sets, figures, n_sets, wanted
-        ):
+        wanted, n_sets = _MARGIN * (cutoffs[n_sets] - own_bound), n_sets + 1
+        if not packing.grow_set(work, layout, stack, level, sets, figures, n_sets, wanted):
             return 0
         least_rank, least_cost = math.inf, math.inf
         for unit in range(len(sides)):
             if sets[unit] == n_sets:
-                least_rank, least_cost = (
-                    min(least_rank, units[RANK, unit]),
-                    min(least_cost, units[COST, unit]),
-                )
+                least_rank = min(least_rank, units[RANK, unit])
+                least_cost = min(least_cost, units[COST, unit])
         rank, spend = rank + least_rank, spend + least_cost
     for number in range(1, n_sets + 1):
-        if (
-            not bound_without_set(
-                data, work, layout, stack, level, sets, number, cutoffs[number - 1]
-            )
-            >= cutoffs[number - 1]
-        ):
+        cutoff = cutoffs[number - 1]
+        if not bound_without_set(data, work, layout, stack, level, sets, number, cutoff) >= cutoff:
             return 0
     return n_sets
 
@@ -170,8 +164,10 @@ def _write_sets(sets: Indices, n_sets: int, tokens: Tokens, count: int) -> int:
 def _descend(prices: Prices, steps: Indices, numbers: Floats, depth: int, side: int) -> None:
     """Fill in a depth from the one before, whose unit takes this side."""
     (_, units, _, _, _, _), unit, taken = prices, steps[depth - 1, UNIT], side == IN
-    for j in range(4):
-        steps[depth, j], numbers[depth, j] = steps[depth - 1, j], numbers[depth - 1, j]
+    for j in range(steps.shape[1]):
+        steps[depth, j] = steps[depth - 1, j]
+    for j in range(numbers.shape[1]):
+        numbers[depth, j] = numbers[depth - 1, j]
     steps[depth, CHOSEN] += taken
     steps[depth, N_FREE] -= 1
     numbers[depth, SPEND] += taken * units[COST, unit]
@@ -217,12 +213,10 @@ def search(
         if leaving:
             tokens[count - 1] = DEFERRED
             return OPEN, count, 0
-        level, dropped = here[LEVEL], steps[depth - 1, UNIT] if depth else -1
-        fitted = depth > 0 and sides[dropped] == IN
-        if depth and not fitted:
-            own = known[OWN_BOUND]
-            if bound_dropped(data, work, layout, stack, level, dropped, own, cutoff) >= cutoff:
-                continue
+        level, fitted = here[LEVEL], depth > 0 and sides[steps[depth - 1, UNIT]] == IN
+        stale = depth > 0 and not fitted
+        if stale and bound_quickly(data, work, layout, stack, level, ZERO + FREE, cutoff) >= cutoff:
+            continue
         _, _, _, _, room, _ = prices
         last = here[N_FREE] == 0 or here[CHOSEN] == room
         if last or (not fitted and _is_worth_a_scan(layout, prices, here, known, backward)):
@@ -233,10 +227,10 @@ def search(
             continue
         if not fitted:
             level += 1
-            bound = fit_level(data, work, layout, stack, level, dropped, cutoff)
+            bound = fit_level(data, work, layout, stack, level, cutoff)
             if bound >= cutoff:
                 continue
-            here[LEVEL], known[OWN_BOUND], known[BOUND] = level, bound, max(known[BOUND], bound)
+            here[LEVEL], known[BOUND] = level, max(known[BOUND], bound)
             _score(work, layout, stack, level, cutoff - known[BOUND], scores[level])
         n_sets = _pack(data, work, layout, stack, prices, here, known, (sets, figures, cutoffs))
         if n_sets:

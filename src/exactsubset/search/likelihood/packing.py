@@ -58,7 +58,8 @@ def _drop_column(
 
 
 @hot_subroutine
-def begin(layout: Layout, stack: Stack, level: int, sets: Indices, figures: Floats) -> None:
+def begin(layout: Layout, stack: Stack, level: int, sets: Indices, figures: Floats) -> float:
+    """Leave every free unit unused. Returns the level's own bound, which the losses add to."""
     (_, _, starts, sides), (_, places, _, matrices, coefs, _) = layout, stack
     roots, count = matrices[level, levels.ROOTS], places[level, levels.COUNT]
     for unit in range(len(sides)):
@@ -66,6 +67,7 @@ def begin(layout: Layout, stack: Stack, level: int, sets: Indices, figures: Floa
         for j in range(first, first + (starts[unit + 1] - starts[unit]) * (sides[unit] == FREE)):
             figures[COEF, j] = coefs[level, newton.COEF, j] + coefs[level, newton.STEP, j]
             figures[VARIANCE, j] = _product(roots, j, roots, j, j, count)
+    return float(coefs[level, levels.BOUND, 0])
 
 
 @inlined
@@ -109,7 +111,7 @@ def grow_set(
                 others[n_others], n_others = j, n_others + 1
     while wanted > 0.0:
         unit = _next_unit(firsts, starts, sets, figures, wanted)
-        if unit < 0:
+        if unit < 0 or wanted == math.inf:
             return False
         sets[unit] = number
         for column in range(firsts[unit], firsts[unit] + starts[unit + 1] - starts[unit]):

@@ -30,7 +30,7 @@ def search_subtree(visit: "LikelihoodVisit", columns: Columns) -> None:
     counters, steps, numbers = (
         np.zeros(3, np.int64),
         np.zeros((depths, 4), np.int64),
-        np.zeros((depths, 4)),
+        np.zeros((depths, 3)),
     )
     steps[0, kernel.LEVEL], steps[0, kernel.N_FREE] = -1, n_units
     suspects = np.empty((n_units + 1, 2))
