@@ -20,7 +20,7 @@ def verify(
     ] = 3600,
     as_json: Json = False,
 ) -> None:
-    """Recheck a proof against the table, with none of the solver's code.
+    """Recheck a proof against the table, taking nothing on the solver's word.
 
     The exit status is 0 if it holds, 1 if it does not, and 2 for a file that is no proof.
     """

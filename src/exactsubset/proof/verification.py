@@ -90,7 +90,7 @@ def verify(
     _weights: Floats | None = None,
     _offset: Floats | None = None,
 ) -> Verification:
-    """Check a proof, or a proof's file, against X and y, with none of the solver's code.
+    """Check a proof, or a proof's file, against X and y, taking nothing on the solver's word.
 
     If the result is `valid`, its `support` is an allowed subset with that `objective`, and no
     allowed subset has an objective below `lower_bound`. A bad proof never raises: `reason` and
