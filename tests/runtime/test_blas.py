@@ -10,7 +10,12 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 from exactsubset.runtime.blas import one_blas_thread
 from exactsubset.runtime.workers import map_items
 
-LIBRARIES = ThreadpoolController().select(user_api="blas").lib_controllers
+# SCS, which other tests import, brings a BLAS that has no threads.
+LIBRARIES = [
+    library
+    for library in ThreadpoolController().select(user_api="blas").lib_controllers
+    if getattr(library, "threading_layer", None) != "disabled"
+]
 
 
 def counts(*_):
