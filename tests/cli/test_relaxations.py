@@ -76,7 +76,7 @@ def test_a_text_column_counts_once(run, houses):
 def test_recovery_writes_the_table_and_resumes(run, tmp_path):
     flags = "--p", 16, "--rho", "2.5", "--alpha", "2,4", "--trials", 8, "--jobs", 1
     first = run("recovery", "--out", tmp_path / "study", *flags)
-    assert (first.status, first.err) == (0, "")
+    assert (first.status, first.err.strip()) == (0, "")
     last = (tmp_path / "study" / "recovery.csv").read_text().split()[-1].split(",")
     assert last[:4] == ["16", "2.5", "4", "8"]
     assert float(last[5]) == recovery(p=16, rho=2.5, alpha=4, trials=8)[0].dcl

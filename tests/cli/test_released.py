@@ -48,6 +48,8 @@ def test_its_estimators_load_score_and_fit_again():
 def test_its_recovery_cells_are_kept(run, tmp_path, monkeypatch):
     released = shared("released/6faf8fc/recovery")
     shutil.copytree(released, tmp_path / "study", copy_function=shutil.copyfile)
+    # Cells are kept only under the NumPy that drew them.
+    monkeypatch.setattr("exactsubset.experiments.store.SOFTWARE", "exactsubset 0.1.0, NumPy 2.4.6")
     monkeypatch.setattr("exactsubset.experiments.trials.gaussian_ensemble", None)  # no new trial
     flags = [
         "--p",
