@@ -3,7 +3,6 @@
 import itertools
 import struct
 import tracemalloc
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -209,8 +208,8 @@ def test_hostile_sizes_are_refused_in_little_memory(forge, honest):
 def test_repeated_instructions_report_progress_and_meet_the_time_limit(honest, monkeypatch):
     body = record(tape_of([*TIGHT * 200, "close"]))
     pack(honest, unpack(honest)[0], body, lower_bound=2.49)
-    clock, shares = SimpleNamespace(monotonic=itertools.count().__next__), []
-    monkeypatch.setattr(verification, "time", clock)  # a second passes at each instruction
+    clock, shares = itertools.count().__next__, []
+    monkeypatch.setattr(verification, "now", clock)  # a second passes at each instruction
     assert verify(X, y, honest, callback=shares.append).valid
     assert shares == sorted(shares)
     assert shares[0] < 0.01 < 0.99 < shares[-1] <= 1
