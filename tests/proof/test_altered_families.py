@@ -115,6 +115,19 @@ def test_no_tree_proves_the_bound_of_a_narrower_problem(family, tmp_path):
     assert forge_many(family, range(10), tmp_path / "proof")[Verdict.REJECTED] > 80
 
 
+def test_a_model_with_no_score_proves_nothing_of_those_that_have_one(tmp_path):
+    """With next to no floor, an exact fit outweighs the multiplier of a model with no score."""
+    X, y = np.eye(4)[:, :3] - 0.25, np.array([3.0, -1.0, -4.0, 2.0])
+    options, path = {"family": "gaussian", "intercept": True}, tmp_path / "proof"
+    exact = prove(path, X, y, 3, options, None)[1]
+    header = prove(path, X, y, None, options, "bic")[1]
+    (closed := Tape()).close()
+    claim = {field: exact[field] for field in CLAIM} | {"lower_bound": 0.0}
+    checked = verify(X, y, pack(path, header, record(closed), **claim))
+    assert checked.verdict == Verdict.REJECTED
+    assert "too many parameters" in checked.reason
+
+
 @pytest.fixture(params=FAMILIES)
 def forge(request, tmp_path):
     """Alters the proof of a problem with every kind of rule, whose best pair is columns 0 and 1."""

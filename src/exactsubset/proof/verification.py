@@ -247,6 +247,10 @@ def _weigh(checker: "Checker", header: Header, units: tuple[int, ...]) -> Verifi
     multiplier, addend = price.rate(rank, claim.chosen(units))
     criterion, score, score_bound = problem.criterion, None, None
     if criterion is not None:
+        if not criterion.scores(rank):  # its merit is only a stand-in for infinity
+            least = problem.rules.columns_of(problem.rules.included)
+            scored = criterion.scores(checker.rank(least, checker.best_fit(least)[1]))
+            require(not scored, "the model has too many parameters to have a score")
         score = criterion.score_of(0.0 if fit <= slack else fit, rank, claim.chosen(units))
         score_bound = criterion.score_bound(bound, score)
     return Verification(
