@@ -13,7 +13,7 @@ from benchmarks import cases, fits
 
 FAMILIES = ("gaussian", "binomial", "poisson")
 POINTS = 0.011  # a choice is proved to 0.01 of a point, and the listed values have three decimals
-_GENERATED = "generated"
+GENERATED = "generated"
 
 
 class TableCase(NamedTuple):
@@ -36,7 +36,7 @@ def select(arguments):
     if arguments.quick or not listing.exists():
         if not arguments.quick:
             print("There is no ../shared/suite, so small tables are generated.", file=sys.stderr)
-        found = [TableCase("core", _GENERATED, family, "bic") for family in FAMILIES]
+        found = [TableCase("core", GENERATED, family, "bic") for family in FAMILIES]
     else:
         found = [
             TableCase(row["set"], row["table"], row["family"], row["criterion"], float(row["best"]))
@@ -48,7 +48,7 @@ def select(arguments):
 
 def path(case):
     """The table's CSV file. A generated one is written to the temporary folder."""
-    if case.table != _GENERATED:
+    if case.table != GENERATED:
         return cases.SUITE.parent / f"{case.table}.csv"
     with tempfile.NamedTemporaryFile("w", suffix=".csv", newline="", delete=False) as file:
         csv.writer(file).writerows(_rows(case))
@@ -76,7 +76,7 @@ def score(case, blocks, y, selected):
 
 
 def _rows(case):
-    if case.table != _GENERATED:
+    if case.table != GENERATED:
         with path(case).open(newline="", encoding="utf-8") as file:
             return list(csv.reader(file))
     random = np.random.default_rng(0)

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from exactsubset import path, solve, verify
 from exactsubset.problem import make_problem
-from exactsubset.problem.criteria import Criterion
+from exactsubset.problem.criteria import Criterion, perfect_fit
 from exactsubset.problem.losses import LOSSES
 from exactsubset.problem.price import Price
 from exactsubset.search import tree, workspace
@@ -78,7 +78,8 @@ def check(seed, family, ruled, **settings):
     )
     if name is not None:
         saturated = LOSSES[family].saturated(y, weights) if family in LOSSES else None
-        criterion = Criterion(name, 1.0 * len(y), True, 1, 1.0, 1.0, 1e-300, saturated)
+        floor = 1e-300 if family in LOSSES else perfect_fit(problem.y, problem.resolution[-1])
+        criterion = Criterion(name, 1.0 * len(y), True, 1, 1.0, 1.0, floor, saturated)
         problem = replace(problem, criterion=criterion)
     with open_session(problem, Settings(proof=True, **settings)) as session:
         (answer,) = session.solve([problem])
@@ -163,6 +164,34 @@ def test_sets_of_units_close_no_node_with_a_better_subset(family, seed):
     result = solve(X, y, k := [3, None, None][seed], proof=True, **options)
     assert result.objective == pytest.approx(ranking(X, y, k, options)[0][0], 1e-6)
     assert verify(X, y, result.proof).optimal
+
+
+def check_dense_rules(seed, family):
+    """Rules on most columns, of tables large enough for the compiled searches to go deep."""
+    p = 10 if family == "gaussian" else 9
+    X, y, random = correlated_table(seed, family, p)
+    options = {"family": family, "intercept": True, "groups": np.arange(p)}
+    if random.random() < 0.3:
+        options["groups"] = np.sort(random.integers(p, size=p))
+    if random.random() < 0.3:
+        X[:, 3] = random.choice([0, 1]) * (X[:, 1] - X[:, 7])
+    options["requires"] = random.integers(p, size=(random.integers(8), 2)).tolist()
+    options["at_most"] = [
+        (random.choice(p, 6).tolist(), int(random.integers(1, 4))) for _ in range(seed % 3)
+    ]
+    if seed % 4 == 0:
+        options["signs"] = random.choice([-1, 0, 1], p)
+    k = int(random.integers(2, 8)) if random.random() < 0.6 else None
+    options["penalty"] = 0.0 if k else 10 ** random.uniform(-1, 1)
+    result = solve(X, y, k, proof=True, **options)
+    assert result.objective == pytest.approx(ranking(X, y, k, options)[0][0], 2e-6), seed
+    assert verify(X, y, result.proof).optimal, seed
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_compiled_searches_keep_to_many_rules(family):
+    for seed in range(16 if family == "gaussian" else 4):
+        check_dense_rules(seed, family)
 
 
 @pytest.mark.parametrize("family", FAMILIES[1:])

@@ -103,7 +103,7 @@ class Checker(ABC):
                 return self.follow_logic(node, stream.members(p), stream.members(p))
             case Op.SIGNED:
                 require(self.rules.signs is not None, "a step uses signs that are not stated")
-                return claim.raised(node, max(bound for bound, _ in self.subset_bounds(node.live)))
+                return claim.raised(node, self.signed_bound(node.live))
             case Op.CLOSE:
                 self.close(node, "a leaf")
             case Op.DEFER:
@@ -117,6 +117,9 @@ class Checker(ABC):
     def own_step(self, op: int, node: Node) -> Node | None:
         """As `step`, for an instruction that only this loss has."""
         raise ProofError(f"there is no instruction {op}")
+
+    def signed_bound(self, columns: Indices) -> float:
+        return max(bound for bound, _ in self.subset_bounds(columns))
 
     @abstractmethod
     def terms(self, node: Node, columns: Indices, values: Floats) -> Terms:

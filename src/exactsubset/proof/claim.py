@@ -84,6 +84,9 @@ class Claim:
         room = min(node.room, self.price.room - self.chosen(node.taken))
         return logic.implied(taken, (free | self._hollow) & ~taken, room)
 
+    def clauses(self, node: Node) -> Indices:
+        return self.rules.logic.clauses(node.taken, node.free_units(), self._hollow)
+
     def only_subset(self, node: Node) -> tuple[int, ...] | None:
         """The units of the subset that stands for the whole node, if there is one."""
         free, room = node.free_units(), self.room(node)

@@ -36,7 +36,8 @@ def _most_profit(
     order = np.flatnonzero(~(profits <= 0))
     if len(order) > 4 * (count := int(capacities.max()) + 1) and weights.min() >= 1:
         order = order[np.argpartition(-profits[order] / weights[order], count)[: count + 1]]
-    ratios = profits[order] / weights[order]
+    with np.errstate(divide="ignore"):  # a unit that weighs nothing goes first
+        ratios = profits[order] / weights[order]
     order, ratios = order[np.argsort(-ratios)], np.concatenate([[np.inf], -np.sort(-ratios), [0.0]])
     filled, gained = (
         np.append(0.0, weights[order].cumsum()),

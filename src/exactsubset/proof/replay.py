@@ -15,12 +15,13 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from exactsubset.numerics import clauses as logic
 from exactsubset.numerics.compiling import kernel, subroutine
 from exactsubset.problem import Floats, Indices
 from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED
 
 # Numba would compile a subroutine again for each plain `int` constant passed to it.
-_ZERO, _ONE, _TWO = cast(list[int], np.arange(3))
+_ZERO, _ONE = cast(list[int], np.arange(2))
 FORWARD, BACKWARD = _ZERO, _ONE
 ROW, DIAGONAL, LAST = 0, 1, 2
 # The entries of `state`. COUNT and READY have one for each direction.
@@ -32,7 +33,7 @@ COUNT, READY, SCHUR_READY, DEPTH, ROOM, N_FREE, AT_LEAF, N_DOUBTS, STATE_SIZE = 
 # The rows of `tree`: each unit's side, the unit at each depth, the depth at which each column was
 # decided, and the columns to eliminate in each direction.
 SIDE, PATH, DECIDED, PIVOTS, TREE_ROWS = 0, 1, 2, 3, 5
-FREE, IN, OUT = _ZERO, _ONE, _TWO
+FREE, IN, OUT = cast(list[int], np.array([logic.FREE, logic.IN, logic.OUT]))
 UNDECIDED, NO_UNIT, ALL_UNITS = 1 << 60, -1, -2
 # Why `replay` returned.
 OUT_OF_TOKENS, FINISHED, MALFORMED, DEFER, NOT_PRUNED, DOUBTS, ENTANGLED = range(7)
@@ -256,6 +257,20 @@ def _scan(
 
 
 @subroutine
+def _keep_allowed(clauses: Indices, sides: Indices, doubts: Indices, n_doubts: int) -> int:
+    """Of doubts that add at most two units. Returns how many are left."""
+    kept = _ZERO
+    for i in range(n_doubts):
+        first, second = doubts[i, 0], doubts[i, 1]
+        for unit in range(len(sides) if first == ALL_UNITS else 0):
+            if sides[unit] == FREE:
+                first, second = unit, first
+        if logic.allows(clauses, sides, first, second):
+            doubts[kept, 0], doubts[kept, 1], kept = first, second, kept + 1
+    return kept
+
+
+@subroutine
 def _move(starts: Indices, tree: Indices, state: Indices, unit: int, side: int) -> None:
     """Put the unit at the current depth on another side."""
     old = tree[SIDE, unit]
@@ -277,13 +292,14 @@ def _move(starts: Indices, tree: Indices, state: Indices, unit: int, side: int) 
 @kernel(
     "u2[::1], i8, i8[::1], b1, b1, i8[::1], i8[:, ::1], i8[::1], f8[:, :, ::1], f8[:, :, ::1]",
     "f8[:, ::1], f8[:, :, ::1], Tuple((i8[::1], f8[:, ::1], f8[:, ::1]))",
-    "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, f8, i8, b1, i8)), i8[:, ::1]",
+    "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, f8, i8, b1, i8)), i8[::1], i8[:, ::1]",
     **_NO_COUNTS,
 )
 def replay(
     tokens: NDArray[np.uint16], at: int, places: Indices, settled: bool, backward: bool,
     starts: Indices, tree: Indices, state: Indices, schur: Floats, forward_steps: Floats,
-    inverse: Floats, backward_steps: Floats, work: Any, price: Price, doubts: Indices,
+    inverse: Floats, backward_steps: Floats, work: Any, price: Price, clauses: Indices,
+    doubts: Indices,
 ) -> tuple[int, int]:  # fmt: skip
     """Read tokens from `at` until the caller is needed; return why, and the next position.
 
@@ -291,7 +307,7 @@ def replay(
     `starts[j + 1]`. A `settled` tree needs no arithmetic. A branch on an ENTANGLED unit changes the
     basis, so both its children are left to the caller.
     """
-    _, units, _, _, _, _, size_only, _ = price
+    (_, units, _, _, _, _, size_only, _), sides = price, tree[SIDE, : len(starts) - 1]
     while True:
         if state[AT_LEAF]:
             while state[DEPTH] > 0 and tree[SIDE, tree[PATH, state[DEPTH] - 1]] == OUT:
@@ -326,15 +342,21 @@ def replay(
         largest = min(state[ROOM], state[N_FREE])
         if token != PRUNED and size_only and 2 < largest < state[N_FREE]:
             return MALFORMED, at
-        if settled:
+        if settled or (len(clauses) and logic.find_barred(clauses, sides) == logic.BROKEN):
             continue
-        n_doubts = _ZERO
-        if token != PRUNED and size_only:  # the largest subsets stand for the others
+        n_doubts, size = _ZERO, _ZERO
+        if token != PRUNED and size_only:
+            # The largest subsets stand for the others, unless one is excused by the logic.
+            size = largest
             n_doubts = _scan(
-                largest, starts, tree, state, schur, forward_steps, work, price, doubts, n_doubts
+                size, starts, tree, state, schur, forward_steps, work, price, doubts, n_doubts
             )
+            for smaller in range(size if n_doubts and len(clauses) and size <= 2 else 0):
+                n_doubts = _scan(
+                    smaller, starts, tree, state, schur, forward_steps, work, price, doubts,
+                    n_doubts,
+                )  # fmt: skip
         else:
-            size = _ZERO
             while not _is_pruned(
                 size, backward, starts, tree, state, inverse, backward_steps, work, price
             ):
@@ -344,6 +366,9 @@ def replay(
                     size, starts, tree, state, schur, forward_steps, work, price, doubts, n_doubts
                 )
                 size += 1
+            size -= 1
+        if len(clauses) and size <= 2:
+            n_doubts = _keep_allowed(clauses, sides, doubts, n_doubts)
         state[N_DOUBTS] = n_doubts
         if n_doubts:
             return DOUBTS, at

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from exactsubset.numerics.precise import CHAIN_WIDENING, SPARE, Bound
-from exactsubset.numerics.signs import fit_squares
+from exactsubset.numerics.signs import GramBound, bound_by_gram, fit_squares
 from exactsubset.problem import Floats, Indices, Mask
 from exactsubset.proof import inequality
 from exactsubset.proof.checker import Checker, Weight
@@ -18,6 +18,7 @@ from exactsubset.proof.verdict import ProofError, Verdict, require
 
 _MAX_PRECISE_ENTRIES = 50_000_000
 _MAX_RETRY_COLUMNS = 2_500
+_MAX_SIGNED_COLUMNS = 100
 
 
 class SquaresChecker(Checker):
@@ -66,9 +67,29 @@ class SquaresChecker(Checker):
         for flags in (BACKWARD, BACKWARD + PROJECTED):
             if not any(self.leaves(node, [np.array([PRUNED], np.uint16)], flags)):
                 return node.raised(np.inf)
+        if self.rules.signs is not None and len(node.live) <= _MAX_SIGNED_COLUMNS:
+            node = self.claim.raised(node, super().signed_bound(node.live))
         return self.raise_precisely(node)
 
+    def signed_bound(self, columns: Indices) -> float:
+        quick = self.bound_signs_by_gram(columns)
+        return quick.signed if quick else super().signed_bound(columns)
+
+    def bound_signs_by_gram(self, columns: Indices) -> GramBound | None:
+        """A column in a dependence is given either sign. None where precise bounds do better."""
+        if self.rules.signs is None:
+            return None
+        columns = columns[self.data.nonzero[columns]]
+        spare, shared = self.claim.dependences.split(columns, np.ones(len(columns), dtype=bool))
+        gram, signs = self.data.gram(columns[~spare]), (self.rules.signs[columns] * ~shared)[~spare]
+        shift = len(gram) * np.eye(len(gram))
+        if inequality.cholesky(gram - 4 * self.data.error(2 * self.data.p) * shift) is None:
+            return None
+        return bound_by_gram(gram - self.data.error(len(gram)) * shift, columns[~spare], signs)
+
     def subset_bounds(self, columns: Indices) -> Iterator[tuple[float, Mask]]:
+        if (quick := self.bound_signs_by_gram(columns)) and quick.rank == len(columns):
+            yield quick.signed, np.ones(len(columns), dtype=bool)
         yield from ((bound.value, bound.kept) for bound in self.precise_bounds(columns, drop=True))
         if self.rules.signs is not None:
             for often in (True, False):

@@ -146,7 +146,7 @@ class _Replay:
         )  # fmt: skip
         self.arguments = (
             places, settled, self._backward, starts, self._tree, self._state, schur, forward,
-            inverse, self._back, work, prices, self._doubts,
+            inverse, self._back, work, prices, claim.clauses(node), self._doubts,
         )  # fmt: skip
 
     @property

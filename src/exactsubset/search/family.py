@@ -38,6 +38,15 @@ class Solution(NamedTuple):
     separating: tuple[int, ...] = ()  # columns along which the fit gets better without end
 
 
+class Signed(NamedTuple):
+    """Of some columns together, under the rules' signs."""
+
+    plain: float  # about their fit with any signs
+    bound: float
+    weights: Floats  # how much each seems to matter; 0 where it is held at 0
+    ticks: int
+
+
 class Family(Workspace, ABC):
     """The search measures fits and merits as shares of `scale`, the fit of the empty model."""
 
@@ -73,8 +82,8 @@ class Family(Workspace, ABC):
         """A dense frame in which to grow these units to this size: of all columns, or some."""
 
     @abstractmethod
-    def bound_signed(self, columns: Indices) -> tuple[float, float]:
-        """About the fit of these sorted columns, and a bound on it with the rules' signs."""
+    def bound_signed(self, columns: Indices) -> Signed:
+        """For sorted columns."""
 
     @abstractmethod
     def fit_ticks(self, n_columns: int) -> int:

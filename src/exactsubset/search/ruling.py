@@ -1,7 +1,7 @@
 """What the rules do to a node, whatever its family.
 
-The compiled searches know nothing of them. So the units that the logic ties together are decided
-first, and what is left below is a plain problem with fewer units.
+The searches by RSS and by likelihood follow the logic themselves. Before any other plan, the units
+that it ties together are decided, and what is left below is a plain problem with fewer units.
 """
 
 from dataclasses import replace
@@ -42,6 +42,9 @@ def plan_of(visit: Visit) -> Plan:
     if visit.is_leaf or not (binding := visit.binding).any():
         return visit.cheapest_plan
     logic, promise = visit.price.rules.logic, np.zeros(visit.price.rules.n_units)
+    # A compiled search cannot take a unit that has no column, which another may require.
+    if visit.cheapest_plan.follows_logic and not visit.ledger.family.hollow[logic.parents].any():
+        return visit.cheapest_plan
     promise[visit.units] = np.fmax(visit.promise(), 0.0)
     np.maximum.at(promise, logic.parents, promise[logic.children])
     return Plan(
@@ -71,13 +74,17 @@ class Signs(Bound[Visit]):
 
     def apply(self, visit: Visit) -> None:
         family, columns = visit.ledger.family, np.sort(visit.columns)
-        plain, signed = family.bound_signed(columns)
-        visit.ledger.ticks += 2 * family.fit_ticks(len(columns))
+        plain, bound, by_column, ticks = family.bound_signed(columns)
+        visit.ledger.ticks += ticks
+        rules = visit.price.rules
+        weights = np.bincount(rules.unit_of[columns], by_column, rules.n_units)[visit.units]
+        if np.count_nonzero(weights) <= visit.room:  # the fit is then one of the node's subsets
+            visit.incumbents.offer(family, [*visit.node.taken, *visit.units[weights > 0]])
         if visit.tape is not None:
             visit.tape.signed()
-        visit.raise_fit(signed)
+        visit.raise_fit(bound)
         if visit.over or visit.is_leaf:
             return
         gap = visit.cutoffs(visit.least_rank)[1][0, 0] - plain
-        if signed - plain > _TELLING * gap:
-            visit.plans["signs"] = Plan(-2.0, partial(visit.branch, int(visit.promise().argmax())))
+        if bound - plain > _TELLING * gap:
+            visit.plans["signs"] = Plan(-2.0, partial(visit.branch, int(weights.argmax())))

@@ -47,6 +47,7 @@ class Plan(NamedTuple):
 
     work: float
     carry_out: Callable[[], None]
+    follows_logic: bool = False
 
 
 class Bound(ABC, Generic[AnyVisit]):
@@ -146,6 +147,12 @@ class Visit(ABC):
             return np.zeros(len(self.units), dtype=bool)
         masks = logic.mask(self.node.taken), logic.mask(self.units)
         return logic.binding(*masks, self.node.room)[self.units]
+
+    @property
+    def clauses(self) -> Indices:
+        return self.price.rules.logic.clauses(
+            self.node.taken, self.units, self.ledger.family.hollow
+        )
 
     @property
     def ruled(self) -> bool:

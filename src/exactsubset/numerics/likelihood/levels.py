@@ -12,6 +12,7 @@ from typing import cast
 
 import numpy as np
 
+from exactsubset.numerics.clauses import FREE, IN, OUT
 from exactsubset.numerics.compiling import ZERO, hot_subroutine
 from exactsubset.numerics.likelihood import newton
 from exactsubset.numerics.likelihood.design import LOOSENESS
@@ -35,7 +36,6 @@ LAYOUT = "UniTuple(i8[::1], 4)"
 STACK = "Tuple((i8[:, ::1], i8[:, ::1], i8[::1], f8[:, :, :, ::1], f8[:, :, ::1], f8[:, :, ::1]))"
 HESSIAN, FACTOR, ROOTS = range(3)
 BOUND = 2  # the row after a level's coefficients and their step, which starts with its bound
-FREE, IN, OUT = range(3)
 COUNT = ABSENT = -1
 _HOPE = 1.15  # a dual point seldom gains more than this many times what the quadratic does
 _UNCURVED = cast(bool, np.False_)  # a plain False would compile the fit a second time

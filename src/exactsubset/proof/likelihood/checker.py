@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from exactsubset.numerics.clauses import FREE, IN, OUT
 from exactsubset.numerics.likelihood.careful import fit_subset, independent
 from exactsubset.numerics.likelihood.conditioning import Columns, condition
 from exactsubset.numerics.likelihood.design import MOST_FITTED, SLACK, Design
-from exactsubset.numerics.likelihood.levels import FREE, IN, OUT, make_stack
+from exactsubset.numerics.likelihood.levels import make_stack
 from exactsubset.numerics.likelihood.tangent import Tangent
 from exactsubset.problem import Floats, Indices, Mask
 from exactsubset.proof.checker import Checker, Weight
@@ -88,14 +89,15 @@ class LikelihoodChecker(Checker):
         )  # fmt: skip
         state, steps = np.zeros(4, np.int64), np.full((len(units) + 1, 2), -1)
         bounds, doubts = np.zeros(len(units) + 1), np.empty(len(units) + 2, np.int64)
-        event = kernel.PAUSED
+        event, clauses = kernel.PAUSED, claim.clauses(node)
         for tokens in chunks:
             at = 0
             while event != kernel.FINISHED:
                 self.pulse()
                 event, at = kernel.replay(
-                    tokens, at, proposer, truth, prices, state, steps, bounds, doubts, backward
-                )
+                    tokens, at, proposer, truth, prices, clauses, state, steps, bounds, doubts,
+                    backward,
+                )  # fmt: skip
                 require(event != kernel.MALFORMED, "a search has a token that is not allowed there")
                 if event == kernel.PAUSED and at == len(tokens):
                     break

@@ -6,9 +6,11 @@ the problem's own columns, which are listed here afresh.
 
 import math
 
+from exactsubset.numerics import clauses as logic
+from exactsubset.numerics.clauses import FREE, IN, OUT
 from exactsubset.numerics.compiling import ZERO, hot_subroutine, kernel
 from exactsubset.numerics.likelihood import levels
-from exactsubset.numerics.likelihood.levels import FREE, IN, LAYOUT, OUT, STACK, Layout, Stack
+from exactsubset.numerics.likelihood.levels import LAYOUT, STACK, Layout, Stack
 from exactsubset.numerics.likelihood.newton import MEAN, WORK, Work
 from exactsubset.numerics.likelihood.passes import DATA, Data
 from exactsubset.problem import Floats, Indices
@@ -81,19 +83,21 @@ def _bound_node(proposer: Proposer, truth: Truth, level: int, cutoff: float) -> 
 
 @hot_subroutine
 def _scan(
-    proposer: Proposer, truth: Truth, price: Price, level: int, bound: float, doubts: Indices
-) -> int:
-    """Test the subsets with no more unit and with one. List the failures, and count them."""
+    proposer: Proposer, truth: Truth, price: Price, clauses: Indices, level: int, bound: float,
+    doubts: Indices,
+) -> int:  # fmt: skip
+    """Test the allowed subsets with at most one more unit. List the failures, and count them."""
     data, work, layout, stack = proposer
     (_, _, _, sides), (_, _, _, _, _, rows), count, n_free = layout, stack, 0, 0
     cutoff = _cutoff(price, truth, ZERO, NO_UNIT, ZERO)
     levels.bound_part(data, work, layout, stack, level, ZERO + IN, cutoff)
-    if not _checked(truth, rows[-2, MEAN], NO_UNIT) >= cutoff:
+    allowed = logic.allows(clauses, sides, NO_UNIT, NO_UNIT)
+    if allowed and not _checked(truth, rows[-2, MEAN], NO_UNIT) >= cutoff:
         doubts[count], count = NO_UNIT, count + 1
     for unit in range(len(sides)):
         if sides[unit] == FREE:
             cutoff, n_free = _cutoff(price, truth, ZERO, unit, ZERO), n_free + 1
-            if bound < cutoff:
+            if bound < cutoff and logic.allows(clauses, sides, unit, NO_UNIT):
                 levels.bound_extension(data, work, layout, stack, unit, cutoff)
                 if not _checked(truth, rows[-1, MEAN], unit) >= cutoff:
                     doubts[count], count = unit, count + 1
@@ -102,18 +106,18 @@ def _scan(
         return count
     doubts[count] = LARGER
     return count + (level < 0 or not _bound_node(proposer, truth, level, cutoff) >= cutoff)
-    return count
 
 
 @kernel(
     "u2[::1], i8", f"Tuple(({DATA}, {WORK}, {LAYOUT}, {STACK}))",
     f"Tuple(({DATA}, {LAYOUT}, i8[::1], i8[::1], f8[::1]))",
-    "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, i8, i8)), i8[::1], i8[:, ::1], f8[::1], i8[::1], b1",
+    "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, i8, i8))",
+    "i8[::1], i8[::1], i8[:, ::1], f8[::1], i8[::1], b1",
     allocates=False,
 )  # fmt: skip
 def replay(
-    tokens: Tokens, at: int, proposer: Proposer, truth: Truth, price: Price, state: Indices,
-    steps: Indices, bounds: Floats, doubts: Indices, backward: bool,
+    tokens: Tokens, at: int, proposer: Proposer, truth: Truth, price: Price, clauses: Indices,
+    state: Indices, steps: Indices, bounds: Floats, doubts: Indices, backward: bool,
 ) -> tuple[int, int]:  # fmt: skip
     """Read tokens from `at` until the caller is needed; return why, and the next position."""
     (data, work, layout, stack), (_, _, sets, _, _) = proposer, truth
@@ -136,14 +140,16 @@ def replay(
         if is_new and depth:
             here[LEVEL], bounds[depth] = steps[depth - 1, LEVEL], bounds[depth - 1]
         cutoff, unit = _cutoff(price, truth, state[N_SETS], NO_UNIT, ZERO), token - FIRST_BRANCH
-        is_open = not bounds[depth] >= cutoff
+        barred = logic.find_barred(clauses, sides)
+        is_open = not bounds[depth] >= cutoff and barred != logic.BROKEN
         if unit >= 0:
             named = unit if unit < n_units else unit - n_units
             if not backward or unit > 2 * n_units or (unit < n_units and not is_new):
                 return MALFORMED, at
             if unit < 2 * n_units and (sides[named] != FREE or sets[named]):
                 return MALFORMED, at
-            if is_open and is_new and (depth == 0 or sides[steps[depth - 1, UNIT]] == OUT):
+            stale = depth == 0 or sides[steps[depth - 1, UNIT]] == OUT
+            if is_open and is_new and stale and barred < 0:
                 here[LEVEL] += 1
                 levels.fit_level(data, work, layout, stack, here[LEVEL], cutoff)
                 bounds[depth] = max(bounds[depth], _checked(truth, rows[here[LEVEL], MEAN], LARGER))
@@ -166,7 +172,9 @@ def replay(
         if not is_open:
             continue
         if token != PRUNED:
-            state[N_DOUBTS] = _scan(proposer, truth, price, here[LEVEL], bounds[depth], doubts)
+            state[N_DOUBTS] = _scan(
+                proposer, truth, price, clauses, here[LEVEL], bounds[depth], doubts
+            )
             if state[N_DOUBTS]:
                 return DOUBTS, at
         elif not (backward and _bound_node(proposer, truth, here[LEVEL], cutoff) >= cutoff):

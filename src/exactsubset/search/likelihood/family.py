@@ -9,7 +9,7 @@ from exactsubset.numerics.likelihood.careful import fit_subset, independent
 from exactsubset.numerics.likelihood.conditioning import NEARLY_DEPENDENT
 from exactsubset.numerics.likelihood.design import MOST_FITTED, SLACK, Design, Fitted
 from exactsubset.problem import Floats, Indices, Problem
-from exactsubset.search.family import Evaluation, Family, Solution, Units
+from exactsubset.search.family import Evaluation, Family, Signed, Solution, Units
 from exactsubset.search.frame import Frame
 from exactsubset.search.incumbents import Incumbents
 from exactsubset.search.likelihood import heuristics
@@ -77,9 +77,11 @@ class Likelihood(Family):
     def promising(self, units: Units, size: int) -> Frame:
         return heuristics.model_near(self, units, size)[0]
 
-    def bound_signed(self, columns: Indices) -> tuple[float, float]:
-        below = fit_subset(self.design, self.precise, columns)[1]
-        return self.design.fit(columns).value, below.bound
+    def bound_signed(self, columns: Indices) -> Signed:
+        fit, below = fit_subset(self.design, self.precise, columns)
+        weights, ticks = np.zeros(self.design.p + 1), 2 * self.fit_ticks(len(columns))
+        weights[fit.live] = fit.coef**2
+        return Signed(self.design.fit(columns).value, below.bound, weights[columns], ticks)
 
     def fit_ticks(self, n_columns: int) -> int:
         ticks = 60_000 + self.design.length * (n_columns + 12) ** 2 // 5

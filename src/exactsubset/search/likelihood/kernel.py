@@ -8,15 +8,14 @@ branches on the unit that is dearest to drop.
 
 import math
 
+from exactsubset.numerics import clauses as logic
+from exactsubset.numerics.clauses import FREE, IN, OUT
 from exactsubset.numerics.compiling import ZERO, hot_subroutine, kernel
 from exactsubset.numerics.likelihood.dropping import wald
 from exactsubset.numerics.likelihood.levels import (
     COUNT,
-    FREE,
     HESSIAN,
-    IN,
     LAYOUT,
-    OUT,
     ROOTS,
     STACK,
     Layout,
@@ -80,8 +79,8 @@ def _score(
 
 @hot_subroutine
 def _scan(
-    data: Data, work: Work, layout: Layout, stack: Stack, prices: Prices, steps: Indices,
-    numbers: Floats, suspects: Floats,
+    data: Data, work: Work, layout: Layout, stack: Stack, prices: Prices, clauses: Indices,
+    steps: Indices, numbers: Floats, suspects: Floats,
 ) -> int:  # fmt: skip
     """Fit the node's subsets with no more unit and with one. Count those that may win."""
     (_, _, _, sides), (_, units, _, _, _, _), count = layout, prices, 0
@@ -90,12 +89,13 @@ def _scan(
         if unit >= 0:
             chosen, rank, spend = chosen + 1, rank + units[RANK, unit], spend + units[COST, unit]
         cutoff = _cutoff(prices, chosen, rank, spend)
-        if unit < 0 or (sides[unit] == FREE and numbers[BOUND] < cutoff):
+        allowed = logic.allows(clauses, sides, unit, unit)
+        if unit < 0 or (sides[unit] == FREE and numbers[BOUND] < cutoff and allowed):
             if unit < 0:
                 bound = bound_part(data, work, layout, stack, steps[LEVEL], ZERO + IN, cutoff)
             else:
                 bound = bound_extension(data, work, layout, stack, unit, cutoff)
-            if not bound >= cutoff:
+            if allowed and not bound >= cutoff:
                 suspects[count, 0], suspects[count, 1], count = unit, bound, count + 1
     return count
 
@@ -174,14 +174,25 @@ def _descend(prices: Prices, steps: Indices, numbers: Floats, depth: int, side: 
     numbers[depth, GAINED] += taken * units[RANK, unit]
 
 
+@hot_subroutine
+def _branch(
+    prices: Prices, counters: Indices, steps: Indices, numbers: Floats, sides: Indices, unit: int
+) -> int:
+    """Go to the child with this unit in. Returns the token."""
+    steps[counters[DEPTH], UNIT], sides[unit] = unit, IN
+    counters[DEPTH], counters[AT_LEAF] = counters[DEPTH] + 1, 0
+    _descend(prices, steps, numbers, counters[DEPTH], ZERO + IN)
+    return FIRST_BRANCH + unit
+
+
 @kernel(
-    DATA, WORK, LAYOUT, STACK, "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, i8, i8))",
+    DATA, WORK, LAYOUT, STACK, "Tuple((f8[:, ::1], f8[:, ::1], f8, f8, i8, i8)), i8[::1]",
     "Tuple((i8[::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], f8[:, ::1]",
     "f8[::1])), b1, u2[::1], f8, i8, b1",
     allocates=False,
 )  # fmt: skip
 def search(
-    data: Data, work: Work, layout: Layout, stack: Stack, prices: Prices,
+    data: Data, work: Work, layout: Layout, stack: Stack, prices: Prices, clauses: Indices,
     state: tuple[Indices, Indices, Floats, Floats, Floats, Indices, Floats, Floats],
     backward: bool,
     tokens: Tokens, most_ticks: float, most_nodes: int, leaving: bool,
@@ -208,20 +219,24 @@ def search(
         here, known, ticks[0] = steps[depth], numbers[depth], ticks[0] + 50.0
         cutoff = _cutoff(prices, here[CHOSEN], known[GAINED], known[SPEND])
         tokens[count], count, counters[AT_LEAF] = PRUNED, count + 1, 1
-        if known[BOUND] >= cutoff:
+        barred = logic.find_barred(clauses, sides)
+        if known[BOUND] >= cutoff or barred == logic.BROKEN:
             continue
         if leaving:
             tokens[count - 1] = DEFERRED
             return OPEN, count, 0
         level, fitted = here[LEVEL], depth > 0 and sides[steps[depth - 1, UNIT]] == IN
-        stale = depth > 0 and not fitted
-        if stale and bound_quickly(data, work, layout, stack, level, ZERO + FREE, cutoff) >= cutoff:
-            continue
         _, _, _, _, room, _ = prices
         last = here[N_FREE] == 0 or here[CHOSEN] == room
+        if barred >= 0 and backward and not last:  # the child with it in is broken, so needs no fit
+            tokens[count - 1] = _branch(prices, counters, steps, numbers, sides, barred)
+            continue
+        stale = level >= 0 and not fitted
+        if stale and bound_quickly(data, work, layout, stack, level, ZERO + FREE, cutoff) >= cutoff:
+            continue
         if last or (not fitted and _is_worth_a_scan(layout, prices, here, known, backward)):
             tokens[count - 1] = SCANNED
-            found = _scan(data, work, layout, stack, prices, here, known, suspects)
+            found = _scan(data, work, layout, stack, prices, clauses, here, known, suspects)
             if found:
                 return SUSPECTS, count, found
             continue
@@ -240,6 +255,5 @@ def search(
         for unit in range(len(sides)):
             if sides[unit] == FREE and (best < 0 or scores[level, unit] > scores[level, best]):
                 best = unit
-        tokens[count - 1], here[UNIT], sides[best] = FIRST_BRANCH + best, best, IN
-        counters[DEPTH], counters[AT_LEAF] = depth + 1, 0
-        _descend(prices, steps, numbers, depth + 1, ZERO + IN)
+        best = logic.before(clauses, sides, best)
+        tokens[count - 1] = _branch(prices, counters, steps, numbers, sides, best)

@@ -6,9 +6,10 @@ So a set is grown by Gram-Schmidt on those rows. It only proposes: a dual point 
 
 import math
 
+from exactsubset.numerics.clauses import FREE
 from exactsubset.numerics.compiling import ZERO, hot_subroutine, inlined
 from exactsubset.numerics.likelihood import levels, newton
-from exactsubset.numerics.likelihood.levels import FREE, Layout, Stack
+from exactsubset.numerics.likelihood.levels import Layout, Stack
 from exactsubset.numerics.likelihood.newton import Work
 from exactsubset.numerics.simd import LANES, lane_sum, load, splat, store
 from exactsubset.problem import Floats, Indices

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from exactsubset.numerics.clauses import FREE, IN
 from exactsubset.numerics.likelihood.conditioning import Columns
-from exactsubset.numerics.likelihood.levels import FREE, IN, make_stack
+from exactsubset.numerics.likelihood.levels import make_stack
 from exactsubset.problem import Floats, Indices
 from exactsubset.search.likelihood import kernel
 
@@ -36,7 +37,7 @@ def search_subtree(visit: "LikelihoodVisit", columns: Columns) -> None:
     suspects = np.empty((n_units + 1, 2))
     scratch = np.empty(n_units, np.int64), np.empty((4, len(stack[2]))), np.empty(n_units + 2)
     state = counters, steps, numbers, np.zeros((depths, n_units)), suspects, *scratch
-    units, spent = np.array([visit.costs, ranks]), work[-1]
+    units, spent, clauses = np.array([visit.costs, ranks]), work[-1], visit.clauses
     tokens, pieces = np.empty(_SLICE_TOKENS, dtype=np.uint16), list[np.ndarray]()
     budget = ledger.ticks + max(ledger.tick_budget, _LEAST_TICKS)
     visit.over, event, threshold = True, kernel.PAUSED, math.nan
@@ -56,7 +57,7 @@ def search_subtree(visit: "LikelihoodVisit", columns: Columns) -> None:
             price.least_rank,
         )
         event, count, n_suspects = kernel.search(
-            data, work, layout, stack, prices, state, backward,
+            data, work, layout, stack, prices, clauses, state, backward,
             tokens, _SLICE_TICKS, max(spare, 1), leaving,
         )  # fmt: skip
         ledger.nodes, counters[kernel.NODES] = ledger.nodes + int(counters[kernel.NODES]), 0

@@ -70,7 +70,7 @@ class LikelihoodVisit(Visit):
             )
             if shared.any():
                 return Plan(math.inf, partial(self.branch, int(shared.argmax())))
-        return Plan(math.inf, partial(search_subtree, self, columns))
+        return Plan(math.inf, partial(search_subtree, self, columns), follows_logic=True)
 
     def promise(self) -> Floats:
         """What each free unit would gain, by the slope of the fit of those that are in."""

@@ -7,7 +7,7 @@ import numpy as np
 from exactsubset.numerics.precise import Fit
 from exactsubset.numerics.signs import fit_squares
 from exactsubset.problem import Indices, Problem
-from exactsubset.search.family import Evaluation, Family, Solution, Units
+from exactsubset.search.family import Evaluation, Family, Signed, Solution, Units
 from exactsubset.search.frame import Frame
 from exactsubset.search.incumbents import Incumbents
 from exactsubset.search.limits import Limits
@@ -15,7 +15,12 @@ from exactsubset.search.local import fill
 from exactsubset.search.node import Node
 from exactsubset.search.squares import heuristics, joint
 from exactsubset.search.squares.bounds import LADDER
-from exactsubset.search.squares.fitting import fit_by_gram, refine
+from exactsubset.search.squares.fitting import (
+    bound_signs_by_gram,
+    fit_by_gram,
+    losses_by_gram,
+    refine,
+)
 from exactsubset.search.squares.visit import SquaresVisit
 from exactsubset.search.tree import Tree
 from exactsubset.search.visit import Ledger, Visit
@@ -32,9 +37,9 @@ class LeastSquares(Family):
         return SquaresVisit(self, LADDER, ledger, node)
 
     def evaluate(self, units: Units, accuracy: float) -> Evaluation:
-        if self.rules.signs is not None:
-            return self.examine(units)[0]
         columns = self.rules.columns_of(units)
+        if self.rules.signs is not None:
+            return self._evaluate_signed(units, columns, accuracy) or self.examine(units)[0]
         fit = fit_by_gram(self, columns)
         if fit is not None and fit.error <= accuracy * fit.value and self.data.y_length:
             return self.describe(units, columns, fit.kept, fit.value)
@@ -67,14 +72,18 @@ class LeastSquares(Family):
     def promising(self, units: Units, size: int) -> Frame:
         return heuristics.promising_frame(self, units, size)
 
-    def bound_signed(self, columns: Indices) -> tuple[float, float]:
-        plain = self.precise.fit(columns, often=True).objective
-        return plain / self.scale, self._fit_precisely(columns).bound / self.scale
+    def bound_signed(self, columns: Indices) -> Signed:
+        if quick := bound_signs_by_gram(self, columns):
+            weights = np.zeros(len(self.position))
+            weights[quick.used] = losses_by_gram(self, quick.used)
+            return Signed(quick.plain, quick.signed, weights[columns], self.fit_ticks(len(columns)))
+        plain, signed = self.precise.fit(columns, often=True), self._fit_precisely(columns)
+        weights = np.abs(signed.coef) * self.data.lengths[columns]
+        ticks = 800_000 + 8 * len(self.data.y) * len(columns) + 40 * len(columns) ** 3
+        return Signed(plain.objective / self.scale, signed.bound / self.scale, weights, ticks)
 
     def fit_ticks(self, n_columns: int) -> int:
-        if self.rules.signs is None:
-            return 50_000 + 20 * n_columns**2
-        return 400_000 + 4 * len(self.data.y) * n_columns + 20 * n_columns**3
+        return (50_000 + 20 * n_columns**2) * (1 if self.rules.signs is None else 2)
 
     def earliest_tie(self, units: Units) -> Units:
         if self.root_frame.gram is None or not self.root_frame.single:
@@ -91,6 +100,21 @@ class LeastSquares(Family):
     ) -> None:
         if self.rules.plain:
             joint.search_jointly(self, trees, limits, ticks, report)
+
+    def _evaluate_signed(
+        self, units: Units, columns: Indices, accuracy: float
+    ) -> Evaluation | None:
+        """By the Gram matrix, where a plain fit with the right signs meets the bound."""
+        quick, signs = bound_signs_by_gram(self, columns), self.rules.signs
+        assert signs is not None
+        if quick is None or quick.rank < len(columns):
+            return None
+        fit = fit_by_gram(self, quick.used)
+        if fit is None or (fit.coef * signs[quick.used] < 0).any():
+            return None
+        exact = fit.value + fit.error - quick.signed <= accuracy * fit.value
+        kept = np.ones(len(columns), dtype=bool)
+        return self.describe(units, columns, kept, fit.value) if exact else None
 
     def _fit_precisely(self, columns: Indices) -> Fit:
         work, signs = len(self.data.y) * len(self.position) ** 2, self.rules.signs

@@ -1,5 +1,6 @@
 """Ways to end a visit with no bound of their own: the compiled RSS search, and a plain branch."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,6 +9,7 @@ from exactsubset.proof.tape import DEFERRED
 from exactsubset.search.node import Node
 from exactsubset.search.squares.rss.kernel import BLOCKED, FINISHED, SUSPECTS
 from exactsubset.search.squares.rss.subtree import OpenNode
+from exactsubset.search.visit import Plan
 
 if TYPE_CHECKING:
     from exactsubset.search.squares.visit import SquaresVisit
@@ -21,7 +23,11 @@ def branch_by_correlation(visit: "SquaresVisit") -> None:
     visit.branch(int(np.add.reduceat(squares, visit.starts[:-1]).argmax()))
 
 
-def search_subtree(visit: "SquaresVisit") -> None:
+def searching(visit: "SquaresVisit", work: float) -> Plan:
+    return Plan(work, partial(_search_subtree, visit), follows_logic=True)
+
+
+def _search_subtree(visit: "SquaresVisit") -> None:
     """Search for a few times the work expected. What is then left becomes the node's children."""
     ledger, subtree, pieces = visit.ledger, visit.subtree, []
     assert subtree is not None

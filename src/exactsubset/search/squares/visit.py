@@ -11,6 +11,7 @@ from exactsubset.problem import Floats
 from exactsubset.search.basis import Basis, basis_of, open_ties
 from exactsubset.search.node import Node
 from exactsubset.search.squares import finishing
+from exactsubset.search.squares.fitting import bound_signs_by_gram
 from exactsubset.search.squares.heuristics import improve_within
 from exactsubset.search.squares.rss.enumeration import enumeration_ticks
 from exactsubset.search.squares.rss.subtree import Prices, Subtree
@@ -72,7 +73,7 @@ class SquaresVisit(Visit):
     def plain_plan(self) -> Plan:
         if self.frame.gram is None:
             return Plan(math.inf, partial(finishing.branch_by_correlation, self))
-        return Plan(self.enumeration_work, partial(finishing.search_subtree, self))
+        return finishing.searching(self, self.enumeration_work)
 
     def promise(self) -> Floats:
         if self.subtree is not None:
@@ -87,6 +88,7 @@ class SquaresVisit(Visit):
             price.least_rank, bool(self.family.problem.rho),
         )  # fmt: skip
         self.subtree.avoid_ties(open_ties(self))
+        self.subtree.clauses = self.clauses
         return self.subtree
 
     def prices(self) -> tuple[float, Prices]:
@@ -94,6 +96,16 @@ class SquaresVisit(Visit):
         threshold, cutoffs = self.cutoffs(self.basis.rank)
         spare = self.price.budget - self.spend
         return threshold, Prices(cutoffs, self.costs, self.price.penalty, spare)
+
+    def settle(self, extra: Iterable[int], fit_bound: float) -> None:
+        """Most subsets that fit well only with the wrong signs are ruled out cheaply."""
+        family, extra = self.family, list(extra)
+        if family.rules.signs is not None:
+            columns = family.rules.columns_of([*self.node.taken, *extra])
+            self.ledger.ticks += family.fit_ticks(len(columns))
+            if quick := bound_signs_by_gram(family, columns):
+                fit_bound = float(np.fmax(fit_bound, quick.signed))
+        super().settle(extra, fit_bound)
 
     def polish(self, units: Iterable[int]) -> None:
         if self.frame.gram is not None:

@@ -119,7 +119,7 @@ def _offer_plan(visit: SquaresVisit, subtree: Subtree) -> None:
         )
         visit.plans["plain"] = Plan(work, partial(visit.branch, first))
     else:
-        visit.plans["plain"] = Plan(work, partial(finishing.search_subtree, visit))
+        visit.plans["plain"] = finishing.searching(visit, work)
 
 
 def _is_blurred(visit: SquaresVisit) -> bool:

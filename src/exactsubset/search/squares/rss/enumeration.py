@@ -26,6 +26,7 @@ from exactsubset.search.squares.rss.state import (
     IS_ENTANGLED,
     LIST_ROWS,
     N_TOKENS,
+    SIDE,
     TICKS,
     TIE,
     TOP,
@@ -88,7 +89,8 @@ def rule_out_all(
     state = forward, forward, lists[LIST_ROWS, : size + 1], lists, numbers, numbers, forward
     table, work = np.empty((size + 1, width)), np.empty((WORK_ROWS + min(room, size) + 1, width))
     outcome = kernel.run(
-        state, offer, size < 0, smallest, table, work, tokens, size + (1 << 40), node_limit
-    )
+        state, offer, lists[SIDE, :0], size < 0, smallest, table, work, tokens, size + (1 << 40),
+        node_limit,
+    )  # fmt: skip
     ticks += lists[COUNTERS, TICKS]
     return (lists[COUNTERS, N_TOKENS] if outcome == kernel.FINISHED else 0), ticks

@@ -1,6 +1,8 @@
 """Knuth's estimate of a bounded search's work, from random dives."""
 
+from exactsubset.numerics import clauses as logic
 from exactsubset.numerics.compiling import ZERO, kernel
+from exactsubset.problem import Indices
 from exactsubset.search.squares.rss.elimination import COST, FAR
 from exactsubset.search.squares.rss.kernel import BRANCH_SHARE, scan_ticks
 from exactsubset.search.squares.rss.staircase import choose_unit, cutoff_after, trim
@@ -15,6 +17,7 @@ from exactsubset.search.squares.rss.state import (
     OFFER,
     PATH,
     REBASES,
+    SIDE,
     STATE,
     TICKS,
     Offer,
@@ -30,14 +33,15 @@ from exactsubset.search.squares.rss.steps import (
 )
 
 
-@kernel(STATE, OFFER, "i8, i8, i8, i8", allocates=False)
+@kernel(STATE, OFFER, "i8[::1], i8, i8, i8, i8", allocates=False)
 def estimate_ticks(
-    state: State, offer: Offer, smallest: int, most: int, probes: int, tick_limit: int
-) -> tuple[float, int]:
+    state: State, offer: Offer, clauses: Indices, smallest: int, most: int, probes: int,
+    tick_limit: int,
+) -> tuple[float, int]:  # fmt: skip
     """The estimate, and the work of making it."""
     forward, backward, starts, lists, numbers, _, _ = state
     n_units, width = len(starts) - 1, backward.shape[2]
-    single = starts[n_units] == n_units
+    single, sides = starts[n_units] == n_units, lists[SIDE]
     total, spent, seed, done = 0.0, 0, 12345, 0
     while done < probes and (done < 2 or spent < tick_limit):
         done += 1
@@ -51,8 +55,8 @@ def estimate_ticks(
             )  # fmt: skip
             ticks, lists[COUNTERS, TICKS] = 12 + width // 8 + lists[COUNTERS, TICKS], 0
             total, spent = total + weight * ticks, spent + 13 + ticks
-            room = top - taken
-            if top < lowest:
+            room, barred = top - taken, logic.find_barred(clauses, sides)
+            if top < lowest or barred == logic.BROKEN:
                 break
             if room <= 1 or (room == n_free and top == lowest):
                 total += weight * (1.5 * step_ticks(width, top) + 2 * group_ticks(starts))
@@ -65,6 +69,7 @@ def estimate_ticks(
                 - numbers[BACKWARD_RSS, level]
             )
             unit = choose_unit(backward, lists, numbers, starts, level, basis, gap, widest, cost)
+            unit = barred if barred >= 0 else logic.before(clauses, sides, unit)
             cost, entangled = (
                 max(backward[COST, level, unit], 0.0),
                 numbers[IS_ENTANGLED + 2 * basis, unit],
@@ -73,15 +78,16 @@ def estimate_ticks(
             # In a tree that ends after m takes or r drops, r/(m + r) of it follows a drop.
             drops = min((gap + widest) / (2.0 * cost + 1e-300), max(0.5 * (n_free + 1 - room), 1.0))
             chance = drops / (drops + room - 1.0) if cost < widest else 0.0
+            chance = 1.0 if barred >= 0 else chance
             seed = (seed * 48271) % 2147483647
             if seed >= chance * 2147483647:
-                weight, taken = weight / (1.0 - chance), taken + 1
+                weight, taken, sides[unit] = weight / (1.0 - chance), taken + 1, logic.IN
                 rank += offer[4] + int(numbers[EXTRA_RANK + 2 * basis, unit])
                 spend += offer[3] + numbers[EXTRA_COST, unit]
                 for column in range(starts[unit], starts[unit + 1]):
                     lists[PATH, added], added = column, added + 1
                 continue
-            first, fresh = lists[FIRST_LEVEL, basis], False
+            first, fresh, sides[unit] = lists[FIRST_LEVEL, basis], False, logic.OUT
             if entangled == REBASES:
                 level, basis, ticks = level + 1, basis + 1, rebase_ticks(starts[n_units])
                 no_room = IS_ENTANGLED + 2 * basis >= len(numbers)
@@ -93,5 +99,5 @@ def estimate_ticks(
             weight /= chance
             total, spent = total + weight * ticks, spent + ticks
         for unit in range(n_units):
-            numbers[HIDDEN, unit] = 0.0
+            numbers[HIDDEN, unit], sides[unit] = 0.0, logic.FREE
     return total / done, spent

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from exactsubset.numerics import clauses as logic
 from exactsubset.numerics.compiling import ZERO, hot_subroutine, inlined, kernel
 from exactsubset.problem import Floats, Indices
 from exactsubset.proof.tape import FIRST_BRANCH, PRUNED, SCANNED
@@ -49,6 +50,7 @@ from exactsubset.search.squares.rss.state import (
     PATH,
     RANK,
     REBASES,
+    SIDE,
     SPEND,
     STATE,
     SUSPECT,
@@ -107,10 +109,24 @@ def _find_in_table(
     return size, position
 
 
-@kernel(STATE, OFFER, "b1, i8, f8[:, ::1], f8[:, ::1], u2[::1], i8, i8", allocates=False)
+@hot_subroutine
+def _keep_allowed(clauses: Indices, lists: Indices, numbers: Floats, found: int) -> int:
+    """Of the suspects. Returns how many are left."""
+    kept = 0
+    for i in range(found):
+        if logic.allows(clauses, lists[SIDE], lists[SUSPECT, i], ZERO + NO_UNIT):
+            lists[SUSPECT, kept], numbers[SUSPECT_RSS, kept] = (
+                lists[SUSPECT, i],
+                numbers[SUSPECT_RSS, i],
+            )
+            kept += 1
+    return kept
+
+
+@kernel(STATE, OFFER, "i8[::1], b1, i8, f8[:, ::1], f8[:, ::1], u2[::1], i8, i8", allocates=False)
 def run(
-    state: State, offer: Offer, bounded: bool, smallest: int, table: Floats, work: Floats,
-    tokens: NDArray[np.uint16], tick_limit: int, node_limit: int,
+    state: State, offer: Offer, clauses: Indices, bounded: bool, smallest: int, table: Floats,
+    work: Floats, tokens: NDArray[np.uint16], tick_limit: int, node_limit: int,
 ) -> int:  # fmt: skip
     """Search on, for subsets of `smallest` units or more; with the backward side if `bounded`.
 
@@ -124,11 +140,12 @@ def run(
     at_leaf, single, least_rank = counters[AT_LEAF] != 0, starts[n_units] == n_units, offer[4]
     ready, found, outcome = ZERO, ZERO, FINISHED  # forward levels up to `ready` match the path
     table_level, table_size, table_cutoff = -1, ZERO, 0.0
+    sides, ruled = lists[SIDE], len(clauses) > 0
     while True:
         if at_leaf:  # go to the second child of the deepest branch that is on its first
             while depth > 0 and lists[TAKEN, depth - 1] == 0:
                 depth -= 1
-                numbers[HIDDEN, lists[UNIT, depth]] = 0.0
+                numbers[HIDDEN, lists[UNIT, depth]], sides[lists[UNIT, depth]] = 0.0, logic.FREE
             if depth == 0:
                 break
             at_leaf, parent = False, depth - 1
@@ -137,7 +154,7 @@ def run(
             added, rank, basis = lists[ADDED, parent], lists[RANK, parent], lists[BASIS, parent]
             spend = numbers[SPEND, depth] = numbers[SPEND, parent]
             lists[ADDED, depth], lists[RANK, depth], lists[DROPPED, depth] = added, rank, level
-            most = taken + n_units - depth
+            most, sides[unit] = taken + n_units - depth, logic.OUT
             ready, lowest, top = min(ready, added), max(min(smallest, most), taken), min(top, most)
             if table_level > added:
                 table_level = -1
@@ -167,17 +184,18 @@ def run(
         level, added, basis = lists[DROPPED, depth], lists[ADDED, depth], lists[BASIS, depth]
         rank, spend, n_free = lists[RANK, depth], numbers[SPEND, depth], n_units - depth
         lowest = max(min(smallest, taken + n_free), taken)
+        barred = logic.find_barred(clauses, sides) if ruled else NO_UNIT
         top, gap, cost = trim(
             state, offer, bounded, level, basis, taken, rank, spend, lowest,
-            min(lists[TOP, depth], taken + n_free),
+            min(lists[TOP, depth], taken + n_free) if barred != logic.BROKEN else -1,
         )  # fmt: skip
-        nodes, ticks, at_leaf = nodes + 1, ticks + 12 + width // 8, True
+        nodes, ticks, at_leaf = nodes + 1, ticks + 12 + (width + 2 * len(clauses)) // 8, True
         written += 1
         tokens[written - 1] = PRUNED if top < lowest else SCANNED
         if top < lowest:
             continue
         room, unit = top - taken, -1
-        whole = room == n_free > 0 and top == lowest  # the node is one subset
+        whole = room == n_free > 0 and top == lowest and not ruled  # one subset stands for all
         # Where a scan factors every group, it is cheaper to take a unit that has to be in.
         settled = whole or room == 0 or (room == 1 and (single or cost < gap))
         fresh = depth == 0 or lists[TAKEN, depth - 1] == 1
@@ -220,12 +238,15 @@ def run(
             extend(forward, ready, end, lists, numbers)
             ticks += max(end - ready, 0) * step_ticks(width, end) + group_ticks(starts)
             ready, rss = added, numbers[FORWARD_RSS, end]
-            wanted = whole or taken == lowest
+            wanted = whole or taken == lowest or ruled
             if wanted and not rss >= cutoff_at(offer, top if whole else taken, end, spend):
                 lists[SUSPECT, 0], numbers[SUSPECT_RSS, 0] = ALL_UNITS if whole else NO_UNIT, rss
                 found = 1
             if room == 1 and not whole:
                 found = scan_units(state, offer, bounded, basis, added, taken, spend, found)
+            if ruled:
+                ticks += found * len(clauses) // 4
+                found = _keep_allowed(clauses, lists, numbers, found)
             if found == 0:
                 continue
             outcome = SUSPECTS
@@ -240,6 +261,8 @@ def run(
                 written -= outcome == BLOCKED
                 break
             found, outcome = 0, FINISHED  # taking that unit will show which columns are spare
+        elif barred >= 0:
+            unit = barred
         elif bounded:
             widest = (
                 cutoff_after(offer, taken, rank, spend, lowest - taken)
@@ -250,8 +273,11 @@ def run(
             unit = 0
             while numbers[HIDDEN, unit] != 0.0:
                 unit += 1
+        if ruled and not settled and barred < 0:
+            unit = logic.before(clauses, sides, unit)
         tokens[written - 1], at_leaf, numbers[HIDDEN, unit] = FIRST_BRANCH + unit, False, -FAR
         lists[UNIT, depth], lists[TAKEN, depth], lists[TOP, depth] = unit, 1, top
+        sides[unit] = logic.IN
         depth, taken, end = depth + 1, taken + 1, added
         gained = least_rank + int(numbers[EXTRA_RANK + 2 * basis, unit])
         if numbers[IS_ENTANGLED + 2 * basis, unit]:

@@ -9,7 +9,8 @@ UNIT, TAKEN, TOP, DROPPED, ADDED, RANK, BASIS = range(7)
 PATH, MEMBERS, SUSPECT, COUNTERS, FIRST_LEVEL, N_ENTANGLED = range(7, 13)
 # Ties. By unit, its set or −1. By set, how many of its units are not in, and its spare one or −1.
 TIE, TIE_MISSING, TIE_SPARE = range(13, 16)
-ROLES, MARKS, PIVOTS, LIST_ROWS = range(16, 20)  # scratch, for dependences
+ROLES, MARKS, PIVOTS = range(16, 19)  # scratch, for dependences
+SIDE, LIST_ROWS = 19, 20  # by unit, for the logic
 
 # Slots of `lists[COUNTERS]`.
 DEPTH, N_TAKEN, NODES, TICKS, N_TOKENS, N_SUSPECTS, AT_LEAF = range(7)

@@ -78,7 +78,7 @@ class Subtree:
         self.numbers = aligned(state.EXTRA_RANK + 2 * self._n_bases, width + 16)
         self.numbers[:], self.numbers[state.HIDDEN, self.n_units :] = 0.0, -FAR
         self.lists = np.zeros((state.LIST_ROWS, width + 16), dtype=np.int64)
-        self.lists[state.TIE] = -1
+        self.lists[state.TIE], self.clauses = -1, np.empty(0, dtype=np.int64)
         widest = 1 if frame.single else int(np.diff(starts).max(initial=1))
         self._scratch = np.zeros((widest, widest + LANES))
         if full_rank:
@@ -157,7 +157,7 @@ class Subtree:
         """The work that a bounded run would take."""
         limit = 200_000 + inversion_ticks(self.size) // 4
         ticks, spent = estimate_ticks(
-            self._state, self._offer(prices), smallest, room, probes, limit
+            self._state, self._offer(prices), self.clauses, smallest, room, probes, limit
         )
         self.ticks += spent
         return ticks
@@ -174,8 +174,8 @@ class Subtree:
         counters = self.lists[state.COUNTERS]
         counters[state.NODES] = counters[state.TICKS] = counters[state.N_TOKENS] = 0
         outcome = kernel.run(
-            self._state, self._offer(prices), self.bounded, self._smallest, self._table, self._work,
-            self._tokens, ticks, nodes,
+            self._state, self._offer(prices), self.clauses, self.bounded, self._smallest,
+            self._table, self._work, self._tokens, ticks, nodes,
         )  # fmt: skip
         self.ticks += int(counters[state.TICKS]) + 5000
         return outcome, self._tokens[: counters[state.N_TOKENS]]
