@@ -42,9 +42,12 @@ BOUND, SPEND, GAINED = range(3)
 DEPTH, AT_LEAF, NODES = range(3)
 FINISHED, PAUSED, SUSPECTS, OPEN = range(4)
 
-_INFLATED = 1e9  # a variance inflated by this much is of a column that others can stand in for
-_STAND_IN = 0.1  # its score, as a share of the gap, since dropping it makes the others dear
-_MARGIN = 1.25  # by which the quadratic must outdo what a dual point has to show
+# Dropping a column that others can stand in for makes those dear, so its score grows with the
+# inflation of its variance: by this power, up to this factor.
+_INFLATION_POWER, _MOST_FAVOUR = 0.125, 3.0
+_DEPENDENT = 1e9  # at this inflation a column has no loss of its own
+_STAND_IN = 0.1  # and is given this share of the gap
+_MARGIN = 1.2  # by which the quadratic must outdo what a dual point has to show
 
 
 @hot_subroutine
@@ -72,9 +75,12 @@ def _score(
             for j in range(width):
                 listed[j] = first + j
             loss = wald(block, own, roots, count, listed[:width])
-            scores[unit] = loss * math.sqrt(width) if loss >= 0.0 else 0.0
-            if block[0, 0] ** 2 * matrices[level, HESSIAN, first, first] > _INFLATED:
-                scores[unit] = max(scores[unit], _STAND_IN * gap)
+            inflation = block[0, 0] ** 2 * matrices[level, HESSIAN, first, first]
+            least = _STAND_IN * gap if inflation > _DEPENDENT else 0.0
+            favour = inflation**_INFLATION_POWER
+            favour = favour if favour < _MOST_FAVOUR and loss < gap else _MOST_FAVOUR
+            score = loss * math.sqrt(width)
+            scores[unit] = favour * (score if score > least else least)
 
 
 @hot_subroutine

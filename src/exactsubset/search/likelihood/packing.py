@@ -73,19 +73,22 @@ def begin(layout: Layout, stack: Stack, level: int, sets: Indices, figures: Floa
 
 @inlined
 def _next_unit(
-    firsts: Indices, starts: Indices, sets: Indices, figures: Floats, wanted: float
+    firsts: Indices, starts: Indices, sets: Indices, figures: Floats, hessian: Floats, wanted: float
 ) -> int:
-    """The dearest unit, or the least dear of those that are enough; −1 if none is left."""
-    best, most = -1, -1.0
+    """The least dear unit that is enough; else a dear one that others stand in for; or −1."""
+    best, most, enough, least = -1, -1.0, -1, math.inf
     for unit in range(len(sets)):
         if sets[unit] == UNUSED:
-            gain = 0.0
+            gain, inflation = 0.0, 1.0
             for j in range(firsts[unit], firsts[unit] + starts[unit + 1] - starts[unit]):
                 variance = max(figures[VARIANCE_LEFT, j], _BLURRED * figures[VARIANCE, j])
                 gain = max(gain, 0.5 * figures[COEF_LEFT, j] ** 2 / variance)
-            if (gain > most and most < wanted) or wanted <= gain < most:
-                best, most = unit, gain
-    return best
+                inflation = variance * hessian[j, j]
+            if wanted <= gain < least:
+                enough, least = unit, gain
+            if gain * gain * inflation > most:
+                best, most = unit, gain * gain * inflation
+    return enough if enough >= 0 else best
 
 
 @hot_subroutine
@@ -111,7 +114,7 @@ def grow_set(
                 )
                 others[n_others], n_others = j, n_others + 1
     while wanted > 0.0:
-        unit = _next_unit(firsts, starts, sets, figures, wanted)
+        unit = _next_unit(firsts, starts, sets, figures, matrices[level, levels.HESSIAN], wanted)
         if unit < 0 or wanted == math.inf:
             return False
         sets[unit] = number
