@@ -28,6 +28,7 @@ MEMORY_BUDGET = 256 * 2**20  # bytes of open nodes, shared by the trees of one c
 _TASK_TICKS = (1_000_000, 200_000_000)
 _TASK_NODES = 1 << 24
 _WIDEST_WINDOW = 4096
+_LONG_TICKS = 1e9  # a search this long has learnt which bounds pay
 _HEURISTIC_SHARE = 0.04
 
 
@@ -48,11 +49,12 @@ class Tree:
         self.nodes = self.ticks = 0
         self.stopped_by: Status | None = None
         self._heuristic_ticks = self._heuristic_runs = self._merged = self._next_number = 0
+        self._steady = 0  # merges in a long search since the incumbents last changed
         self._closed_bound = self._abandoned_bound = math.inf
         self.known_bound = 0.0  # on every subset, from elsewhere; a proof would not show it
         self._experience = Experience()
         self._open = Frontier(MEMORY_BUDGET // n_trees)
-        self._under_way: deque[tuple[Task, Ticket]] = deque()
+        self._under_way: deque[tuple[Task, Ticket, float]] = deque()  # with its least bound
         self._open.push(self._root())
 
     @property
@@ -66,7 +68,7 @@ class Tree:
     @property
     def open_bound(self) -> float:
         """The least bound of the subsets not yet accounted for."""
-        bounds = (node.bound for task, _ in self._under_way for node in task.nodes)
+        bounds = (bound for _, _, bound in self._under_way)
         return min(self._abandoned_bound, self._open.bound, *bounds)
 
     @property
@@ -103,19 +105,22 @@ class Tree:
 
     def step(self, runner: Runner, limits: Limits) -> None:
         """Fill the window, and merge the oldest task unless a limit comes first."""
-        window = min(1 + self._merged // 2, 4 + self._merged // 8, _WIDEST_WINDOW)
+        # A task cannot see what is found after it is issued, which costs little once nothing is.
+        window = min(1 + self._merged // 2, 4 + self._merged // 8) + self._steady // 2
+        window = min(window, _WIDEST_WINDOW)
         while self._open and len(self._under_way) < window and limits.spare_nodes > 0:
             task = self._next_task(window, limits.reserve(_TASK_NODES))
-            self._under_way.append((task, runner.submit(task)))
+            bound = min(node.bound for node in task.nodes)
+            self._under_way.append((task, runner.submit(task), bound))
         if self._under_way and (outcome := runner.wait(self._under_way[0][1])) is not None:
-            task, _ = self._under_way.popleft()
+            task, _, _ = self._under_way.popleft()
             limits.release(task.node_allowance, outcome.nodes)
             self._merge(outcome)
 
     def recall(self, runner: Runner, limits: Limits, keep: bool) -> None:
         """Take back the tasks under way. Keeping those that have ended depends on the clock."""
         while self._under_way:
-            task, ticket = self._under_way.popleft()
+            task, ticket, _ = self._under_way.popleft()
             outcome = runner.cancel(ticket)
             outcome = outcome if keep else None
             limits.release(task.node_allowance, outcome.nodes if outcome else 0)
@@ -162,6 +167,7 @@ class Tree:
             node.number = renumber(node.number)
             self._open.push(node)
         self._next_number += outcome.n_created
+        threshold = self.incumbents.threshold
         self._take(outcome.ranking)
         self._closed_bound = min(self._closed_bound, outcome.closed_bound)
         self._abandoned_bound = min(self._abandoned_bound, outcome.abandoned_bound)
@@ -173,6 +179,8 @@ class Tree:
         allowed = _HEURISTIC_SHARE * min(self.ticks, math.sqrt(2e9 * self.ticks))
         if self._open and self._heuristic_ticks < allowed and not self.family.should_stop():
             self.find_incumbent(rounds=min(4 * self._heuristic_runs, 32))
+        steady = self.ticks > _LONG_TICKS and self.incumbents.threshold == threshold
+        self._steady = self._steady + 1 if steady else 0
 
     def _take(self, ranking: list[Incumbent]) -> None:
         known = set(self.incumbents.ranking)
