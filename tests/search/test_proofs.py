@@ -53,6 +53,7 @@ def test_the_ridge_bound_after_dcl_in_one_node(monkeypatch):
     monkeypatch.setattr(Experience, "dcl_return", pays_once)
     monkeypatch.setattr(Experience, "ridge_growth", 0.0)
     monkeypatch.setattr(rss, "INVERSION_STAKE", 0.0)
+    monkeypatch.setattr(rss, "PROJECTION_STAKE", 0.0)
     monkeypatch.setattr(Subtree, "estimate", lambda *_: 1e12)
     X, y = correlated_problem(1, 60, 60, signals=12)
     assert check_proof(X, y, 6, {"rho": 0.1}).status == "optimal"

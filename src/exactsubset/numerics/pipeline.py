@@ -29,15 +29,16 @@ class _KernelLibrary(JITCodeLibrary):
             super()._optimize_functions(module)
 
     def _optimize_final_module(self) -> None:
+        # A private subroutine can lose its unused arguments, and the loader cannot swap in another
+        # kernel's copy of it, which may fuse other products.
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
         passes = self._codegen._module_pass_manager()
         if isinstance(passes, tuple):  # with their builder, since Numba 0.62
             passes[0].run(self._final_module, passes[1])
         else:
             passes.run(self._final_module)
-        # Or the loader could swap in another kernel's copy, which may fuse other products.
-        for function in self._final_module.functions:
-            if function.linkage == Linkage.linkonce_odr:
-                function.linkage = Linkage.internal
 
 
 class _SubroutineLibrary(_KernelLibrary):

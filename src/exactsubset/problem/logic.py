@@ -103,8 +103,8 @@ def make_logic(requires: Any, at_most: Any, unit_of: Indices) -> Logic:
         unit_of[check_columns("requires", pair, len(unit_of))]
         for pair in _pairs("requires", requires, "(column, the column that it requires)")
     ]
-    links = np.unique(np.array(pairs, dtype=np.int64).reshape(-1, 2), axis=0)
-    children, parents = links[links[:, 0] != links[:, 1]].T
+    links = sorted({(child, parent) for child, parent in pairs if child != parent})
+    children, parents = np.array(links, dtype=np.int64).reshape(-1, 2).T
     limits = []
     for columns, most in _pairs("at_most", at_most, "(columns, how many of them may be in)"):
         members = np.unique(unit_of[check_columns("at_most", columns, len(unit_of))])

@@ -21,6 +21,8 @@ from exactsubset.problem.checks import Floats, Mask
 from exactsubset.problem.rules import BUDGET_TOLERANCE
 from exactsubset.problem.statement import Problem
 
+_ONE_LEVEL = np.zeros(1)
+
 
 class Price:
     """A problem's price, for fits and merits that are given as shares of `scale`.
@@ -106,6 +108,8 @@ class Price:
 
     def least_merits(self, fits: float | Floats, rank: int, chosen: int, spend: float) -> Floats:
         """Bounds on the merit at each level, from one bound on the fit or one for each level."""
+        if self.criterion is None:
+            return np.fmax(fits, _ONE_LEVEL) + self.penalty * spend
         multipliers, addends = self.least_rates(rank, chosen)
         return np.fmax(fits, self.floor) * multipliers + addends + self.penalty * spend
 

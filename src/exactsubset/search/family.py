@@ -100,6 +100,8 @@ class Family(Workspace, ABC):
 
     def essential(self, units: Units, rank: int) -> Units:
         """The subset of this rank less units that the others span, the last ones first."""
+        if len(self.rules.columns_of(units)) == rank:
+            return units
         for unit in reversed(units):
             spare = np.count_nonzero(self.data.nonzero[self.rules.columns_of(units)]) > rank
             empty = not self.data.nonzero[self.rules.columns_of([unit])].any()

@@ -39,7 +39,7 @@ def plan_of(visit: Visit) -> Plan:
     """The cheapest plan that keeps to the rules."""
     if follow_logic(visit):
         return Plan(0.0, (lambda: None) if visit.over else visit.defer)
-    if visit.is_leaf or not (binding := visit.binding).any():
+    if not visit.price.rules.logic or visit.is_leaf or not (binding := visit.binding).any():
         return visit.cheapest_plan
     logic, promise = visit.price.rules.logic, np.zeros(visit.price.rules.n_units)
     # A compiled search cannot take a unit that has no column, which another may require.

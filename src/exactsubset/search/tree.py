@@ -25,7 +25,7 @@ from exactsubset.search.stepwise import step_both_ways
 from exactsubset.search.task import Outcome, Task
 
 MEMORY_BUDGET = 256 * 2**20  # bytes of open nodes, shared by the trees of one call
-_TASK_TICKS = (1_000_000, 200_000_000)
+_TASK_TICKS = (3_000_000, 200_000_000)
 _TASK_NODES = 1 << 24
 _WIDEST_WINDOW = 4096
 _LONG_TICKS = 1e9  # a search this long has learnt which bounds pay

@@ -182,7 +182,7 @@ class Visit(ABC):
         done = bounds >= self.incumbents.cutoff
         if self.spend > self.price.budget or self.node.room < 0:
             return self.close()
-        if not done.any():
+        if not np.count_nonzero(done):
             self.node.bounds = bounds
             return
         self.count_closed(float(bounds[done].min()))

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from exactsubset.search.squares.visit import SquaresVisit
 
 SLICE_TICKS = 20_000_000  # how long compiled code runs between looks at the clock
-SPLIT_TICKS = 3e7  # larger subtrees are split, so that the parts get narrower matrices
+SPLIT_TICKS = 5e7  # larger subtrees are split, so that the parts get narrower matrices
 
 
 def branch_by_correlation(visit: "SquaresVisit") -> None:

@@ -15,7 +15,7 @@ from exactsubset.search.visit import VISIT_TICKS, Bound, Plan
 
 MOST_TICKS = 3e8  # of one call of the solver, which no limit can cut short
 _NODE_TICKS = 20_000  # of a compiled PWG node, beyond its solver
-_FIRST_GUESS = 30.0  # nodes that PWG needs, until there is evidence
+_FIRST_GUESS = 18.0  # nodes that PWG needs, until there is evidence
 _OUTCLASSED = 2.5  # PWG is left out below a node where its gap is this many times another bound's
 
 

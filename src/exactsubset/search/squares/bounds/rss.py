@@ -12,7 +12,8 @@ from exactsubset.search.squares.rss.subtree import Subtree, inversion_ticks
 from exactsubset.search.squares.visit import SquaresVisit
 from exactsubset.search.visit import Bound, Plan
 
-INVERSION_STAKE = 6.0  # the bound is set up for work of this many times its cost
+# Each is set up for work of this many times the cost of an inversion.
+PROJECTION_STAKE, INVERSION_STAKE = 6.0, 20.0
 _PROBES = 24  # random dives behind an estimate
 _BLURRED = 1e4  # shifts: a cutoff or a pivot below this is too near its rounding error
 
@@ -24,7 +25,7 @@ class Projection(Bound[SquaresVisit]):
         return visit.frame.gram is not None
 
     def cost(self, visit: SquaresVisit) -> float:
-        return INVERSION_STAKE * inversion_ticks(len(visit.node.free))
+        return PROJECTION_STAKE * inversion_ticks(len(visit.node.free))
 
     def saving(self, visit: SquaresVisit) -> float:
         plan = visit.cheapest_plan

@@ -243,8 +243,11 @@ def invert(
     factor, inverse, products = backward[MATRIX], backward[_SCRATCH], backward[_PRODUCTS]
     solved, whole = backward[COST, level], backward[matrix]
     for i in range(size):
-        for j in range(size):
-            factor[i, j], inverse[i, j] = forward[MATRIX, basis[i], basis[j]], 0.0
+        source, row = forward[MATRIX, basis[i]], factor[i]
+        for j in range(i, size):
+            row[j] = source[basis[j]]
+        for lane in range(0, size, LANES):
+            store(inverse, i * inverse.shape[1] + lane, splat(0.0))
         inverse[i, i], solved[i] = 1.0, forward[VECTOR, 0, basis[i]]
     rank = cholesky(factor, size)
     if rank < size:
@@ -259,8 +262,8 @@ def invert(
     for i in range(backward.shape[2]):
         backward[VECTOR, level, i], backward[DIAGONAL, level, i] = 0.0, 1.0
     for i in range(len(marks)):
-        for j in range(backward.shape[2]):
-            whole[i, j] = 0.0
+        for lane in range(0, whole.shape[1], LANES):
+            store(whole, i * whole.shape[1] + lane, splat(0.0))
         whole[i, i] = 1.0
     for i in range(size):
         column = basis[i]
