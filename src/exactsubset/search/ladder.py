@@ -24,4 +24,5 @@ def visit_node(ledger: Ledger, node: Node) -> Visit:
             bound.apply(visit)
     if not visit.over:
         plan_of(visit).carry_out()
+    visit.plans.clear()  # they refer to the visit, and would keep its matrices alive
     return visit
