@@ -39,10 +39,10 @@ $(VENV)/installed-test: pyproject.toml | $(BIN)/python
 	touch $@ $(VENV)/installed
 
 # Each "name>=version" in pyproject.toml becomes "name==version". Those versions of scikit-learn and
-# formulaic do not know the frames of Polars 2 and pandas 3.
+# formulaic do not know the frames of Polars 1.40 and pandas 3.
 $(LOWEST)/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	grep -o '"[^"]*>=[0-9.]*"' pyproject.toml | sed -n 's/"\([a-z-]\{1,\}\).*>=\(.*\)"/\1==\2/p' > $(LOWEST)/pins.txt
-	printf '%s\n' "pandas<3" "polars<2" >> $(LOWEST)/pins.txt
+	printf '%s\n' "pandas<3" "polars<1.40" >> $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[test]"
 	touch $@
