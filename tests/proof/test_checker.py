@@ -42,7 +42,7 @@ def test_honest_proofs_pass_and_raised_ones_fail():
         assert result.lower_bound == prover.target
         raised = verify(X, y, prover.proof(rank=-1, lower_bound=best + 1e-10 * prover.null))
         assert not raised.valid, seed
-    assert used == {op.name.lower() for op in Op} - {"implied", "signed"}  # those need rules
+    assert used == {op.name.lower() for op in Op} - {"implied", "signed", "share"}
 
 
 def random_tokens(random, free, room, taken, leaves):

@@ -105,6 +105,7 @@ FORGERIES = {
     "a free basis": ([("redundant", 1, [0])], {}, "basis"),
     "false duplicate": ([("duplicate", 1, 0)], {}, "not a combination"),
     "its own twin": ([("duplicate", 1, 1)], {}, "not free"),
+    "quota shared with no ridge": ([("share", [0, 1], 2)], {}, "no ridge"),
     "token dropped": ([("search", [FIRST_BRANCH, SCANNED], True)], {}, "before all its subsets"),
     "token added": ([("search", [SCANNED, SCANNED], True)], {}, "left over"),
     "token repeated": ([("search", [FIRST_BRANCH] * 2, True)], {}, "not allowed"),

@@ -12,7 +12,7 @@ from exactsubset.search.settings import Settings
 from exactsubset.search.squares.bounds import dcl
 from exactsubset.search.visit import NOTHING
 
-BOUNDS = [None, "rss", "pwg", "dive", "dcl"]
+BOUNDS = [None, "rss", "pwg", "dive", "dcl", "kept"]
 
 
 @pytest.fixture
@@ -120,7 +120,7 @@ def test_the_search_goes_on_after_a_certificate_that_only_fixes_units(monkeypatc
         visit.move_to(visit.node.narrowed(NOTHING, staying, ()))
 
     monkeypatch.setattr(dcl, "bound_by_certificate", keep_a_few)
-    monkeypatch.setattr("exactsubset.search.squares.bounds.ridge._work", lambda *_: 0.0)
+    monkeypatch.setattr("exactsubset.search.squares.bounds.dive.nodes_needed", lambda *_: -1.0)
     assert list(exactsubset.solve(X, y, 6, rho=0.2).support) == list(expected.support)
 
 

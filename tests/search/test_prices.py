@@ -14,7 +14,7 @@ from exactsubset.search.settings import Settings
 from exactsubset.search.squares.bounds import dcl
 from exactsubset.selection import Specification, choose_by_criterion, make_rows
 
-BOUNDS = [None, "rss", "pwg", "dive", "dcl"]
+BOUNDS = [None, "rss", "pwg", "dive", "dcl", "kept"]
 CRITERIA = ["bic", "aic", "aicc", "cp", "adjr2", "ebic"]
 
 
@@ -220,8 +220,8 @@ def test_the_bounds_agree_where_enumeration_is_out_of_reach(seed, monkeypatch):
         chosen = choose_by_criterion(make_rows(X, y), CRITERIA[seed], 6, specification, settings)
         assert verify(X, y, chosen.model.result.proof).optimal, bound
         scores.append(chosen.model.score)
-    assert objectives == pytest.approx([objectives[0]] * 5, 1e-6)
-    assert scores == pytest.approx([scores[0]] * 5, abs=1e-3)
+    assert objectives == pytest.approx([objectives[0]] * len(BOUNDS), 1e-6)
+    assert scores == pytest.approx([scores[0]] * len(BOUNDS), abs=1e-3)
 
 
 def test_a_penalty_on_wide_data_needs_no_limit_on_the_size():

@@ -12,8 +12,9 @@ from exactsubset.search import workspace
 from exactsubset.search.experience import Experience
 from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
-from exactsubset.search.squares.bounds import rss
+from exactsubset.search.squares.bounds import dcl, rss
 from exactsubset.search.squares.rss.subtree import Subtree
+from exactsubset.search.visit import Ledger
 
 
 def check_proof(X, y, k, options, **settings):
@@ -24,7 +25,7 @@ def check_proof(X, y, k, options, **settings):
     return result
 
 
-@pytest.mark.parametrize("bound", [None, "rss", "pwg", "dive", "dcl"])
+@pytest.mark.parametrize("bound", [None, "rss", "pwg", "dive", "dcl", "kept"])
 def test_awkward_problems(bound):
     for seed in range(150):
         assert check_proof(*awkward_problem(seed), only_bound=bound).status == "optimal"
@@ -37,7 +38,7 @@ def test_the_path_for_wide_data(monkeypatch, dense_columns):
         assert check_proof(*awkward_problem(seed)).status == "optimal"
 
 
-@pytest.mark.parametrize("bound", [None, "rss", "pwg", "dive", "dcl"])
+@pytest.mark.parametrize("bound", [None, "rss", "pwg", "dive", "dcl", "kept"])
 @pytest.mark.parametrize("node_limit", [0, 1, 7, 300, None])
 def test_larger_problems_stopped_anywhere(bound, node_limit):
     for seed in range(4):
@@ -51,7 +52,8 @@ def test_the_ridge_bound_after_dcl_in_one_node(monkeypatch):
         return next(answers)
 
     monkeypatch.setattr(Experience, "dcl_return", pays_once)
-    monkeypatch.setattr(Experience, "ridge_growth", 0.0)
+    monkeypatch.setattr(Ledger, "growth", lambda *_: 0.0)
+    monkeypatch.setattr(dcl, "_KEPT_GAP", -1e9)
     monkeypatch.setattr(rss, "INVERSION_STAKE", 0.0)
     monkeypatch.setattr(rss, "PROJECTION_STAKE", 0.0)
     monkeypatch.setattr(Subtree, "estimate", lambda *_: 1e12)

@@ -89,9 +89,7 @@ class Checker(ABC):
         match op := stream.take(1)[0]:
             case Op.BRANCH:
                 unit = self.free(node, np.array(stream.numbers("<I")))
-                self.depth += 1
-                require(self.depth <= MAX_DEPTH, f"the tree is past the depth limit of {MAX_DEPTH}")
-                self.waiting.put(-self.depth, node.deciding(NONE, unit))
+                self.put_off(node.deciding(NONE, unit))
                 return node.deciding(unit)
             case Op.BOUND:
                 terms = self.terms(node, *stream.vector(p))
@@ -178,6 +176,12 @@ class Checker(ABC):
         follows = implied[0][forced_in].all() and implied[1][forced_out].all()
         require(follows, "a unit is decided that the rules leave open")
         return node.deciding(forced_in, forced_out)
+
+    def put_off(self, child: Node) -> None:
+        """Its program follows that of the child in hand."""
+        self.depth += 1
+        require(self.depth <= MAX_DEPTH, f"the tree is past the depth limit of {MAX_DEPTH}")
+        self.waiting.put(-self.depth, child)
 
     def defer(self, node: Node) -> None:
         self.last_id += 1

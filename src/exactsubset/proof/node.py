@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactsubset.problem import Floats, Indices, Mask
+from exactsubset.proof.quotas import Quotas
 
 NONE = np.zeros(0, dtype=np.int64)
 
@@ -53,6 +54,7 @@ class Node:
     terms: Terms | None = None
     # Columns that were left out as combinations, each with the live columns that span it.
     spanned: tuple[tuple[int, Indices], ...] = ()
+    quotas: Quotas | None = None  # a subset that breaks them belongs to another node
 
     def free_units(self) -> Indices:
         return np.flatnonzero(np.bincount(self.units[~self.inside]))

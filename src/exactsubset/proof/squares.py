@@ -12,6 +12,7 @@ from exactsubset.problem import Floats, Indices, Mask
 from exactsubset.proof import inequality
 from exactsubset.proof.checker import Checker, Weight
 from exactsubset.proof.node import NONE, Node, Terms, among
+from exactsubset.proof.quotas import Quotas
 from exactsubset.proof.subtrees import raise_by_staircase, scan_doubts, search_leaves
 from exactsubset.proof.tape import BACKWARD, PROJECTED, PRUNED, Op, Tokens
 from exactsubset.proof.verdict import ProofError, Verdict, require
@@ -31,6 +32,8 @@ class SquaresChecker(Checker):
                 )
             case Op.RIDGE_DIAGONAL:
                 return replace(node, diagonal=self.ridge)
+            case Op.SHARE:
+                return self.share(node, stream.numbers("<I")[0], self.free(node, stream.members(p)))
             case Op.PRECISE:
                 return self.raise_precisely(node)
             case Op.STAIRCASE:
@@ -52,7 +55,26 @@ class SquaresChecker(Checker):
         return None
 
     def terms(self, node: Node, columns: Indices, values: Floats) -> Terms:
-        return inequality.evaluate(self.claim, node, columns, values)
+        terms = inequality.evaluate(self.claim, node, columns, values)
+        if node.quotas is None:
+            return terms
+        total, smaller = node.quotas.charge(node.taken, terms.units, terms.values)
+        return terms._replace(constant=terms.constant - total, values=smaller)
+
+    def share(self, node: Node, quota: int, units: Indices) -> Node:
+        """Returns the first child. A quota above the pool's own only makes the children larger."""
+        claim = self.claim
+        # With no ridge one subset may excuse another, and the quotas might rule the first one out.
+        require(self.precise.rho > 0, "a quota is shared with no ridge")
+        most = len(node.taken) + min(node.room, claim.price.room - claim.chosen(node.taken))
+        quotas = node.quotas or Quotas.whole(self.rules.n_units, most)
+        pools = np.unique(quotas.pools[units])
+        require(len(pools) == 1, "a quota is shared among units that are not of one pool")
+        excess = quota - int(quotas.left(node.taken)[pools[0]])
+        require(excess >= 0, "less is shared than a pool's quota")
+        for share in range(min(quota, len(units)), 0, -1):
+            self.put_off(replace(node, quotas=quotas.split(units, share, excess)))
+        return replace(node, quotas=quotas.split(units, 0, excess))
 
     def leaves(
         self, node: Node, chunks: Iterable[Tokens], flags: int
@@ -130,6 +152,7 @@ class SquaresChecker(Checker):
     def duplicate(self, node: Node, pair: Indices) -> Node:
         columns, twins = (node.live[node.units == unit] for unit in pair)
         require(self.rules.plain, "a duplicate is left out that a rule may need")
+        require(node.quotas is None, "a duplicate is left out whose twin may have no quota")
         require(len(columns) == len(twins) == 1, "a duplicate is not of one column")
         cost, twin_cost = self.claim.costs(pair)
         require(twin_cost <= cost, "a duplicate is cheaper than its twin")

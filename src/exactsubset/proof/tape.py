@@ -25,6 +25,7 @@ class Op(IntEnum):
     STAIRCASE = 13
     IMPLIED = 14
     SIGNED = 15
+    SHARE = 16
 
 
 # The tokens of a search. FIRST_BRANCH + j branches on the j-th unit that was free at its start.
@@ -61,6 +62,13 @@ class Tape:
     def branch(self, unit: int) -> None:
         """The program of the child with this unit in follows, and then the one with it out."""
         self._bytes += struct.pack("<BI", Op.BRANCH, unit)
+
+    def share(self, units: ArrayLike, quota: int) -> None:
+        """The programs follow of the children in which these units give at most 0, 1, 2, …
+
+        Each leaves the rest of the quota to the other units of their pool.
+        """
+        self._bytes += struct.pack("<BI", Op.SHARE, quota) + encode_set(units)
 
     def close(self) -> None:
         """End the node: its bound reaches the target."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from exactsubset.problem import Floats, Indices
 from exactsubset.proof.node import Diagonal, Node, Terms, among
+from exactsubset.proof.quotas import Quotas
 from exactsubset.proof.reader import Stream
 from exactsubset.proof.tape import encode_set
 from exactsubset.proof.verdict import require
@@ -14,7 +15,8 @@ from exactsubset.proof.verdict import require
 MAX_WAITING_BYTES = 1 << 31
 _OVERHEAD = 400  # what Python needs for an entry
 
-_Packed = tuple[bytes, int, Diagonal, Floats, float, Terms | None, tuple[tuple[int, Indices], ...]]
+_Spanned = tuple[tuple[int, Indices], ...]
+_Packed = tuple[bytes, int, Diagonal, Floats, float, Terms | None, _Spanned, Quotas | None]
 
 
 class Waiting:
@@ -31,7 +33,7 @@ class Waiting:
 
     def put(self, key: int, node: Node) -> None:
         sets = encode_set(node.live) + encode_set(node.taken)
-        known = node.bounds, node.hope, node.terms, node.spanned
+        known = node.bounds, node.hope, node.terms, node.spanned, node.quotas
         self._nodes[key] = sets, node.room, node.diagonal, *known
         self._count(self._nodes[key], 1)
         require(
@@ -54,6 +56,7 @@ class Waiting:
 
     def _count(self, packed: _Packed, change: int) -> None:
         spanned = sum(basis.nbytes + 8 for _, basis in packed[6])
+        spanned += sum(part.nbytes for part in packed[7] or ())
         self._bytes += change * (len(packed[0]) + packed[3].nbytes + spanned + _OVERHEAD)
         for shared in (packed[2], packed[5]):
             if shared is not None:

@@ -15,10 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactsubset.numerics.compiling import brief_kernel, hot_subroutine, kernel
+from exactsubset.numerics.compiling import hot_subroutine, kernel
 from exactsubset.numerics.lapack import cholesky, cholesky_solve
 from exactsubset.numerics.ranking import pack, rank_by_ratio, rank_largest
 from exactsubset.problem import Floats, Indices
+from exactsubset.relaxations.gradient import price_columns
 
 
 class Perspective(NamedTuple):
@@ -124,43 +125,6 @@ def _measure(
         lengths[n_forced:], w[n_forced:], count - n_forced, capacity, slope, order
     )
     return value + penalty, whole, level, spare
-
-
-@hot_subroutine
-def _price(
-    gram: Floats, c: Floats, columns: Indices, d: Floats, b: Floats, g: Floats, scratch: Floats
-) -> float:
-    """g = c − Ab on every column. Returns the flops."""
-    size, width = len(columns), gram.shape[1]
-    whole_rows = width < 5 * size  # cheaper than picking entries out
-    for j in range(size):
-        g[j] = c[columns[j]] + d[j] * b[j]
-    if whole_rows:
-        for j in range(width):
-            scratch[j] = 0.0
-    flops = 0.0
-    for i in range(size):
-        if b[i] != 0.0:
-            row, weight = gram[columns[i]], b[i]
-            flops += 8.0 * min(width, 5 * size)
-            if whole_rows:
-                for j in range(width):
-                    scratch[j] += weight * row[j]
-            else:
-                for j in range(size):
-                    g[j] -= weight * row[columns[j]]
-    if whole_rows:
-        for j in range(size):
-            g[j] -= scratch[columns[j]]
-    return flops
-
-
-@brief_kernel("f8[:, ::1], f8[::1], i8[::1], f8[::1], f8[::1]")
-def gradient_at(gram: Floats, c: Floats, columns: Indices, d: Floats, b: Floats) -> Floats:
-    """g = c − Ab, on these columns."""
-    g = np.empty(len(columns))
-    _price(gram, c, columns, d, b, g, np.empty(gram.shape[1]))
-    return g
 
 
 @hot_subroutine
@@ -305,7 +269,7 @@ def maximise(
             z[n_forced + order[slot]] = 1.0
 
         if settled:
-            flops += _price(gram, correlations, columns, diagonal, coef, gradient, scratch)
+            flops += price_columns(gram, correlations, columns, diagonal, coef, gradient, scratch)
             dual = 0.0
             for unit in range(n_units):
                 terms[unit], unit_z[unit] = 0.0, 0.0

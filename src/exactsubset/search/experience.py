@@ -2,53 +2,65 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
+from exactsubset.numerics.compiling import brief_kernel
 from exactsubset.problem import Floats
 
-_GAINS = 2.0 ** (np.arange(-79, 1) / 2)  # the bins of a histogram
+PWG, KEPT_DCL = range(2)  # the bounds with a fixed d: ρ, or that of an ancestor's DCL
+
+_N_GAINS = 80
+_GAINS = 2.0 ** (np.arange(1 - _N_GAINS, 1) / 2)  # the bins of a histogram
+_LEAST_GAIN = float(_GAINS[0])
+_DECAYS = np.exp(-_GAINS / _GAINS[:, None])
 _LEAST_GAINS = 24
-_DISCOUNT = 0.35  # fixing and the RSS search end most subtrees sooner than the model says
+_DISCOUNT = 0.85  # fixing and the RSS search end most subtrees sooner than the model says
 _LEAST_STAKE = 2.0
 _SHARED_CREDIT = 4.0
 _BENEFIT_OF_DOUBT = 4.0  # prunes credited to DCL before it is tried
+
+
+@brief_kernel("f8[::1], f8, f8", allocates=False)
+def note_gain(gains: Floats, gain: float, gap: float) -> None:
+    """Gains shrink with the parent's gap, and the nodes to be judged are those with wide ones."""
+    place = _N_GAINS - 0.5 + 2.0 * math.log2(min(gain, 1.0)) if gain > _LEAST_GAIN else 0.0
+    gains[int(place)] += min(gap * gap, 1.0) + 1e-100
+    gains[_N_GAINS] += 1.0
+
+
+def growth_of(gains: Floats, ticks: int) -> float | None:
+    """A bound needs about e^(growth · gap) leaves to close a gap.
+
+    None until there is evidence. A longer search asks for more, so a bound gets further chances.
+
+    In such a tree the children's mean e^(−growth · gain) is ½. The model is that of Le Bodic and
+    Nemhauser's abstract branching trees.
+    """
+    if gains[_N_GAINS] < _LEAST_GAINS + math.sqrt(ticks) / 400:
+        return None
+    means = _DECAYS @ gains[:_N_GAINS] / gains[:_N_GAINS].sum()
+    return float(_DISCOUNT / 2 ** np.interp(0.5, means, np.log2(_GAINS)))
 
 
 @dataclass
 class Experience:
     """Counts that add up over tasks."""
 
-    # How far the ridge bound rose from parent to child.
-    ridge_gains: Floats = field(default_factory=lambda: np.zeros(len(_GAINS)))
+    # How far each bound with a fixed d rises from parent to child; and last, how many children.
+    gains: Floats = field(default_factory=lambda: np.zeros((2, _N_GAINS + 1)))
     # DCL's trials and prunes, by log₂ of the work at stake over the cost of a trial.
     dcl_trials: Floats = field(default_factory=lambda: np.zeros(64))
     dcl_prunes: Floats = field(default_factory=lambda: np.zeros(64))
+    ticks: int = 0
 
     def __add__(self, other: "Experience") -> "Experience":
         return Experience(
-            self.ridge_gains + other.ridge_gains,
+            self.gains + other.gains,
             self.dcl_trials + other.dcl_trials,
             self.dcl_prunes + other.dcl_prunes,
+            self.ticks + other.ticks,
         )
-
-    def note_ridge_gain(self, gain: float) -> None:
-        step = round(2 * math.log2(max(gain, _GAINS[0])))
-        self.ridge_gains[min(step, 0) + len(_GAINS) - 1] += 1
-
-    @cached_property
-    def ridge_growth(self) -> float | None:
-        """PWG needs about e^(growth · gap) leaves to close a gap; None until there is evidence.
-
-        In such a tree the children's mean e^(−growth · gain) is ½. The model is that of Le Bodic
-        and Nemhauser's abstract branching trees.
-        """
-        total = self.ridge_gains.sum()
-        if total < _LEAST_GAINS:
-            return None
-        means = np.exp(-_GAINS / _GAINS[:, None]) @ self.ridge_gains / total
-        return float(_DISCOUNT / 2 ** np.interp(0.5, means, np.log2(_GAINS)))
 
     def dcl_return(self, stake: float) -> float:
         """A trial's expected saving over its cost, where the work of `stake` trials is at stake."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from exactsubset.problem import Floats, Indices, Mask
 
@@ -14,17 +15,33 @@ class Sparse(NamedTuple):
     positions: Indices
     values: Floats
 
-    def at(self, positions: Indices, width: int) -> Floats:
+    def at(self, positions: Indices | slice, width: int) -> Floats:
         dense = np.zeros((width, *self.values.shape[1:]))
         dense[self.positions] = self.values
         return dense[positions]
 
 
+class Pools(NamedTuple):
+    """A subset takes at most its quota from each pool. A bound may ignore that."""
+
+    labels: NDArray[np.int32]  # by position; −1 where no quota is left, or the unit was in already
+    quotas: Indices
+
+    def left(self, node: "Node") -> tuple[Indices, Indices]:
+        """The pools of a node's columns, and the quotas after those that have gone in since."""
+        labels = self.labels[node.positions]
+        used = np.bincount(labels[: node.n_forced] + 1, minlength=len(self.quotas) + 1)[1:]
+        quotas = np.maximum(self.quotas - used, 0)
+        return np.where(quotas[labels] > 0, labels, -1), quotas
+
+
 class Warmth(NamedTuple):
     """What the bounds pass from a node to its children. Only speed depends on it."""
 
-    ridge_coef: Sparse | None = None
-    ridge_bound: float | None = None  # on the merit
+    # L(d, b) with a fixed d: an ancestor's from DCL, which is then the proof's too, or None for ρ.
+    diagonal: Sparse | None = None
+    coef: Sparse | None = None
+    bound: float | None = None  # on the merit
     shift: Sparse | None = None  # Newton's t, with its λ and μ
     multiplier: float = 0.0
     barrier: float = 0.0
@@ -47,6 +64,7 @@ class Node:
     depth: int = 0
     # Columns that were left out as combinations, each with the live columns that span it.
     spanned: tuple[tuple[int, Indices], ...] = ()
+    pools: Pools | None = None
     number: int = 0  # its id in the proof
 
     @property
@@ -60,15 +78,16 @@ class Node:
     @property
     def nbytes(self) -> int:
         """Roughly, counting in full the frame's key and the warm start, which it shares."""
-        vectors = (self.warmth.ridge_coef, self.warmth.shift, self.warmth.factor)
+        vectors = (self.warmth.diagonal, self.warmth.coef, self.warmth.shift, self.warmth.factor)
         warm = sum(2 * vector.values.nbytes for vector in vectors if vector)
+        warm += self.pools.labels.nbytes if self.pools else 0
         return 900 + len(self.frame_key) + self.positions.nbytes + self.bounds.nbytes + warm
 
     def copy(self) -> "Node":
         """For a task to change, while the tree still counts the original as open."""
         return Node(
             self.frame_key, self.positions, self.n_forced, self.taken, self.room,
-            self.bounds, self.warmth, self.idle, self.depth, self.spanned,
+            self.bounds, self.warmth, self.idle, self.depth, self.spanned, self.pools,
         )  # fmt: skip
 
     def narrowed(
@@ -88,4 +107,5 @@ class Node:
             self.idle,
             self.depth + 1,
             self.spanned,
+            self.pools,
         )

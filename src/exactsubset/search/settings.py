@@ -28,7 +28,7 @@ class Settings:
     n_jobs: int | None = 1
     cluster: Any = None  # a Dask client, or a scheduler's address
     callback: Callable[[Progress], object] | None = None
-    only_bound: str | None = None  # for tests: "rss", "pwg", "dive" or "dcl" where it applies
+    only_bound: str | None = None  # for tests: "rss", "pwg", "dive", "dcl", or "kept" for its dive
     margin: Margin | None = None  # rank only this window, of any size and with no redundant unit
 
     def __post_init__(self) -> None:

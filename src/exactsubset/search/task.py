@@ -1,7 +1,7 @@
 """A task: a few open nodes and a budget of work. Its outcome depends on nothing else."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from exactsubset.search.experience import Experience
 from exactsubset.search.family import Family
@@ -72,7 +72,7 @@ def run_task(family: Family, task: Task, should_stop: Callable[[], bool]) -> Out
         ledger.incumbents.ranking,
         ledger.closed_bound,
         ledger.abandoned_bound,
-        ledger.learnt,
+        replace(ledger.learnt, ticks=ledger.ticks),
         ledger.nodes,
         ledger.ticks,
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from exactsubset.problem import Floats, Indices, Mask
 from exactsubset.proof.tape import Tape
-from exactsubset.search.experience import Experience
+from exactsubset.search.experience import Experience, growth_of
 from exactsubset.search.family import Family
 from exactsubset.search.frame import unit_starts
 from exactsubset.search.incumbents import Incumbents
@@ -40,6 +40,11 @@ class Ledger:
     closed_bound: float = math.inf  # the least bound of all that was closed
     abandoned_bound: float = math.inf  # and of subsets left unexamined on a stop
     learnt: Experience = field(default_factory=Experience)
+
+    def growth(self, bound: int) -> float | None:
+        return growth_of(
+            self.experience.gains[bound] + self.learnt.gains[bound], self.experience.ticks
+        )
 
 
 class Plan(NamedTuple):

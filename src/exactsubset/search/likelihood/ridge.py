@@ -22,14 +22,14 @@ class Ridge(Bound[LikelihoodVisit]):
     def applies(self, visit: LikelihoodVisit) -> bool:
         if visit.is_leaf or not visit.family.problem.rho or visit.ledger.only_bound == "rss":
             return False
-        cutoff, last = visit.incumbents.cutoff, visit.node.warmth.ridge_bound
+        cutoff, last = visit.incumbents.cutoff, visit.node.warmth.bound
         outclassed = last is not None and cutoff - last > _OUTCLASSED * (cutoff - visit.node.bound)
         return not (outclassed and visit.fits_backward)
 
     def apply(self, visit: LikelihoodVisit) -> None:
         node, ledger, design, columns = visit.node, visit.ledger, visit.family.design, visit.columns
         rank, ranks = visit.ranks()
-        charge, warm = charge_of(visit, rank, ranks), node.warmth.ridge_coef
+        charge, warm = charge_of(visit, rank, ranks), node.warmth.coef
         start = (
             warm.at(node.positions, len(visit.frame.columns)) if warm else np.zeros(len(columns))
         )
@@ -50,7 +50,7 @@ class Ridge(Bound[LikelihoodVisit]):
         if visit.over:
             return
         warm, z = Sparse(node.positions[used], coef[used]), now.z[staying]
-        visit.node.warmth = node.warmth._replace(ridge_coef=warm, ridge_bound=bound)
+        visit.node.warmth = node.warmth._replace(coef=warm, bound=bound)
         if visit.at_root or ledger.rounding_ticks <= _ROUNDING_SHARE * ledger.ticks:
             before, likely = ledger.ticks, np.argsort(-z, kind="stable")[: round(z.sum())]
             visit.polish([*visit.node.taken, *visit.units[likely[: visit.room]].tolist()])

@@ -72,5 +72,5 @@ def _as_node(visit: "SquaresVisit", part: OpenNode) -> Node:
         part.fit, chosen * price.least_rank, chosen, price.spend(node.taken)
     )
     node.bounds = np.fmax(node.bounds, merits)
-    node.warmth = node.warmth._replace(ridge_bound=None)
+    node.warmth = node.warmth._replace(bound=None)
     return node

@@ -59,6 +59,12 @@ class SquaresVisit(Visit):
         return len(self.basis.positions) <= len(self.family.data.y) or self.has_ridge
 
     @property
+    def searchable(self) -> bool:
+        """Whether the RSS search's matrices may be set up."""
+        narrow = len(self.node.positions) <= self.family.dense_columns
+        return self.frame.gram is not None and (narrow or self.is_leaf)
+
+    @property
     def smallest(self) -> int:
         """The fewest further units of a subset that needs a look of its own."""
         return self.node.room if self.price.size_only or self.incumbents.size is not None else 0
@@ -71,7 +77,7 @@ class SquaresVisit(Visit):
         return enumeration_ticks(n_units, size, min(self.room, n_units // 2)) * (1 + self.room / 4)
 
     def plain_plan(self) -> Plan:
-        if self.frame.gram is None:
+        if not self.searchable:
             return Plan(math.inf, partial(finishing.branch_by_correlation, self))
         return finishing.searching(self, self.enumeration_work)
 

@@ -3,6 +3,7 @@
 from exactsubset.search.ruling import Dominance, Signs
 from exactsubset.search.squares.bounds.dcl import Certificate, Dcl
 from exactsubset.search.squares.bounds.dependence import Duplicates, NearDependence
+from exactsubset.search.squares.bounds.dive import Resume
 from exactsubset.search.squares.bounds.last_unit import LastUnit
 from exactsubset.search.squares.bounds.ridge import DenseRidge
 from exactsubset.search.squares.bounds.rss import Projection, Rss
@@ -15,6 +16,7 @@ LADDER = (
     Duplicates(),
     Dominance(),
     DenseRidge(),
+    Resume(),
     Certificate(),
     Projection(),
     NearDependence(),

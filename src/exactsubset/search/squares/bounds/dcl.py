@@ -9,16 +9,17 @@ from scipy.linalg.blas import dtrsv
 
 from exactsubset.problem import Floats, Mask
 from exactsubset.relaxations.bisection import find_certificate
+from exactsubset.relaxations.gradient import gradient_at
 from exactsubset.relaxations.newton import RUNNING, Newton, Start
-from exactsubset.relaxations.perspective import gradient_at
 from exactsubset.relaxations.sweeps import Iterate, shares, sweep_gram
 from exactsubset.search.charges import Charge
 from exactsubset.search.frame import mirror
 from exactsubset.search.node import Sparse
+from exactsubset.search.squares.bounds.dive import can_dive, offer_dive
 from exactsubset.search.squares.bounds.inequality import aim, apply_inequality, best_coef
 from exactsubset.search.squares.rss.elimination import project_out
 from exactsubset.search.squares.visit import SquaresVisit
-from exactsubset.search.visit import VISIT_TICKS, Bound
+from exactsubset.search.visit import VISIT_TICKS, Bound, Plan
 
 _MOST_CERTIFIED = 5000
 MOST_COLUMNS = 2200  # a step past this would hold up a limit or Ctrl-C for over a second
@@ -26,6 +27,8 @@ _MOST_STEPS = 60
 _TYPICAL_STEPS = 3
 LOW_RANK_COLUMNS = 300  # from here on, sweeps reach a bound sooner than Newton steps
 _SWEEPS = 30
+_AGAIN = 4.0  # trials that a node is expected to need once it has lost units
+_KEPT_GAP = 0.7  # DCL's d replaces ρ below a node where it leaves at most this much of PWG's gap
 _TICKS_BETWEEN_STOPS = 50_000_000
 # A child starts a little inside its parent's point, with μ at least this share of its gap.
 _SHRINK, _BARRIER_SHARE = 0.97, 0.005
@@ -58,7 +61,7 @@ class Dcl(Bound[SquaresVisit]):
     """Its chance of closing a node is the rate seen so far at similar stakes."""
 
     def applies(self, visit: SquaresVisit) -> bool:
-        allowed = visit.ledger.only_bound in (None, "dcl")
+        allowed = visit.ledger.only_bound in (None, "dcl", "kept") and not visit.node.pools
         return allowed and visit.subtree is not None and has_room(visit)
 
     def cost(self, visit: SquaresVisit) -> float:
@@ -72,22 +75,22 @@ class Dcl(Bound[SquaresVisit]):
         return cost * visit.ledger.experience.dcl_return(visit.cheapest_plan.work / cost)
 
     def apply(self, visit: SquaresVisit) -> None:
-        ledger, node, stake = visit.ledger, visit.node, visit.cheapest_plan.work / self.cost(visit)
+        ledger, node, cost = visit.ledger, visit.node, self.cost(visit)
         assert visit.subtree is not None
         # DCL gives entangled columns away, so its scores would never break a dependence.
         guides = not visit.subtree.bounded or visit.subtree.first_entangled is None
-        scores = bound_by_dcl(visit)
+        stake, scores = visit.cheapest_plan.work / cost, bound_by_dcl(visit)
         ledger.learnt.note_dcl(stake, visit.over)
         if visit.over:
             return
+        if visit.node.warmth.diagonal and not visit.is_leaf:
+            offer_dive(visit)
         if visit.node is not node or visit.is_leaf:  # units were fixed
-            visit.defer()
-        elif (
-            scores is not None
-            and guides
-            and (ledger.only_bound or ledger.experience.dcl_return(stake / 2) > 1)
-        ):
-            visit.branch(int(scores.argmax()))
+            visit.plans["plain"] = Plan(_AGAIN * cost, visit.defer)
+        elif scores is not None and guides:
+            again = ledger.experience.dcl_return(visit.cheapest_plan.work / cost / 2) > 1
+            if again or ledger.only_bound == "dcl":
+                visit.branch(int(scores.argmax()))
 
 
 def has_room(visit: SquaresVisit, most_columns: int = MOST_COLUMNS) -> bool:
@@ -268,4 +271,13 @@ def _apply(
         coef, gradient = best_coef(visit, charge, diagonal, coef, 4 * step_ticks(len(coef)))[:2]
     if visit.tape is not None:
         visit.tape.diagonal(frame.columns[positions], diagonal)
-    return apply_inequality(visit, diagonal, coef, gradient, frame.slack)[1]
+    warmth, cutoff, divable = visit.node.warmth, visit.incumbents.cutoff, can_dive(visit)
+    bound, staying = apply_inequality(visit, diagonal, coef, gradient, frame.slack)
+    rival = warmth.bound if warmth.diagonal is None else None
+    if divable and (rival is None or cutoff - bound < _KEPT_GAP * (cutoff - rival)):
+        kept, warm = Sparse(positions, diagonal), Sparse(positions, coef)
+        warmth = warmth._replace(diagonal=kept, coef=warm, bound=bound)
+    else:
+        warmth = warmth._replace(diagonal=None)
+    visit.node.warmth = warmth
+    return staying

@@ -6,16 +6,15 @@ from functools import partial
 import numpy as np
 
 from exactsubset.problem import Floats, Indices
+from exactsubset.search.experience import PWG, note_gain
 from exactsubset.search.node import Sparse
+from exactsubset.search.squares.bounds.dive import can_dive, nodes_needed, offer_dive
 from exactsubset.search.squares.bounds.inequality import aim, apply_inequality, best_coef
-from exactsubset.search.squares.bounds.ridge_dive import dive
 from exactsubset.search.squares.rss.subtree import inversion_ticks
 from exactsubset.search.squares.visit import SquaresVisit
 from exactsubset.search.visit import VISIT_TICKS, Bound, Plan
 
 MOST_TICKS = 3e8  # of one call of the solver, which no limit can cut short
-_NODE_TICKS = 20_000  # of a compiled PWG node, beyond its solver
-_FIRST_GUESS = 18.0  # nodes that PWG needs, until there is evidence
 _OUTCLASSED = 2.5  # PWG is left out below a node where its gap is this many times another bound's
 
 
@@ -23,16 +22,19 @@ class DenseRidge(Bound[SquaresVisit]):
     def applies(self, visit: SquaresVisit) -> bool:
         if visit.frame.gram is None or visit.is_leaf or not visit.has_ridge:
             return False
+        if visit.node.pools or visit.node.warmth.diagonal:
+            return False
         if visit.ledger.only_bound is not None:
             return visit.ledger.only_bound in ("pwg", "dive")
-        cutoff, last = visit.incumbents.cutoff, visit.node.warmth.ridge_bound
+        cutoff, last = visit.incumbents.cutoff, visit.node.warmth.bound
         return last is None or not cutoff - last > _OUTCLASSED * (cutoff - visit.node.bound)
 
     def cost(self, visit: SquaresVisit) -> float:
         return 3 * VISIT_TICKS
 
     def saving(self, visit: SquaresVisit) -> float:
-        return math.inf if visit.at_root or visit.ledger.only_bound else visit.enumeration_work
+        needed = visit.at_root or visit.ledger.only_bound or not visit.searchable
+        return math.inf if needed else visit.enumeration_work
 
     def apply(self, visit: SquaresVisit) -> None:
         ledger, before, (diagonal, coef) = visit.ledger, visit.ledger.ticks, start_of(visit)
@@ -43,14 +45,14 @@ class DenseRidge(Bound[SquaresVisit]):
         )
         coef, gradient, z = best_coef(visit, aim(visit), diagonal, coef, ticks)[:3]
         z = apply_ridge(visit, coef, gradient, z[1:], coef.nonzero()[0], visit.frame.slack)
-        if not (visit.over or visit.is_leaf):
-            work = _work(visit, ledger.ticks - before + _NODE_TICKS)
-            visit.plans["ridge"] = Plan(work, partial(_branch_or_dive, visit, int(z.argmax())))
+        if not (visit.over or visit.is_leaf or offer_dive(visit)):
+            work = nodes_needed(visit, ledger.growth(PWG)) * (ledger.ticks - before + VISIT_TICKS)
+            visit.plans["fixed d"] = Plan(work, partial(visit.branch, int(z.argmax())))
 
 
 def start_of(visit: SquaresVisit) -> tuple[Floats, Floats]:
     """d, and the parent's b."""
-    positions, frame, warm = visit.node.positions, visit.frame, visit.node.warmth.ridge_coef
+    positions, frame, warm = visit.node.positions, visit.frame, visit.node.warmth.coef
     coef = warm.at(positions, len(frame.columns)) if warm else np.zeros(len(positions))
     return frame.ridge[positions], coef
 
@@ -60,36 +62,22 @@ def apply_ridge(
 ) -> Floats:
     """Bound the node. The children start from the columns `used`. Returns z where still free."""
     node = visit.node
-    warm, parent_bound = Sparse(node.positions[used], coef[used]), node.warmth.ridge_bound
+    warm, parent_bound = Sparse(node.positions[used], coef[used]), node.warmth.bound
     if visit.tape is not None:
         visit.tape.ridge_diagonal()
     diagonal = visit.frame.ridge[node.positions]
     bound, staying = apply_inequality(visit, diagonal, coef, gradient, slack)
-    if parent_bound is not None:
+    if parent_bound is not None and not can_dive(visit):  # a dive notes its own
         # The solver stops at the cutoff, so a pruned child's true gain is larger.
         gain = min(bound - parent_bound, 1.0)
-        visit.ledger.learnt.note_ridge_gain(gain * (2 if visit.over else 1))
+        note_gain(
+            visit.ledger.learnt.gains[PWG],
+            gain * (2.0 if visit.over else 1.0),
+            visit.incumbents.cutoff - parent_bound,
+        )
     if not visit.over:
-        visit.node.warmth = node.warmth._replace(ridge_coef=warm, ridge_bound=bound)
+        visit.node.warmth = node.warmth._replace(coef=warm, bound=bound)
         visit.round(
             z[staying], round(z[staying].sum()) if not visit.price.size_only else visit.room
         )
     return z[staying]
-
-
-def _work(visit: SquaresVisit, node_ticks: int) -> float:
-    """Of closing the node by this bound alone."""
-    if visit.ledger.only_bound in ("pwg", "dive"):
-        return -1.0
-    gap = visit.incumbents.cutoff - (visit.node.warmth.ridge_bound or 0.0)
-    growth = visit.ledger.experience.ridge_growth
-    nodes = _FIRST_GUESS if growth is None else 2 * math.exp(min(growth * gap, 100.0))
-    return node_ticks * nodes + VISIT_TICKS
-
-
-def _branch_or_dive(visit: SquaresVisit, index: int) -> None:
-    growth = 0.0 if visit.ledger.only_bound == "dive" else visit.ledger.experience.ridge_growth
-    if growth is not None and visit.frame.single and visit.incumbents.cutoff < math.inf:
-        dive(visit, index, growth)
-    else:
-        visit.branch(index)

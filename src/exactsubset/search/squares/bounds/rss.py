@@ -22,14 +22,14 @@ class Projection(Bound[SquaresVisit]):
     """Project the forced columns out of the others, which the bounds above this one need."""
 
     def applies(self, visit: SquaresVisit) -> bool:
-        return visit.frame.gram is not None
+        return visit.searchable
 
     def cost(self, visit: SquaresVisit) -> float:
         return PROJECTION_STAKE * inversion_ticks(len(visit.node.free))
 
     def saving(self, visit: SquaresVisit) -> float:
         plan = visit.cheapest_plan
-        return plan.work if plan is visit.plans.get("ridge") else math.inf
+        return plan.work if plan is visit.plans.get("fixed d") else math.inf
 
     def apply(self, visit: SquaresVisit) -> None:
         subtree = visit.make_subtree()

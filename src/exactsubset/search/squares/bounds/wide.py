@@ -19,6 +19,7 @@ from exactsubset.search.visit import Bound, Plan
 
 _NEW_UNITS = 150  # added to the working set after each pass
 _MOST_PASSES = 30
+_MOST_SHARED = 5000  # columns, whose Gram matrix takes 200 MB
 
 
 class WideRidge(Bound[SquaresVisit]):
@@ -31,38 +32,57 @@ class WideRidge(Bound[SquaresVisit]):
         coef, gradient, z, used = _solve_wide(visit, *start_of(visit))
         if gradient is None:
             warm = Sparse(node.positions[used], coef[used])
-            node.warmth = node.warmth._replace(ridge_coef=warm, ridge_bound=None)
+            node.warmth = node.warmth._replace(coef=warm, bound=None)
         else:
             slack = visit.frame.slack + 4 * (visit.most_columns + np.count_nonzero(coef)) * ROUNDOFF
             z = apply_ridge(visit, coef, gradient, z, used, slack)
         if len(z):
-            visit.plans["ridge"] = Plan(0.0, partial(visit.branch, int(z.argmax())))
+            visit.plans["fixed d"] = Plan(0.0, partial(visit.branch, int(z.argmax())))
 
 
 class DenseFrame(Bound[SquaresVisit]):
-    """Give a node of the wide frame, and its subtree, a Gram matrix of its own columns."""
+    """Give a node of the wide frame, and its subtree, a Gram matrix.
+
+    It is of the node's own columns, or in a long search of them all, for every node to share.
+    """
 
     def applies(self, visit: SquaresVisit) -> bool:
+        if visit.frame.gram is not None:
+            return False
         narrow = len(visit.node.positions) <= visit.family.dense_columns
-        return visit.frame.gram is None and (narrow or visit.is_leaf)
+        return narrow or visit.is_leaf or _shares_gram(visit)
 
     def apply(self, visit: SquaresVisit) -> None:
         if visit.ledger.should_stop():
             return visit.defer()
         node, order = visit.node, np.sort(visit.node.positions)
-        warm = node.warmth.ridge_coef
+        if _shares_gram(visit):
+            order = np.arange(len(visit.frame.columns))
+        else:
+            visit.ledger.ticks += _gram_ticks(visit, len(order))
+        warm = node.warmth.coef
         if warm is not None:
             live = np.isin(warm.positions, order) & (warm.values != 0)
             warm = Sparse(np.searchsorted(order, warm.positions[live]), warm.values[live])
-        visit.ledger.ticks += len(order) ** 2 * (len(visit.family.data.y) + 200) // 40
         moved = replace(
             node,
             frame_key=visit.frame.columns[order].tobytes(),
             positions=np.searchsorted(order, node.positions),
-            warmth=node.warmth._replace(ridge_coef=warm, ridge_bound=None),
+            warmth=node.warmth._replace(coef=warm, bound=None),
         )
         visit.move_to(moved)
         visit.new_frame = True
+
+
+def _gram_ticks(visit: SquaresVisit, size: int) -> int:
+    return size**2 * (len(visit.family.data.y) + 200) // 40
+
+
+def _shares_gram(visit: SquaresVisit) -> bool:
+    """Once the search has taken as long as that matrix would."""
+    size = len(visit.frame.columns)
+    possible = size <= _MOST_SHARED and visit.frame.single and visit.has_ridge
+    return possible and visit.ledger.experience.ticks > _gram_ticks(visit, size)
 
 
 def _solve_wide(
@@ -76,7 +96,7 @@ def _solve_wide(
     edges = segments(visit.starts, node.n_forced)
     unit_of = np.repeat(np.arange(len(edges) - 1), np.diff(edges))  # the forced columns are unit 0
     working = np.zeros(len(edges) - 1, dtype=bool)
-    if (warm := node.warmth.ridge_coef) is not None:
+    if (warm := node.warmth.coef) is not None:
         known = np.zeros(len(visit.frame.columns), dtype=bool)
         known[warm.positions] = True
         working[unit_of[known[node.positions]]] = True

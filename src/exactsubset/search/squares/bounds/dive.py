@@ -1,0 +1,59 @@
+"""The plan to close a node by L(d, b) with the d that it has, in compiled code."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from exactsubset.search.experience import KEPT_DCL, PWG
+from exactsubset.search.squares.dive.handover import dive
+from exactsubset.search.squares.visit import SquaresVisit
+from exactsubset.search.visit import VISIT_TICKS, Bound, Plan
+
+_FIRST_GUESS = 40.0  # nodes, until there is evidence
+_PATIENCE = 8.0  # a dive may take this many times the work expected
+
+
+class Resume(Bound[SquaresVisit]):
+    """For a node with DCL's d or with pools, which only the compiled search can use."""
+
+    def applies(self, visit: SquaresVisit) -> bool:
+        return bool(visit.node.pools or visit.node.warmth.diagonal) and not visit.is_leaf
+
+    def apply(self, visit: SquaresVisit) -> None:
+        offer_dive(visit)
+
+
+def can_dive(visit: SquaresVisit) -> bool:
+    """It takes single columns with no dependence among them."""
+    plain = len(visit.basis.positions) == len(visit.node.positions) and not len(visit.basis.null)
+    allowed = visit.ledger.only_bound in (None, "dive", "kept")
+    return allowed and plain and visit.frame.single and visit.incumbents.cutoff < math.inf
+
+
+def offer_dive(visit: SquaresVisit) -> bool:
+    """Says whether there is such a plan."""
+    if not can_dive(visit):
+        return False
+    ledger, warmth, size = visit.ledger, visit.node.warmth, len(visit.node.positions)
+    bound = PWG if warmth.diagonal is None else KEPT_DCL
+    growth, in_use = (
+        ledger.growth(bound),
+        np.count_nonzero(warmth.coef.values if warmth.coef else 0),
+    )
+    node_ticks = 1000 + size * (16 + in_use // 3) + in_use**2 * (50 + in_use) // 20
+    work = nodes_needed(visit, growth) * node_ticks
+    trial = growth is None and not ledger.only_bound
+    ticks = min(ledger.tick_budget, work if trial else _PATIENCE * work if work > 0 else math.inf)
+    visit.plans["fixed d"] = Plan(
+        work + VISIT_TICKS * (work > 0), partial(dive, visit, bound, ticks, trial)
+    )
+    return True
+
+
+def nodes_needed(visit: SquaresVisit, growth: float | None) -> float:
+    """To close the node with its d. Negative where no other bound may be used."""
+    if visit.ledger.only_bound:
+        return -1.0
+    gap = visit.incumbents.cutoff - (visit.node.warmth.bound or visit.node.bound)
+    return _FIRST_GUESS if growth is None else 3 * math.exp(min(growth * gap, 100.0))

@@ -1,0 +1,128 @@
+"""Handing a node of single columns in a dense frame to the compiled search on the PWG bound.
+
+It hands back what is open when its work is up, or when it meets a subset that may win.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exactsubset.problem import Floats, Indices
+from exactsubset.proof.tape import Tape
+from exactsubset.relaxations.tableau import make_tableau
+from exactsubset.search.charges import limits_of
+from exactsubset.search.frame import Frame
+from exactsubset.search.node import Node, Pools, Sparse
+from exactsubset.search.squares.bounds.inequality import aim, ranks_of
+from exactsubset.search.squares.dive import stack
+from exactsubset.search.squares.dive.kernel import LOG_LENGTH, dive_from
+from exactsubset.search.squares.finishing import SLICE_TICKS
+from exactsubset.search.squares.visit import SquaresVisit
+
+_DEEPEST, _SHARING_LEVELS = 256, 64  # of the stack
+
+
+def dive(visit: SquaresVisit, bound: int, ticks: float, trial: bool) -> None:
+    """Search for about this much work.
+
+    A `trial` that has shown what the bound is worth, and has not closed the node, is thrown away.
+    """
+    node, frame, ledger, kept = visit.node, visit.frame, visit.ledger, visit.node.warmth.diagonal
+    assert frame.gram is not None
+    charge, (threshold, prices) = aim(visit), visit.prices()
+    by_position = np.zeros((3, len(frame.columns)))
+    by_position[0] = frame.ridge if kept is None else kept.at(slice(None), len(frame.columns))
+    by_position[1:, node.free] = charge.weights, visit.costs
+    price = *limits_of(visit, node.n_forced, ranks_of(visit))[1:], prices.cutoffs
+    growth = 0.0 if ledger.only_bound else ledger.growth(bound) or 0.0
+    constants = visit.incumbents.cutoff, threshold, *charge[1:], frame.slack, visit.shift, growth
+    may_share = visit.price.size_only and visit.has_ridge
+    nodes, size = _stack_of(visit), len(node.positions)
+    in_use = node.n_forced + int(np.count_nonzero(nodes[1][0, stack.COEF]))
+    tableau = make_tableau(min(size, 2 * in_use + 64) + min(visit.room, _DEEPEST) + 1)
+    log = np.empty(LOG_LENGTH + 4 * size + 16, dtype=np.int64), np.empty(LOG_LENGTH + 4 * size + 16)
+    tokens, top, at_root = np.empty(4 * LOG_LENGTH, dtype=np.uint16), 0, True
+    tape, least = Tape(), math.inf
+    if kept is None:
+        tape.ridge_diagonal()  # the node may have had DCL's
+    while True:
+        log[0][0], limit = 1, int(min(ticks, SLICE_TICKS))
+        top, counted, spent, closed = dive_from(
+            frame.gram, frame.correlations, by_position, nodes, top, tableau, price, constants,
+            visit.most_columns, visit.smallest > 0, may_share, log, tokens,
+            ledger.learnt.gains[bound], at_root, limit, ledger.node_allowance - ledger.nodes,
+        )  # fmt: skip
+        ledger.nodes, ledger.ticks = ledger.nodes + counted, ledger.ticks + spent
+        if visit.tape is not None:
+            _transcribe(tape, frame, log, tokens)
+        ticks, at_root, least = ticks - spent, False, min(least, closed)
+        paused = spent >= limit or log[0][0] > LOG_LENGTH
+        if top < 0 or ticks <= 0 or not paused or ledger.should_stop():
+            break
+    if trial and top >= 0 and ledger.growth(bound) is not None:
+        return visit.defer()
+    visit.count_closed(least)
+    visit.over = True
+    for level in reversed(range(top + 1)):
+        visit.children.append(_as_node(visit, nodes, level))
+        tape.defer()
+    if visit.tape is not None:
+        visit.tape.extend(tape.data())
+
+
+def _stack_of(visit: SquaresVisit) -> stack.Stack:
+    node, room, size = visit.node, visit.room, len(visit.node.positions)
+    levels = min(room, _DEEPEST) + 2 + _SHARING_LEVELS * visit.price.size_only
+    lists, vectors = np.empty((levels, 3, size), dtype=np.int64), np.empty((levels, 2, size))
+    pools, quotas = node.pools.left(node) if node.pools else (0, [room])
+    shapes = np.empty((levels, stack.QUOTAS + len(quotas) + levels + room), dtype=np.int64)
+    bounds = np.empty((levels, len(node.bounds) + 1))
+    lists[0, stack.POSITIONS], lists[0, stack.POOLS], vectors[0] = node.positions, pools, 0.0
+    if (warm := node.warmth.coef) is not None:
+        vectors[0, stack.COEF] = warm.at(node.positions, len(visit.frame.columns))
+    shapes[0, : stack.QUOTAS + len(quotas)] = size, node.n_forced, room, len(quotas), *quotas
+    bounds[0, :-1], bounds[0, -1] = node.bounds, node.bound
+    return lists, vectors, shapes, bounds
+
+
+def _as_node(visit: SquaresVisit, nodes: stack.Stack, level: int) -> Node:
+    (lists, vectors, shapes, bounds), node, frame = nodes, visit.node, visit.frame
+    size, n_forced, _, n_pools = shapes[level, : stack.QUOTAS].tolist()
+    live, coef = lists[level, stack.POSITIONS, :size].copy(), vectors[level, stack.COEF, :size]
+    added, pools = tuple(frame.units[live[node.n_forced : n_forced]].tolist()), None
+    if n_pools > 1:
+        labels = np.full(len(frame.columns), -1, dtype=np.int32)
+        labels[live[n_forced:]] = lists[level, stack.POOLS, n_forced:size]
+        pools = Pools(labels, shapes[level, stack.QUOTAS :][:n_pools].copy())
+    warm = Sparse(live[coef != 0], coef[coef != 0])
+    return Node(
+        node.frame_key, live, n_forced, node.taken + added, node.room - len(added),
+        bounds[level, :-1].copy(), node.warmth._replace(coef=warm, bound=float(bounds[level, -1])),
+        depth=node.depth + 1 + level, pools=pools,
+    )  # fmt: skip
+
+
+def _entries(log: stack.Log) -> Iterator[tuple[int, Indices, Floats]]:
+    (numbers, values), start = log, 1
+    while start < numbers[0]:
+        kind, count = numbers[start : start + 2].tolist()
+        start += 2 + count
+        yield kind, numbers[start - count : start], values[start - count : start]
+
+
+def _transcribe(tape: Tape, frame: Frame, log: stack.Log, tokens: NDArray[np.uint16]) -> None:
+    for kind, numbers, values in _entries(log):
+        if kind == stack.BRANCH:
+            tape.branch(frame.units[numbers[0]])
+        elif kind == stack.SHARE:
+            tape.share(frame.units[numbers], int(values[0]) - 1)
+        elif kind == stack.BOUND:
+            tape.bound(frame.columns[numbers], values)
+        elif kind == stack.FIX and len(numbers):
+            tape.fix(frame.units[numbers[values > 0]], frame.units[numbers[values < 0]])
+        elif kind == stack.SEARCH:
+            tape.search(tokens[numbers[0] :][: int(values[0])], backward=False)
+        elif kind == stack.CLOSE:
+            tape.close()
