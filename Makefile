@@ -44,5 +44,5 @@ $(LOWEST)/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	grep -o '"[^"]*>=[0-9.]*"' pyproject.toml | sed -n 's/"\([a-z-]\{1,\}\).*>=\(.*\)"/\1==\2/p' > $(LOWEST)/pins.txt
 	printf '%s\n' "pandas<3" "polars<1.40" >> $(LOWEST)/pins.txt
-	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[test]"
+	EXACTSUBSET_PREBUILT=0 $(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/pins.txt --editable ".[test]"
 	touch $@

@@ -1,6 +1,7 @@
 """The first `exactsubset fit` with an empty cache of kernels, and the runs after it.
 
 Each is a whole process, timed from outside. Processor seconds include the children that compile.
+Each fit runs with the kernels that the installer built, and again without them.
 Fails if the first run's answer differs from a later one's.
 """
 
@@ -12,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 from benchmarks import cases, processes
 
@@ -29,26 +31,34 @@ def main():
     arguments = parser.parse_args()
     if arguments.one_core:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    processes.print_heading("fit", "first run, s", "its processor s", "later runs, s", "ratio")
+    processes.print_heading(
+        "fit", "kernels", "first run, s", "its processor s", "later runs, s", "ratio"
+    )
     for name, (path, flags) in list(FITS.items())[: 1 if arguments.quick else None]:
         if not (SHARED / path).exists():
             print(f"{name} is skipped: it needs ../shared/{path}", file=sys.stderr)
             continue
-        with tempfile.TemporaryDirectory() as cache:
-            runs = [fit(SHARED / path, flags, cache) for _ in range(2 if arguments.quick else 4)]
-        (first, processor, answer), *others = runs
-        if any(other != answer for *_, other in others):
-            sys.exit(f"{name}: the runs gave different answers")
-        later = statistics.median(seconds for seconds, *_ in others)
-        figures = (f"{figure:.1f}" for figure in (first, processor, later, first / later))
-        processes.print_row(name, *figures)
+        for prebuilt in (True,) if arguments.quick else (True, False):
+            measure(name, SHARED / path, flags, prebuilt, 2 if arguments.quick else 4)
 
 
-def fit(path, flags, cache):
+def measure(name, path, flags, prebuilt, n_runs):
+    with tempfile.TemporaryDirectory() as cache:
+        variables = {"NUMBA_CACHE_DIR": cache, "EXACTSUBSET_PREBUILT": str(int(prebuilt))}
+        (first, processor, answer), *others = [fit(path, flags, variables) for _ in range(n_runs)]
+        compiled = any(Path(cache).rglob("*.kernel"))
+    if any(other != answer for *_, other in others):
+        sys.exit(f"{name}: the runs gave different answers")
+    later = statistics.median(seconds for seconds, *_ in others)
+    figures = (f"{figure:.1f}" for figure in (first, processor, later, first / later))
+    processes.print_row(name, "compiled by that run" if compiled else "installed", *figures)
+
+
+def fit(path, flags, variables):
     """The seconds, the processor's seconds, and the answer."""
     program = "from exactsubset.cli.main import main; main()"
     command = [sys.executable, "-c", program, "fit", path, *flags.split(), "--json"]
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+    environment = os.environ | variables
     start, used = time.perf_counter(), _processor_seconds()
     output = subprocess.run(command, env=environment, capture_output=True, check=True).stdout
     seconds, answer = time.perf_counter() - start, json.loads(output)

@@ -6,15 +6,25 @@ import sys
 
 import pytest
 
+from exactsubset.numerics.cache import runs_on
+
 KERNEL = """
+import os
+from pathlib import Path
+
+from exactsubset.numerics import cache
 from exactsubset.numerics.compiling import kernel
 from toy.middle import twice
+
+cache.PREBUILT = Path("built")
 
 @kernel("i8")
 def outer(x):
     return twice(x)
 
 print(outer(1), sum(outer.stats.cache_hits.values()))
+if "INSTALLING" in os.environ:
+    cache.write_prebuilt(cache.PREBUILT, [outer])
 """
 MIDDLE = """
 from exactsubset.numerics.compiling import subroutine
@@ -35,7 +45,8 @@ def run(tmp_path):
 
     def call(**variables):
         command = [sys.executable, "-B", "-c", "import toy.outer"]
-        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache"), **variables}
+        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        environment |= {"EXACTSUBSET_PREBUILT": "1", **variables}
         done = subprocess.run(
             command, cwd=tmp_path, env=environment, capture_output=True, text=True
         )
@@ -63,3 +74,24 @@ def test_the_cache_goes_to_the_user_where_the_package_cannot_hold_it(run, tmp_pa
     places = {"NUMBA_CACHE_DIR": "", "HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
     assert [run(**places), run(**places)] == ["2 0", "2 1"]
     assert len(list(home.glob("**/*.kernel"))) == 1
+
+
+def test_the_installers_kernels_serve_an_empty_cache_until_the_source_changes(run, tmp_path):
+    assert run(INSTALLING="1") == "2 0"
+    assert run(NUMBA_CACHE_DIR=str(tmp_path / "empty")) == "2 1"
+    assert run(NUMBA_CACHE_DIR=str(tmp_path / "empty"), EXACTSUBSET_PREBUILT="0") == "2 0"
+    (tmp_path / "toy" / "constants.py").write_text("FACTOR = 5")
+    assert run() == "10 0"
+
+
+@pytest.mark.parametrize(
+    ("host", "expected"),
+    [
+        (("x86_64-linux", "other", "+avx2,+fma,+sha,+adx"), True),
+        (("x86_64-linux", "other", "+avx2,+fma,-sha"), False),
+        (("x86_64-linux", "other", "+avx2,+fma,+sha,+avx512f"), False),
+        (("x86_64-windows", "model", "+avx2,+fma,+sha"), False),
+    ],
+)
+def test_built_kernels_need_every_feature_and_the_same_vectors(host, expected):
+    assert runs_on(("x86_64-linux", "model", "+avx2,+fma,+sha,-adx"), host) is expected

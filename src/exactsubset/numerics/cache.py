@@ -3,12 +3,18 @@
 Numba's own cache looks only at the file that defines a kernel, and so would keep running an old
 subroutine from another. A file here starts with a digest of that source and of its own contents.
 One that is stale or damaged fails the digest and is compiled again.
+
+The installer leaves such files in the package, for its own processor. They are read first.
 """
 
 import hashlib
+import json
+import os
 import pickle
 import re
+import shutil
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -21,20 +27,62 @@ from numba.core.serialize import dumps
 from exactsubset.runtime.files import write_atomically
 
 _IMPORT = re.compile(rb"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
+PREBUILT = Path(__file__).parent / "built"
+# Code built without these would run on a processor that has them, but far slower than it need.
+_VECTOR_FEATURES = {"+fma", "+avx2", "+avx512f", "+sve"}
+
+Processor = tuple[str, str, str]  # the platform, the model, and its features
 
 
 class KernelCache(FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        name = f"{function.__module__.partition('.')[2]}.{function.__name__}"
         self._cache_file = _Files(Path(self.cache_path), name, source_digest(function.__module__))
 
     def holds(self, signature: Any, codegen: Any) -> bool:
         return self._cache_file.read(self._index_key(signature, codegen)) is not None
 
+    def copy_to(self, folder: Path, signature: Any, codegen: Any) -> None:
+        key = self._index_key(signature, codegen)
+        if (payload := self._cache_file.read(key)) is not None:
+            self._cache_file.write(folder, key, payload)
+
     def save_overload(self, signature: Any, data: Any) -> None:
         with suppress(OSError):  # the kernel is compiled, and only the next run is the slower
             super().save_overload(signature, data)
+
+
+def write_prebuilt(folder: Path, kernels: Sequence[Any]) -> None:
+    """Replace the folder by one of these compiled kernels."""
+    fresh, codegen = folder.with_name(f"{folder.name}.new"), kernels[0].targetctx.codegen()
+    fresh.mkdir(parents=True, exist_ok=True)
+    for kernel in kernels:
+        kernel._cache.copy_to(fresh, kernel.declared, codegen)
+    (fresh / "processor.json").write_text(json.dumps(codegen.magic_tuple()))
+    shutil.rmtree(folder, ignore_errors=True)
+    fresh.rename(folder)
+
+
+def runs_on(built_for: Processor, host: Processor) -> bool:
+    needed, present = (
+        {f for f in each[2].split(",") if f[:1] == "+"} for each in (built_for, host)
+    )
+    # Where the features are not listed, only the model's name tells what they are.
+    alike = built_for[0] == host[0] and (bool(needed) or built_for[1] == host[1])
+    return alike and needed <= present and not (present - needed) & _VECTOR_FEATURES
+
+
+@cache
+def _prebuilt_for(host: Processor) -> Processor | None:
+    """The processor of the installer's kernels, if they will do for this one."""
+    with suppress(OSError, ValueError):
+        platform, model, features = json.loads((PREBUILT / "processor.json").read_bytes())
+        if os.environ.get("EXACTSUBSET_PREBUILT") != "0" and runs_on(
+            (platform, model, features), host
+        ):
+            return platform, model, features
+    return None
 
 
 @cache
@@ -80,25 +128,24 @@ class _Files:
         return None if payload is None else pickle.loads(payload)
 
     def read(self, key: tuple[Any, ...]) -> bytes | None:
-        try:
-            contents = self._path(key).read_bytes()
-        except OSError:
-            return None
-        seal, payload = contents[:32], contents[32:]
-        return payload if seal == self._seal(payload) else None
+        signature, host = key[:2]
+        for folder, processor in (PREBUILT, _prebuilt_for(host)), (self._folder, host):
+            with suppress(OSError):
+                contents = (folder / self._file_name(signature, processor)).read_bytes()
+                if contents[:32] == self._seal(contents[32:]):
+                    return contents[32:]
+        return None
 
     def save(self, key: tuple[Any, ...], data: Any) -> None:
-        payload = dumps(data)
-        with write_atomically(self._path(key)) as stream:
+        self.write(self._folder, key, dumps(data))
+
+    def write(self, folder: Path, key: tuple[Any, ...], payload: bytes) -> None:
+        with write_atomically(folder / self._file_name(*key[:2])) as stream:
             stream.write(self._seal(payload) + payload)
 
     def _seal(self, payload: bytes) -> bytes:
         return hashlib.sha256(self._digest + payload).digest()
 
-    def _path(self, key: tuple[Any, ...]) -> Path:
-        signature, processor = key[:2]
+    def _file_name(self, signature: Any, processor: Processor | None) -> str:
         variant = f"{[str(kind) for kind in signature]} {processor} {sys.version_info[:2]}"
-        return (
-            self._folder
-            / f"{self._name}-{hashlib.sha256(variant.encode()).hexdigest()[:16]}.kernel"
-        )
+        return f"{self._name}-{hashlib.sha256(variant.encode()).hexdigest()[:16]}.kernel"
