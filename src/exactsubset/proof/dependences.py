@@ -15,6 +15,7 @@ from exactsubset.proof.node import Node
 from exactsubset.proof.verdict import require
 
 MOST_COLUMNS = 1600
+_MOST_REMEMBERED = 200_000
 # As shares of a column's length: to bound a node, and to pass a subset by for another.
 FURTHEST_MOVE, FURTHEST_REDUNDANT_MOVE = 1e-9, 1e-11
 
@@ -40,6 +41,7 @@ class Dependences:
             row[np.searchsorted(self._columns, sorted_basis)] = -found.weights
             row[np.searchsorted(self._columns, column)], row[-1] = 1.0, found.error
         self._ties = []
+        self._additions: dict[tuple[int, int], tuple[Mask, bool, int]] = {}
         used = self._null[:, :-1] != 0
         for column, row, error in zip(spare, used, self._null[:, -1], strict=True):
             unit, units = int(rules.unit_of[column]), rules.unit_of[self._columns[row]]
@@ -80,6 +82,30 @@ class Dependences:
         is_spare[pivots[good]] = True
         spare[own], needed[own] = is_spare[places], (rows[good].any(axis=0) & ~is_spare)[places]
         return spare, needed
+
+    def bits(self, columns: Indices) -> int:
+        """Those of these columns that are in a dependence, as one bit each."""
+        return int.from_bytes(
+            np.packbits(np.isin(self._columns, columns), bitorder="little"), "little"
+        )
+
+    def add(self, kept: int, columns: Indices) -> tuple[Mask, bool, int]:
+        """A unit's columns join those with these bits. The same ones meet again and again.
+
+        Returns which are spanned, whether that makes the unit needless, and the bits of the rest.
+        """
+        key = kept, int(columns[0])
+        if key not in self._additions:
+            if len(self._additions) > _MOST_REMEMBERED:
+                self._additions.clear()
+            before = [j for place, j in enumerate(self._columns.tolist()) if kept >> place & 1]
+            together = np.union1d(np.array(before, dtype=np.int64), columns)
+            new = np.isin(together, columns)
+            spanned = self.split(together, new)[0][new]
+            needless = self._rules.plain and spanned.all()
+            needless = needless and self.split(together, new, FURTHEST_REDUNDANT_MOVE)[0][new].all()
+            self._additions[key] = spanned, bool(needless), self.bits(columns[~spanned])
+        return self._additions[key]
 
     def dominated(self, node: Node) -> bool:
         """Whether each subset spans the same as one that is no dearer and lacks a unit of it."""

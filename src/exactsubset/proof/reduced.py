@@ -6,7 +6,7 @@ from scipy.linalg.blas import dtrsm
 from exactsubset.problem import Floats
 from exactsubset.proof.claim import Claim
 from exactsubset.proof.inequality import cholesky
-from exactsubset.proof.node import Node
+from exactsubset.proof.node import NONE, Node
 from exactsubset.proof.scaled import ROUNDOFF
 
 _MOST_PROJECTED = 2_500  # columns
@@ -31,14 +31,16 @@ class Reduced:
         sure = np.diff(np.append(0, own.cumsum())[self.starts])
         # A unit most of whose columns are its own may go out and leave the others in the basis.
         self.entangled = (2 * sure <= widths) & needed
+        self.dependent, self.columns = (sure < widths) & needed, node.live[free]
         least = claim.price.least_rank
+        self.inside = NONE  # a basis of the in-columns
         self.rank, self.ranks = 0, widths if claim.problem.rho else np.full(len(widths), least)
         if not needed:
             return
         # An in-column may be left out only if the other in-columns span it.
         inside = node.live[node.inside]
         inside = inside[~claim.dependences.split(inside, np.ones(len(inside), dtype=bool))[0]]
-        columns = np.append(inside, node.live[free])
+        self.inside, columns = inside, np.append(inside, node.live[free])
         q, data = len(columns), claim.data
         shift = (min(claim.most_columns, q) + 1) * data.error((2 + projected) * q)
         projection = None

@@ -9,11 +9,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from exactsubset.problem import Floats, Indices
-from exactsubset.proof import replay as kernel
 from exactsubset.proof.claim import Claim
 from exactsubset.proof.inequality import cholesky
-from exactsubset.proof.node import NONE, Node
+from exactsubset.proof.node import Node
 from exactsubset.proof.reduced import Reduced, solve_lower
+from exactsubset.proof.replay import elimination, kernel, state
+from exactsubset.proof.replay.pruning import MOST_PENDING
 from exactsubset.proof.tape import DEFERRED, PRUNED, SCANNED, Tokens
 from exactsubset.proof.verdict import require
 
@@ -93,10 +94,12 @@ def search_leaves(
             require(event != kernel.MALFORMED, "a search has a token that is not allowed there")
             if event == kernel.FINISHED:
                 stack.pop()
-            elif event == kernel.ENTANGLED:
-                stack += top.children()
-            elif event in (kernel.NOT_PRUNED, kernel.DOUBTS) and claim.dependences and top.depth:
-                stack.append(top.leaf())  # a basis of the leaf's own may do better
+            elif event == kernel.DEPENDENT:
+                top.mark_spanned()
+            elif event == kernel.ENTANGLED or (
+                event in (kernel.NOT_PRUNED, kernel.DOUBTS) and claim.dependences and top.depth
+            ):
+                stack.append(top.leaf())  # a basis of the node's own may do better
                 at -= 1
             elif event == kernel.DOUBTS:
                 yield from ((leaf, SCANNED) for leaf in top.doubts())
@@ -121,10 +124,10 @@ class _Replay:
             0 if settled else max(min(size, claim.most_columns), np.diff(starts).max(initial=0))
         )
         # The arrays are as large as any tree could need, but only the pages touched take memory.
-        self._tree = np.zeros((kernel.TREE_ROWS, width), dtype=np.int64)
-        self._tree[kernel.DECIDED, :size] = kernel.UNDECIDED
-        self._state = np.zeros(kernel.STATE_SIZE, dtype=np.int64)
-        self._state[kernel.ROOM], self._state[kernel.N_FREE] = node.room, len(units)
+        self._tree = np.zeros((state.TREE_ROWS, width), dtype=np.int64)
+        self._tree[state.DECIDED, :size] = state.UNDECIDED
+        self._state = np.zeros(state.STATE_SIZE, dtype=np.int64)
+        self._state[state.ROOM], self._state[state.N_FREE] = node.room, len(units)
         self._doubts = np.empty((1 if settled else (len(units) + 1) ** 2 // 2 + 2, 2), np.int64)
         schur = forward = self._back = np.empty((1, 1, 1))
         inverse = schur[0]
@@ -132,15 +135,26 @@ class _Replay:
             schur, forward = _start(reduced.gram, max(deepest - 2, 1), deepest, width)
         if self._backward:
             (inverse,), self._back = _start(reduced.inverse, 1, size, width)
-        work = np.empty(width, np.int64), np.empty((deepest + 1, deepest + 1)), np.empty((2, width))
+        widest = max(deepest, MOST_PENDING) + 1
+        work = (
+            np.empty(width, np.int64), np.empty((widest, widest)), np.empty((2, width)),
+            np.empty((widest, width)),
+        )  # fmt: skip
         price, costs = claim.price, claim.costs(units)
         cheapest, ranks = (
             float(costs.min()) if len(costs) else 0.0,
             reduced.ranks - price.least_rank,
         )
+        zeros = np.zeros(len(units))
+        self._units = np.array(
+            [costs - cheapest, ranks, reduced.dependent, reduced.entangled, zeros, zeros + 0.5]
+        )
+        # The columns that the dependent in-units add, and the node's own, as bits.
+        self._kept = dict.fromkeys(np.flatnonzero(reduced.dependent).tolist(), 0)
+        self._inside = claim.dependences.bits(reduced.inside) if self._kept else 0
         prices = (
             claim.cutoffs(node, reduced.rank) / reduced.scale,
-            np.array([costs - cheapest, ranks, reduced.entangled], dtype=np.float64),
+            self._units,
             price.penalty / reduced.scale, price.budget - price.spend(node.taken), cheapest,
             claim.room(node), price.size_only, price.least_rank,
         )  # fmt: skip
@@ -151,33 +165,37 @@ class _Replay:
 
     @property
     def depth(self) -> int:
-        return int(self._state[kernel.DEPTH])
+        return int(self._state[state.DEPTH])
 
     def leaf(self) -> Node:
-        node, state = self._decided(), self._state
-        ready = state[kernel.READY + kernel.BACKWARD]
+        node, ready = self._decided(), self._state[state.READY + state.BACKWARD]
         if self._backward:
-            corner = self._back[ready, kernel.DIAGONAL, self._reduced.starts[-1]]
+            corner = self._back[ready, elimination.DIAGONAL, self._reduced.starts[-1]]
             node = self._claim.raised(node, -corner * self._reduced.scale)
         return node
 
-    def children(self) -> list[Node]:
-        """Of a branch on an entangled unit: with it out, and with it in."""
-        place = self._tree[kernel.PATH, self.depth]
-        node, unit = self.leaf(), self._reduced.units[place : place + 1]
-        return [node.deciding(NONE, unit), node.deciding(unit)]
+    def mark_spanned(self) -> None:
+        """For the unit that is about to go in."""
+        unit, sides = self._tree.item(state.PATH, self.depth), self._tree[state.SIDE].tolist()
+        kept, span = self._inside, slice(*self._reduced.starts[unit : unit + 2].tolist())
+        for other, bits in self._kept.items():
+            if sides[other] == state.IN:
+                kept |= bits
+        added = self._claim.dependences.add(kept, self._reduced.columns[span])
+        self._tree[state.SPANNED, span], self._units[state.IS_NEEDLESS, unit] = added[:2]
+        self._kept[unit] = added[2]
 
     def doubts(self) -> Iterator[Node]:
         node, units = self._decided(), self._reduced.units
-        for pair in self._doubts[: self._state[kernel.N_DOUBTS]]:
+        for pair in self._doubts[: self._state[state.N_DOUBTS]]:
             free = node.free_units()
-            taken = free if pair[0] == kernel.ALL_UNITS else units[pair[pair >= 0]]
+            taken = free if pair[0] == state.ALL_UNITS else units[pair[pair >= 0]]
             yield node.deciding(taken, np.setdiff1d(free, taken))
 
     def _decided(self) -> Node:
         units = self._reduced.units
-        sides = self._tree[kernel.SIDE, : len(units)]
-        return self._node.deciding(units[sides == kernel.IN], units[sides == kernel.OUT])
+        sides = self._tree[state.SIDE, : len(units)]
+        return self._node.deciding(units[sides == state.IN], units[sides == state.OUT])
 
 
 def _start(matrix: Floats, levels: int, most_pivots: int, width: int) -> tuple[Floats, Floats]:
@@ -186,6 +204,6 @@ def _start(matrix: Floats, levels: int, most_pivots: int, width: int) -> tuple[F
     padded, steps = np.empty((levels, size, width)), np.empty((most_pivots + 1, 3, width))
     padded[0], steps[0] = 0.0, 0.0
     padded[0, :, :size] = matrix
-    steps[0, kernel.DIAGONAL, :size] = matrix.diagonal()
-    steps[0, kernel.LAST, :size] = matrix[-1]
+    steps[0, elimination.DIAGONAL, :size] = matrix.diagonal()
+    steps[0, elimination.LAST, :size] = matrix[-1]
     return padded, steps
