@@ -11,9 +11,10 @@ from exactsubset.problem import Floats
 PWG, KEPT_DCL = range(2)  # the bounds with a fixed d: ρ, or that of an ancestor's DCL
 
 _N_GAINS = 80
-_GAINS = 2.0 ** (np.arange(1 - _N_GAINS, 1) / 2)  # the bins of a histogram
+_POWERS = np.arange(1 - _N_GAINS, 1) / 2
+_GAINS = 2.0**_POWERS  # the bins of a histogram
 _LEAST_GAIN = float(_GAINS[0])
-_DECAYS = np.exp(-_GAINS / _GAINS[:, None])
+_DECAYS = np.exp(-_GAINS / np.append(_GAINS, np.inf)[:, None])  # the last row only adds up
 _LEAST_GAINS = 24
 _DISCOUNT = 0.85  # fixing and the RSS search end most subtrees sooner than the model says
 _LEAST_STAKE = 2.0
@@ -39,8 +40,8 @@ def growth_of(gains: Floats, ticks: int) -> float | None:
     """
     if gains[_N_GAINS] < _LEAST_GAINS + math.sqrt(ticks) / 400:
         return None
-    means = _DECAYS @ gains[:_N_GAINS] / gains[:_N_GAINS].sum()
-    return float(_DISCOUNT / 2 ** np.interp(0.5, means, np.log2(_GAINS)))
+    sums = _DECAYS @ gains[:_N_GAINS]
+    return float(_DISCOUNT / 2 ** np.interp(0.5 * sums[-1], sums[:-1], _POWERS))
 
 
 @dataclass

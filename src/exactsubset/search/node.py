@@ -46,6 +46,7 @@ class Warmth(NamedTuple):
     multiplier: float = 0.0
     barrier: float = 0.0
     factor: Sparse | None = None  # the low-rank method's U, with the same λ
+    rss_lag: float = 0.0  # how many times the work of a dive the RSS search should take
     blocked: bool = False  # whether a search above it ran into nearly dependent columns
 
 

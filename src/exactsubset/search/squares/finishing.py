@@ -30,7 +30,9 @@ def searching(visit: "SquaresVisit", work: float) -> Plan:
 def _search_subtree(visit: "SquaresVisit") -> None:
     """Search for a few times the work expected. What is then left becomes the node's children."""
     ledger, subtree, pieces = visit.ledger, visit.subtree, []
-    assert subtree is not None
+    if subtree is None:  # another plan fell through, so the ladder has to be climbed again
+        visit.node.warmth = visit.node.warmth._replace(diagonal=None, bound=None)
+        return visit.defer()
     ticks = max(ledger.tick_budget, 3 * min(visit.cheapest_plan.work, SPLIT_TICKS))
     subtree.begin(visit.smallest, visit.room)
     ledger.nodes -= 1  # the kernel counts this node again

@@ -27,6 +27,7 @@ _MOST_STEPS = 60
 _TYPICAL_STEPS = 3
 LOW_RANK_COLUMNS = 300  # from here on, sweeps reach a bound sooner than Newton steps
 _SWEEPS = 30
+_FADE = 2.0  # what an estimate of the RSS search is worth one node further down
 _AGAIN = 4.0  # trials that a node is expected to need once it has lost units
 _KEPT_GAP = 0.7  # DCL's d replaces ρ below a node where it leaves at most this much of PWG's gap
 _TICKS_BETWEEN_STOPS = 50_000_000
@@ -62,11 +63,11 @@ class Dcl(Bound[SquaresVisit]):
 
     def applies(self, visit: SquaresVisit) -> bool:
         allowed = visit.ledger.only_bound in (None, "dcl", "kept") and not visit.node.pools
-        return allowed and visit.subtree is not None and has_room(visit)
+        return allowed and bool(visit.subtree or visit.node.warmth.diagonal) and has_room(visit)
 
     def cost(self, visit: SquaresVisit) -> float:
-        assert visit.subtree is not None
-        return trial_ticks(visit.subtree.size) + 3 * VISIT_TICKS + visit.subtree.ticks
+        setting_up = visit.subtree.ticks if visit.subtree else 0
+        return trial_ticks(len(visit.node.free)) + 3 * VISIT_TICKS + setting_up
 
     def saving(self, visit: SquaresVisit) -> float:
         if visit.ledger.only_bound:
@@ -76,15 +77,17 @@ class Dcl(Bound[SquaresVisit]):
 
     def apply(self, visit: SquaresVisit) -> None:
         ledger, node, cost = visit.ledger, visit.node, self.cost(visit)
-        assert visit.subtree is not None
         # DCL gives entangled columns away, so its scores would never break a dependence.
-        guides = not visit.subtree.bounded or visit.subtree.first_entangled is None
+        subtree, searching = visit.subtree, visit.plans.get("plain")
+        guides = not (subtree and subtree.bounded) or subtree.first_entangled is None
         stake, scores = visit.cheapest_plan.work / cost, bound_by_dcl(visit)
         ledger.learnt.note_dcl(stake, visit.over)
         if visit.over:
             return
-        if visit.node.warmth.diagonal and not visit.is_leaf:
-            offer_dive(visit)
+        warmth = visit.node.warmth
+        if warmth.diagonal and not visit.is_leaf and offer_dive(visit):
+            lag = searching.work / visit.plans["fixed d"].work if searching else 0.0
+            visit.node.warmth = warmth._replace(rss_lag=lag if subtree else warmth.rss_lag / _FADE)
         if visit.node is not node or visit.is_leaf:  # units were fixed
             visit.plans["plain"] = Plan(_AGAIN * cost, visit.defer)
         elif scores is not None and guides:

@@ -11,6 +11,7 @@ from exactsubset.search.squares.visit import SquaresVisit
 from exactsubset.search.visit import VISIT_TICKS, Bound, Plan
 
 _FIRST_GUESS = 40.0  # nodes, until there is evidence
+_TOO_LARGE = 2e9  # ticks
 _PATIENCE = 8.0  # a dive may take this many times the work expected
 
 
@@ -44,9 +45,11 @@ def offer_dive(visit: SquaresVisit) -> bool:
     node_ticks = 1000 + size * (16 + in_use // 3) + in_use**2 * (50 + in_use) // 20
     work = nodes_needed(visit, growth) * node_ticks
     trial = growth is None and not ledger.only_bound
-    ticks = min(ledger.tick_budget, work if trial else _PATIENCE * work if work > 0 else math.inf)
+    ticks = work if trial else _PATIENCE * work if work > 0 else math.inf
+    # A node far too large for its task is only broken up, so that other tasks get its parts.
+    ticks = min(ticks, ledger.tick_budget / (_PATIENCE if work > _TOO_LARGE else 1))
     visit.plans["fixed d"] = Plan(
-        work + VISIT_TICKS * (work > 0), partial(dive, visit, bound, ticks, trial)
+        work + VISIT_TICKS * (work > 0), partial(dive, visit, bound, int(ticks), trial)
     )
     return True
 

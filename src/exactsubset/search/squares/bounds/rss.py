@@ -15,14 +15,23 @@ from exactsubset.search.visit import Bound, Plan
 # Each is set up for work of this many times the cost of an inversion.
 PROJECTION_STAKE, INVERSION_STAKE = 6.0, 20.0
 _PROBES = 24  # random dives behind an estimate
+_OUTCLASSED = 16.0  # times a dive's work; an RSS search that should take this is not set up
 _BLURRED = 1e4  # shifts: a cutoff or a pivot below this is too near its rounding error
+
+
+def is_outclassed(visit: SquaresVisit) -> bool:
+    """Whether an estimate above this node showed that DCL's d does far better."""
+    plan, warmth = visit.plans.get("fixed d"), visit.node.warmth
+    if plan is None or warmth.diagonal is None or warmth.rss_lag < _OUTCLASSED:
+        return False
+    return plan.work < visit.enumeration_work
 
 
 class Projection(Bound[SquaresVisit]):
     """Project the forced columns out of the others, which the bounds above this one need."""
 
     def applies(self, visit: SquaresVisit) -> bool:
-        return visit.searchable
+        return visit.searchable and not is_outclassed(visit)
 
     def cost(self, visit: SquaresVisit) -> float:
         return PROJECTION_STAKE * inversion_ticks(len(visit.node.free))

@@ -24,7 +24,7 @@ from exactsubset.search.squares.visit import SquaresVisit
 _DEEPEST, _SHARING_LEVELS = 256, 64  # of the stack
 
 
-def dive(visit: SquaresVisit, bound: int, ticks: float, trial: bool) -> None:
+def dive(visit: SquaresVisit, bound: int, ticks: int, trial: bool) -> None:
     """Search for about this much work.
 
     A `trial` that has shown what the bound is worth, and has not closed the node, is thrown away.
@@ -48,7 +48,7 @@ def dive(visit: SquaresVisit, bound: int, ticks: float, trial: bool) -> None:
     if kept is None:
         tape.ridge_diagonal()  # the node may have had DCL's
     while True:
-        log[0][0], limit = 1, int(min(ticks, SLICE_TICKS))
+        log[0][0], limit = 1, min(ticks, SLICE_TICKS)
         top, counted, spent, closed = dive_from(
             frame.gram, frame.correlations, by_position, nodes, top, tableau, price, constants,
             visit.most_columns, visit.smallest > 0, may_share, log, tokens,
