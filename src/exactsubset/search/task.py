@@ -9,6 +9,7 @@ from exactsubset.search.frontier import Frontier
 from exactsubset.search.incumbents import Incumbent, Incumbents
 from exactsubset.search.ladder import visit_node
 from exactsubset.search.node import Node
+from exactsubset.search.restarts import MOST_ROUNDS, restart
 from exactsubset.search.visit import Ledger
 
 
@@ -22,6 +23,7 @@ class Task:
     memory: int  # the bytes of open nodes past which it goes depth-first
     proving: bool
     only_bound: str | None
+    restart: int | None  # the run of the local search that it begins with
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ def run_task(family: Family, task: Task, should_stop: Callable[[], bool]) -> Out
         task.proving,
         task.only_bound,
     )
+    if task.restart is not None and not should_stop():
+        ledger.ticks += restart(family, ledger.incumbents, MOST_ROUNDS, task.restart)
     queue = Frontier(task.memory)
     for node in task.nodes:
         queue.push(node)

@@ -19,15 +19,17 @@ from exactsubset.search.frontier import Frontier
 from exactsubset.search.incumbents import Incumbent, Incumbents
 from exactsubset.search.limits import Limits
 from exactsubset.search.node import Node
+from exactsubset.search.restarts import MOST_ROUNDS, restart
 from exactsubset.search.runners import Runner, Ticket
 from exactsubset.search.settings import Settings
-from exactsubset.search.stepwise import step_both_ways
 from exactsubset.search.task import Outcome, Task
 
 MEMORY_BUDGET = 256 * 2**20  # bytes of open nodes, shared by the trees of one call
 _TASK_TICKS = (3_000_000, 200_000_000)
 _TASK_NODES = 1 << 24
 _WIDEST_WINDOW = 4096
+_FEW_TASKS = 8  # under way; with fewer, even a small task is worth sending
+_UNFINISHED = 3  # nodes that a task leaves open are taken to need this many times its work
 _LONG_TICKS = 1e9  # a search this long has learnt which bounds pay
 _HEURISTIC_SHARE = 0.04
 
@@ -49,6 +51,8 @@ class Tree:
         self.nodes = self.ticks = 0
         self.stopped_by: Status | None = None
         self._heuristic_ticks = self._heuristic_runs = self._merged = self._next_number = 0
+        self._restart_ticks = 0  # of the last local search
+        self._node_ticks = math.inf  # that the nodes of recent tasks have needed
         self._steady = 0  # merges in a long search since the incumbents last changed
         self._closed_bound = self._abandoned_bound = math.inf
         self.known_bound = 0.0  # on every subset, from elsewhere; a proof would not show it
@@ -84,18 +88,8 @@ class Tree:
 
     def find_incumbent(self, rounds: int) -> None:
         """Run the local search, from nothing the first time and from the incumbent after that."""
-        family, incumbents, rules = self.family, self.incumbents, self.problem.rules
-        start = incumbents.best.units if self._heuristic_runs else ()
-        if not incumbents.ranking and incumbents.size is not None:
-            # A ranking takes only full subsets, which the local search may be unable to fill.
-            incumbents.offer(family, [*rules.included, *rules.free][: incumbents.size])
-        self._heuristic_ticks += family.improve(incumbents, start, rounds, self._heuristic_runs)
-        if not incumbents.ranking:
-            incumbents.offer(family, rules.included)
-        if rounds and not rules.plain:
-            # Each later run starts without other units of the incumbent.
-            kept = [u for i, u in enumerate(start) if (i + self._heuristic_runs) % 3]
-            self._heuristic_ticks += step_both_ways(family, incumbents, kept)
+        self._restart_ticks = restart(self.family, self.incumbents, rounds, self._heuristic_runs)
+        self._heuristic_ticks += self._restart_ticks
         self._heuristic_runs += 1
 
     def close_all(self, bound: float) -> None:
@@ -106,16 +100,18 @@ class Tree:
     def step(self, runner: Runner, limits: Limits) -> None:
         """Fill the window, and merge the oldest task unless a limit comes first."""
         # A task cannot see what is found after it is issued, which costs little once nothing is.
-        window = min(1 + self._merged // 2, 4 + self._merged // 8) + self._steady // 2
+        window = min(1 + self._merged // 2, 4 + self._merged // 8) + self._steady
         window = min(window, _WIDEST_WINDOW)
         while self._open and len(self._under_way) < window and limits.spare_nodes > 0:
-            task = self._next_task(window, limits.reserve(_TASK_NODES))
+            if not (count := self._task_size(window)):
+                break
+            task = self._next_task(count, window, limits.reserve(_TASK_NODES))
             bound = min(node.bound for node in task.nodes)
             self._under_way.append((task, runner.submit(task), bound))
         if self._under_way and (outcome := runner.wait(self._under_way[0][1])) is not None:
             task, _, _ = self._under_way.popleft()
             limits.release(task.node_allowance, outcome.nodes)
-            self._merge(outcome)
+            self._merge(task, outcome)
 
     def recall(self, runner: Runner, limits: Limits, keep: bool) -> None:
         """Take back the tasks under way. Keeping those that have ended depends on the clock."""
@@ -125,7 +121,7 @@ class Tree:
             outcome = outcome if keep else None
             limits.release(task.node_allowance, outcome.nodes if outcome else 0)
             if outcome is not None:
-                self._merge(outcome)
+                self._merge(task, outcome)
             else:
                 for node in task.nodes:
                     self._open.push(node)
@@ -142,21 +138,44 @@ class Tree:
         bounds = self.price.least_merits(0.0, 0, 0, self.price.spend(taken))
         return Node(b"", positions, int(forced.sum()), taken, room, bounds, idle=idle)
 
-    def _next_task(self, window: int, node_allowance: int) -> Task:
-        count = min(max(len(self._open) // (2 * window), 1), 64)
-        nodes = [self._open.pop() for _ in range(count)]
+    @property
+    def _budget(self) -> int:
+        """Of a task. A very long search has longer ones, or merging them would hold it back."""
+        longest = min(max(self.ticks // 384, _TASK_TICKS[1]), 5 * _TASK_TICKS[1])
+        return min(max(self.ticks // 24, _TASK_TICKS[0]), longest)
+
+    @property
+    def _restart_is_due(self) -> bool:
+        """Their share shrinks in a long search, where they have had their chance."""
+        allowed = _HEURISTIC_SHARE * min(self.ticks, math.sqrt(2e9 * self.ticks))
+        return self._heuristic_ticks < allowed
+
+    def _task_size(self, window: int) -> int:
+        """In a long search, nodes enough to fill a budget; or 0, to wait until there are."""
+        spread = min(max(len(self._open) // (2 * window), 1), 64)
+        if self.ticks <= _LONG_TICKS or len(self._under_way) < _FEW_TASKS:
+            return spread
+        count = int(min(max(2 * self._budget / self._node_ticks, spread), 256))
+        return count if count <= len(self._open) else 0
+
+    def _next_task(self, count: int, window: int, node_allowance: int) -> Task:
+        seed = None
+        if self.ticks > _LONG_TICKS and self._restart_is_due:
+            seed, self._heuristic_runs = self._heuristic_runs, self._heuristic_runs + 1
+            self._heuristic_ticks += self._restart_ticks
         return Task(
-            nodes,
+            [self._open.pop() for _ in range(count)],
             self.incumbents.copy(),
             self._experience,
-            min(max(self.ticks // 24, _TASK_TICKS[0]), _TASK_TICKS[1]),
+            self._budget,
             node_allowance,
             0 if self._open.depth_first else self._open.budget // window,
             self.writer is not None,
             self.settings.only_bound,
+            seed,
         )
 
-    def _merge(self, outcome: Outcome) -> None:
+    def _merge(self, task: Task, outcome: Outcome) -> None:
         def renumber(number: int) -> int:
             return number if number >= 0 else self._next_number - number
 
@@ -175,11 +194,14 @@ class Tree:
         self.nodes += outcome.nodes
         self.ticks += outcome.ticks
         self._merged += 1
-        # Its share shrinks in a long search, where it has had its chance.
-        allowed = _HEURISTIC_SHARE * min(self.ticks, math.sqrt(2e9 * self.ticks))
-        if self._open and self._heuristic_ticks < allowed and not self.family.should_stop():
-            self.find_incumbent(rounds=min(4 * self._heuristic_runs, 32))
-        steady = self.ticks > _LONG_TICKS and self.incumbents.threshold == threshold
+        needed = (
+            (_UNFINISHED if outcome.open_nodes else 1) * max(outcome.ticks, 1) / len(task.nodes)
+        )
+        self._node_ticks = min(self._node_ticks, task.tick_budget * 2) * 7 / 8 + needed / 8
+        short = self.ticks <= _LONG_TICKS  # later the tasks do this, so that no worker waits
+        if short and self._open and self._restart_is_due and not self.family.should_stop():
+            self.find_incumbent(rounds=min(4 * self._heuristic_runs, MOST_ROUNDS))
+        steady = not short and self.incumbents.threshold == threshold
         self._steady = self._steady + 1 if steady else 0
 
     def _take(self, ranking: list[Incumbent]) -> None:
