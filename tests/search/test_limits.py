@@ -92,8 +92,8 @@ def test_past_the_memory_budget_the_search_goes_depth_first(monkeypatch):
     peaks = []
 
     class Watched(tree.Tree):
-        def _merge(self, outcome):
-            super()._merge(outcome)
+        def _merge(self, task, outcome):
+            super()._merge(task, outcome)
             peaks[-1] = max(peaks[-1], len(self._open))
 
     monkeypatch.setattr("exactsubset.search.session.Tree", Watched)
@@ -113,8 +113,8 @@ def test_open_nodes_stay_few_where_no_bound_prunes(monkeypatch):
     counts, n_open = [], lambda t: len(t._open) + sum(len(task.nodes) for task, _ in t._under_way)
 
     class Watched(tree.Tree):
-        def _merge(self, outcome):
-            super()._merge(outcome)
+        def _merge(self, task, outcome):
+            super()._merge(task, outcome)
             counts.append(n_open(self))
 
     monkeypatch.setattr("exactsubset.search.session.Tree", Watched)
