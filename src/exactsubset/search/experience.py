@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from exactsubset.numerics.compiling import brief_kernel
 from exactsubset.problem import Floats
 
 PWG, KEPT_DCL = range(2)  # the bounds with a fixed d: ρ, or that of an ancestor's DCL
@@ -14,20 +13,27 @@ _N_GAINS = 80
 _POWERS = np.arange(1 - _N_GAINS, 1) / 2
 _GAINS = 2.0**_POWERS  # the bins of a histogram
 _LEAST_GAIN = float(_GAINS[0])
-_DECAYS = np.exp(-_GAINS / np.append(_GAINS, np.inf)[:, None])  # the last row only adds up
-_LEAST_GAINS = 24
+_PARENTS, _COUNT = _N_GAINS, _N_GAINS + 1  # after the bins: the parents' weight, and the children
+_DECAYS = np.exp(-_GAINS / _GAINS[:, None])
+_LEAST_GAINS, _PATIENCE = 24, 400
 _DISCOUNT = 0.85  # fixing and the RSS search end most subtrees sooner than the model says
 _LEAST_STAKE = 2.0
 _SHARED_CREDIT = 4.0
 _BENEFIT_OF_DOUBT = 4.0  # prunes credited to DCL before it is tried
 
 
-@brief_kernel("f8[::1], f8, f8", allocates=False)
-def note_gain(gains: Floats, gain: float, gap: float) -> None:
-    """Gains shrink with the parent's gap, and the nodes to be judged are those with wide ones."""
+def note_gain(gains: Floats, gain: float, gap: float, n_children: int) -> None:
+    """What one of a node's children gained, where the node had this gap.
+
+    Gains shrink with the gap, and the nodes to be judged are those with wide ones.
+    """
+    if gain >= gap:  # the solver stops at the cutoff, so the true gain is larger
+        gain *= 2.0
     place = _N_GAINS - 0.5 + 2.0 * math.log2(min(gain, 1.0)) if gain > _LEAST_GAIN else 0.0
-    gains[int(place)] += min(gap * gap, 1.0) + 1e-100
-    gains[_N_GAINS] += 1.0
+    weight = min(gap * gap, 1.0) + 1e-100
+    gains[int(place)] += weight
+    gains[_PARENTS] += weight / n_children
+    gains[_COUNT] += 1.0
 
 
 def growth_of(gains: Floats, ticks: int) -> float | None:
@@ -35,21 +41,21 @@ def growth_of(gains: Floats, ticks: int) -> float | None:
 
     None until there is evidence. A longer search asks for more, so a bound gets further chances.
 
-    In such a tree the children's mean e^(−growth · gain) is ½. The model is that of Le Bodic and
-    Nemhauser's abstract branching trees.
+    In such a tree e^(−growth · gain) adds up to 1 over a node's children. The model is that of
+    Le Bodic and Nemhauser's abstract branching trees.
     """
-    if gains[_N_GAINS] < _LEAST_GAINS + math.sqrt(ticks) / 400:
+    if gains[_COUNT] < _LEAST_GAINS + math.sqrt(ticks) / _PATIENCE:
         return None
     sums = _DECAYS @ gains[:_N_GAINS]
-    return float(_DISCOUNT / 2 ** np.interp(0.5 * sums[-1], sums[:-1], _POWERS))
+    return float(_DISCOUNT / 2 ** np.interp(gains[_PARENTS], sums, _POWERS))
 
 
 @dataclass
 class Experience:
     """Counts that add up over tasks."""
 
-    # How far each bound with a fixed d rises from parent to child; and last, how many children.
-    gains: Floats = field(default_factory=lambda: np.zeros((2, _N_GAINS + 1)))
+    # How far each bound with a fixed d rises from parent to child.
+    gains: Floats = field(default_factory=lambda: np.zeros((2, _COUNT + 1)))
     # DCL's trials and prunes, by log₂ of the work at stake over the cost of a trial.
     dcl_trials: Floats = field(default_factory=lambda: np.zeros(64))
     dcl_prunes: Floats = field(default_factory=lambda: np.zeros(64))

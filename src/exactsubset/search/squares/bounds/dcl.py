@@ -29,7 +29,7 @@ LOW_RANK_COLUMNS = 300  # from here on, sweeps reach a bound sooner than Newton 
 _SWEEPS = 30
 _FADE = 2.0  # what an estimate of the RSS search is worth one node further down
 _AGAIN = 4.0  # trials that a node is expected to need once it has lost units
-_KEPT_GAP = 0.7  # DCL's d replaces ρ below a node where it leaves at most this much of PWG's gap
+_KEPT_GAP = 0.7  # DCL's d is kept where it leaves at most this much of the gap of d = ρ or d = 0
 _TICKS_BETWEEN_STOPS = 50_000_000
 # A child starts a little inside its parent's point, with μ at least this share of its gap.
 _SHRINK, _BARRIER_SHARE = 0.97, 0.005
@@ -275,9 +275,10 @@ def _apply(
     if visit.tape is not None:
         visit.tape.diagonal(frame.columns[positions], diagonal)
     warmth, cutoff, divable = visit.node.warmth, visit.incumbents.cutoff, can_dive(visit)
+    by_ridge = warmth.bound if warmth.diagonal is None else None
+    by_rss = visit.subtree.fit if visit.subtree and visit.subtree.bounded else 0.0
     bound, staying = apply_inequality(visit, diagonal, coef, gradient, frame.slack)
-    rival = warmth.bound if warmth.diagonal is None else None
-    if divable and (rival is None or cutoff - bound < _KEPT_GAP * (cutoff - rival)):
+    if divable and cutoff - bound < _KEPT_GAP * (cutoff - max(by_ridge or 0.0, by_rss)):
         kept, warm = Sparse(positions, diagonal), Sparse(positions, coef)
         warmth = warmth._replace(diagonal=kept, coef=warm, bound=bound)
     else:

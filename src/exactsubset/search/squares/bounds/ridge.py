@@ -67,14 +67,10 @@ def apply_ridge(
         visit.tape.ridge_diagonal()
     diagonal = visit.frame.ridge[node.positions]
     bound, staying = apply_inequality(visit, diagonal, coef, gradient, slack)
-    if parent_bound is not None and not can_dive(visit):  # a dive notes its own
-        # The solver stops at the cutoff, so a pruned child's true gain is larger.
-        gain = min(bound - parent_bound, 1.0)
-        note_gain(
-            visit.ledger.learnt.gains[PWG],
-            gain * (2.0 if visit.over else 1.0),
-            visit.incumbents.cutoff - parent_bound,
-        )
+    if parent_bound is not None and not can_dive(visit):  # a dive is probed
+        gap = visit.incumbents.cutoff - parent_bound
+        gain = max(bound - parent_bound, gap) if visit.over else bound - parent_bound
+        note_gain(visit.ledger.learnt.gains[PWG], gain, gap, 2)
     if not visit.over:
         visit.node.warmth = node.warmth._replace(coef=warm, bound=bound)
         visit.round(

@@ -30,7 +30,6 @@ from exactsubset.relaxations.tableau import (
     Tableau,
     multiply,
 )
-from exactsubset.search.experience import note_gain
 from exactsubset.search.squares.dive.stack import CHOSEN
 
 # Rows of the tableau that are free once it is solved: each cluster's |x| and K at its pool.
@@ -53,11 +52,9 @@ def _score(down: float, up: float, gap: float) -> float:
 
 
 @hot_subroutine
-def _best_column(
-    tableau: Tableau, count: int, marks: Indices, gap: float
-) -> tuple[int, float, float]:
-    """Its slot, or −1 if no free column is in use; and what its children gain."""
-    (inverse, numbers, kinds), best, best_score = tableau, (-1 + ZERO, 0.0, 0.0), -1.0
+def _best_column(tableau: Tableau, count: int, marks: Indices, gap: float) -> int:
+    """Its slot, or −1 if no free column is in use."""
+    (inverse, numbers, kinds), best, best_score = tableau, -1, -1.0
     for slot in range(count):
         kind, pool = kinds[KIND, slot], kinds[POOL, slot]
         if PART <= kind <= WHOLE and marks[kinds[INDEX, slot]] == 0:
@@ -66,7 +63,7 @@ def _best_column(
             down = _gain(tableau, pool, length, own, cross, 0.0)
             up = _gain(tableau, pool, length, own, cross, weight) if kind == PART else 0.0
             if _score(down, up, gap) > best_score:
-                best, best_score = (slot, down, up), _score(down, up, gap)
+                best, best_score = slot, _score(down, up, gap)
     return best
 
 
@@ -94,14 +91,12 @@ def _has_stand_in(
 
 
 @hot_subroutine
-def _best_cluster(
-    tableau: Tableau, count: int, gap: float, sums: Floats, clusters: Indices
-) -> tuple[int, float, float]:
+def _best_cluster(tableau: Tableau, count: int, gap: float, sums: Floats, clusters: Indices) -> int:
     """Merge part columns, the most opposed first, and put the best cluster's signs in `ROW`.
 
-    Returns its pool, or −1 if every cluster's z is a whole number; and what its children gain.
+    Returns its pool, or −1 if every cluster's z is a whole number.
     """
-    (inverse, numbers, kinds), best, best_score = tableau, (-1 + ZERO, 0.0, 0.0), 0.0
+    (inverse, numbers, kinds), best, best_score = tableau, -1, 0.0
     lengths, crosses = numbers[_LENGTH], numbers[_AT_POOL]
     for i in range(count):
         clusters[i], lengths[i] = i if kinds[KIND, i] == PART else -1, abs(numbers[VALUE, i])
@@ -117,7 +112,7 @@ def _best_cluster(
                 down = _gain(tableau, pool, lengths[i], sums[i, i], crosses[i], math.floor(z) + 0.0)
                 up = _gain(tableau, pool, lengths[i], sums[i, i], crosses[i], math.floor(z) + 1.0)
                 if _score(down, up, gap) > best_score:
-                    best, best_score = (pool, down, up), _score(down, up, gap)
+                    best, best_score = pool, _score(down, up, gap)
                     for j in range(count):
                         numbers[ROW, j] = numbers[SIGN, j] if clusters[j] == i else 0.0
         start, end, other, lowest = ZERO, ZERO, ZERO, 0.0
@@ -170,13 +165,12 @@ def _mark_cluster(
 def choose(
     gram: Floats, c: Floats, columns: Columns, first: int, tableau: Tableau, count: int, gap: float,
     may_share: bool, marks: Indices, scratch: Floats, sums: Floats, clusters: Indices,
-    gains: Floats,
 ) -> float:  # fmt: skip
     """Mark some free columns, from `first` on, that have no mark yet. Returns the flops."""
     (positions, pools, diagonal, _, _, gradient), (_, _, kinds) = columns, tableau
-    (slot, down, up), flops = _best_column(tableau, count, marks, gap), 100.0 * count
+    slot, flops = _best_column(tableau, count, marks, gap), 100.0 * count
     if slot >= 0 and may_share and _has_stand_in(gram, columns, tableau, slot, marks, first):
-        pool, fewer, more = _best_cluster(tableau, count, gap, sums, clusters)
+        pool = _best_cluster(tableau, count, gap, sums, clusters)
         flops += 2.0 * count**3
         if pool >= 0:
             flops += _mark_cluster(gram, c, columns, tableau, count, pool, marks, first, scratch)
@@ -185,14 +179,9 @@ def choose(
                 chosen += marks[j] == CHOSEN
                 others += marks[j] == 0 and pools[j] == pool
             if chosen and others:
-                note_gain(gains, fewer, gap)
-                note_gain(gains, more, gap)
                 return flops
             for j in range(first, len(positions)):
                 marks[j] *= marks[j] != CHOSEN
-    if up > 0.0:  # else z is whole, and the node holds a better subset
-        note_gain(gains, down, gap)
-        note_gain(gains, up, gap)
     best, largest = kinds[INDEX, slot] if slot >= 0 else -1, -1.0
     for j in range(first, len(positions) if best < 0 else 0):
         if marks[j] == 0 and not gradient[j] * gradient[j] / diagonal[j] <= largest:

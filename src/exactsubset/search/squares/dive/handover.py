@@ -13,6 +13,7 @@ from exactsubset.problem import Floats, Indices
 from exactsubset.proof.tape import Tape
 from exactsubset.relaxations.tableau import make_tableau
 from exactsubset.search.charges import limits_of
+from exactsubset.search.experience import note_gain
 from exactsubset.search.frame import Frame
 from exactsubset.search.node import Node, Pools, Sparse
 from exactsubset.search.squares.bounds.inequality import aim, ranks_of
@@ -22,54 +23,112 @@ from exactsubset.search.squares.finishing import SLICE_TICKS
 from exactsubset.search.squares.visit import SquaresVisit
 
 _DEEPEST, _SHARING_LEVELS = 256, 64  # of the stack
+_PROBED_LEVELS = 14
+_STEP_TICKS = 10_000  # of one call of the kernel
+
+_Level = tuple[NDArray[np.generic], ...]  # one node of a stack
+
+
+class _Kernel:
+    """The compiled search, with all that the nodes below one visit share."""
+
+    def __init__(self, visit: SquaresVisit, bound: int) -> None:
+        node, frame, ledger, kept = (
+            visit.node,
+            visit.frame,
+            visit.ledger,
+            visit.node.warmth.diagonal,
+        )
+        charge, (threshold, prices) = aim(visit), visit.prices()
+        self.visit, self.by_position = visit, np.zeros((3, len(frame.columns)))
+        self.by_position[0] = (
+            frame.ridge if kept is None else kept.at(slice(None), len(frame.columns))
+        )
+        self.by_position[1:, node.free] = charge.weights, visit.costs
+        self.price = *limits_of(visit, node.n_forced, ranks_of(visit))[1:], prices.cutoffs
+        growth = 0.0 if ledger.only_bound else ledger.growth(bound) or 0.0
+        cutoffs = visit.incumbents.cutoff, threshold
+        self.constants = *cutoffs, *charge[1:], frame.slack, visit.shift, growth
+        self.nodes, size = _stack_of(visit), len(node.positions)
+        in_use = node.n_forced + int(np.count_nonzero(self.nodes[1][0, stack.COEF]))
+        self.tableau = make_tableau(min(size, 2 * in_use + 64) + min(visit.room, _DEEPEST) + 1)
+        length = LOG_LENGTH + 4 * size + 16
+        self.log = np.empty(length, dtype=np.int64), np.empty(length)
+        self.tokens = np.empty(4 * LOG_LENGTH, dtype=np.uint16)
+
+    def run(
+        self, nodes: stack.Stack, top: int, at_root: bool, ticks: int
+    ) -> tuple[int, int, int, float]:
+        """As `dive_from`, with an empty log."""
+        visit, frame, ledger = self.visit, self.visit.frame, self.visit.ledger
+        assert frame.gram is not None
+        self.log[0][0] = 1
+        return dive_from(
+            frame.gram, frame.correlations, self.by_position, nodes, top, self.tableau, self.price,
+            self.constants, visit.most_columns, visit.smallest > 0,
+            visit.price.size_only and visit.has_ridge, self.log, self.tokens, at_root, ticks,
+            ledger.node_allowance - ledger.nodes,
+        )  # fmt: skip
 
 
 def dive(visit: SquaresVisit, bound: int, ticks: int, trial: bool) -> None:
     """Search for about this much work.
 
-    A `trial` that has shown what the bound is worth, and has not closed the node, is thrown away.
+    A `trial` that leaves the node open is probed, and thrown away once the bound's worth is known.
     """
-    node, frame, ledger, kept = visit.node, visit.frame, visit.ledger, visit.node.warmth.diagonal
-    assert frame.gram is not None
-    charge, (threshold, prices) = aim(visit), visit.prices()
-    by_position = np.zeros((3, len(frame.columns)))
-    by_position[0] = frame.ridge if kept is None else kept.at(slice(None), len(frame.columns))
-    by_position[1:, node.free] = charge.weights, visit.costs
-    price = *limits_of(visit, node.n_forced, ranks_of(visit))[1:], prices.cutoffs
-    growth = 0.0 if ledger.only_bound else ledger.growth(bound) or 0.0
-    constants = visit.incumbents.cutoff, threshold, *charge[1:], frame.slack, visit.shift, growth
-    may_share = visit.price.size_only and visit.has_ridge
-    nodes, size = _stack_of(visit), len(node.positions)
-    in_use = node.n_forced + int(np.count_nonzero(nodes[1][0, stack.COEF]))
-    tableau = make_tableau(min(size, 2 * in_use + 64) + min(visit.room, _DEEPEST) + 1)
-    log = np.empty(LOG_LENGTH + 4 * size + 16, dtype=np.int64), np.empty(LOG_LENGTH + 4 * size + 16)
-    tokens, top, at_root = np.empty(4 * LOG_LENGTH, dtype=np.uint16), 0, True
-    tape, least = Tape(), math.inf
-    if kept is None:
+    kernel, ledger, tape = _Kernel(visit, bound), visit.ledger, Tape()
+    top, at_root, least = 0, True, math.inf
+    if visit.node.warmth.diagonal is None:
         tape.ridge_diagonal()  # the node may have had DCL's
     while True:
-        log[0][0], limit = 1, min(ticks, SLICE_TICKS)
-        top, counted, spent, closed = dive_from(
-            frame.gram, frame.correlations, by_position, nodes, top, tableau, price, constants,
-            visit.most_columns, visit.smallest > 0, may_share, log, tokens,
-            ledger.learnt.gains[bound], at_root, limit, ledger.node_allowance - ledger.nodes,
-        )  # fmt: skip
+        limit = min(ticks, SLICE_TICKS)
+        top, counted, spent, closed = kernel.run(kernel.nodes, top, at_root, limit)
         ledger.nodes, ledger.ticks = ledger.nodes + counted, ledger.ticks + spent
         if visit.tape is not None:
-            _transcribe(tape, frame, log, tokens)
+            _transcribe(tape, visit.frame, kernel.log, kernel.tokens)
         ticks, at_root, least = ticks - spent, False, min(least, closed)
-        paused = spent >= limit or log[0][0] > LOG_LENGTH
+        paused = spent >= limit or kernel.log[0][0] > LOG_LENGTH
         if top < 0 or ticks <= 0 or not paused or ledger.should_stop():
             break
-    if trial and top >= 0 and ledger.growth(bound) is not None:
-        return visit.defer()
+    if trial and top >= 0:
+        _probe(kernel, ledger.learnt.gains[bound])
+        if ledger.growth(bound) is not None:
+            return visit.defer()
     visit.count_closed(least)
     visit.over = True
     for level in reversed(range(top + 1)):
-        visit.children.append(_as_node(visit, nodes, level))
+        visit.children.append(_as_node(visit, kernel.nodes, level))
         tape.defer()
     if visit.tape is not None:
         visit.tape.extend(tape.data())
+
+
+def _probe(kernel: _Kernel, gains: Floats) -> None:
+    """Note what all the children gain, down the path of the lowest bounds.
+
+    A depth-first search would see little but its strong children. The tableau's own forecasts run
+    far too high where columns are nearly equal.
+    """
+    visit, nodes = kernel.visit, _stack_of(kernel.visit)
+    cutoff, ledger = visit.incumbents.cutoff, visit.ledger
+
+    def split(node: _Level) -> tuple[float, list[_Level]]:
+        for array, part in zip(nodes, node, strict=True):
+            array[0] = part
+        top, _, spent, _ = kernel.run(nodes, 0, True, 0)
+        ledger.ticks += spent + _STEP_TICKS
+        bound = float(nodes[3][0, -1])
+        children = list(zip(*(array[: top + 1].copy() for array in nodes), strict=True))
+        return bound if children else max(bound, cutoff), children
+
+    bound, children = split(tuple(array[0] for array in nodes))
+    for _ in range(_PROBED_LEVELS):
+        if len(children) < 2 or ledger.should_stop():
+            break
+        parts = [split(child) for child in children]
+        for own, _ in parts:
+            note_gain(gains, own - bound, cutoff - bound, len(parts))
+        bound, children = min(parts, key=lambda part: part[0])
 
 
 def _stack_of(visit: SquaresVisit) -> stack.Stack:

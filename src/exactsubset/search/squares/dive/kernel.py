@@ -100,18 +100,18 @@ def _enumerate(
 @kernel(
     "f8[:, ::1], f8[::1], f8[:, ::1]", STACK, "i8", TABLEAU,
     "Tuple((f8[::1], f8[:, ::1], f8[:, ::1])), UniTuple(f8, 8), i8, b1, b1", LOG,
-    "u2[::1], f8[::1], b1, i8, i8",
+    "u2[::1], b1, i8, i8",
 )  # fmt: skip
 def dive_from(
     gram: Floats, correlations: Floats, by_position: Floats, stack: Stack, top: int,
     tableau: Tableau, price: Price, constants: Constants, most_columns: int, largest_only: bool,
-    may_share: bool, log: Log, tokens: NDArray[np.uint16], gains: Floats, at_root: bool,
-    tick_limit: int, node_limit: int,
+    may_share: bool, log: Log, tokens: NDArray[np.uint16], at_root: bool, tick_limit: int,
+    node_limit: int,
 ) -> tuple[int, int, int, float]:  # fmt: skip
     """Returns the top, which is −1 once all is closed; the nodes and ticks; the least bound closed.
 
     It stops at a limit, when the log is full, and at a node with a subset that may win. The root
-    is always dealt with, so the search makes progress. `gains` counts those near the root.
+    is always dealt with, so the search makes progress.
     """
     (lists, vectors, shapes, bounds), (root_numbers, root_rates, _) = stack, price
     cutoff, close_cutoff, capacity, slope, target, slack, shift, growth = constants
@@ -197,7 +197,7 @@ def dive_from(
                 shares = may_share and top + room + 1 < len(lists)
                 flops += choose(
                     gram, correlations, columns, n_forced, tableau, count, gap, shares, marks,
-                    scratch, sums, order, gains,
+                    scratch, sums, order,
                 )  # fmt: skip
                 decide(stack, top, CHOSEN)
                 least = min(least, least_fixed)
