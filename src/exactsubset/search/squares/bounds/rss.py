@@ -58,8 +58,11 @@ class Rss(Bound[SquaresVisit]):
         if subtree is None or visit.is_leaf or not visit.may_be_invertible:
             return False
         if subtree.size >= dcl.LOW_RANK_COLUMNS and dcl.has_room(visit) and visit.frame.single:
-            # With so many columns and several units to go, the RSS search stands no chance.
-            hopeless = visit.enumeration_work >= 1e3 * dcl.trial_ticks(subtree.size)
+            # With so many columns, and several units to go or fewer rows, it stands no chance.
+            deep = visit.enumeration_work >= 1e3 * dcl.trial_ticks(subtree.size)
+            hopeless = deep or (
+                subtree.size > len(visit.family.data.y) and not visit.node.warmth.blocked
+            )
             if hopeless and subtree.pivots.min() >= 0 and visit.ledger.only_bound is None:
                 return False
         return len(visit.node.positions) <= dependence.MOST_INVERTED
