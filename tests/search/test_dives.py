@@ -1,6 +1,7 @@
 """The compiled search with a fixed d: its clusters, DCL's d, and the Gram matrix of wide data."""
 
 import itertools
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -91,3 +92,22 @@ def test_a_long_search_of_wide_data_shares_one_gram_matrix(monkeypatch):
     assert set(answers) == {False, True}
     assert result.objective == pytest.approx(ranked(X, y, 3, 0.01)[0], rel=2e-6)
     assert verify(X, y, result.proof).optimal
+
+
+@pytest.mark.parametrize("rho", [0.0, 1e-7, 1e-5])
+def test_nearly_equal_columns_with_little_ridge_are_left_to_the_rss_search(monkeypatch, rho):
+    """The forecasts of a dive are far too hopeful here. Work is counted in ticks, not timed."""
+    work, merge = Counter(), tree.Tree._merge
+
+    def counting(self, task, outcome):
+        work[task.only_bound] += outcome.ticks
+        merge(self, task, outcome)
+
+    monkeypatch.setattr(tree.Tree, "_merge", counting)
+    for seed in range(3):
+        X, y = spectra(seed, 120, 60)
+        y += 0.02 * np.random.default_rng(seed).standard_normal(120)
+        problem = make_problem(X, y, 6, rho=rho)
+        free, by_rss = (solve_problem(problem, Settings(only_bound=b)) for b in (None, "rss"))
+        assert free.objective == pytest.approx(by_rss.objective, rel=2e-6)
+    assert work[None] < 3 * work["rss"]

@@ -17,6 +17,7 @@ _PARENTS, _COUNT = _N_GAINS, _N_GAINS + 1  # after the bins: the parents' weight
 _DECAYS = np.exp(-_GAINS / _GAINS[:, None])
 _LEAST_GAINS, _PATIENCE = 24, 400
 _DISCOUNT = 0.85  # fixing and the RSS search end most subtrees sooner than the model says
+_TRUSTED_DIVES = 4.0  # credited with a true forecast before any is made
 _LEAST_STAKE = 2.0
 _SHARED_CREDIT = 4.0
 _BENEFIT_OF_DOUBT = 4.0  # prunes credited to DCL before it is tried
@@ -50,12 +51,20 @@ def growth_of(gains: Floats, ticks: int) -> float | None:
     return float(_DISCOUNT / 2 ** np.interp(gains[_PARENTS], sums, _POWERS))
 
 
+def overrun_of(dives: Floats) -> float:
+    """How many times its forecast a dive takes. One that was cut short adds work, and no end."""
+    work, ended = dives.tolist()
+    return float(max((work + _TRUSTED_DIVES) / (ended + _TRUSTED_DIVES), 1.0))
+
+
 @dataclass
 class Experience:
     """Counts that add up over tasks."""
 
     # How far each bound with a fixed d rises from parent to child.
     gains: Floats = field(default_factory=lambda: np.zeros((2, _COUNT + 1)))
+    # For each of those bounds: its dives' work over the forecast, added up, and how many ended.
+    dives: Floats = field(default_factory=lambda: np.zeros((2, 2)))
     # DCL's trials and prunes, by log₂ of the work at stake over the cost of a trial.
     dcl_trials: Floats = field(default_factory=lambda: np.zeros(64))
     dcl_prunes: Floats = field(default_factory=lambda: np.zeros(64))
@@ -64,6 +73,7 @@ class Experience:
     def __add__(self, other: "Experience") -> "Experience":
         return Experience(
             self.gains + other.gains,
+            self.dives + other.dives,
             self.dcl_trials + other.dcl_trials,
             self.dcl_prunes + other.dcl_prunes,
             self.ticks + other.ticks,

@@ -10,7 +10,7 @@ import numpy as np
 
 from exactsubset.problem import Floats, Indices, Mask
 from exactsubset.proof.tape import Tape
-from exactsubset.search.experience import Experience, growth_of
+from exactsubset.search.experience import Experience, growth_of, overrun_of
 from exactsubset.search.family import Family
 from exactsubset.search.frame import unit_starts
 from exactsubset.search.incumbents import Incumbents
@@ -45,6 +45,9 @@ class Ledger:
         return growth_of(
             self.experience.gains[bound] + self.learnt.gains[bound], self.experience.ticks
         )
+
+    def overrun(self, bound: int) -> float:
+        return overrun_of(self.experience.dives[bound] + self.learnt.dives[bound])
 
 
 class Plan(NamedTuple):

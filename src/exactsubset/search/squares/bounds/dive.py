@@ -1,7 +1,6 @@
 """The plan to close a node by L(d, b) with the d that it has, in compiled code."""
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -43,14 +42,20 @@ def offer_dive(visit: SquaresVisit) -> bool:
         np.count_nonzero(warmth.coef.values if warmth.coef else 0),
     )
     node_ticks = 1000 + size * (16 + in_use // 3) + in_use**2 * (50 + in_use) // 20
-    work = nodes_needed(visit, growth) * node_ticks
+    forecast = nodes_needed(visit, growth) * node_ticks
     trial = growth is None and not ledger.only_bound
+    work = forecast if trial else forecast * ledger.overrun(bound)
     ticks = work if trial else _PATIENCE * work if work > 0 else math.inf
     # A node far too large for its task is only broken up, so that other tasks get its parts.
     ticks = min(ticks, ledger.tick_budget / (_PATIENCE if work > _TOO_LARGE else 1))
-    visit.plans["fixed d"] = Plan(
-        work + VISIT_TICKS * (work > 0), partial(dive, visit, bound, int(ticks), trial)
-    )
+
+    def carry_out() -> None:
+        before = ledger.ticks
+        dive(visit, bound, int(ticks), trial)
+        if not trial and forecast > 0:
+            ledger.learnt.dives[bound] += (ledger.ticks - before) / forecast, not visit.children
+
+    visit.plans["fixed d"] = Plan(work + VISIT_TICKS * (work > 0), carry_out)
     return True
 
 
