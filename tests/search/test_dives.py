@@ -57,7 +57,7 @@ def test_clusters_lose_no_subset_even_from_a_poor_start(monkeypatch, shares, tas
     assert len(shares) > 8
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(10))
 def test_smooth_spectra_take_few_nodes(seed, shares):
     X, y = spectra(seed, 60, 300)
     result = solve(X, y, 8, rho=0.5, node_limit=200_000, proof=True)

@@ -16,7 +16,7 @@ from exactsubset.search.charges import Charge
 from exactsubset.search.frame import mirror
 from exactsubset.search.node import Sparse
 from exactsubset.search.squares.bounds.dive import can_dive, offer_dive
-from exactsubset.search.squares.bounds.inequality import aim, apply_inequality, best_coef
+from exactsubset.search.squares.inequality import aim, apply_inequality, best_coef
 from exactsubset.search.squares.rss.elimination import project_out
 from exactsubset.search.squares.visit import SquaresVisit
 from exactsubset.search.visit import VISIT_TICKS, Bound, Plan

@@ -9,7 +9,7 @@ from exactsubset.problem import Floats, Indices
 from exactsubset.search.experience import PWG, note_gain
 from exactsubset.search.node import Sparse
 from exactsubset.search.squares.bounds.dive import can_dive, nodes_needed, offer_dive
-from exactsubset.search.squares.bounds.inequality import aim, apply_inequality, best_coef
+from exactsubset.search.squares.inequality import aim, apply_inequality, best_coef
 from exactsubset.search.squares.rss.subtree import inversion_ticks
 from exactsubset.search.squares.visit import SquaresVisit
 from exactsubset.search.visit import VISIT_TICKS, Bound, Plan

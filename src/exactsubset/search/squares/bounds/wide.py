@@ -10,9 +10,9 @@ from exactsubset.relaxations.perspective import maximise_bound
 from exactsubset.search.charges import worth
 from exactsubset.search.frame import ROUNDOFF, Frame, unit_starts
 from exactsubset.search.node import Sparse
-from exactsubset.search.squares.bounds.inequality import aim, segments
 from exactsubset.search.squares.bounds.ridge import MOST_TICKS, apply_ridge, start_of
 from exactsubset.search.squares.heuristics import improve_within
+from exactsubset.search.squares.inequality import aim, segments
 from exactsubset.search.squares.terms import FLOPS_A_TICK
 from exactsubset.search.squares.visit import SquaresVisit
 from exactsubset.search.visit import Bound, Plan

@@ -16,10 +16,10 @@ from exactsubset.search.charges import limits_of
 from exactsubset.search.experience import note_gain
 from exactsubset.search.frame import Frame
 from exactsubset.search.node import Node, Pools, Sparse
-from exactsubset.search.squares.bounds.inequality import aim, ranks_of
 from exactsubset.search.squares.dive import stack
 from exactsubset.search.squares.dive.kernel import LOG_LENGTH, dive_from
 from exactsubset.search.squares.finishing import SLICE_TICKS
+from exactsubset.search.squares.inequality import aim, ranks_of
 from exactsubset.search.squares.visit import SquaresVisit
 
 _DEEPEST, _SHARING_LEVELS = 256, 64  # of the stack
@@ -121,14 +121,16 @@ def _probe(kernel: _Kernel, gains: Floats) -> None:
         children = list(zip(*(array[: top + 1].copy() for array in nodes), strict=True))
         return bound if children else max(bound, cutoff), children
 
-    bound, children = split(tuple(array[0] for array in nodes))
-    for _ in range(_PROBED_LEVELS):
-        if len(children) < 2 or ledger.should_stop():
-            break
+    (bound, children), path = split(tuple(array[0] for array in nodes)), []
+    while len(children) > 1 and len(path) < _PROBED_LEVELS and not ledger.should_stop():
         parts = [split(child) for child in children]
-        for own, _ in parts:
-            note_gain(gains, own - bound, cutoff - bound, len(parts))
+        path.append((bound, [own for own, _ in parts]))
         bound, children = min(parts, key=lambda part: part[0])
+    for parent, bounds in path:
+        # Clusters gain nothing for some levels and then much, so the path's mean is the least.
+        least = (min(bound, cutoff) - path[0][0]) / len(path)
+        for own in bounds:
+            note_gain(gains, max(own - parent, least), cutoff - parent, len(bounds))
 
 
 def _stack_of(visit: SquaresVisit) -> stack.Stack:
