@@ -121,7 +121,8 @@ def _probe(kernel: _Kernel, gains: Floats) -> None:
         children = list(zip(*(array[: top + 1].copy() for array in nodes), strict=True))
         return bound if children else max(bound, cutoff), children
 
-    (bound, children), path = split(tuple(array[0] for array in nodes)), []
+    bound, children = split(tuple(array[0] for array in nodes))
+    path: list[tuple[float, list[float]]] = []  # each node's bound, and its children's
     while len(children) > 1 and len(path) < _PROBED_LEVELS and not ledger.should_stop():
         parts = [split(child) for child in children]
         path.append((bound, [own for own, _ in parts]))
