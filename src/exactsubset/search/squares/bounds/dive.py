@@ -10,6 +10,7 @@ from exactsubset.search.squares.visit import SquaresVisit
 from exactsubset.search.visit import VISIT_TICKS, Bound, Plan
 
 _FIRST_GUESS = 40.0  # nodes, until there is evidence
+_MOST_IN_USE = 400  # columns; a node with more costs about as much as one of DCL
 _TOO_LARGE = 2e9  # ticks
 _PATIENCE = 8.0  # a dive may take this many times the work expected
 
@@ -28,19 +29,24 @@ def can_dive(visit: SquaresVisit) -> bool:
     """It takes single columns with no dependence among them."""
     plain = len(visit.basis.positions) == len(visit.node.positions) and not len(visit.basis.null)
     allowed = visit.ledger.only_bound in (None, "dive", "kept")
-    return allowed and plain and visit.frame.single and visit.incumbents.cutoff < math.inf
+    sparse = _in_use(visit) <= _MOST_IN_USE or bool(visit.node.pools)
+    return (
+        allowed and plain and sparse and visit.frame.single and visit.incumbents.cutoff < math.inf
+    )
+
+
+def _in_use(visit: SquaresVisit) -> int:
+    coef = visit.node.warmth.coef
+    return int(np.count_nonzero(coef.values)) if coef else 0
 
 
 def offer_dive(visit: SquaresVisit) -> bool:
     """Says whether there is such a plan."""
     if not can_dive(visit):
         return False
-    ledger, warmth, size = visit.ledger, visit.node.warmth, len(visit.node.positions)
-    bound = PWG if warmth.diagonal is None else KEPT_DCL
-    growth, in_use = (
-        ledger.growth(bound),
-        np.count_nonzero(warmth.coef.values if warmth.coef else 0),
-    )
+    ledger, size, in_use = visit.ledger, len(visit.node.positions), _in_use(visit)
+    bound = PWG if visit.node.warmth.diagonal is None else KEPT_DCL
+    growth = ledger.growth(bound)
     node_ticks = 1000 + size * (16 + in_use // 3) + in_use**2 * (50 + in_use) // 20
     forecast = nodes_needed(visit, growth) * node_ticks
     trial = growth is None and not ledger.only_bound
