@@ -1,6 +1,6 @@
 """The same search on one thread, two threads and two Dask workers, and an estimate for many more.
 
-Each time is the least of three runs, taken in turn. "Two copies" is what the machine's cores give
+Each time is the least of a few runs, taken in turn. "Two copies" is what the machine's cores give
 two processes that share nothing. The estimate replays a run's tasks, with their measured times and
 the order in which each could be issued, on imaginary workers.
 """
@@ -16,7 +16,7 @@ from benchmarks.processes import print_heading, print_row
 from exactsubset import solve
 from exactsubset.search import runners, tree
 
-SHARED = [("crime", 22, 0.0), ("eyedata", 9, 0.05), ("meatspec", 8, 0.0)]
+SHARED = [("crime", 23, 0.0), ("eyedata", 12, 0.05), ("meatspec", 8, 0.0)]
 GENERATED = [("spectra:200:80:7:0.9:20:1", 7, 0.0), ("chain:400:100:13:0.85:1:7", 13, 0.0)]
 LONG = ("meatspec", 10, 0.0)
 QUICK = [("chain:140:50:9:0.7:0.3:1", 9, 0.0)]
@@ -109,6 +109,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one small case, as a smoke test")
     parser.add_argument("--long", action="store_true", help="the estimate for a longer search")
+    parser.add_argument("--rounds", type=int, default=2, help="runs of each kind")
     arguments = parser.parse_args()
     chosen = QUICK if arguments.quick else SHARED if cases.SUITE.exists() else GENERATED
     warm_up()
@@ -118,7 +119,7 @@ def main():
     gains = ("two threads", "two workers", "two copies")
     print_heading("case", "one thread, s", *gains, "tasks", *estimates)
     for data, k, rho in chosen:
-        measure(cases.Case("open", data, k, rho), 1 if arguments.quick else 3)
+        measure(cases.Case("open", data, k, rho), 1 if arguments.quick else arguments.rounds)
 
 
 if __name__ == "__main__":

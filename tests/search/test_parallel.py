@@ -10,7 +10,7 @@ from support import correlated_problem, local_client, subset_objective
 
 from exactsubset import path, solve, verify
 from exactsubset.runtime import workers
-from exactsubset.search import runners
+from exactsubset.search import runners, tree
 
 X, Y = correlated_problem(1, 140, 60, signals=20, noise=2)
 K = 9
@@ -30,6 +30,27 @@ def test_threads_repeat_the_search_and_prove_it(alone, n_jobs):
     result = solve(X, Y, K, n_jobs=n_jobs, proof=True)
     assert essence(result) == essence(alone)
     assert verify(X, Y, result.proof).valid
+
+
+@pytest.mark.parametrize("price", [{"k": K}, {"k": K, "n_best": 3}])
+def test_a_long_search_spreads_out_and_still_repeats(monkeypatch, price):
+    expected, issued, next_task = solve(X, Y, **price), [], tree.Tree._next_task
+
+    def noting(self, *arguments):
+        issued.append((task := next_task(self, *arguments), len(self._under_way)))
+        return task
+
+    monkeypatch.setattr(tree, "_LONG_TICKS", 1e5)
+    monkeypatch.setattr(tree, "_TASK_TICKS", (100_000, 1_000_000))
+    monkeypatch.setattr(tree, "_HEURISTIC_SHARE", 0.5)
+    monkeypatch.setattr(tree.Tree, "_next_task", noting)
+    single, threaded = (solve(X, Y, **price, n_jobs=n_jobs, proof=True) for n_jobs in (1, 3))
+    assert essence(threaded) == essence(single)
+    assert single.objective == pytest.approx(expected.objective, rel=2e-6)
+    assert verify(X, Y, threaded.proof).optimal
+    assert any(task.spreading for task, _ in issued)
+    assert any(task.restart for task, _ in issued)
+    assert max(under_way for _, under_way in issued) > 16
 
 
 def test_threads_repeat_a_stopped_search_and_a_path():

@@ -24,6 +24,7 @@ class Task:
     proving: bool
     only_bound: str | None
     restart: int | None  # the run of the local search that it begins with
+    spreading: bool  # whether it splits its largest nodes first, to give other workers work
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Outcome:
     learnt: Experience
     nodes: int
     ticks: int
+    restart_ticks: int  # apart from those
 
 
 def run_task(family: Family, task: Task, should_stop: Callable[[], bool]) -> Outcome:
@@ -52,9 +54,10 @@ def run_task(family: Family, task: Task, should_stop: Callable[[], bool]) -> Out
         task.proving,
         task.only_bound,
     )
+    restart_ticks = 0
     if task.restart is not None and not should_stop():
-        ledger.ticks += restart(family, ledger.incumbents, MOST_ROUNDS, task.restart)
-    queue = Frontier(task.memory)
+        restart_ticks = restart(family, ledger.incumbents, MOST_ROUNDS, task.restart)
+    queue = Frontier(task.memory, task.spreading)
     for node in task.nodes:
         queue.push(node)
     records, n_created = [], 0
@@ -79,4 +82,5 @@ def run_task(family: Family, task: Task, should_stop: Callable[[], bool]) -> Out
         replace(ledger.learnt, ticks=ledger.ticks),
         ledger.nodes,
         ledger.ticks,
+        restart_ticks,
     )

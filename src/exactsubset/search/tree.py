@@ -25,11 +25,13 @@ from exactsubset.search.settings import Settings
 from exactsubset.search.task import Outcome, Task
 
 MEMORY_BUDGET = 256 * 2**20  # bytes of open nodes, shared by the trees of one call
-_TASK_TICKS = (3_000_000, 200_000_000)
+_TASK_TICKS = (3_000_000, 1_000_000_000)
 _TASK_NODES = 1 << 24
 _WIDEST_WINDOW = 4096
 _FEW_TASKS = 8  # under way; with fewer, even a small task is worth sending
+_MANY_TASKS = 128  # and with fewer than these, a task makes work for others
 _UNFINISHED = 3  # nodes that a task leaves open are taken to need this many times its work
+_LAST_SHARE = 0.1  # of the budget, for the last tasks of a long search
 _LONG_TICKS = 1e9  # a search this long has learnt which bounds pay
 _HEURISTIC_SHARE = 0.04
 
@@ -54,6 +56,7 @@ class Tree:
         self._restart_ticks = 0  # of the last local search
         self._node_ticks = math.inf  # that the nodes of recent tasks have needed
         self._steady = 0  # merges in a long search since the incumbents last changed
+        self._most_under_way = 1
         self._closed_bound = self._abandoned_bound = math.inf
         self.known_bound = 0.0  # on every subset, from elsewhere; a proof would not show it
         self._experience = Experience()
@@ -108,6 +111,7 @@ class Tree:
             task = self._next_task(count, window, limits.reserve(_TASK_NODES))
             bound = min(node.bound for node in task.nodes)
             self._under_way.append((task, runner.submit(task), bound))
+            self._most_under_way = max(self._most_under_way, len(self._under_way))
         if self._under_way and (outcome := runner.wait(self._under_way[0][1])) is not None:
             task, _, _ = self._under_way.popleft()
             limits.release(task.node_allowance, outcome.nodes)
@@ -140,15 +144,18 @@ class Tree:
 
     @property
     def _budget(self) -> int:
-        """Of a task. A very long search has longer ones, or merging them would hold it back."""
-        longest = min(max(self.ticks // 384, _TASK_TICKS[1]), 5 * _TASK_TICKS[1])
-        return min(max(self.ticks // 24, _TASK_TICKS[0]), longest)
+        """Of a task. Longer ones cost less to merge, and shorter ones spread sooner."""
+        budget = min(self.ticks // (24 + self._steady // 2), _TASK_TICKS[1])
+        if self.ticks > _LONG_TICKS:  # near the end, so that no worker is left with much
+            budget = int(budget * max(len(self._under_way) / self._most_under_way, _LAST_SHARE))
+        return max(budget, _TASK_TICKS[0])
 
     @property
     def _restart_is_due(self) -> bool:
         """Their share shrinks in a long search, where they have had their chance."""
         allowed = _HEURISTIC_SHARE * min(self.ticks, math.sqrt(2e9 * self.ticks))
-        return self._heuristic_ticks < allowed
+        begun = sum(task.restart is not None for task, _, _ in self._under_way)
+        return self._heuristic_ticks + begun * self._restart_ticks < allowed
 
     def _task_size(self, window: int) -> int:
         """In a long search, nodes enough to fill a budget; or 0, to wait until there are."""
@@ -162,7 +169,6 @@ class Tree:
         seed = None
         if self.ticks > _LONG_TICKS and self._restart_is_due:
             seed, self._heuristic_runs = self._heuristic_runs, self._heuristic_runs + 1
-            self._heuristic_ticks += self._restart_ticks
         return Task(
             [self._open.pop() for _ in range(count)],
             self.incumbents.copy(),
@@ -173,6 +179,7 @@ class Tree:
             self.writer is not None,
             self.settings.only_bound,
             seed,
+            self.ticks > _LONG_TICKS and len(self._under_way) < _MANY_TASKS,
         )
 
     def _merge(self, task: Task, outcome: Outcome) -> None:
@@ -193,6 +200,8 @@ class Tree:
         self._experience += outcome.learnt
         self.nodes += outcome.nodes
         self.ticks += outcome.ticks
+        self._heuristic_ticks += outcome.restart_ticks
+        self._restart_ticks = outcome.restart_ticks or self._restart_ticks
         self._merged += 1
         needed = (
             (_UNFINISHED if outcome.open_nodes else 1) * max(outcome.ticks, 1) / len(task.nodes)
