@@ -143,10 +143,14 @@ class Tree:
         return Node(b"", positions, int(forced.sum()), taken, room, bounds, idle=idle)
 
     @property
+    def _is_long(self) -> bool:
+        return self.ticks > _LONG_TICKS
+
+    @property
     def _budget(self) -> int:
         """Of a task. Longer ones cost less to merge, and shorter ones spread sooner."""
         budget = min(self.ticks // (24 + self._steady // 2), _TASK_TICKS[1])
-        if self.ticks > _LONG_TICKS:  # near the end, so that no worker is left with much
+        if self._is_long:  # near the end, so that no worker is left with much
             budget = int(budget * max(len(self._under_way) / self._most_under_way, _LAST_SHARE))
         return max(budget, _TASK_TICKS[0])
 
@@ -160,14 +164,14 @@ class Tree:
     def _task_size(self, window: int) -> int:
         """In a long search, nodes enough to fill a budget; or 0, to wait until there are."""
         spread = min(max(len(self._open) // (2 * window), 1), 64)
-        if self.ticks <= _LONG_TICKS or len(self._under_way) < _FEW_TASKS:
+        if not self._is_long or len(self._under_way) < _FEW_TASKS:
             return spread
         count = int(min(max(2 * self._budget / self._node_ticks, spread), 256))
         return count if count <= len(self._open) else 0
 
     def _next_task(self, count: int, window: int, node_allowance: int) -> Task:
         seed = None
-        if self.ticks > _LONG_TICKS and self._restart_is_due:
+        if self._is_long and self._restart_is_due:
             seed, self._heuristic_runs = self._heuristic_runs, self._heuristic_runs + 1
         return Task(
             [self._open.pop() for _ in range(count)],
@@ -179,7 +183,7 @@ class Tree:
             self.writer is not None,
             self.settings.only_bound,
             seed,
-            self.ticks > _LONG_TICKS and len(self._under_way) < _MANY_TASKS,
+            self._is_long and len(self._under_way) < _MANY_TASKS,
         )
 
     def _merge(self, task: Task, outcome: Outcome) -> None:
@@ -207,10 +211,15 @@ class Tree:
             (_UNFINISHED if outcome.open_nodes else 1) * max(outcome.ticks, 1) / len(task.nodes)
         )
         self._node_ticks = min(self._node_ticks, task.tick_budget * 2) * 7 / 8 + needed / 8
-        short = self.ticks <= _LONG_TICKS  # later the tasks do this, so that no worker waits
-        if short and self._open and self._restart_is_due and not self.family.should_stop():
+        # In a long search the tasks do this, so that no worker waits.
+        if (
+            self._open
+            and not self._is_long
+            and self._restart_is_due
+            and not self.family.should_stop()
+        ):
             self.find_incumbent(rounds=min(4 * self._heuristic_runs, MOST_ROUNDS))
-        steady = not short and self.incumbents.threshold == threshold
+        steady = self._is_long and self.incumbents.threshold == threshold
         self._steady = self._steady + 1 if steady else 0
 
     def _take(self, ranking: list[Incumbent]) -> None:
