@@ -67,7 +67,7 @@ def measure(case, ready, time_limit, jobs=1, proof=False):
     }
     if proof:
         written = command(*fit, "--time-limit", time_limit, "--proof", saved)
-        with timing(verification, "_check") as checks:
+        with timing(verification, "_conclude") as checks:
             checked = command("verify", saved, data)
         report |= {"bytes": saved.stat().st_size, "reason": checked.get("reason")}
         report["valid"] = checked["valid"] and checked["optimal"] == written["choice_proved"]

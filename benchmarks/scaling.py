@@ -14,7 +14,8 @@ from unittest.mock import patch
 from benchmarks import cases
 from benchmarks.processes import print_heading, print_row
 from exactsubset import solve
-from exactsubset.search import runners, tree
+from exactsubset.search.tree import runners
+from exactsubset.search.tree import scheduler as tree
 
 SHARED = [("crime", 23, 0.0), ("eyedata", 12, 0.05), ("meatspec", 8, 0.0)]
 GENERATED = [("spectra:200:80:7:0.9:20:1", 7, 0.0), ("chain:400:100:13:0.85:1:7", 13, 0.0)]

@@ -17,6 +17,14 @@ def shared(name):
     return SHARED / name
 
 
+def verify_rows(X, y, proof, weights=None, offset=None):
+    """As `verify`, for rows with weights or an offset."""
+    from exactsubset.problem.data import make_rows
+    from exactsubset.verifying import verify_data
+
+    return verify_data(make_rows(X, y, weights, offset), proof)
+
+
 @contextmanager
 def local_client(n_workers, processes=False):
     """A client of a new Dask cluster on the loopback interface; skips the test without Dask."""

@@ -12,7 +12,7 @@ from proof.prover import pack, record, unpack
 from support import awkward_table, enumerate_subsets
 
 from exactsubset import BestSubsetRegressor, BestSubsetRegressorIC, certify, relax, solve, verify
-from exactsubset.proof.tape import Tape
+from exactsubset.search.tree.tape import Tape
 
 FILES = Path(__file__).parent / "unsound"
 

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from exactsubset.proof.container import Proof as Proof
     from exactsubset.proof.verdict import Verdict as Verdict
     from exactsubset.proof.verification import Verification as Verification
-    from exactsubset.proof.verification import verify as verify
     from exactsubset.relaxations.api import relax as relax
     from exactsubset.relaxations.certificates import certify as certify
     from exactsubset.relaxations.results import Certificate as Certificate
@@ -36,6 +35,7 @@ if TYPE_CHECKING:
     from exactsubset.result import Status as Status
     from exactsubset.search.api import path as path
     from exactsubset.search.api import solve as solve
+    from exactsubset.verifying import verify as verify
 
 __version__ = "0.1.0"
 
@@ -47,7 +47,7 @@ _HOMES = {
     "Proof": "proof.container",
     "Verdict": "proof.verdict",
     "Verification": "proof.verification",
-    "verify": "proof.verification",
+    "verify": "verifying",
     "Alternative": "result",
     "BestSubsetClassifier": "estimators.classifiers",
     "BestSubsetClassifierCV": "estimators.classifiers",

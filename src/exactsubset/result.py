@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.proof.container import Proof
 
 # Values closer than this share of themselves differ by the rounding of their own sums.

@@ -42,17 +42,31 @@ def test_whole_weights_get_a_notice_and_a_flag_says_which_kind(run, write_table,
     )
 
 
-@pytest.mark.parametrize("name", ["n", "variance", "total", "n_free"])
-def test_a_criterions_constants_must_be_the_tables(run, houses, tmp_path, name):
+@pytest.mark.parametrize(
+    ("criterion", "name"),
+    [("bic", "n"), ("cp", "variance"), ("adjr2", "total"), ("ebic", "n_free")],
+)
+def test_a_criterions_constants_must_be_the_tables(run, houses, tmp_path, criterion, name):
     """A stopped search's bound is slack enough to hold under other constants too."""
     proof = tmp_path / "proof"
-    run("fit", houses, "--target", "price", "--node-limit", 0, "--proof", proof)
+    run(
+        "fit",
+        houses,
+        "--target",
+        "price",
+        "--criterion",
+        criterion,
+        "--node-limit",
+        0,
+        "--proof",
+        proof,
+    )
     assert run("verify", proof, houses).status == 0
     header, body = unpack(proof)
     altered = header["criterion"] | {name: header["criterion"][name] - 1}
     outcome = run("verify", pack(proof, header, body, criterion=altered), houses)
     assert outcome.status == 1
-    assert "its criterion" in outcome.out
+    assert f"the criterion's {name!r}" in outcome.out
 
 
 def test_verify_gives_up_at_its_time_limit(run, houses, tmp_path):

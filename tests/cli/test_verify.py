@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import exactsubset
-from exactsubset.analysis.preparation import specify, whole_data
 from exactsubset.analysis.proofs import KEY, Preparation
 from exactsubset.tables import TableOptions, read_table
 
@@ -108,9 +107,10 @@ def forge(run, houses, tmp_path):
 
     def forge(alter=lambda metadata: None, ignore=(), **options):
         table = read_table(houses, TableOptions("price", ignore=ignore))
-        prepared = specify(table).prepare(whole_data(table))
         options = {"groups": table.recipe.groups} | options
-        proof = exactsubset.solve(prepared.X, prepared.y, 2, proof=True, **options).proof
+        proof = exactsubset.solve(
+            table.data.X, table.data.y, 2, intercept=True, proof=True, **options
+        ).proof
         metadata = Preparation(table.recipe, False, None, 0, False).to_metadata()
         alter(metadata)
         proof.save(tmp_path / "forged.proof", metadata)

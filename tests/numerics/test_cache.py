@@ -56,6 +56,19 @@ def run(tmp_path):
     return call
 
 
+def test_an_untested_version_of_numba_gets_its_stock_pipeline(tmp_path):
+    script = (
+        "import sys, numba, numpy as np\n"
+        "numba.__version__ = '0.999.0'\n"
+        "from exactsubset.numerics.precise import PreciseData\n"
+        "print(PreciseData(np.eye(2), np.ones(2), 0.0).objective(np.arange(1), np.ones(1)))\n"
+        "print('exactsubset.numerics.pipeline' in sys.modules)"
+    )
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+    assert done.stdout.split() == [b"0.5", b"False"], done.stderr
+
+
 def test_a_change_two_imports_away_and_a_damaged_file_both_compile_again(run, tmp_path):
     assert [run(), run()] == ["2 0", "2 1"]
     (tmp_path / "toy" / "constants.py").write_text("FACTOR = 5")

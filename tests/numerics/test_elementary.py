@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from exactsubset.numerics.likelihood.elementary import exp, log
+from exactsubset.numerics.elementary import exp, log
 from exactsubset.numerics.simd import LANES, load, store
 
 

@@ -39,11 +39,11 @@ TOGETHER = """
 import json, os, sys
 if sys.argv[1] == "broken":
     os.environ["BROKEN_CHILD"] = str(os.getpid())
-from exactsubset.numerics import ahead
+from exactsubset.numerics import precompiling
 from toy.kernels import first, scaled, second, unused
 
-ahead._spare_cores = lambda: 1
-ahead.load_together([first], [second])
+precompiling._spare_cores = lambda: 1
+precompiling.load_together([first], [second])
 loaded = [len(kernel.signatures) for kernel in (first, second, unused, scaled)]
 print(json.dumps([first(10), second(10), loaded, sum(second.stats.cache_hits.values())]))
 """

@@ -10,8 +10,10 @@ from support import enumerate_subsets, subset_objective
 
 from exactsubset.numerics.precise import PreciseData
 from exactsubset.problem import make_problem
-from exactsubset.proof.container import MAGIC, PREFIX, RECORD, VERSION, ProofWriter
-from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED, SCANNED, Tape
+from exactsubset.proof.container import MAGIC, PREFIX, RECORD, VERSION
+from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED, SCANNED
+from exactsubset.search.tree.proof_writer import ProofWriter
+from exactsubset.search.tree.tape import Tape
 
 MARGIN = 1e-8
 
@@ -145,8 +147,10 @@ class Prover:
         single = [j for j in single if self.unit_of[j] not in state.taken]
         for j in single:
             for i in single:
-                if i < j and self.precise.is_combination(j, np.array([i])):
-                    self.emit("duplicate", self.unit_of[j], self.unit_of[i])
+                if self.unit_of[i] < self.unit_of[j] and self.precise.is_combination(
+                    j, np.array([i])
+                ):
+                    self.emit("redundant", j, [i])
                     return self.decide(state, dropped=[self.unit_of[j]])
         return state
 

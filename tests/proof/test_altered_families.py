@@ -11,14 +11,15 @@ import pytest
 from likelihood_reference import best_fit
 from proof.prover import pack, record, unpack
 from search.test_families_and_rules import FAMILIES, draw_problem
+from support import verify_rows
 
 from exactsubset import Verdict, solve, verify
 from exactsubset.problem import make_problem
 from exactsubset.problem.criteria import Criterion
-from exactsubset.problem.losses import LOSSES
-from exactsubset.proof.tape import FIRST_BRANCH, PRUNED, SCANNED, Tape
+from exactsubset.proof.tape import FIRST_BRANCH, PRUNED, SCANNED
 from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
+from exactsubset.search.tree.tape import Tape
 
 CLAIM = ("support", "coef", "intercept", "objective", "lower_bound")
 
@@ -27,9 +28,10 @@ def prove(path, X, y, k, options, name):
     """The result, and its proof's header and records."""
     problem = make_problem(X, y, k, **options)
     if name is not None:
-        loss = LOSSES.get(options["family"])
-        saturated = loss and loss.saturated(y, options["weights"])
-        criterion = Criterion(name, 1.0 * len(y), True, 1, 1.0, 1.0, 1e-300, saturated)
+        prepared, rules = problem.prepared, problem.rules
+        offered = np.count_nonzero(np.bincount(rules.unit_of, prepared.lengths)[rules.free])
+        constants = 1.0, 1.0, 1e-300, problem.loss.saturated(y, options.get("weights"))
+        criterion = Criterion(name, 1.0 * len(y), prepared.intercept, int(offered), *constants)
         problem = replace(problem, criterion=criterion)
     result = solve_problem(problem, Settings(proof=True))
     result.proof.save(path)
@@ -90,9 +92,9 @@ def forge_many(family, seeds, path, n_random=3):
     for seed in seeds:
         X, y, k, options, name = draw_problem(seed, family, seed % 2)
         options, random = options | {"include": ()}, np.random.default_rng(seed)
-        rows = {"_weights": options["weights"], "_offset": options["offset"]}
+        rows = {"weights": options["weights"], "offset": options["offset"]}
         best, header, body = prove(path, X, y, k, options, name)
-        assert verify(X, y, path, **rows).optimal, seed
+        assert verify_rows(X, y, path, **rows).optimal, seed
         free = sorted(set(options["groups"]) - set(options["groups"][header["exclude"]]))
         pruned = Tape()
         pruned.search(np.array([PRUNED], np.uint16), True)
@@ -103,7 +105,7 @@ def forge_many(family, seeds, path, n_random=3):
             trees = [random_tree(Tape(), random, free, header) for _ in range(n_random)]
             for records in (body, narrow_body, *map(record, (pruned, *trees))):
                 forged = pack(path, header, records, **{field: narrow[field] for field in CLAIM})
-                checked = verify(X, y, forged, **rows)
+                checked = verify_rows(X, y, forged, **rows)
                 assert not checked.valid, (seed, rule, records)
                 assert "subset's objective" not in checked.reason, (seed, rule)
                 verdicts[checked.verdict] += 1
@@ -146,7 +148,7 @@ def forge(request, tmp_path):
         for name, *arguments in steps:
             getattr(tape, name)(*arguments)
         forged = pack(tmp_path / "proof", header, record(tape) if steps else body, **changes)
-        return verify(X, y, forged, **rows or {})
+        return verify_rows(X, y, forged, **rows or {})
 
     assert forge().optimal
     return forge
@@ -160,7 +162,7 @@ def test_false_steps_and_altered_settings_are_rejected(forge):
         (forge(("branch", 4), ("implied", [], [0, 1, 5])), "the rules leave open"),
         (forge(("implied", [6], [])), ""),
         (forge(("signed",), signs=None), "signs that are not stated"),
-        (forge(("signed",), ("close",)), "has a bound of"),
+        (forge(("signed",), ("close",), k=3, requires=[], at_most=[]), "bound of"),
         (forge(signs=[1, 1, 0, 0, 0, 0]), "wrong sign"),
         (forge(requires=[[1, 5]]), "breaks one of the proof's rules"),
         (forge(at_most=[[[0, 1], 1]]), "breaks one of the proof's rules"),
@@ -170,8 +172,8 @@ def test_false_steps_and_altered_settings_are_rejected(forge):
         (forge(family=other), "objective is" if other == "poisson" else "intercept"),
         (forge(intercept=5.0), "intercept" if other == "poisson" else "objective is"),
         (forge(lower_bound=1e9), "above the objective"),
-        (forge(rows={"_weights": np.full(150, 2.0)}), "other data"),
-        (forge(rows={"_offset": np.full(150, 0.1)}), "other data"),
+        (forge(rows={"weights": np.full(150, 2.0)}), "other data"),
+        (forge(rows={"offset": np.full(150, 0.1)}), "other data"),
     ]:
         assert checked.verdict == Verdict.REJECTED, reason
         assert reason in checked.reason
@@ -198,10 +200,10 @@ def test_sets_count_only_if_they_are_needed_disjoint_and_ended(family, tmp_path)
     honest = set_tokens(6, *pairs)
     assert check(2, *honest, PRUNED).valid
     for checked, reason in [
-        (check(3, *honest, PRUNED), "has a bound of"),
-        (check(2, *set_tokens(6, *pairs[:2], [4]), PRUNED), "has a bound of"),
-        (check(3, *set_tokens(6, *np.arange(6)[:, None]), PRUNED), "has a bound of"),
-        (check(3, *honest, *set_tokens(6, []), PRUNED), "has a bound of"),
+        (check(3, *honest, PRUNED), "below the lower bound"),
+        (check(3, *set_tokens(6, *pairs[:2], [4], [5]), PRUNED), "below the lower bound"),
+        (check(3, *set_tokens(6, *np.arange(6)[:, None]), PRUNED), "below the lower bound"),
+        (check(3, *honest, *set_tokens(6, []), PRUNED), "below the lower bound"),
         (check(3, *honest, *set_tokens(6, pairs[0]), PRUNED), "not allowed"),
         (check(2, *honest[:-1], PRUNED), "not allowed"),
         (check(2, *honest, SCANNED), "not allowed"),

@@ -3,23 +3,26 @@
 import hashlib
 import itertools
 import pickle
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from proof.prover import Prover, awkward
 from support import enumerate_subsets, subset_objective
 
-from exactsubset import Verdict, verify
+from exactsubset import verify
 from exactsubset.numerics.precise import PreciseData
 from exactsubset.problem import make_problem
-from exactsubset.proof import container, packing, subtrees
+from exactsubset.proof import container, packing
 from exactsubset.proof.claim import Claim
-from exactsubset.proof.container import ProofWriter, fingerprint
+from exactsubset.proof.container import fingerprint
 from exactsubset.proof.node import Diagonal, Node, Terms
 from exactsubset.proof.reader import read_header
+from exactsubset.proof.rows import Given
 from exactsubset.proof.scaled import ScaledData
-from exactsubset.proof.tape import FIRST_BRANCH, PRUNED, SCANNED, Op, Tape
+from exactsubset.proof.squares import subtrees
+from exactsubset.proof.tape import FIRST_BRANCH, PRUNED, SCANNED, Op
+from exactsubset.search.tree.proof_writer import ProofWriter
+from exactsubset.search.tree.tape import Tape
 
 
 def prove_with(tape, X, y, k, columns, share=1 - 1e-9, **options):
@@ -42,7 +45,12 @@ def test_honest_proofs_pass_and_raised_ones_fail():
         assert result.lower_bound == prover.target
         raised = verify(X, y, prover.proof(rank=-1, lower_bound=best + 1e-10 * prover.null))
         assert not raised.valid, seed
-    assert used == {op.name.lower() for op in Op} - {"implied", "signed", "share"}
+    assert used == {op.name.lower() for op in Op} - {"implied", "signed", "share", "duplicate"}
+
+
+def claim_of(problem, lower_bound=0.0):
+    header = read_header(ProofWriter(problem).finish([], [], 0.0, lower_bound))
+    return Claim(Given(problem.X, problem.y), header)
 
 
 def random_tokens(random, free, room, taken, leaves):
@@ -87,9 +95,7 @@ def test_replay_doubts_exactly_the_leaves_that_least_squares_does(seed):
             needed = sum(value(set(taken + free) - {unit}) > target for unit in free)
             expected += [sorted(taken + free if left else taken)] * int(needed <= left)
 
-    claim = Claim(
-        make_problem(X, y, None, rho=rho), SimpleNamespace(lower_bound=target, dependences=())
-    )
+    claim = claim_of(make_problem(X, y, None, rho=rho), target)
     unset = Diagonal(None, None, 0.0)
     root = Node(np.arange(p), unit_of, unit_of == n_units, (), room, unset, np.zeros(1))
     chunks = np.array_split(tokens, 3) if len(tokens) > 3 else [tokens]
@@ -111,7 +117,7 @@ def test_the_packing_of_terms_is_never_above_that_of_any_subset():
             "penalty": random.choice([0, 0.1]),
         }
         problem = make_problem(np.eye(5), np.r_[2**0.5, np.zeros(4)], None, **options)
-        claim, every = Claim(problem, SimpleNamespace(lower_bound=0, dependences=())), np.arange(5)
+        claim, every = claim_of(problem), np.arange(5)
         room = int(random.integers(5))
         terms = Terms(1.0, every, values, np.ones(5), 0, (), room, 0.0)
         bounds = packing.merits(claim, terms, every, every)[:, 0]
@@ -127,7 +133,7 @@ def test_the_packing_of_terms_is_never_above_that_of_any_subset():
 
 def test_fixing_for_a_size_is_exact():
     problem = make_problem(np.eye(4), np.ones(4), 2)
-    claim, every = Claim(problem, SimpleNamespace(lower_bound=0, dependences=())), np.arange(4)
+    claim, every = claim_of(problem), np.arange(4)
     terms = Terms(1.0, every, np.array([0.125, 0.5, 0.25, 0.0625]), np.ones(4), 0, (), 2, 0.0)
     expected = [0.25, 0.25, 0.625, 0.375, 0.25, 0.375, 0.25, 0.25, 0.4375]
     assert packing.merits(claim, terms, every, every)[:, 0] == pytest.approx(expected)
@@ -167,28 +173,26 @@ def test_columns_of_extreme_size(scale):
     assert not verify(scaled, y, prover.proof(1, prover.ranking[1][0] * (1 - 1e-9))).valid
 
 
-def test_a_bound_with_no_room_for_rounding_cannot_be_verified():
+def test_a_bound_with_no_room_for_rounding_is_lowered_to_what_is_shown():
     X, y = np.eye(4), np.array([4.0, 3, 2, 1])
     tape = Tape()
     tape.search(np.array([SCANNED], np.uint16), False)
     assert verify(X, y, prove_with(tape, X, y, 2, [0, 1], share=1 - 1e-14)).optimal
     result = verify(X, y, prove_with(tape, X, y, 2, [0, 1], share=1.0))
-    assert result.verdict == Verdict.CANNOT_VERIFY
-    assert result.reason.startswith("Cannot verify")
-    assert not result
+    assert result.optimal
+    assert 2.5 * (1 - 1e-14) < result.lower_bound < 2.5
 
 
-def test_the_convention_is_reported_and_its_resolution_is_the_callers():
+def test_the_convention_is_reported_and_goes_no_further_than_rounding():
     random = np.random.default_rng(2)
     X, y = random.standard_normal((20, 3)), random.standard_normal(20)
     X[:, 2] = X[:, 0] / 3
     best = enumerate_subsets(X[:, :2], y, 1)[0][1]
     tape = Tape()
-    tape.duplicate(2, 0)
+    tape.redundant(2, [0])
     tape.scan()
     proof = prove_with(tape, X, y, 1, best)
     assert "taken as exactly dependent" in verify(X, y, proof).reason
-    assert "not a combination" in verify(X, y, proof, _resolution=1e-25).reason
     X[:, 2] += 1e-13 * y
     assert "not a combination" in verify(X, y, prove_with(tape, X, y, 1, best)).reason
 

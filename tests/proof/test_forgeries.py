@@ -12,7 +12,8 @@ from proof.prover import Prover, pack, record, unpack
 from exactsubset import Verdict, solve, verify
 from exactsubset.proof import checker, container, verification, waiting
 from exactsubset.proof.container import MAGIC
-from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED, SCANNED, Tape
+from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED, SCANNED
+from exactsubset.search.tree.tape import Tape
 
 # The best pair is {0, 1}, with objective 2.5; the second best is {0, 2}, with 5.
 X, y = np.eye(4), np.array([4.0, 3, 2, 1])
@@ -102,9 +103,9 @@ FORGERIES = {
     "fixed with no bound": ([("fix", [], [1])], {}, "no bound"),
     "false redundancy": ([("branch", 0), ("redundant", 1, [0])], {}, "not a combination"),
     "its own basis": ([("redundant", 1, [1])], {}, "basis"),
-    "a free basis": ([("redundant", 1, [0])], {}, "basis"),
-    "false duplicate": ([("duplicate", 1, 0)], {}, "not a combination"),
-    "its own twin": ([("duplicate", 1, 1)], {}, "not free"),
+    "a free basis": ([("redundant", 2, [0, 1])], {}, "basis"),
+    "false duplicate": ([("redundant", 1, [0])], {}, "not a combination"),
+    "a later twin": ([("redundant", 0, [1])], {}, "later"),
     "quota shared with no ridge": ([("share", [0, 1], 2)], {}, "no ridge"),
     "token dropped": ([("search", [FIRST_BRANCH, SCANNED], True)], {}, "before all its subsets"),
     "token added": ([("search", [SCANNED, SCANNED], True)], {}, "left over"),
@@ -114,7 +115,7 @@ FORGERIES = {
     "scanned too soon": ([("search", [SCANNED], False)], {"k": 3}, "not allowed"),
     "token abandoned": ([("search", [DEFERRED], True)], {}, "never resumed"),
     "unknown instruction": (record(b"\x63"), {}, "no instruction"),
-    "newer version": (None, {"version": 3}, "newer version"),
+    "newer version": (None, {"version": 4}, "newer version"),
     "penalty hidden": (None, {"penalty": 1.0}, "objective is"),
     "over the budget": (None, {"budget": 1.5}, "budget"),
     "negative cost": (None, {"costs": [1, 1, -1, 1]}, "impossible"),

@@ -8,7 +8,7 @@ from proof.prover import pack, record, unpack
 
 from exactsubset import solve, verify
 from exactsubset.proof.quotas import Quotas
-from exactsubset.proof.tape import Tape
+from exactsubset.search.tree.tape import Tape
 
 # With ρ = 1 a column takes y²/4 off 15, so the best pair is {0, 1} at 8.75, and then {0, 2} at 10.
 X, y = np.eye(4), np.array([4.0, 3, 2, 1])
@@ -47,7 +47,7 @@ def test_each_share_is_bounded_within_its_quotas(forge):
         ([("share", [0, 1], 2), ("share", [1, 2], 2)], "not of one pool"),
         ([("share", [], 2)], "not of one pool"),
         ([("branch", 0), ("share", [0, 1], 2)], "not free"),
-        ([("share", [0, 1], 2), ("duplicate", 2, 0)], "no quota"),
+        ([("share", [0, 1], 2), ("redundant", 2, [0])], "no quota"),
         (
             [("share", [0, 2], 2), *leaf(1, 3), leaf(0, 2)[0], ("fix", [], [1])],
             "without cause",

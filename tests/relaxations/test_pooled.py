@@ -7,12 +7,12 @@ from numba.core.caching import NullCache
 
 from exactsubset.numerics.compiling import kernel
 from exactsubset.relaxations import pooled
-from exactsubset.relaxations.tableau import TABLEAU, make_tableau
+from exactsubset.relaxations.tableau import Tableau, make_tableau
 
 
 @kernel(
-    "f8[:, ::1], f8[::1], Tuple((i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8[::1]))",
-    "i8, f8[::1], f8, f8", TABLEAU, "f8[::1], i8[::1]", allocates=False,
+    "f8[:, ::1], f8[::1]", pooled.Columns,
+    "i8, f8[::1], f8, f8", Tableau, "f8[::1], i8[::1]", allocates=False,
 )  # fmt: skip
 def maximise(gram, c, columns, n_forced, capacities, slope, target, tableau, scratch, order):
     pooled.maximise_pooled(
@@ -50,7 +50,7 @@ def test_it_reaches_the_optimum_from_any_start(seed):
         weights, slope = random.uniform(0.2, 1, p), random.choice([0, 1e-4, 1e-2])
     value, expected = relaxed(X, y, rho, n_forced, pools, weights, capacities, slope)
     coef, gradient = random.standard_normal(p) * (random.random(p) < seed / 24), np.zeros(p)
-    columns = np.arange(p), pools, np.full(p, rho), weights, coef, gradient
+    columns = pooled.Columns(np.arange(p), pools, np.full(p, rho), weights, coef, gradient)
     maximise(
         X.T @ X + rho * np.eye(p), X.T @ y, columns, n_forced, capacities, float(slope),
         value + 1e-8, make_tableau(p + 3), np.empty(p), np.empty(p, np.int64),

@@ -7,8 +7,8 @@ import pytest
 from support import correlated_problem, local_client, subset_objective
 
 from exactsubset import verify
-from exactsubset.search import runners
 from exactsubset.search.settings import Settings
+from exactsubset.search.tree import runners
 from exactsubset.selection import Specification, choose_by_criterion, choosing, make_rows
 
 MODEST = correlated_problem(1, 140, 44, signals=15, noise=2)

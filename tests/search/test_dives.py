@@ -9,13 +9,14 @@ from support import correlated_problem
 
 from exactsubset import solve, verify
 from exactsubset.problem import make_problem
-from exactsubset.proof.tape import Tape
-from exactsubset.search import tree, workspace
+from exactsubset.search.presolve import workspace
 from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
 from exactsubset.search.squares import heuristics
 from exactsubset.search.squares.bounds import wide
-from exactsubset.search.squares.dive import handover
+from exactsubset.search.squares.dive import subtree
+from exactsubset.search.tree import scheduler
+from exactsubset.search.tree.tape import Tape
 
 
 def spectra(seed, n, p):
@@ -45,7 +46,7 @@ def shares(monkeypatch):
 def test_clusters_lose_no_subset_even_from_a_poor_start(monkeypatch, shares, task_ticks):
     """With tasks so short, nodes with pools keep coming back from the compiled search."""
     monkeypatch.setattr(heuristics, "improve", lambda *_: 0)
-    monkeypatch.setattr(tree, "_TASK_TICKS", (task_ticks, task_ticks))
+    monkeypatch.setattr(scheduler, "_TASK_TICKS", (task_ticks, task_ticks))
     for seed in range(8):
         (X, y), rho = spectra(seed, 25, 44), [0.5, 0.05][seed % 2]
         expected, problem = ranked(X, y, 4, rho), make_problem(X, y, 4, rho=rho)
@@ -68,8 +69,8 @@ def test_smooth_spectra_take_few_nodes(seed, shares):
 
 @pytest.mark.parametrize("price", [{"k": 5}, {"penalty": 0.004}])
 def test_a_dive_on_an_ancestors_d_with_no_ridge(monkeypatch, price):
-    calls, dive_from = [], handover.dive_from
-    monkeypatch.setattr(handover, "dive_from", lambda *given: calls.append(1) or dive_from(*given))
+    calls, dive_from = [], subtree.dive_from
+    monkeypatch.setattr(subtree, "dive_from", lambda *given: calls.append(1) or dive_from(*given))
     for seed in range(4):
         X, y = correlated_problem(seed, 90, 28, signals=9)
         problem = make_problem(X, y, **{"k": None} | price)
@@ -87,7 +88,7 @@ def test_a_long_search_of_wide_data_shares_one_gram_matrix(monkeypatch):
     monkeypatch.setattr(
         wide, "_shares_gram", lambda v: answers.append(shares_gram(v)) or answers[-1]
     )
-    monkeypatch.setattr(tree, "_TASK_TICKS", (1, 1_000_000))
+    monkeypatch.setattr(scheduler, "_TASK_TICKS", (1, 1_000_000))
     result = solve(X, y, 3, rho=0.01, proof=True)
     assert set(answers) == {False, True}
     assert result.objective == pytest.approx(ranked(X, y, 3, 0.01)[0], rel=2e-6)
@@ -97,13 +98,13 @@ def test_a_long_search_of_wide_data_shares_one_gram_matrix(monkeypatch):
 @pytest.mark.parametrize("rho", [0.0, 1e-7, 1e-5])
 def test_nearly_equal_columns_with_little_ridge_are_left_to_the_rss_search(monkeypatch, rho):
     """The forecasts of a dive are far too hopeful here. Work is counted in ticks, not timed."""
-    work, merge = Counter(), tree.Tree._merge
+    work, merge = Counter(), scheduler.Tree._merge
 
     def counting(self, task, outcome):
         work[task.only_bound] += outcome.ticks
         merge(self, task, outcome)
 
-    monkeypatch.setattr(tree.Tree, "_merge", counting)
+    monkeypatch.setattr(scheduler.Tree, "_merge", counting)
     for seed in range(3):
         X, y = spectra(seed, 120, 60)
         y += 0.02 * np.random.default_rng(seed).standard_normal(120)

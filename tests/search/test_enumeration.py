@@ -6,11 +6,12 @@ from support import awkward_problem, correlated_problem, enumerate_subsets, subs
 
 import exactsubset
 from exactsubset.problem import make_problem
-from exactsubset.search import tree, workspace
+from exactsubset.search.presolve import workspace
 from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
 from exactsubset.search.squares.bounds import dcl
-from exactsubset.search.visit import NOTHING
+from exactsubset.search.tree import scheduler
+from exactsubset.search.tree.visit import NOTHING
 
 BOUNDS = [None, "rss", "pwg", "dive", "dcl", "kept"]
 
@@ -23,7 +24,7 @@ def weak_incumbents(monkeypatch):
         if not self.incumbents.ranking:
             self.incumbents.offer(self.family, self.problem.rules.included)
 
-    monkeypatch.setattr(tree.Tree, "find_incumbent", first_only)
+    monkeypatch.setattr(scheduler.Tree, "find_incumbent", first_only)
 
 
 def share_of(seeds, bound):

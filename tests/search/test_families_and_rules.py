@@ -7,16 +7,18 @@ import numpy as np
 import pytest
 from likelihood_reference import best_fit, draw_table, half_deviance, ranking
 from scipy.special import expit
+from support import verify_rows
 
 from exactsubset import path, solve, verify
+from exactsubset.losses import LOSSES
 from exactsubset.problem import make_problem
-from exactsubset.problem.criteria import Criterion, perfect_fit
-from exactsubset.problem.losses import LOSSES
+from exactsubset.problem.criteria import Criterion
 from exactsubset.problem.price import Price
-from exactsubset.search import tree, workspace
-from exactsubset.search.likelihood import visit
+from exactsubset.search.glm import visit
+from exactsubset.search.presolve import workspace
 from exactsubset.search.session import open_session
 from exactsubset.search.settings import Settings
+from exactsubset.search.tree import scheduler
 
 FAMILIES = ["gaussian", "binomial", "poisson"]
 
@@ -24,7 +26,7 @@ FAMILIES = ["gaussian", "binomial", "poisson"]
 @pytest.fixture(autouse=True)
 def _poor_starts(monkeypatch):
     """With no good incumbent to begin with, a bound that prunes too much shows."""
-    find_incumbent = tree.Tree.find_incumbent
+    find_incumbent = scheduler.Tree.find_incumbent
 
     def seldom(self, rounds):
         if len(self.problem.y) == 60:
@@ -32,7 +34,7 @@ def _poor_starts(monkeypatch):
         elif not self.incumbents.ranking:
             self.incumbents.offer(self.family, self.problem.rules.included)
 
-    monkeypatch.setattr(tree.Tree, "find_incumbent", seldom)
+    monkeypatch.setattr(scheduler.Tree, "find_incumbent", seldom)
 
 
 def draw_problem(seed, family, ruled):
@@ -77,9 +79,10 @@ def check(seed, family, ruled, **settings):
         options["offset"],
     )
     if name is not None:
-        saturated = LOSSES[family].saturated(y, weights) if family in LOSSES else None
-        floor = 1e-300 if family in LOSSES else perfect_fit(problem.y, problem.resolution[-1])
-        criterion = Criterion(name, 1.0 * len(y), True, 1, 1.0, 1.0, floor, saturated)
+        prepared, rules = problem.prepared, problem.rules
+        offered = np.count_nonzero(np.bincount(rules.unit_of, prepared.lengths)[rules.free])
+        constants = 1.0, 1.0, prepared.perfect_fit, LOSSES[family].saturated(y, weights)
+        criterion = Criterion(name, 1.0 * len(y), prepared.intercept, int(offered), *constants)
         problem = replace(problem, criterion=criterion)
     with open_session(problem, Settings(proof=True, **settings)) as session:
         (answer,) = session.solve([problem])
@@ -92,7 +95,7 @@ def check(seed, family, ruled, **settings):
     reached = fit + 0.5 * options["rho"] * result.coef @ result.coef + cost
     assert result.objective == pytest.approx(reached, 1e-7, 1e-9), seed
     assert (result.coef * options.get("signs", 0) >= 0).all(), seed
-    checked = verify(X, y, result.proof, _weights=weights, _offset=offset)
+    checked = verify_rows(X, y, result.proof, weights, offset)
     assert checked.valid, (seed, checked.reason)
     found, bound = (checked.score, checked.score_bound) if name else (reached, result.lower_bound)
     assert bound <= best + 1e-8 * abs(best) + 1e-8, seed

@@ -8,7 +8,7 @@ from likelihood_reference import best_fit
 from support import correlated_problem, local_client
 
 from exactsubset import solve, verify
-from exactsubset.search import runners
+from exactsubset.search.tree import runners
 
 
 @pytest.fixture(scope="module", params=["binomial", "poisson"])

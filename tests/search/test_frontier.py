@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from exactsubset.search.frontier import Frontier
-from exactsubset.search.node import Node
+from exactsubset.search.tree.frontier import Frontier
+from exactsubset.search.tree.node import Node
 
 
 def make_node(number, bound, room=0):

@@ -10,7 +10,7 @@ from support import correlated_problem, subset_objective
 from threadpoolctl import threadpool_info
 
 from exactsubset import path, solve, verify
-from exactsubset.search import tree
+from exactsubset.search.tree import scheduler
 
 HOPELESS = (*correlated_problem(0, 90, 300, signals=60, noise=3), 20)
 MODEST = (*correlated_problem(1, 120, 60, signals=20, noise=2), 11)
@@ -91,15 +91,15 @@ def test_past_the_memory_budget_the_search_goes_depth_first(monkeypatch):
     X, y = correlated_problem(2, 40, 300, correlation=0.2, signals=20)
     peaks = []
 
-    class Watched(tree.Tree):
+    class Watched(scheduler.Tree):
         def _merge(self, task, outcome):
             super()._merge(task, outcome)
             peaks[-1] = max(peaks[-1], len(self._open))
 
     monkeypatch.setattr("exactsubset.search.session.Tree", Watched)
     results = []
-    for budget in (tree.MEMORY_BUDGET, 1):
-        monkeypatch.setattr(tree, "MEMORY_BUDGET", budget)
+    for budget in (scheduler.MEMORY_BUDGET, 1):
+        monkeypatch.setattr(scheduler, "MEMORY_BUDGET", budget)
         peaks.append(0)
         results.append(solve(X, y, 7, rho=0.35, proof=True))
     assert peaks[1] < peaks[0]
@@ -112,12 +112,12 @@ def test_open_nodes_stay_few_where_no_bound_prunes(monkeypatch):
     X, y = correlated_problem(3, 20, 2600)
     counts, n_open = [], lambda t: len(t._open) + sum(len(task.nodes) for task, _ in t._under_way)
 
-    class Watched(tree.Tree):
+    class Watched(scheduler.Tree):
         def _merge(self, task, outcome):
             super()._merge(task, outcome)
             counts.append(n_open(self))
 
     monkeypatch.setattr("exactsubset.search.session.Tree", Watched)
-    monkeypatch.setattr(tree, "MEMORY_BUDGET", 2**20)
+    monkeypatch.setattr(scheduler, "MEMORY_BUDGET", 2**20)
     assert solve(X, y, 5, node_limit=3000).status == "node_limit"
     assert max(counts) < 150

@@ -6,7 +6,7 @@ import pytest
 from support import correlated_problem
 
 from exactsubset import solve
-from exactsubset.search.visit import Visit
+from exactsubset.search.tree.visit import Visit
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial"])

@@ -10,7 +10,7 @@ from support import correlated_problem, local_client, subset_objective
 
 from exactsubset import path, solve, verify
 from exactsubset.runtime import workers
-from exactsubset.search import runners, tree
+from exactsubset.search.tree import runners, scheduler
 
 X, Y = correlated_problem(1, 140, 60, signals=20, noise=2)
 K = 9
@@ -34,16 +34,16 @@ def test_threads_repeat_the_search_and_prove_it(alone, n_jobs):
 
 @pytest.mark.parametrize("price", [{"k": K}, {"k": K, "n_best": 3}])
 def test_a_long_search_spreads_out_and_still_repeats(monkeypatch, price):
-    expected, issued, next_task = solve(X, Y, **price), [], tree.Tree._next_task
+    expected, issued, next_task = solve(X, Y, **price), [], scheduler.Tree._next_task
 
     def noting(self, *arguments):
         issued.append((task := next_task(self, *arguments), len(self._under_way)))
         return task
 
-    monkeypatch.setattr(tree, "_LONG_TICKS", 1e5)
-    monkeypatch.setattr(tree, "_TASK_TICKS", (100_000, 1_000_000))
-    monkeypatch.setattr(tree, "_HEURISTIC_SHARE", 0.5)
-    monkeypatch.setattr(tree.Tree, "_next_task", noting)
+    monkeypatch.setattr(scheduler, "_LONG_TICKS", 1e5)
+    monkeypatch.setattr(scheduler, "_TASK_TICKS", (100_000, 1_000_000))
+    monkeypatch.setattr(scheduler, "_HEURISTIC_SHARE", 0.5)
+    monkeypatch.setattr(scheduler.Tree, "_next_task", noting)
     single, threaded = (solve(X, Y, **price, n_jobs=n_jobs, proof=True) for n_jobs in (1, 3))
     assert essence(threaded) == essence(single)
     assert single.objective == pytest.approx(expected.objective, rel=2e-6)

@@ -8,11 +8,13 @@ from support import awkward_table, correlated_problem, every_subset, subset_obje
 
 from exactsubset import solve, verify
 from exactsubset.problem import make_problem
-from exactsubset.search import tree, workspace
+from exactsubset.search.presolve import workspace
 from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
 from exactsubset.search.squares.bounds import dcl
+from exactsubset.search.tree import scheduler
 from exactsubset.selection import Specification, choose_by_criterion, make_rows
+from exactsubset.verifying import verify_data
 
 BOUNDS = [None, "rss", "pwg", "dive", "dcl", "kept"]
 CRITERIA = ["bic", "aic", "aicc", "cp", "adjr2", "ebic"]
@@ -27,7 +29,7 @@ def half(request, monkeypatch):
             self.incumbents.offer(self.family, self.problem.rules.included)
 
     if request.param == "no start":
-        monkeypatch.setattr(tree.Tree, "find_incumbent", included_only)
+        monkeypatch.setattr(scheduler.Tree, "find_incumbent", included_only)
     start = request.param == "stepwise"
     # In runs of 30, which hold every pair of a bound and a criterion.
     return lambda seeds: [seed for seed in seeds if seed // 30 % 2 == start]
@@ -168,8 +170,7 @@ def check_criterion(seed, **settings):
     sign, best = -1 if name == "adjr2" else 1, min(s[0] for s in scores if not s[2])
     assert sign * chosen.score_bound <= best + 1e-7, seed
     assert min(abs(sign * chosen.model.score - s[0]) for s in scores) < 1e-6, seed
-    data = chosen.prepared
-    checked = verify(data.X, data.y, chosen.model.result.proof, _resolution=data.resolution)
+    checked = verify_data(chosen.prepared.given, chosen.model.result.proof)
     assert checked.valid, (seed, checked.reason)
     assert checked.score == pytest.approx(chosen.model.score), seed
     assert checked.score_bound == pytest.approx(chosen.score_bound), seed

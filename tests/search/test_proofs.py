@@ -8,13 +8,13 @@ from support import awkward_problem, correlated_problem
 
 import exactsubset
 from exactsubset.problem import make_problem
-from exactsubset.search import workspace
-from exactsubset.search.experience import Experience
+from exactsubset.search.presolve import workspace
 from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
 from exactsubset.search.squares.bounds import dcl, rss
 from exactsubset.search.squares.rss.subtree import Subtree
-from exactsubset.search.visit import Ledger
+from exactsubset.search.tree.pseudocosts import Pseudocosts
+from exactsubset.search.tree.visit import TaskState
 
 
 def check_proof(X, y, k, options, **settings):
@@ -48,14 +48,14 @@ def test_larger_problems_stopped_anywhere(bound, node_limit):
 
 
 def test_the_ridge_bound_after_dcl_in_one_node(monkeypatch):
-    def pays_once(_, stake, answers=itertools.cycle([1e9, 0.0])):  # noqa: B008
+    def pays_once(_, work_ratio, answers=itertools.cycle([1e9, 0.0])):  # noqa: B008
         return next(answers)
 
-    monkeypatch.setattr(Experience, "dcl_return", pays_once)
-    monkeypatch.setattr(Ledger, "growth", lambda *_: 0.0)
+    monkeypatch.setattr(Pseudocosts, "dcl_return", pays_once)
+    monkeypatch.setattr(TaskState, "growth", lambda *_: 0.0)
     monkeypatch.setattr(dcl, "_KEPT_GAP", -1e9)
-    monkeypatch.setattr(rss, "INVERSION_STAKE", 0.0)
-    monkeypatch.setattr(rss, "PROJECTION_STAKE", 0.0)
+    monkeypatch.setattr(rss, "INVERSION_PAYBACK", 0.0)
+    monkeypatch.setattr(rss, "PROJECTION_PAYBACK", 0.0)
     monkeypatch.setattr(Subtree, "estimate", lambda *_: 1e12)
     X, y = correlated_problem(1, 60, 60, signals=12)
     assert check_proof(X, y, 6, {"rho": 0.1}).status == "optimal"

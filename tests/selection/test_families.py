@@ -20,6 +20,7 @@ from exactsubset.selection import (
     validating,
 )
 from exactsubset.selection.folds import folds_for, k_fold
+from exactsubset.verifying import verify_data
 
 RULES = {
     "none": {},
@@ -78,7 +79,7 @@ def test_equal_rows_are_merged_and_still_counted(family):
     assert len(selection.prepared.y) < 80
     best = min(scores_of_all(rows, specification, "bic").values())
     assert selection.model.score == pytest.approx(best)
-    assert specification.prepare(rows).verify(selection.model.result.proof).valid
+    assert verify_data(rows, selection.model.result.proof).valid
 
 
 def test_folds_deal_out_each_class_evenly():

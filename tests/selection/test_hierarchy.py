@@ -10,6 +10,7 @@ from support import every_subset, subset_objective
 
 from exactsubset.search.settings import Settings
 from exactsubset.selection import Method, Specification, make_rows, select
+from exactsubset.verifying import verify_data
 
 
 def products(seed):
@@ -41,7 +42,7 @@ def test_the_best_hierarchical_model_in_the_datas_own_units(seed, k):
     assert np.square(y - X @ model.coef - model.intercept).sum() == pytest.approx(2 * least)
     assert set(np.flatnonzero(model.coef)) <= set(model.support)
     again = specification.prepare(make_rows(np.asfortranarray(X), y))
-    assert again.verify(model.result.proof).valid
+    assert verify_data(again.given, model.result.proof).valid
 
 
 def test_a_parents_sign_and_a_ridge_stay_those_of_the_datas_own_columns():

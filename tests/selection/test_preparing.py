@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from exactsubset.problem import RESOLUTION
+from exactsubset.numerics.columns import RESOLUTION
 from exactsubset.search.settings import Settings
 from exactsubset.selection import (
     RowFolds,

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.datasets import load_diabetes
 from sklearn.linear_model import lars_path
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 
 TARGET = "progression"
 _MEASUREMENTS = ("age", "sex", "bmi", "bp", "tc", "ldl", "hdl", "tch", "ltg", "glu")

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import xlogy
 
 from exactsubset.analysis.fitting import Analysis
-from exactsubset.insight.refitting import DEPENDENT, variance_of
-from exactsubset.problem import Floats, Indices
-from exactsubset.selection.data import triangular_factor
-from exactsubset.selection.measures import mean_of
+from exactsubset.arrays import Floats, Indices
+from exactsubset.insight.refitting import DEPENDENT
+from exactsubset.losses import loss_named
+from exactsubset.problem.data import triangular_factor
 from exactsubset.tables.table import Chunk
 
 MOST_POINTS = 3000
@@ -57,7 +57,7 @@ def residuals_of(analysis: Analysis) -> Residuals:
         scaled = (chunk.X[:, support] - prepared.means[support]) / prepared.divisors[support]
         constant = np.full(len(mean), prepared.intercept / np.sqrt(analysis.data.weight_total))
         design = np.column_stack([scaled, constant])
-        design *= np.sqrt(weights * variance_of(family, mean))[:, None]
+        design *= np.sqrt(weights * loss_named(family).variance(mean))[:, None]
         factor = triangular_factor([factor, design])
         at = wanted[(start <= wanted) & (wanted < start + len(mean))] - start
         kept.append([one[at] for one in (chunk.rows, chunk.y, mean, weights, design)])
@@ -108,7 +108,7 @@ def _fitted(analysis: Analysis, chunk: Chunk) -> Floats:
     model = analysis.selection.model
     linear = model.intercept + chunk.X[:, model.support] @ model.coef[model.support]
     offset = 0.0 if chunk.exposure is None else np.log(chunk.exposure)
-    return mean_of(analysis.recipe.family, linear + offset)
+    return loss_named(analysis.recipe.family).mean(linear + offset)
 
 
 def _weights(chunk: Chunk) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.tables.recipe import Recipe
 
 

@@ -10,13 +10,14 @@ from exactsubset.analysis.equation import Average, Equation, equation_of
 from exactsubset.analysis.options import FitOptions
 from exactsubset.analysis.preparation import specify, split_table, streamed_folds, whole_data
 from exactsubset.analysis.rules import NamedRules, resolve_rules
+from exactsubset.arrays import Indices
 from exactsubset.insight import Inference, Insights, Questions, examine, infer
-from exactsubset.problem import Indices
+from exactsubset.losses import loss_named
+from exactsubset.problem.data import Data, Rows
 from exactsubset.runtime.clock import now
 from exactsubset.search.loading import load_family
 from exactsubset.search.settings import Settings
 from exactsubset.selection import Method, Selection, Specification, SummaryFolds, select
-from exactsubset.selection.data import Data, Rows
 from exactsubset.tables.recipe import Recipe
 from exactsubset.tables.table import Table
 
@@ -123,7 +124,7 @@ def analyse(
         data = streamed_folds(table, options.cv, options.seed)
     else:
         data = whole_data(table)
-    load_family(recipe.family)
+    load_family(loss_named(recipe.family))
     start = now()
     selection = select(
         data,

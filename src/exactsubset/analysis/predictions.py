@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from exactsubset.analysis.equation import Equation
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.tables.names import make_unique
 from exactsubset.tables.table import Chunk, NewRows
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from exactsubset.arrays import Floats
 from exactsubset.insight import hold_out
-from exactsubset.problem import Floats
+from exactsubset.problem.data import Data, Gap, Rows, Summary, make_rows, triangular_factor
 from exactsubset.selection import Specification
-from exactsubset.selection.data import Data, Gap, Rows, Summary, make_rows, triangular_factor
 from exactsubset.selection.folds import SummaryFolds
 from exactsubset.tables.design.factors import summarise
 from exactsubset.tables.recipe import Recipe, Term

@@ -1,26 +1,25 @@
 """Proofs about a table: they carry its preparation, so that checking needs only the file."""
 
-import math
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from exactsubset.analysis.preparation import specify, split_table, streamed_folds, whole_data
 from exactsubset.analysis.rules import NamedRules, rules_of
-from exactsubset.problem.criteria import Criterion
-from exactsubset.problem.rules import Rules
+from exactsubset.problem.data import Data
+from exactsubset.problem.rules import make_rules
+from exactsubset.proof.criterion import Criterion
 from exactsubset.proof.header import Header
 from exactsubset.proof.reader import read_header
 from exactsubset.proof.verdict import ProofError, Verdict, require
 from exactsubset.proof.verification import Verification
-from exactsubset.selection.data import Data
 from exactsubset.selection.outcome import Specification
-from exactsubset.selection.preparing import Prepared
 from exactsubset.tables.api import reread_table
 from exactsubset.tables.recipe import Recipe
 from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 from exactsubset.tables.table import Table
+from exactsubset.verifying import verify_data
 
 KEY = "exactsubset fit"
 VERSION = 1
@@ -69,15 +68,14 @@ def check_proof(
     preparation = _read_preparation(header)
     table, data = _reread(source, preparation)
     specification = _specification(header, table)
-    prepared = specification.prepare(data)
-    outcome = prepared.verify(path, time_limit=time_limit, callback=callback)
+    outcome = verify_data(
+        data, path, specification.prepare, time_limit=time_limit, callback=callback
+    )
     if not outcome.valid:
         return Checked(outcome, table, preparation, header.criterion, NamedRules())
     groups = _numbered(header.groups or range(header.columns))
     require(groups == table.recipe.groups, "its groups are not the table's columns")
-    _check_settings(header, table.recipe, specification.problem(prepared, None).rules)
-    if header.criterion is not None:
-        _check_criterion(header.criterion, prepared, specification, data)
+    _check_settings(outcome, table.recipe, specification)
     rules = rules_of(specification, table.recipe)
     return Checked(outcome, table, preparation, header.criterion, rules)
 
@@ -92,39 +90,16 @@ def _specification(header: Header, table: Table) -> Specification:
     return replace(specify(table, header.rho), **{name: getattr(header, name) for name in _RULES})
 
 
-def _check_settings(header: Header, recipe: Recipe, rules: Rules) -> None:
+def _check_settings(shown: Verification, recipe: Recipe, specification: Specification) -> None:
     """The checker proves the claim for the settings in the file, which must be those of a fit."""
-    require(header.family == recipe.family, "its family is not that of its table")
-    # For least squares the intercept is taken out beforehand.
-    own_intercept = recipe.intercept and recipe.family != "gaussian"
-    require((header.intercept is not None) == own_intercept, "its intercept is not its table's")
-    require(not header.penalty, "it has a penalty on size, which a proof from fit never does")
-    excluded = {recipe.groups[column] for column in header.exclude}
+    require(shown.family == recipe.family, "its family is not that of its table")
+    require(shown.intercept == recipe.intercept, "its intercept is not its table's")
+    require(shown.scaled or not shown.rho, "its columns are not scaled, as those of a fit are")
+    require(not shown.penalty, "it has a penalty on size, which a proof from fit never does")
+    logic = {name: getattr(specification, name) for name in ("include", "requires", "at_most")}
+    rules = make_rules(len(recipe.groups), groups=recipe.groups, **logic)
+    excluded = {recipe.groups[column] for column in shown.exclude or ()}
     require(excluded <= set(rules.excluded.tolist()), "it excludes columns that its rules allow")
-
-
-def _check_criterion(
-    stated: Criterion, prepared: Prepared, specification: Specification, data: Data
-) -> None:
-    """The criterion's constants come from the file, and must be the table's."""
-    from exactsubset.numerics.precise import PreciseData
-    from exactsubset.search.family import Evaluation, Units
-    from exactsubset.selection.candidates import Candidates
-
-    require(stated.n in (prepared.n_rows, data.weight_total), "its criterion counts other rows")
-    candidates = Candidates(replace(prepared, n=stated.n), specification)
-
-    def evaluate(units: Units) -> Evaluation:
-        columns, rho = candidates.rules.columns_of(units), candidates.alpha
-        fit = PreciseData(prepared.X, prepared.y, rho, prepared.resolution).fit(columns)
-        return Evaluation(
-            fit.objective, int((prepared.lengths[columns] > 0 if rho else fit.kept).sum())
-        )
-
-    for name, value in asdict(candidates.criterion(stated.name, evaluate)).items():
-        own = getattr(stated, name)
-        same = math.isclose(own, value, rel_tol=1e-9) if type(value) is float else own == value
-        require(same, f"its criterion's {name!r} is not the table's")
 
 
 def _reread(source: str, preparation: Preparation) -> tuple[Table, Data]:

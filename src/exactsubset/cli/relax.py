@@ -64,7 +64,10 @@ def relax(
 def _summarise(loaded: Loaded, results: list["Relaxation"]) -> dict[str, Any]:
     best = min(results, key=lambda result: result.objective)
     bound = max(result.lower_bound for result in results)
-    coef, intercept = loaded.prepared.restore(best.support_coef)
+    coef, intercept = (
+        loaded.prepared.restore(best.support_coef),
+        loaded.prepared.intercept_of(best.support_coef),
+    )
     summary = {
         "k": loaded.problem.rules.k,
         "ridge": loaded.problem.rho,

@@ -9,8 +9,9 @@ from exactsubset.cli.table_flags import TableFlags
 from exactsubset.interface.progress import live_status
 
 if TYPE_CHECKING:
-    from exactsubset.problem import Floats, Problem
-    from exactsubset.selection.preparing import Prepared
+    from exactsubset.arrays import Floats
+    from exactsubset.problem import Problem
+    from exactsubset.problem.preparing import Prepared
     from exactsubset.tables.recipe import Recipe
 
 NO_PWG = "PWG needs a ridge penalty; give --ridge."

@@ -14,15 +14,17 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import check_X_y
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from exactsubset.arrays import Floats
 from exactsubset.estimators.cautions import cautions
 from exactsubset.estimators.columns import Columns
 from exactsubset.estimators.inputs import dense, is_frame, is_numeric, labels_of, take_columns
 from exactsubset.estimators.rules import RuleReader
-from exactsubset.problem import Floats, check_count, check_flag
+from exactsubset.problem import check_count, check_flag
+from exactsubset.problem.data import check_per_row
 from exactsubset.proof.verification import Verification
 from exactsubset.search.settings import Settings
 from exactsubset.selection import Method, Rows, Selection, Specification, make_rows, select
-from exactsubset.selection.data import check_per_row
+from exactsubset.verifying import verify_data
 
 PICKLE_VERSION = 2  # the first release wrote none
 _SPARSE_FORMATS = ("csr", "csc", "coo")
@@ -138,7 +140,7 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         if self.result_.proof is None:
             raise ValueError("this fit kept no proof; fit with proof=True")
         rows = self._rows(X, y, weights, exposure, reset=False)
-        return self._specification.prepare(rows).verify(self.result_.proof)
+        return verify_data(rows, self.result_.proof, self._specification.prepare)
 
     def _keep(self, selection: Selection) -> None:
         model, columns = selection.model, self._columns

@@ -15,6 +15,9 @@ def cautions(
     """`size_option` names the estimator's option for the size."""
     if doubts := _doubts(selection):
         yield ConvergenceWarning(" ".join(doubts))
+    if cell := selection.huge_cell:
+        name = [*map("Column {!r}".format, columns.coefficient_names), "y"][cell.column]
+        yield UserWarning(cell.sentence(name, cell.row))
     if names := columns.names_of(selection.model.separating):
         what = "the classes" if selection.family == "binomial" else "rows with a count of zero"
         yield UserWarning(

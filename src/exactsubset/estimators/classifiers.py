@@ -8,9 +8,9 @@ from scipy.special import expit, log_expit
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
+from exactsubset.arrays import Floats
 from exactsubset.estimators.base import SubsetEstimator
 from exactsubset.estimators.sizing import GivenSize, SizeByCriterion, SizeByCV
-from exactsubset.problem import Floats
 from exactsubset.proof.verification import Verification
 
 

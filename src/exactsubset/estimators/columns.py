@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.utils import check_array
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.estimators.inputs import is_frame, labels_of, take_columns
-from exactsubset.problem import Floats, Indices
 
 if TYPE_CHECKING:
     from exactsubset.tables import FrameRecipe

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 
 # The dense form, its centred copy, and a fold's or the solver's copy of that.
 _COPIES = 3

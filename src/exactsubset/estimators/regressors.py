@@ -6,11 +6,11 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 from sklearn.metrics import d2_tweedie_score, r2_score
 
+from exactsubset.arrays import Floats
 from exactsubset.estimators.base import SubsetEstimator, offset_of
 from exactsubset.estimators.sizing import GivenSize, SizeByCriterion, SizeByCV
-from exactsubset.problem import Floats
+from exactsubset.losses import loss_named
 from exactsubset.proof.verification import Verification
-from exactsubset.selection.measures import mean_of
 
 
 class _Regressor(RegressorMixin, SubsetEstimator):
@@ -26,7 +26,7 @@ class _Regressor(RegressorMixin, SubsetEstimator):
             if self.family != "poisson":
                 raise ValueError(f"an exposure is for the family poisson, not {self.family}")
             eta = eta + offset
-        return mean_of(self.family, eta)
+        return loss_named(self.family).mean(eta)
 
     def score(
         self,

@@ -11,9 +11,10 @@ from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.estimators.base import SubsetEstimator
 from exactsubset.estimators.columns import Columns
-from exactsubset.problem import Floats, Indices, check_flag
+from exactsubset.problem import check_flag
 from exactsubset.selection import Method, Rows, Selection
 
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from exactsubset.problem import Floats, check_count, check_nonnegative
+from exactsubset.arrays import Floats
+from exactsubset.problem import check_count, check_nonnegative
 
 
 def gaussian_ensemble(

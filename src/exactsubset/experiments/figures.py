@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from exactsubset.arrays import Floats
 from exactsubset.experiments.cells import Conditions, RecoveryCell
 from exactsubset.experiments.store import shortest
-from exactsubset.problem import Floats
 from exactsubset.runtime.files import write_atomically
 
 _PANELS_A_ROW = 3

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.experiments.cells import Conditions, Counts
 from exactsubset.experiments.ensemble import gaussian_ensemble
-from exactsubset.problem import Floats, Indices
 from exactsubset.relaxations.bisection import Outcome, find_certificate
 from exactsubset.relaxations.certificates import certify
 from exactsubset.relaxations.rounding import round_to_support

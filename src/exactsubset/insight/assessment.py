@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.insight.refitting import refit
 from exactsubset.insight.repeating import Procedure
-from exactsubset.problem import Floats, Indices
+from exactsubset.losses import loss_named
 from exactsubset.runtime.blas import one_blas_thread
 from exactsubset.search.settings import Settings
 from exactsubset.selection import RowFolds, Rows
 from exactsubset.selection.folds import folds_for
-from exactsubset.selection.measures import deviance_of, mean_of
+from exactsubset.selection.measures import deviance_of
 from exactsubset.selection.sharing import OnDone, share_out
 
 
@@ -64,7 +65,7 @@ def assess(
     held_out = Rows(np.empty((len(numbers), 0)), rows.y[numbers], weights)
     chosen, none, every = (_metrics(family, held_out, eta, fold_of) for eta in etas)
     predictions = np.full(len(rows.y), np.nan)
-    predictions[numbers] = mean_of(family, etas[0])
+    predictions[numbers] = loss_named(family).mean(etas[0])
     unproved = sum(not fold.proved for fold in done.values())
     return Assessment(
         len(done), len(folds), unproved, chosen, none, every, predictions
@@ -81,7 +82,7 @@ def _fit_fold(study: tuple[RowFolds, Procedure], fold: int, settings: Settings) 
     for columns in (allowed[:0], allowed):
         ridge = math.sqrt(selection.alpha) * prepared.divisors[columns]
         with one_blas_thread():
-            plain = refit(training, columns, prepared.family, prepared.intercept, ridge)
+            plain = refit(training, columns, prepared.loss.name, prepared.intercept, ridge)
         fitted, coef = plain.restore(plain.solution), np.zeros(len(rules.unit_of))
         coef[columns] = fitted[:-1]
         etas.append(held_out.linear_predictor(coef, fitted[-1]))
@@ -89,7 +90,7 @@ def _fit_fold(study: tuple[RowFolds, Procedure], fold: int, settings: Settings) 
 
 
 def _metrics(family: str, rows: Rows, eta: Floats, fold_of: Indices) -> dict[str, float]:
-    error = deviance_of(family, rows, eta) / rows.weight_total
+    error = deviance_of(loss_named(family), rows, eta) / rows.weight_total
     if family == "poisson":
         return {"deviance": error}
     if family == "binomial":

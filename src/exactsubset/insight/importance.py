@@ -127,9 +127,9 @@ def _effect(selection: Selection, unit: int) -> float:
     prepared, columns = selection.prepared, selection.problem.rules.columns_of([unit])
     coef = selection.model.result.coef[columns]
     term = prepared.X[:, columns] @ coef
-    if selection.family == "gaussian":  # which is weighted and centred already
+    if prepared.loss.is_quadratic:  # which is weighted and centred already
         spread = math.sqrt(term @ term / prepared.total) if prepared.total else 0.0
     else:
-        term -= np.average(term, weights=prepared.weights)
-        spread = math.sqrt(np.average(term**2, weights=prepared.weights))
+        term -= np.average(term, weights=prepared.rows.weights)
+        spread = math.sqrt(np.average(term**2, weights=prepared.rows.weights))
     return math.copysign(spread, coef[0]) if len(coef) == 1 else spread

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from exactsubset.insight.refitting import DEPENDENT, Refit, refit, variance_of
-from exactsubset.problem import Floats, Mask
+from exactsubset.arrays import Floats, Mask
+from exactsubset.insight.refitting import DEPENDENT, Refit, refit
+from exactsubset.losses import loss_named
 from exactsubset.runtime.blas import one_blas_thread
 from exactsubset.selection import Rows, Selection, Specification
 from exactsubset.selection.folds import shuffled_places, strata_of
-from exactsubset.selection.measures import mean_of
 
 LEVEL = 0.95
 _SEPARATED = 1e-8  # a row with less variance than this is fitted by an infinite coefficient
@@ -83,8 +83,8 @@ def _standard_errors(rows: Rows, fit: Refit, family: str) -> tuple[Floats, Mask,
     Each error is the larger of the model's own and the sandwich estimate HC2. The first fails
     under unequal variances or overdispersion, and the second where a few rows carry a column.
     """
-    mean = mean_of(family, fit.eta)
-    variance = variance_of(family, mean)
+    mean = loss_named(family).mean(fit.eta)
+    variance = loss_named(family).variance(mean)
     live = variance > _SEPARATED
     roots = np.sqrt(1.0 if rows.weights is None else rows.weights[live])
     spread = np.sqrt(variance[live])

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exactsubset.problem import Floats, Problem
+from exactsubset.arrays import Floats
+from exactsubset.problem import Problem
 from exactsubset.problem.criteria import Criterion
 from exactsubset.search.family import Units
 from exactsubset.search.settings import Margin
@@ -46,7 +47,7 @@ class Points:
 
     def merit(self, units: Units, fit: float, rank: int) -> float:
         """In the data's own units."""
-        chosen = len(units) - len(self.problem.rules.included)
+        chosen = self.problem.counted(self.criterion, units, rank)
         multiplier, addend = self.criterion.rates(rank, chosen)
         return float(max(fit, self.criterion.floor) * multiplier + addend)
 

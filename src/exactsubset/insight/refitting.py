@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices
-from exactsubset.problem.centring import lengths_of
+from exactsubset.arrays import Floats, Indices
+from exactsubset.losses import loss_named
+from exactsubset.numerics.columns import lengths_of
 from exactsubset.selection import Rows
-from exactsubset.selection.measures import deviance_of, empty_intercept, mean_of
+from exactsubset.selection.measures import deviance_of
 
 DEPENDENT = 1e-9  # a singular value below this share of the largest counts as zero
 _MOST_STEPS = 60
@@ -49,14 +50,14 @@ def refit(
     offset = 0.0 if rows.offset is None else rows.offset
 
     def objective(coef: Floats) -> float:
-        deviance = deviance_of(family, rows, design @ coef + offset)
+        deviance = deviance_of(loss_named(family), rows, design @ coef + offset)
         return deviance + float(np.square(shrink * coef).sum())
 
-    coef = np.append(np.zeros(size), empty_intercept(family, rows) / level if intercept else 0.0)
+    coef = np.append(np.zeros(size), _null_intercept(family, rows) / level if intercept else 0.0)
     value = objective(coef)
     for _ in range(1 if family == "gaussian" else _MOST_STEPS):
-        mean = mean_of(family, design @ coef + offset)
-        spread = np.sqrt(np.maximum(variance_of(family, mean), 1e-16))
+        mean = loss_named(family).mean(design @ coef + offset)
+        spread = np.sqrt(np.maximum(loss_named(family).variance(mean), 1e-16))
         roots = np.sqrt(weights)
         step = _newton_step(
             design * (roots * spread)[:, None], roots * (rows.y - mean) / spread, shrink, coef
@@ -69,10 +70,11 @@ def refit(
     return Refit(design, means, lengths, coef, design @ coef + offset)
 
 
-def variance_of(family: str, mean: Floats) -> Floats:
-    if family == "gaussian":
-        return np.ones_like(mean)
-    return mean * (1 - mean) if family == "binomial" else mean
+def _null_intercept(family: str, rows: Rows) -> float:
+    loss = loss_named(family)
+    return float(
+        np.clip(loss.null_intercept(rows.y, rows.weights, rows.offset), -loss.surest, loss.surest)
+    )
 
 
 def _newton_step(matrix: Floats, residuals: Floats, shrink: Floats, coef: Floats) -> Floats:

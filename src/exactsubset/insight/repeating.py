@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from exactsubset.problem import Indices
+from exactsubset.arrays import Indices
 from exactsubset.search.settings import Settings
 from exactsubset.selection import CRITERIA, Method, Rows, Selection, Specification, select
 from exactsubset.selection.folds import k_fold, strata_of

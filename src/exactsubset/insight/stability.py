@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.insight.repeating import Procedure
-from exactsubset.problem import Floats, Indices
 from exactsubset.search.settings import Settings
 from exactsubset.selection import Rows, Selection
 from exactsubset.selection.sharing import OnDone, share_out

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.insight.points import Points
-from exactsubset.problem import Floats, Indices
+from exactsubset.losses import loss_named
 from exactsubset.problem.rules import Rules
 from exactsubset.result import Status, relative_gap
 from exactsubset.search.family import Solution, Units
 from exactsubset.search.session import open_session
 from exactsubset.search.settings import Settings
 from exactsubset.selection import Selection, Specification
-from exactsubset.selection.measures import mean_of
 
 CAPACITY = 1000
 # The tree's own fits are good to 1e-8, so it looks this much further, and exact fits then decide.
@@ -76,7 +76,7 @@ class Window:
         total, shift = np.zeros(len(X)), 0.0 if offset is None else offset
         for model in self.models:
             eta = X[:, model.support] @ model.values + model.intercept + shift
-            total += model.weight * mean_of(self.family, eta)
+            total += model.weight * loss_named(self.family).mean(eta)
         return total
 
 
@@ -112,21 +112,25 @@ def find_window(
         if behind[units] <= within + 1e-9 and not _is_padded(units, solutions, problem.rules)
     ]
 
-    unlisted = min(tree.open_bound, tree.incumbents.cutoff) * session.family.scale
+    # A model that is left out must have a bound that puts it outside, and not only a poor fit.
+    doubtful = tree.bound_beyond(set(listed))
+    unlisted = min(doubtful, tree.incumbents.cutoff) * session.family.scale
     if len(order) > capacity:
         unlisted = min(unlisted, merits[order[capacity]])
     # Bounds that rounding keeps from settling the best subset cannot settle the others.
     leader = tree.incumbents.best
     settled = relative_gap(leader.merit, tree.lower_bound, leader.slack) <= settings.gap
     reach = points.between(best, unlisted) if settled else 0.0
-    complete = reach > within or (settled and tree.finished and len(order) <= capacity)
+    complete = reach > within or (
+        settled and tree.finished and doubtful == math.inf and len(order) <= capacity
+    )
 
     weights = np.exp([-behind[units] / 2 for units in listed])
     weights /= math.fsum(weights)
     inclusion, models = np.zeros(problem.rules.n_units), []
     for units, weight in zip(listed, weights.tolist(), strict=True):
         solution, support = solutions[units], problem.rules.columns_of(units)
-        coef, intercept = selection.prepared.restore(solution.coef, solution.intercept)
+        coef, intercept = selection.prepared.restore(solution.coef), solution.intercept
         score = points.criterion.score(merits[units])
         fitted = coef[support], len(coef), intercept
         models.append(Neighbour(units, support, *fitted, score, behind[units], weight))

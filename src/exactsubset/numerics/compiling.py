@@ -1,28 +1,39 @@
 """Numba kernels: compiled when first needed, cached on disk, and run without the GIL."""
 
 import gc
+import itertools
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.sigutils import normalize_signature
+from numba.core.types.containers import BaseTuple
 
 from exactsubset.numerics.cache import KernelCache
-from exactsubset.numerics.pipeline import (
-    KernelCompiler,
-    Subroutine,
-    SubroutineCompiler,
-    remembering_operators,
-)
 from exactsubset.runtime import clock
 
+# Our own pipeline overrides Numba's private methods, so other versions get the stock one.
+TESTED_VERSIONS = ("0.61", "0.68")
+if ".".join(numba.__version__.split(".")[:2]) in TESTED_VERSIONS:
+    from exactsubset.numerics.pipeline import (
+        KernelCompiler,
+        Subroutine,
+        SubroutineCompiler,
+        remembering_operators,
+    )
+else:
+    KernelCompiler = SubroutineCompiler = Compiler  # type: ignore[misc]
+    Subroutine, remembering_operators = CPUDispatcher, nullcontext  # type: ignore[misc, assignment]
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+Record = TypeVar("Record", bound=type)
 
 # Fused multiply-add only: it keeps the rounding-error bounds, and NaN keeps its meaning.
 _OPTIONS = {
@@ -39,10 +50,13 @@ ZERO = cast(int, np.int64(0))
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 KERNELS: list["Kernel"] = []  # those imported so far
+_FIELDS: dict[type, Sequence[str | type]] = {}
 
 
 class Kernel(CPUDispatcher):
-    def __init__(self, function: Callable[..., Any], types: str, options: dict[str, Any]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], types: Sequence[str | type], options: dict[str, Any]
+    ) -> None:
         super().__init__(function, targetoptions=options, pipeline_class=KernelCompiler)
         self._types, self._inner = types, _subroutine(function, **options)
         with suppress(RuntimeError):  # nowhere to write a cache
@@ -55,7 +69,7 @@ class Kernel(CPUDispatcher):
 
     @property
     def declared(self) -> tuple[Any, ...]:
-        return tuple(normalize_signature(self._types)[0])
+        return _numba_types(self._types)
 
     def load(self) -> None:
         if not self.overloads:
@@ -75,7 +89,19 @@ class Kernel(CPUDispatcher):
             return super().compile(signature)
 
 
-def kernel(*types: str, allocates: bool = True, **options: Any) -> Callable[[Function], Function]:
+def fields(*types: str | type) -> Callable[[Record], Record]:
+    """Give a `NamedTuple` the types of its fields, so that a kernel's signature can name it."""
+
+    def decorate(record: Record) -> Record:
+        _FIELDS[record] = types
+        return record
+
+    return decorate
+
+
+def kernel(
+    *types: str | type, allocates: bool = True, **options: Any
+) -> Callable[[Function], Function]:
     """A function called from Python, with argument types such as "f8[:, ::1], i8".
 
     It is compiled at its first call, or for those types by `load`. One that `allocates` nothing
@@ -83,14 +109,13 @@ def kernel(*types: str, allocates: bool = True, **options: Any) -> Callable[[Fun
     """
 
     def decorate(function: Function) -> Function:
-        signature = f"({', '.join(types)},)"
-        KERNELS.append(Kernel(function, signature, _OPTIONS | {"_nrt": allocates} | options))
+        KERNELS.append(Kernel(function, types, _OPTIONS | {"_nrt": allocates} | options))
         return cast(Function, KERNELS[-1])
 
     return decorate
 
 
-def brief_kernel(*types: str, **options: Any) -> Callable[[Function], Function]:
+def brief_kernel(*types: str | type, **options: Any) -> Callable[[Function], Function]:
     """A kernel that keeps the GIL, because winning it back would take longer than the work."""
     return kernel(*types, nogil=False, **options)
 
@@ -115,6 +140,11 @@ def strict_subroutine(function: Function) -> Function:
     return _subroutine(function, _nrt=False, fastmath=False)
 
 
+def any_order_subroutine(function: Function) -> Function:
+    """An inlined subroutine whose sums may be taken in any order, so that they vectorise."""
+    return _subroutine(function, _nrt=False, forceinline=True, fastmath={"contract", "reassoc"})
+
+
 def load_kernels() -> None:
     """Load or compile every kernel imported so far, for those who time it on another clock."""
     for each in KERNELS:
@@ -126,6 +156,18 @@ def announce_compiling() -> None:
     """Says, once, why this run is slow."""
     message = "exactsubset: compiling what this problem needs (once on each machine)..."
     print(message, file=sys.stderr, flush=True)
+
+
+def _numba_types(types: Sequence[str | type]) -> tuple[Any, ...]:
+    """Text may run on from one piece to the next."""
+    found: list[Any] = []
+    for is_text, run in itertools.groupby(types, lambda one: isinstance(one, str)):
+        if is_text:
+            found += normalize_signature(f"({', '.join(map(str, run))},)")[0]
+        else:
+            records = cast(Iterator[type], run)
+            found += [BaseTuple.from_types(_numba_types(_FIELDS[one]), one) for one in records]
+    return tuple(found)
 
 
 def _subroutine(function: Function, **options: Any) -> Function:

@@ -13,8 +13,8 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import kernel, strict_subroutine
-from exactsubset.problem import Floats, Indices
 
 Pair = tuple[float, float]
 
@@ -115,7 +115,7 @@ def _regress(high: Floats, low: Floats, kept: Indices, j: int, work: Floats) -> 
 
 
 @kernel(
-    "f8[:, ::1], f8[:, ::1], i8[::1], b1[::1], i8, i8, i8, f8[::1], f8[::1], f8",
+    "f8[:, ::1], f8[:, ::1], i8[::1], b1[::1], i8, i8, i8, f8[::1], f8[::1], f8, f8",
     "f8[:, ::1]",
     **_STRICT,
 )
@@ -130,16 +130,18 @@ def reflect(
     lengths: Floats,
     blurs: Floats,
     largest_weight: float,
+    noise: float,
     work: Floats,
 ) -> int:
     """Continue a QR factorisation with columns `start` to `stop`, and return the new rank.
 
     `kept[:rank]` lists the columns of R so far. A column with nothing left is passed over. With a
     positive `largest_weight`, so is a combination of the kept ones, which is marked in `combined`.
-    A column's blur is how far rounding may have moved it.
+    A column's blur is how far rounding may have moved it. Whatever its weights, a column is also
+    passed over if less than `noise` times them is left of it.
     """
     for j in range(start, stop):
-        if largest_weight > 0.0:
+        if largest_weight > 0.0 or noise > 0.0:
             left = math.sqrt(_regress(high, low, kept[:rank], j, work))
             weight, blur = 0.0, blurs[j]
             for i in range(rank):
@@ -147,6 +149,8 @@ def reflect(
                 blur += abs(work[0, i]) * blurs[kept[i]]
             if weight <= largest_weight * lengths[j] and left <= blur:
                 combined[j] = True
+                continue
+            if left < noise * (lengths[j] + weight):
                 continue
         end = high.shape[1]
         while end > rank and high[j, end - 1] == 0.0:
@@ -189,6 +193,19 @@ def solve_last(high: Floats, low: Floats, kept: Indices, lengths: Floats, work: 
             entry = work[0, i] * lengths[kept[i]]
             inverse_square += entry * entry
     return _regress(high, low, kept, len(high) - 1, work), inverse_square
+
+
+@kernel("f8[:, ::1], f8[:, ::1], i8[::1], f8[:, ::1], f8[:, :, ::1]", **_STRICT)
+def regress_each(high: Floats, low: Floats, kept: Indices, work: Floats, coefs: Floats) -> None:
+    """Write both parts of each column's coefficients on the columns of R that come before it."""
+    rank = 0
+    for j in range(len(high)):
+        for i in range(rank):
+            work[0, i], work[1, i] = high[j, i], low[j, i]
+        _back_substitute(high, low, kept[:rank], work)
+        for i in range(rank):
+            coefs[0, j, kept[i]], coefs[1, j, kept[i]] = work[0, i], work[1, i]
+        rank += rank < len(kept) and kept[rank] == j
 
 
 @kernel("f8[:, ::1], f8[::1], f8[:, ::1]", **_STRICT)

@@ -11,8 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
+from exactsubset.arrays import Floats
 from exactsubset.numerics.compiling import hot_subroutine
-from exactsubset.problem import Floats
 
 _LOWER, _LEFT, _PLAIN, _TRANSPOSED = (ord(letter) for letter in "LLNT")
 

@@ -5,8 +5,8 @@ Eliminating the absent columns leaves the dependences among those that are prese
 makes one column spare: the others span it, once it is moved by the row's error over its entry.
 """
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import hot_subroutine, kernel
-from exactsubset.problem import Floats, Indices
 
 # The role of a column: whether it is there, and how readily it may be called spare.
 ABSENT, SPARE_FIRST, SPARE_LAST = range(3)

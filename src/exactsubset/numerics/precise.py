@@ -1,13 +1,13 @@
 """Least squares to about 28 digits, for the questions that float64 cannot settle.
 
-The solver and the checker share this module as they share LAPACK. "Scaled" means that y and each
-column of the stacked matrix [X; √ρ I] are divided by their lengths.
+"Scaled" means that y and each column of the stacked matrix [X; √ρ I] are divided by their lengths.
 
 One convention: a column counts as exactly a combination of others when, scaled,
 ‖x − X_basis a‖ ≤ r + Σ rᵢ|aᵢ| for some a with ‖a‖₁ ≤ LARGEST_WEIGHT, where r and rᵢ are the
 columns' own resolutions.
 One assumption, made only for columns that are dependent to 20 digits: scaled coefficients have
 ‖β‖₁ ≤ LARGEST_COEFFICIENTS, past which the data's own rounding decides the fit.
+Neither is made, and no bound is given, where huge cells alone make columns look dependent.
 """
 
 import math
@@ -18,14 +18,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactsubset.arrays import Floats, Indices, Mask
+from exactsubset.numerics.columns import RESOLUTION, lengths_of
 from exactsubset.numerics.double_double import (
     REFLECTION_ERROR,
     reflect,
+    regress_each,
     solve_last,
     subtract_columns,
 )
-from exactsubset.problem import RESOLUTION, Floats, Indices, Mask
-from exactsubset.problem.centring import lengths_of
 
 LARGEST_WEIGHT = 1e6
 LARGEST_COEFFICIENTS = 1e16
@@ -34,12 +35,16 @@ CHAIN_WIDENING = 4.0
 # Every bound stays true when multiplied by this: room for a caller's changes of units.
 SPARE = 1 + 2.0**-49
 _SINGULAR = 1e20
+_NOISE = 1e-29  # what double-double leaves of a column that is exactly dependent
+_NEARLY_SINGULAR = 1e7  # past this, huge cells may be the cause
 _LARGEST_BLUR = 1e-9  # of fitted values, as a share of the length of y
 _CHUNK_ROWS = 1024
 _WORK_BETWEEN_STOPS = 20_000_000  # multiplications: a few hundredths of a second
 _ROUND_DOWN = 1 - 2.0**-49
 
 Stop = Callable[[], bool] | None
+# For columns of [X y]: None, unless huge cells hide their rank; and then the independent ones.
+HiddenRank = Callable[[Indices], Mask | None]
 
 
 class Bound(NamedTuple):
@@ -85,6 +90,7 @@ class _Matrix(NamedTuple):
 class _Solution(NamedTuple):
     coef: Floats
     bound: Bound
+    nearly_singular: bool  # whether the columns and y are dependent, or almost
 
 
 class _StoppedError(Exception):
@@ -105,10 +111,11 @@ class PreciseData:
         rho: float,
         resolution: float | Floats = RESOLUTION,
         should_stop: Stop = None,
+        hidden_rank: HiddenRank | None = None,
     ) -> None:
         self.X, self.y, self.rho = X, y, rho
         self.resolution = np.broadcast_to(resolution, X.shape[1] + 1)
-        self.should_stop = should_stop
+        self.should_stop, self._hidden_rank = should_stop, hidden_rank
         self._root = math.sqrt(rho)
         root = Fraction(self._root)
         self._root_low = float((Fraction(rho) - root**2) / (2 * root)) if rho else 0.0
@@ -125,7 +132,8 @@ class PreciseData:
         try:
             matrix = self._stack(columns, often, self.should_stop)
             weight = LARGEST_WEIGHT if drop else 0.0
-            return _solve(matrix, self.resolution[columns], weight, self.should_stop).bound
+            found = _solve(matrix, self.resolution[columns], weight, self.should_stop)
+            return self._withheld(columns, found) or found.bound
         except _StoppedError:
             return Bound(0.0, False, np.zeros(len(columns), dtype=bool))
 
@@ -140,7 +148,7 @@ class PreciseData:
             kept, combined = _reflect(parts, resolution, LARGEST_WEIGHT, self.should_stop)
         except _StoppedError:
             return None
-        if not combined[-1]:
+        if not combined[-1] or self._hidden(columns) is not None:
             return None
         self.combined.add(int(column))
         work, weights = np.empty((2, parts.shape[2])), np.zeros(len(basis))
@@ -164,9 +172,14 @@ class PreciseData:
             matrix = self._stack(columns, often, self.should_stop if often else None)
         except _StoppedError:
             matrix = self._stack(columns, False, None)
-        coef, bound = _solve(matrix, self.resolution[columns], LARGEST_WEIGHT, None)
+        found = _solve(matrix, self.resolution[columns], LARGEST_WEIGHT, None)
+        coef, bound = found.coef, (withheld := self._withheld(columns, found)) or found.bound
         self.combined.update(columns[~bound.kept].tolist())
         objective = self.objective(columns, coef)
+        if withheld:  # centring has blurred the other cells
+            return Fit(
+                coef, (math.sqrt(objective) + self._blur(columns, coef)) ** 2, 0.0, bound.kept
+            )
         if not objective <= bound.value * (1 + 1e-9):
             # Coefficients too large to round may fit worse than those of fewer columns.
             fewer = _solve(matrix, self.resolution[columns], 1e300, None).coef
@@ -198,15 +211,17 @@ class PreciseData:
             return None
         columns = rest.parts[0] / lengths[count:, None]
         length = max(float(np.linalg.norm(columns[-1])) * (1 + 1e-13), least)
+        if length * _NEARLY_SINGULAR < 1 and self._hidden(np.append(inside, -1)) is not None:
+            return None
         columns[-1] /= length
         return Projection(columns @ columns.T, length**2)
 
     def slack(self, columns: Indices, coef: Floats) -> float:
         """The objective that a perfect fit with these coefficients could show, from rounding."""
+        if self._hidden(np.append(columns, -1)) is not None:
+            return 0.0
         length = math.sqrt(np.square(self.y).sum())
-        sizes = np.abs(coef) * lengths_of(self.X[:, columns].T)
-        blur = self.resolution[-1] * length + float(self.resolution[columns] @ sizes)
-        return 0.5 * min(_LARGEST_BLUR * length, blur) ** 2
+        return 0.5 * min(_LARGEST_BLUR * length, self._blur(columns, coef)) ** 2
 
     def objective(self, columns: Indices, coef: Floats) -> float:
         """½‖y − Xβ‖² + ½ρ‖β‖² for the coefficients of these columns; infinite on overflow."""
@@ -225,6 +240,37 @@ class PreciseData:
             subtract_columns(block, coef, work)
             residual[rows] = work[0]
         return residual
+
+    def eliminate(
+        self, columns: Indices, exponents: Indices, widening: float, count: int
+    ) -> tuple[Floats, Mask]:
+        """Both parts of each column's fit by the kept ones before it, and then y's; and those kept.
+
+        The coefficients are for columns times 2^−exponents. Only the first `count` may be kept,
+        and none that is a combination at `widening` times the resolutions.
+        """
+        matrix, size = self._stack(columns, True, None), len(columns) + 1
+        parts, coefs = np.ascontiguousarray(matrix.parts).copy(), np.zeros((2, size, size))
+        resolution = widening * self.resolution[columns[:count]]
+        kept, _ = _reflect(parts, resolution, LARGEST_WEIGHT * (widening > 0), None, _NOISE)
+        regress_each(parts[0], parts[1], kept, np.empty((2, parts.shape[2])), coefs)
+        powers = matrix.exponents - exponents
+        return np.ldexp(coefs, powers[:, None] - powers), np.isin(np.arange(size - 1), kept)
+
+    def _blur(self, columns: Indices, coef: Floats) -> float:
+        """How far the rounding of the data could move the residuals."""
+        sizes = np.abs(coef) * lengths_of(self.X[:, columns].T)
+        own = self.resolution[-1] * math.sqrt(np.square(self.y).sum())
+        return float(own + self.resolution[columns] @ sizes)
+
+    def _hidden(self, columns: Indices) -> Mask | None:
+        """−1 stands for y."""
+        numbers = columns.astype(np.int64) % (self.X.shape[1] + 1)
+        return None if self._hidden_rank is None else self._hidden_rank(numbers)
+
+    def _withheld(self, columns: Indices, found: "_Solution") -> Bound | None:
+        kept = self._hidden(np.append(columns, -1)) if found.nearly_singular else None
+        return None if kept is None else Bound(0.0, False, kept[:-1])
 
     def _blocks(self, columns: Indices, height: int) -> Iterator[tuple[slice, Floats]]:
         """Copies of a few rows at a time of these columns and y, transposed."""
@@ -276,12 +322,17 @@ class PreciseData:
         return matrix._replace(parts=np.concatenate([matrix.parts, ridge], axis=2))
 
 
+def accurate_product(X: Floats, columns: Indices, coef: Floats, constant: float) -> Floats:
+    """X[:, columns]·coef + constant, as if computed with twice the digits and then rounded."""
+    return PreciseData(X, np.broadcast_to(constant, len(X)), 0.0).residual(columns, -coef)
+
+
 def _lengths(parts: Floats) -> Floats:
     return np.sqrt(np.einsum("ij,ij->i", parts[0], parts[0]))
 
 
 def _reflect(
-    parts: Floats, resolution: Floats, largest_weight: float, should_stop: Stop
+    parts: Floats, resolution: Floats, largest_weight: float, should_stop: Stop, noise: float = 0.0
 ) -> tuple[Indices, Mask]:
     """Factor in place the columns that have a resolution: those of R, and the combinations."""
     count = len(resolution)
@@ -294,7 +345,7 @@ def _reflect(
         if should_stop is not None and should_stop():
             raise _StoppedError
         stop = min(count, start + step)
-        rank = reflect(*arrays, rank, start, stop, lengths, blurs, largest_weight, work)
+        rank = reflect(*arrays, rank, start, stop, lengths, blurs, largest_weight, noise, work)
     return kept[:rank], combined
 
 
@@ -338,6 +389,8 @@ def _solve(
     value = 0.5 * length * length
     independent = np.zeros(width, dtype=bool)
     independent[kept] = True
+    nearly = singular or dropped or weight > _NEARLY_SINGULAR
+    nearly = bool(nearly or math.sqrt(square) * _NEARLY_SINGULAR < lengths[-1] * (1 + weight))
     if value < 1e-300:  # may have been rounded up
-        return _Solution(coef, Bound(0.0, False, independent))
-    return _Solution(coef, Bound(value, bool(singular or dropped), independent))
+        return _Solution(coef, Bound(0.0, False, independent), nearly)
+    return _Solution(coef, Bound(value, bool(singular or dropped), independent), nearly)

@@ -2,8 +2,8 @@
 
 import math
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import hot_subroutine
-from exactsubset.problem import Floats, Indices
 
 
 @hot_subroutine

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtrs
 
+from exactsubset.arrays import Floats, Indices, Mask
+from exactsubset.numerics.columns import lengths_of
 from exactsubset.numerics.precise import Fit, PreciseData
-from exactsubset.problem import Floats, Indices, Mask
-from exactsubset.problem.centring import lengths_of
 
 
 class Pull(NamedTuple):
@@ -80,8 +80,10 @@ def choose_columns(signs: Floats, fit: Callable[[Mask], Pull]) -> tuple[Mask, Ma
     return used, wider
 
 
-def fit_squares(precise: PreciseData, columns: Indices, signs: Floats, often: bool) -> Fit:
-    """As `PreciseData.fit`. The rank is that of all the columns."""
+def fit_signed_squares(
+    precise: PreciseData, columns: Indices, signs: Floats, often: bool
+) -> tuple[Fit, Mask]:
+    """As `PreciseData.fit`, with the rank of all the columns; and those whose fit is the bound."""
     block, fits = precise.X[:, columns], dict[bytes, Fit]()
     lengths = np.hypot(lengths_of(block.T), math.sqrt(precise.rho))
     block = block / np.where(lengths > 0, lengths, 1.0)
@@ -101,7 +103,9 @@ def fit_squares(precise: PreciseData, columns: Indices, signs: Floats, often: bo
         return Pull(fit.coef, precise.residual(columns, fit.coef) @ block, margin)
 
     if not len(columns):
-        return precise.fit(columns)
+        return precise.fit(columns), np.zeros(0, dtype=bool)
     used, wider = choose_columns(signs[columns], pull)
     kept = plain(np.ones(len(columns), dtype=bool)).kept
-    return plain(used)._replace(bound=min(plain(wider).bound, plain(used).objective), kept=kept)
+    return plain(used)._replace(
+        bound=min(plain(wider).bound, plain(used).objective), kept=kept
+    ), wider

@@ -1,10 +1,6 @@
 """Validated input: every public function starts by turning its arguments into a `Problem`."""
 
 from exactsubset.problem.checks import (
-    RESOLUTION,
-    Floats,
-    Indices,
-    Mask,
     check_columns,
     check_count,
     check_data,
@@ -14,10 +10,6 @@ from exactsubset.problem.checks import (
 from exactsubset.problem.statement import Problem, make_problem
 
 __all__ = [
-    "RESOLUTION",
-    "Floats",
-    "Indices",
-    "Mask",
     "Problem",
     "check_columns",
     "check_count",

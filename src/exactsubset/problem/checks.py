@@ -6,14 +6,9 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.int64]
-Mask = NDArray[np.bool_]
-
-# How far storing a column in float64 may have moved it, as a share of its length.
-RESOLUTION = 2.0**-51
+from exactsubset.arrays import Floats, Indices
 
 
 def check_data(X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exactsubset.problem.checks import Floats
+from exactsubset.arrays import Floats
 
 CRITERIA = {
     "bic": "BIC",
@@ -31,11 +31,6 @@ def check_criterion(name: object) -> str:
     if not isinstance(name, str) or name not in (*CRITERIA, "auto"):
         raise ValueError(f"criterion must be one of {', '.join(CRITERIA)} or auto, not {name!r}")
     return name
-
-
-def perfect_fit(y: Floats, resolution: float) -> float:
-    """A fit that the rounding of y explains many times over."""
-    return max(float(0.5 * (1024 * resolution) ** 2 * np.square(y).sum()), 1e-300)
 
 
 @dataclass(frozen=True)
@@ -87,7 +82,7 @@ class Criterion:
         with np.errstate(all="ignore"):
             if self.saturated is not None:
                 multiplier = np.ones_like(charge := self._charge(d, chosen))
-                addend = np.where(spare > 0, charge / 2, _HOPELESS)
+                addend = np.where(spare > 0, charge / 2, _HOPELESS + 1e10 * self.total)
             elif self.name == "cp":
                 multiplier, addend = np.ones_like(d), self.variance * d
             elif self.name == "adjr2":

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from exactsubset.problem.checks import Indices, Mask, check_columns, check_count
+from exactsubset.arrays import Indices, Mask
+from exactsubset.problem.checks import check_columns, check_count
 
 # The entries of a clause: unless its guard is in, at most so many of its members are.
 LENGTH, GUARD, MOST, FIRST_MEMBER = range(4)
@@ -78,17 +79,19 @@ class Logic:
                 found[members] |= free[members]
         return found
 
-    def clauses(self, taken: Sequence[int], free: Indices, hollow: Mask) -> Indices:
+    def clauses(self, taken: Sequence[int], free: Indices, constant: Mask) -> Indices:
         """What the logic asks of a node's free units, by their places, one clause after another.
 
-        A `hollow` unit has no column, so whatever requires one is let in.
+        A `constant` unit has no column, so whatever requires one is let in.
         """
         listed: list[int] = []
         if self:
             held, places = self.mask(taken), np.full(self.n_units, NO_GUARD)
             places[free] = np.arange(len(free))
             live = held | (places >= 0)
-            waiting = np.unique(self.parents[live[self.children] & ~(held | hollow)[self.parents]])
+            waiting = np.unique(
+                self.parents[live[self.children] & ~(held | constant)[self.parents]]
+            )
             rules = [(places[unit], self.children[self.parents == unit], 0) for unit in waiting]
             for guard, units, most in [*rules, *((NO_GUARD, *limit) for limit in self.limits)]:
                 members, spare = places[units][places[units] >= 0], most - held[units].sum()

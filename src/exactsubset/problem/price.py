@@ -17,7 +17,7 @@ from functools import cached_property
 
 import numpy as np
 
-from exactsubset.problem.checks import Floats, Mask
+from exactsubset.arrays import Floats, Mask
 from exactsubset.problem.rules import BUDGET_TOLERANCE
 from exactsubset.problem.statement import Problem
 
@@ -35,10 +35,7 @@ class Price:
     def __init__(self, problem: Problem, scale: float, padded: bool = False) -> None:
         self.rules = rules = problem.rules
         self.criterion, self.padded = problem.criterion, padded
-        self.skips_needless = rules.plain and not padded
-        # The rank that each unit adds, at least.
-        self.least_rank = int(not padded and (rules.plain or problem.has_no_idle_units))
-        self.penalty = min(problem.penalty / scale, 1e200)
+        self.penalty = _penalty_share(problem, scale)
         self.floor = max(self.criterion.floor / scale, 1e-300) if self.criterion else 0.0
         # A hair above the rule, so that no order of adding costs can lose an allowed subset.
         self.budget = math.inf
@@ -48,6 +45,13 @@ class Price:
         # Then no subset is better than the largest one that holds it.
         self.size_only = not self.counts_spend and self.criterion is None
         self.room = self._most_chosen()
+        self.skips_needless = rules.plain and not padded
+        # The rank that each unit adds, at least.
+        self.least_rank = int(not padded and (rules.plain or problem.has_no_idle_units))
+        self._uncounted = frozenset(rules.included.tolist())
+        if self.criterion is not None and self.criterion.counts_units and rules.logic:
+            sizes = np.bincount(rules.unit_of, problem.prepared.lengths > 0)
+            self._uncounted |= frozenset(np.flatnonzero(sizes == 0).tolist())
         widest = np.cumsum(np.sort(rules.widths[rules.free])[::-1][: self.room])
         self._most_ranks = rules.widths[rules.included].sum() + np.append(0, widest)
         self.most_columns = int(self._most_ranks[-1])
@@ -62,6 +66,10 @@ class Price:
     def spend(self, units: Sequence[int]) -> float:
         return self.rules.spend(units) if self.counts_spend else 0.0
 
+    def chosen(self, units: Sequence[int]) -> int:
+        """How many of a subset's units a criterion counts: not the included or constant ones."""
+        return len(units) - len(self._uncounted.intersection(units))
+
     def rate(self, rank: int, chosen: int) -> tuple[float, float]:
         """The multiplier and the addend of one subset."""
         if self.criterion is None:
@@ -74,12 +82,11 @@ class Price:
         return max(fit, self.floor) * multiplier + addend + self.penalty * spend
 
     def judge(
-        self, fit: float, slack: float, rank: int, units: Sequence[int]
+        self, fit: float, slack: float, rank: int, chosen: int, units: Sequence[int]
     ) -> tuple[float, float]:
         """A subset's merit and the slack in it, from its fit and the slack in that."""
         if self.floor and fit <= slack:  # perfect fits tie, so that the smallest wins
             fit = slack = 0.0
-        chosen = len(units) - len(self.rules.included)
         merit = self.merit(fit, rank, chosen, self.spend(units))
         return merit, max(slack * self.rate(rank, chosen)[0], 64 * self.rounding * merit)
 
@@ -169,3 +176,16 @@ class Price:
             cheapest = np.cumsum(np.sort(rules.costs[rules.free]))
             most = min(most, int(np.searchsorted(cheapest, spare, side="right")))
         return min(most, len(rules.free))
+
+
+def _penalty_share(problem: Problem, scale: float) -> float:
+    """The penalty as a share of the scale, which must keep its digits when it meets the costs."""
+    share, spend = problem.penalty / scale, float(problem.rules.costs.sum())
+    if problem.penalty and not (
+        share * max(spend, 1.0) < 1e300 and max(share, 1 / max(spend, 1.0)) > 1e-250
+    ):
+        raise ValueError(
+            f"the penalty ({problem.penalty:g}) and the costs (in all {spend:g}) are too far "
+            f"in size from the fit of the empty model ({scale:g}) for float64; rescale them"
+        )
+    return share

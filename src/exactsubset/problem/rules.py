@@ -9,13 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exactsubset.problem.checks import (
-    Floats,
-    Indices,
-    check_columns,
-    check_count,
-    check_nonnegative,
-)
+from exactsubset.arrays import Floats, Indices
+from exactsubset.problem.checks import check_columns, check_count, check_nonnegative
 from exactsubset.problem.logic import Logic, make_logic
 
 # Costs of 0.1 and 0.2 fit a budget of 0.3, although their sum in float64 is above it.

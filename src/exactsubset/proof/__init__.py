@@ -1,1 +1,4 @@
-"""The proof format, and a checker that shares no code with the search."""
+"""The proof format and its checker, which trusts no code of the solver's.
+
+Only `proposals` imports the solver, and whatever comes from there is tested before it counts.
+"""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices, Mask
+from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.proof import packing
 from exactsubset.proof.claim import Claim
 from exactsubset.proof.container import CHUNK, MAX_DEPTH, RECORD
@@ -21,12 +21,13 @@ from exactsubset.proof.verdict import ProofError, Verdict, require
 from exactsubset.proof.waiting import Waiting
 
 _TOKENS_BETWEEN_PULSES = CHUNK // 8
+_CONCEDED = 1e-11  # of the target: a leaf this near it lowers the bound, and does not fail
 
 
-class Weight(NamedTuple):
+class Reached(NamedTuple):
     """The fit of a proof's own coefficients."""
 
-    fit: float
+    fit: float  # with its rounding error allowed for
     error: float  # by which the claimed one may differ
     slack: float  # what rounding alone could leave of a perfect fit
     kept: Mask  # the subset's columns that add to the rank, where a criterion needs that
@@ -41,20 +42,20 @@ class Checker(ABC):
 
     def __init__(self, claim: Claim, stream: Stream, pulse: Callable[[], None]) -> None:
         self.claim, self.stream, self.pulse = claim, stream, pulse
-        self.data, self.rules, self.precise = claim.data, claim.rules, claim.precise
+        self.data, self.rules, self.accurate = claim.data, claim.rules, claim.accurate
         self.ridge = Diagonal(np.arange(self.data.p), self.data.ridge, 0.0)
         self.waiting = Waiting(self.rules.unit_of)  # deferred nodes by id; out-children by −depth
         self.last_id = self.depth = 0
         self.conventional = bool(claim.dependences)
+        self.shown = claim.target  # less, if a leaf falls short by a rounding error
 
     def check(self) -> None:
         claim, rules, stream, end = self.claim, self.rules, self.stream, self.stream.limit
         live, bounds = np.flatnonzero(self.data.nonzero), np.zeros(claim.price.n_levels)
-        room = rules.n_units if rules.k is None else min(rules.k, rules.n_units)
-        root = Node(live, rules.unit_of[live], live < 0, (), room, self.ridge, bounds)
+        root = Node(live, rules.unit_of[live], live < 0, (), rules.k, self.ridge, bounds)
         root = claim.raised(root.deciding(rules.included, rules.excluded), 0.0)
         if claim.price.criterion is None:  # the price's limit on the size rests on this
-            highest = claim.price.merit(1 + 1e-10, 0, 0, claim.price.spend(root.taken))
+            highest = claim.price.merit(1 + 1e-10, 0, 0, root.taken)
             require(
                 claim.target <= highest * (1 + 1e-12),
                 "the lower bound is above the objective of β = 0",
@@ -139,12 +140,12 @@ class Checker(ABC):
 
     @abstractmethod
     def best_fit(self, columns: Indices) -> tuple[float, Mask]:
-        """A fit that they reach, in the data's own units. It only words a refusal."""
+        """About the best fit of these columns, as a share of the scale. It only words a refusal."""
 
     @abstractmethod
-    def weigh(
+    def evaluate(
         self, support: Indices, coef: Floats, intercept: float | None, columns: Indices
-    ) -> Weight:
+    ) -> Reached:
         """Of the claimed model, whose units have these columns."""
 
     def free(self, node: Node, units: Indices) -> Indices:
@@ -213,54 +214,70 @@ class Checker(ABC):
         self.pulse()
         if claim.reaches(node) or claim.dependences.dominated(node):
             return
-        if self.rules.logic and claim.implied(node) is None:
+        if self.rules.has_logic and claim.implied(node) is None:
             return
         if (subset := claim.only_subset(node)) is not None:
             return self.settle_subset(subset)
-        if not claim.reaches(node := self.retry(node)):
+        if not (claim.reaches(node := self.retry(node)) or self.concedes(node.bounds.min())):
             reached = node.bounds.min() * claim.scale
-            cause = (
-                f"{what} has a bound of {reached:.12g}, not the {claim.lower_bound:.12g} claimed"
+            self.fall_short(
+                node,
+                f"{what} has a bound of {reached:.12g}, not the {claim.lower_bound:.12g} claimed",
             )
-            near = node.hope >= claim.target * (1 - 1e-12)
-            raise ProofError(cause, Verdict.CANNOT_VERIFY if near else Verdict.REJECTED)
+
+    def fall_short(self, node: Node, cause: str) -> None:
+        near = node.hope >= self.claim.target * (1 - 1e-9)
+        raise ProofError(cause, Verdict.CANNOT_VERIFY if near else Verdict.REJECTED)
+
+    def concedes(self, bound: float) -> bool:
+        if near := bound >= self.claim.target * (1 - _CONCEDED):
+            self.shown = min(self.shown, float(bound))
+        return near
 
     def settle_subset(self, units: tuple[int, ...]) -> None:
         self.pulse()
-        if self.subset_merit(units) >= self.claim.target:
+        if self.concedes(self.subset_merit(units)):
             return
         claim, columns = self.claim, self.rules.columns_of(units)
         fit, kept = self.best_fit(columns)
-        rank, spend = self.rank(columns, kept), claim.price.spend(units)
-        merit = claim.scale * claim.price.merit(fit / claim.scale, rank, claim.chosen(units), spend)
+        rank = self.rank(columns, kept)
+        merit = claim.scale * claim.price.merit(fit, rank, self.counted(units, rank), units)
         listed = ", ".join(map(str, columns[:30])) + (", ..." if len(columns) > 30 else "")
         name = "an objective" if claim.price.criterion is None else "a merit"
         cause = f"columns [{listed}] have {name} of {merit:.12g}"
-        if merit < claim.lower_bound * (1 - 1e-14 - 2 * claim.price.rounding):
+        if merit < claim.lower_bound * (1 - _CONCEDED):
             raise ProofError(f"{cause}, below the lower bound of {claim.lower_bound:.12g}")
-        raise ProofError(
-            f"{cause}, within rounding error of the lower bound", Verdict.CANNOT_VERIFY
-        )
+        raise ProofError(f"{cause}, which rounding error hides", Verdict.CANNOT_VERIFY)
 
     def subset_merit(self, units: tuple[int, ...]) -> float:
         """A bound, from all the subset's columns. It is infinite if the subset needs none."""
         claim, price, columns = self.claim, self.claim.price, self.rules.columns_of(units)
-        spend, chosen, merit = price.spend(units), claim.chosen(units), 0.0
-        if not self.rules.affords(spend):
+        merit = price.merit(0.0, 0, 0, units)
+        if price.spend(units) > self.rules.budget:
             return np.inf
-        for bound, kept in self.subset_bounds(columns):
+        for bound, kept in self.subset_bounds(columns) if merit < claim.target else ():
             needed = {*self.rules.unit_of[columns[kept]].tolist(), *self.rules.included}
-            if (
-                len(needed) < len(units)
-                and price.skips_needless
-                and not (price.size_only or self.precise.rho)
-            ):
-                return np.inf  # the same fit comes cheaper, in another leaf
+            if len(needed) < len(units) and price.plain and not (price.size_only or claim.rho):
+                return np.inf  # the same fit comes with a unit fewer, in another leaf
             rank = self.rank(columns, kept)
-            merit = max(merit, price.merit(bound, rank, chosen, spend))
+            merit = max(merit, price.merit(bound, rank, self.counted(units, rank), units))
             if merit >= claim.target:
                 break
         return merit
 
+    def counted(self, units: tuple[int, ...], rank: int) -> int:
+        """The j of extended BIC, which stops at P/2 if a unit adds nothing to the rank.
+
+        That only raises a merit, so bounds on nodes may leave it out.
+        """
+        price, columns = self.claim.price, self.rules.columns_of(units)
+        chosen, half = price.chosen(units), price.criterion.n_free // 2 if price.criterion else 0
+        if price.by_size and chosen > half and rank < self.data.nonzero[columns].sum():
+            for unit in (unit for unit in units if price.chosen([unit])):
+                others = columns[self.rules.unit_of[columns] != unit]
+                if self.accurate.fit(others, drop=True).kept.sum() == rank:
+                    return half
+        return chosen
+
     def rank(self, columns: Indices, kept: np.ndarray) -> int:
-        return int(np.count_nonzero(self.data.nonzero[columns] if self.precise.rho else kept))
+        return int(np.count_nonzero(self.data.nonzero[columns] if self.claim.rho else kept))

@@ -1,55 +1,79 @@
 """What is to be shown, and what that asks of a node."""
 
+import math
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
-from exactsubset.numerics.precise import PreciseData
-from exactsubset.problem import Floats, Indices, Mask, Problem
-from exactsubset.problem.price import Price
+from exactsubset.arrays import Floats, Indices, Mask
+from exactsubset.proof.accurate import Accurate
+from exactsubset.proof.criterion import Criterion
 from exactsubset.proof.dependences import Dependences
 from exactsubset.proof.header import Header
+from exactsubset.proof.huge_cells import ordinary_squares
 from exactsubset.proof.node import Node
-from exactsubset.proof.scaled import ScaledData
+from exactsubset.proof.price import Price
+from exactsubset.proof.rows import Given, Rows
+from exactsubset.proof.rules import Rules
+from exactsubset.proof.scaled import ScaledData, cholesky
+from exactsubset.proof.verdict import require
+
+_MOST_FACTORED = 2000  # columns
 
 
 class Claim:
     """That no allowed subset has a merit below `target`, which is a share of `scale`.
 
-    That is the fit of the empty model, by default ½yᵀy.
+    The scale is about the fit of the empty model, whose intercept is `level`.
     """
 
-    def __init__(self, problem: Problem, header: Header, scale: float | None = None) -> None:
-        self.problem, self.rules = problem, problem.rules
-        self.data = ScaledData(problem.X, problem.y, problem.rho)
-        self.precise = PreciseData(problem.X, problem.y, problem.rho, problem.resolution)
-        self.scale = scale or self.data.null_objective
-        self.price = price = Price(problem, self.scale)
+    def __init__(self, given: Given, header: Header) -> None:
+        self.given, self.header, self.rho = given, header, header.rho
+        self.rules = rules = Rules(header)
+        self.rows = rows = Rows(given, header, rules)
+        self.data, self.accurate = ScaledData(rows.X, rows.y, self.rho), Accurate(rows, self.rho)
+        self.level, self.scale = 0.0, self.data.null_objective
+        if not rows.loss.is_quadratic:
+            self.level, empty = rows.empty_model()
+            self.scale = max(empty, 1e-9 * rows.rounding_deviance)
+        require(1e-300 < self.scale < 1e300, "the fit of the empty model is past float64")
+        nonzero = rules.mask(rules.unit_of[self.data.nonzero])
+        criterion = header.criterion and self._recomputed(header.criterion, nonzero)
+        self.price = price = Price(header, rules, criterion, self.scale, nonzero)
+        if not price.plain and nonzero[rules.parents].all() and self._is_independent():
+            price.note_independent_units()
         self.lower_bound = max(header.lower_bound, 0.0)
         # A share too small for float64 must not pass for 0.
         share = max(self.lower_bound / self.scale, 1e-300) if self.lower_bound else 0.0
         self.target = share * (1 + price.rounding)
-        self.dependences = Dependences(problem, self.precise, header.dependences)
+        require(self.target < math.inf, "the lower bound is past float64")
+        require(not (header.dependences and self.rho), "under a ridge no column is dependent")
+        self.dependences = Dependences(price, self.accurate, header.dependences)
         # Units that are allowed but have no live column. A rule may still require one.
-        known = np.append(self.rules.unit_of[self.data.nonzero], self.rules.excluded)
-        self._hollow = ~self.rules.logic.mask(known)
+        self._constant = ~(nonzero | rules.mask(rules.excluded))
         # A basis may have more columns than any subset, since shared ones come free.
         self.most_columns = self.data.p if header.dependences else price.most_columns
 
-    def chosen(self, taken: tuple[int, ...]) -> int:
-        return len(taken) - len(self.rules.included)
+    @property
+    def allowed_columns(self) -> Indices:
+        """Those that are neither constant nor excluded."""
+        rules = self.rules
+        return np.flatnonzero(self.data.nonzero & ~rules.mask(rules.excluded)[rules.unit_of])
 
     def costs(self, units: Indices) -> Floats:
         return self.rules.costs[units] if self.price.counts_spend else np.zeros(len(units))
 
     def least_rank(self, node: Node) -> int:
         """Under a ridge every column counts. A subset with a needless unit needs no bound."""
-        if self.problem.rho:
+        if self.rho:
             return int(node.inside.sum())
-        return self.chosen(node.taken) * self.price.least_rank
+        return self.price.chosen(node.taken) * self.price.least_rank
 
     def raised(self, node: Node, fits: float | Floats, rank: int = 0) -> Node:
         """With a bound on the fit, or one for each level, of subsets with this rank or more."""
-        rank, spend = max(rank, self.least_rank(node)), self.price.spend(node.taken)
-        return node.raised(self.price.least_merits(fits, rank, self.chosen(node.taken), spend))
+        rank = max(rank, self.least_rank(node))
+        return node.raised(self.price.least_merits(fits, rank, node.taken))
 
     def reaches(self, node: Node) -> bool:
         if not self.price.size_only:
@@ -73,19 +97,17 @@ class Claim:
 
     def cutoffs(self, node: Node, rank: int) -> Floats:
         """The fits that would be below the target, for a node whose units have this rank."""
-        arguments = max(rank, self.least_rank(node)), self.chosen(node.taken)
-        alive, spend = node.bounds < self.target, self.price.spend(node.taken)
-        return self.price.cutoffs(self.target, alive, *arguments, spend)
+        alive, rank = node.bounds < self.target, max(rank, self.least_rank(node))
+        return self.price.cutoffs(self.target, alive, rank, node.taken)
 
     def implied(self, node: Node) -> tuple[Mask, Mask] | None:
         """The units that the logic puts in and out; None if it leaves no subset."""
-        logic, free = self.rules.logic, self.rules.logic.mask(node.free_units())
-        taken = logic.mask(node.taken)
-        room = min(node.room, self.price.room - self.chosen(node.taken))
-        return logic.implied(taken, (free | self._hollow) & ~taken, room)
+        taken, free = self.rules.mask(node.taken), self.rules.mask(node.free_units())
+        room = min(node.room, self.price.room - self.price.chosen(node.taken))
+        return self.rules.implied(taken, (free | self._constant) & ~taken, room)
 
     def clauses(self, node: Node) -> Indices:
-        return self.rules.logic.clauses(node.taken, node.free_units(), self._hollow)
+        return self.rules.clauses(node.taken, node.free_units(), self._constant)
 
     def only_subset(self, node: Node) -> tuple[int, ...] | None:
         """The units of the subset that stands for the whole node, if there is one."""
@@ -97,3 +119,55 @@ class Claim:
                 else None
             )
         return node.taken
+
+    def _is_independent(self) -> bool:
+        """Whether every allowed column adds to the rank of all the others."""
+        columns = self.allowed_columns
+        if self.rho or not 0 < len(columns) <= min(len(self.rows.y), _MOST_FACTORED):
+            return bool(self.rho)
+        shift = 1e-13 + len(columns) * self.data.error(len(columns))
+        return (
+            cholesky(self.data.gram(columns)[:-1, :-1] - shift * np.eye(len(columns))) is not None
+        )
+
+    def _recomputed(self, stated: Criterion, nonzero: Mask) -> Criterion:
+        """The criterion, whose constants must be the data's. Only n has a choice of two."""
+        rows, raw = self.rows, self.rows.raw
+        share, quadratic = 0.5 * (1024 * rows.resolution[-1]) ** 2, rows.loss.is_quadratic
+        most = share * ordinary_squares(rows) if quadratic else rows.negligible_fit
+        floor = min(stated.floor, max(min(share * rows.rounding_deviance, most), 1e-300))
+        total = max(rows.rounding_deviance if quadratic else 2 * self.scale, 2 * floor)
+        saturated = rows.loss.saturated(
+            raw.y, np.ones(len(raw.y)) if raw.weights is None else raw.weights
+        )
+        pairs: dict[str, tuple[Any, Any]] = {
+            "n": (stated.n, min(rows.n_rows, rows.weight_total, key=lambda n: abs(n - stated.n))),
+            "intercept": (stated.intercept, rows.intercept),
+            "n_free": (stated.n_free, int(nonzero[self.rules.free].sum())),
+            "saturated": (stated.saturated, saturated),
+            "total": (stated.total, total if stated.name == "adjr2" else stated.total),
+            "variance": (stated.variance, self._variance(stated, floor)),
+        }
+        for name, (given, own) in pairs.items():
+            same = given is own or (
+                None not in (given, own) and math.isclose(given, own, rel_tol=1e-9)
+            )
+            require(same, f"the criterion's {name!r} is {given}, and not the data's {own}")
+        return replace(stated, floor=floor, total=stated.total if stated.name == "adjr2" else total)
+
+    def _variance(self, stated: Criterion, floor: float) -> float:
+        """Cp's, from all the allowed columns; or from none, if those leave no distinct row over."""
+        if stated.name != "cp":
+            return stated.variance
+        rows, columns, n_distinct = self.rows, self.allowed_columns, self.rows.n_rows
+        if not rows.raw.summary:
+            n_distinct = len(np.unique(np.column_stack([rows.raw.X, rows.raw.y]), axis=0))
+        misfit, d = rows.rounding_deviance, int(rows.intercept)
+        if len(columns) < 2 * n_distinct:
+            fit = self.accurate.fit_with_signs(columns, self.rules.signs)
+            if (rank := len(columns) if self.rho else int(fit.kept.sum())) + d < n_distinct:
+                misfit, d = 2 * fit.bound, rank + d
+        variance = max(misfit, 2 * floor) / max(stated.n - d, 1)
+        # Coefficients in float64, which the solver's estimate is from, leave up to the floor more.
+        blur = 2 * (floor + math.sqrt(floor * misfit)) / max(stated.n - d, 1)
+        return stated.variance if abs(stated.variance - variance) <= blur else variance

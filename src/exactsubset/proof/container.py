@@ -1,4 +1,4 @@
-"""The proof file: its layout and limits, `ProofWriter` and `Proof`. See docs/proof-format.md."""
+"""The proof file: its layout, its limits and `Proof`. See docs/proof-format.md."""
 
 import hashlib
 import json
@@ -7,19 +7,17 @@ import struct
 import tempfile
 import threading
 import weakref
-import zlib
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from exactsubset.problem import Floats, Problem
+from exactsubset.arrays import Floats
 from exactsubset.runtime.files import write_atomically
 
 MAGIC = b"exactsubset proof\n"
-VERSION = 2
+VERSION = 3
 PREFIX = struct.Struct("<II")  # the version, and the length of the header
 RECORD = struct.Struct("<QQ")  # a node's id, and the length of its tape
 CHUNK = 1 << 20
@@ -113,70 +111,3 @@ def file_chunks(proof: Proof, metadata: Mapping[str, Any] | None = None) -> Iter
         digest.update(chunk)
         yield chunk
     yield digest.digest()
-
-
-class ProofWriter:
-    """Collects the records of one search. Ids follow the order of the calls to `add`."""
-
-    def __init__(self, problem: Problem, dependences: Sequence[tuple[int, list[int]]] = ()) -> None:
-        self._problem, self._dependences = problem, list(dependences)
-        self._body = _Spool()
-        # Matching repeats gains little on tokens, and takes several times as long as the coding.
-        self._compressor = zlib.compressobj(1, strategy=zlib.Z_HUFFMAN_ONLY)
-        self._unpacked = 0
-
-    def add(self, node_id: int, tape: bytes) -> None:
-        """Record the program of the root (0) or of a deferred node."""
-        for data in (RECORD.pack(node_id, len(tape)), tape):
-            self._body.write(self._compressor.compress(data))
-            self._unpacked += len(data)
-
-    def finish(
-        self,
-        support: ArrayLike,
-        coef: ArrayLike,
-        objective: float,
-        lower_bound: float,
-        intercept: float = 0.0,
-        merit_bound: float | None = None,
-    ) -> Proof:
-        """Close the proof. `coef` has a value for each column of `support`, or of X.
-
-        The claim is `merit_bound`, which only under a criterion differs from `lower_bound`.
-        """
-        problem, rules = self._problem, self._problem.rules
-        columns, values = np.asarray(support, dtype=np.int64), np.asarray(coef, dtype=np.float64)
-        if len(values) != len(columns):
-            values = values[columns]
-        order, given = np.argsort(columns), problem.uncentred or problem
-        claim = lower_bound if merit_bound is None or problem.criterion is None else merit_bound
-        self._body.write(self._compressor.flush())
-        logic, firsts = rules.logic, np.unique(rules.unit_of, return_index=True)[1]
-        header = {
-            "rows": problem.X.shape[0],
-            "columns": problem.X.shape[1],
-            "fingerprint": fingerprint(given.X, given.y, problem.weights, problem.offset),
-            "k": rules.k,
-            "rho": problem.rho,
-            "groups": rules.unit_of.tolist() if rules.n_units < len(rules.unit_of) else None,
-            "include": rules.columns_of(rules.included).tolist(),
-            "exclude": rules.columns_of(rules.excluded).tolist(),
-            "family": problem.family,
-            "intercept": None if problem.uncentred is None else intercept,
-            "penalty": problem.penalty,
-            "costs": None if rules.column_costs is None else rules.column_costs.tolist(),
-            "budget": rules.budget,
-            "requires": firsts[np.array([logic.children, logic.parents]).T].tolist(),
-            "at_most": [[firsts[members].tolist(), most] for members, most in logic.limits],
-            "signs": None if rules.signs is None else rules.signs.tolist(),
-            "criterion": problem.criterion and asdict(problem.criterion),
-            "dependences": self._dependences,
-            "support": columns[order].tolist(),
-            "coef": values[order].tolist(),
-            "objective": float(objective),
-            "lower_bound": float(claim),
-            "packed": self._body.size,
-            "unpacked": self._unpacked,
-        }
-        text = json.dumps(header)
-        return Proof(rules.k, float(objective), float(lower_bound), text, self._body, VERSION)

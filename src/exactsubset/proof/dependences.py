@@ -8,10 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from exactsubset.numerics.null_space import SPARE_FIRST, SPARE_LAST, find_spare
-from exactsubset.numerics.precise import PreciseData
-from exactsubset.problem import Indices, Mask, Problem
+from exactsubset.arrays import Indices, Mask
+from exactsubset.proof.accurate import Accurate
 from exactsubset.proof.node import Node
+from exactsubset.proof.price import Price
+from exactsubset.proof.proposals.squares import spare_columns
 from exactsubset.proof.verdict import require
 
 MOST_COLUMNS = 1600
@@ -22,24 +23,25 @@ FURTHEST_MOVE, FURTHEST_REDUNDANT_MOVE = 1e-9, 1e-11
 
 class Dependences:
     def __init__(
-        self, problem: Problem, precise: PreciseData, declared: Sequence[tuple[int, Sequence[int]]]
+        self, price: Price, accurate: Accurate, declared: Sequence[tuple[int, Sequence[int]]]
     ) -> None:
-        self._rules = rules = problem.rules
+        self._price, self._rules = price, price.rules
+        rules = price.rules
         spare = [column for column, _ in declared]
         self._columns = np.unique([j for column, basis in declared for j in (column, *basis)])
         require(len(self._columns) <= MOST_COLUMNS, "the dependences have too many columns")
-        require(not (declared and problem.rho), "under a ridge no column is dependent")
         bases = {j for _, basis in declared for j in basis}
         require(len(set(spare) - bases) == len(spare), "a dependence rests on another")
         self._spare = np.searchsorted(self._columns, spare)
         self._null = np.zeros((len(spare), len(self._columns) + 1))
         for row, (column, basis) in zip(self._null, declared, strict=True):
             sorted_basis = np.unique(np.array(basis, dtype=np.int64))
-            found = precise.combination(column, sorted_basis, often=False)
+            found = accurate.combination(column, sorted_basis)
             require(found, f"column {column} is not a combination of the columns given")
             assert found is not None
             row[np.searchsorted(self._columns, sorted_basis)] = -found.weights
             row[np.searchsorted(self._columns, column)], row[-1] = 1.0, found.error
+        self._dependent_units = set(rules.unit_of[spare].tolist())
         self._ties = []
         self._additions: dict[tuple[int, int], tuple[Mask, bool, int]] = {}
         used = self._null[:, :-1] != 0
@@ -47,12 +49,21 @@ class Dependences:
             unit, units = int(rules.unit_of[column]), rules.unit_of[self._columns[row]]
             alone = (used[:, row].sum(axis=0) == 1).all() and (rules.widths[units] == 1).all()
             allowed = unit not in rules.included and not np.isin(units, rules.excluded).any()
-            cheap = rules.costs[units].max() <= rules.costs[unit]
-            if alone and allowed and cheap and error <= FURTHEST_REDUNDANT_MOVE:
+            earlier = all(self.precedes(other, unit) for other in units.tolist() if other != unit)
+            if alone and allowed and earlier and error <= FURTHEST_REDUNDANT_MOVE:
                 self._ties.append((unit, set(units.tolist())))
 
     def __bool__(self) -> bool:
         return bool(len(self._null))
+
+    def precedes(self, first: int, second: int) -> bool:
+        """The one order of units: by cost, then those with no dependent column, then by number.
+
+        A subset may be passed by only for one that does as well with a unit fewer, or with an
+        earlier unit in place of a later. So the first of the best subsets is never passed by.
+        """
+        keys = [(self._price.spend([u]), u in self._dependent_units, u) for u in (first, second)]
+        return keys[0] < keys[1]
 
     def split(
         self, columns: Indices, first: Mask, limit: float = FURTHEST_MOVE
@@ -65,11 +76,11 @@ class Dependences:
         if not self:
             return spare, needed
         _, places, own = np.intersect1d(self._columns, columns, True, return_indices=True)
-        roles = np.zeros(len(self._columns), dtype=np.int64)
-        roles[places] = np.where(first[own], SPARE_FIRST, SPARE_LAST)
-        rows, pivots = np.empty_like(self._null), self._spare.copy()
-        count = find_spare(self._null, roles, rows, pivots, np.empty_like(roles))[0]
-        rows, pivots = rows[:count, :-1] * (roles > 0), pivots[:count]
+        present = np.zeros(len(self._columns), dtype=bool)
+        present[places] = True
+        rows, pivots = spare_columns(self._null, places.copy(), first[own])
+        rows, count = rows * present, len(pivots)
+        require(len(set(pivots.tolist())) == count, "a column is spare twice")
         entries = rows[np.arange(count), pivots]
         rows[:, pivots] = np.diag(entries)
         # A row is a sum of the declared ones, but for a remainder that is measured here.
@@ -78,7 +89,7 @@ class Dependences:
         lengths = np.abs(rows - shares @ declared).sum(axis=1)
         lengths += np.abs(shares) @ (self._null[:, -1] + rounding)
         good = lengths < limit * np.abs(entries)
-        is_spare = np.zeros(len(roles), dtype=bool)
+        is_spare = np.zeros(len(present), dtype=bool)
         is_spare[pivots[good]] = True
         spare[own], needed[own] = is_spare[places], (rows[good].any(axis=0) & ~is_spare)[places]
         return spare, needed
@@ -102,14 +113,14 @@ class Dependences:
             together = np.union1d(np.array(before, dtype=np.int64), columns)
             new = np.isin(together, columns)
             spanned = self.split(together, new)[0][new]
-            needless = self._rules.plain and spanned.all()
+            needless = self._price.plain and spanned.all()
             needless = needless and self.split(together, new, FURTHEST_REDUNDANT_MOVE)[0][new].all()
             self._additions[key] = spanned, bool(needless), self.bits(columns[~spanned])
         return self._additions[key]
 
     def dominated(self, node: Node) -> bool:
         """Whether each subset spans the same as one that is no dearer and lacks a unit of it."""
-        if not self._rules.plain:
+        if not self._price.plain:
             return False
         taken = set(node.taken)
         if any(unit in taken and len(members - taken) <= 1 for unit, members in self._ties):

@@ -5,14 +5,14 @@ import math
 from dataclasses import dataclass, fields
 from typing import Any
 
-from exactsubset.problem.criteria import CRITERIA, Criterion
-from exactsubset.problem.losses import FAMILIES
 from exactsubset.proof.container import MAX_UNPACKED_BYTES
+from exactsubset.proof.criterion import TITLES, Criterion
+from exactsubset.proof.losses import LEAST_SQUARES, LOSSES
 from exactsubset.proof.verdict import ProofError, require
 
-# What version 1 leaves unsaid.
+# What earlier versions leave unsaid.
 _SINCE_VERSION_2: dict[str, Any] = {
-    "family": "gaussian",
+    "family": LEAST_SQUARES.name,
     "intercept": None,
     "penalty": 0.0,
     "costs": None,
@@ -23,12 +23,14 @@ _SINCE_VERSION_2: dict[str, Any] = {
     "criterion": None,
     "dependences": [],
 }
+_SINCE_VERSION_3: dict[str, Any] = {"scaled": False, "reductions": []}
 
 
 @dataclass(frozen=True)
 class Header:
     """Only the types have been checked. docs/proof-format.md gives the meanings."""
 
+    version: int
     rows: int
     columns: int
     fingerprint: str
@@ -39,6 +41,8 @@ class Header:
     exclude: tuple[int, ...]
     family: str
     intercept: float | None
+    scaled: bool
+    reductions: tuple[tuple[int, tuple[int, ...], tuple[float, ...]], ...]
     penalty: float
     costs: tuple[float, ...] | None
     budget: float | None
@@ -61,7 +65,8 @@ def parse_header(text: bytes, version: int) -> Header:
         found = json.loads(text.decode(), parse_constant=_refuse_constant)
     except (ValueError, RecursionError):
         raise ProofError("the header was altered: it is not JSON with finite numbers") from None
-    unsaid = _SINCE_VERSION_2 if version == 1 else {}
+    unsaid = {"version": version} | (_SINCE_VERSION_3 if version < 3 else {})
+    unsaid |= _SINCE_VERSION_2 if version < 2 else {}
     names = {field.name for field in fields(Header)} - unsaid.keys()
     require(isinstance(found, dict) and found.keys() == names, "the header's fields were altered")
     found |= unsaid
@@ -93,7 +98,21 @@ def parse_header(text: bytes, version: int) -> Header:
     check("coef", len(found["coef"]) == len(found["support"]))
     check("fingerprint", isinstance(found["fingerprint"], str))
     check("metadata", isinstance(found["metadata"], dict))
-    check("family", found["family"] in FAMILIES)
+    check("family", isinstance(found["family"], str) and found["family"] in LOSSES)
+    check("scaled", type(found["scaled"]) is bool)
+    for name in given("groups", "costs", "signs"):
+        check(name, len(found[name]) == found["columns"])
+    check("costs", min(found["costs"] or [0]) >= 0)
+    check("signs", set(found["signs"] or ()) <= {-1, 0, 1})
+    check("reductions", isinstance(found["reductions"], list))
+    for entry in found["reductions"]:
+        check("reductions", isinstance(entry, list) and len(entry) == 3 and are_columns(entry[:1]))
+        check("reductions", are_columns(entry[1]) and isinstance(entry[2], list))
+        check("reductions", len(entry[1]) == len(entry[2]) and all(map(_is_number, entry[2])))
+    found["reductions"] = tuple(
+        (column, tuple(parents), tuple(map(float, weights)))
+        for column, parents, weights in found["reductions"]
+    )
     for name in ("requires", "at_most", "dependences"):
         check(name, isinstance(found[name], list))
         check(name, all(isinstance(entry, list) and len(entry) == 2 for entry in found[name]))
@@ -122,13 +141,13 @@ def _is_criterion(value: Any, family: str) -> bool:
     positive = (value[name] for name in ("n", "total", "variance", "floor"))
     return (
         isinstance(value["name"], str)
-        and value["name"] in CRITERIA
+        and value["name"] in TITLES
         and type(value["intercept"]) is bool
         and _is_count(value["n_free"])
         and all(type(number) is float and 0 < number < math.inf for number in positive)
         and value["n"] >= 1
-        and (value["saturated"] is None if family == "gaussian" else _is_number(value["saturated"]))
-        and (family == "gaussian" or value["name"] not in ("cp", "adjr2"))
+        and (value["saturated"] is None or _is_number(value["saturated"]))
+        and (LOSSES[family].is_quadratic or value["name"] not in ("cp", "adjr2"))
     )
 
 

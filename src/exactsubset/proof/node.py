@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices, Mask
+from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.proof.quotas import Quotas
 
 NONE = np.zeros(0, dtype=np.int64)

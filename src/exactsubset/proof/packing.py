@@ -6,7 +6,7 @@ at most rW + Σ max(profit − rw, 0). That holds for any r, so finding a good o
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.proof.claim import Claim
 from exactsubset.proof.node import NONE, Terms
 
@@ -26,7 +26,7 @@ def merits(claim: Claim, terms: Terms, left_out: Indices = NONE, taken: Indices 
     most = np.full((1 + len(outs) + len(ins), price.n_levels), np.inf)
     for weights, capacities in limits:
         np.fmin(most, _most_profit(profits, weights, capacities.clip(0.0), outs, ins), out=most)
-    return price.least_merits(terms.constant - most, terms.rank, claim.chosen(terms.taken), spend)
+    return price.least_merits(terms.constant - most, terms.rank, terms.taken)
 
 
 def _most_profit(

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 
 _ROUNDOFF = 2.0**-53
 _UNAFFORDABLE = 1e100

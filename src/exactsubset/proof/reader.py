@@ -12,7 +12,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.proof.container import (
     CHUNK,
     MAGIC,

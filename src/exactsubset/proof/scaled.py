@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 from scipy.linalg.blas import dsyrk
+from scipy.linalg.lapack import dpotrf
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.proof.verdict import ProofError, Verdict
 
 ROUNDOFF = 2.0**-53
@@ -14,17 +15,36 @@ _WHOLE_GRAM_COLUMNS = 5_000
 _BLOCK_ENTRIES = 1 << 20
 
 
+def cholesky(matrix: Floats) -> Floats | None:
+    """L, with LLᵀ within (q + 2)u of each entry of a matrix whose diagonal is at most 1."""
+    factor, info = dpotrf(matrix, lower=True, clean=True) if len(matrix) else (matrix, 0)
+    # Some LAPACKs let a NaN through, but it always reaches the diagonal.
+    return factor if info == 0 and (factor.diagonal() > 0).all() else None
+
+
+def blocked_gram(columns: Floats) -> tuple[Floats, float]:
+    """Of rows of length at most 1, and the most that an entry is off once it is factorised."""
+    blocks, additions = _blocks(columns.shape[1])
+    gram = sum((columns[:, block] @ columns[:, block].T for block in blocks), np.zeros((1, 1)))
+    return gram, (additions + 2 * len(columns) + 16) * ROUNDOFF
+
+
+def _blocks(n_rows: int) -> tuple[list[slice], int]:
+    """Sums over rows go block by block, which leaves only so many additions in a row."""
+    height = max(256, math.isqrt(n_rows))
+    blocks = [slice(start, start + height) for start in range(0, n_rows, height)]
+    return blocks, min(n_rows, height) + len(blocks)
+
+
 class ScaledData:
     """[X; √ρ I] and y, with every column divided by its length. y is column number p.
 
-    X is never copied whole. Sums over rows go block by block, which keeps their error small.
+    X is never copied whole.
     """
 
     def __init__(self, X: Floats, y: Floats, rho: float) -> None:
-        self._X, (n, self.p) = X, X.shape
-        height = max(256, math.isqrt(n))
-        self._blocks = [slice(start, start + height) for start in range(0, n, height)]
-        self._additions = min(n, height) + len(self._blocks)
+        self._X, self.p = X, X.shape[1]
+        self._blocks, self._additions = _blocks(len(X))
         squares = self._squares(X)
         self.nonzero = squares > 0
         # Columns whose squares might overflow or underflow are first scaled by a power of two.

@@ -2,21 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices
-from exactsubset.proof.node import Diagonal, Node, Terms, among
-from exactsubset.proof.quotas import Quotas
-from exactsubset.proof.reader import Stream
-from exactsubset.proof.tape import encode_set
+from exactsubset.arrays import Indices
+from exactsubset.proof.node import NONE, Node, among
 from exactsubset.proof.verdict import require
 
 MAX_WAITING_BYTES = 1 << 31
 _OVERHEAD = 400  # what Python needs for an entry
-
-_Spanned = tuple[tuple[int, Indices], ...]
-_Packed = tuple[bytes, int, Diagonal, Floats, float, Terms | None, _Spanned, Quotas | None]
 
 
 class Waiting:
@@ -24,7 +19,7 @@ class Waiting:
 
     def __init__(self, unit_of: Indices) -> None:
         self._unit_of = unit_of
-        self._nodes: dict[int, _Packed] = {}
+        self._nodes: dict[int, Node] = {}
         self._users: Counter[int] = Counter()
         self._bytes = 0
 
@@ -32,9 +27,10 @@ class Waiting:
         return key in self._nodes
 
     def put(self, key: int, node: Node) -> None:
-        sets = encode_set(node.live) + encode_set(node.taken)
-        known = node.bounds, node.hope, node.terms, node.spanned, node.quotas
-        self._nodes[key] = sets, node.room, node.diagonal, *known
+        live: np.ndarray = node.live.astype(np.int32)
+        if 32 * len(live) > len(self._unit_of):
+            live = np.packbits(np.bincount(live).astype(bool))
+        self._nodes[key] = replace(node, live=live, units=NONE, inside=NONE)  # type: ignore[arg-type]
         self._count(self._nodes[key], 1)
         require(
             self._bytes <= MAX_WAITING_BYTES,
@@ -42,26 +38,31 @@ class Waiting:
         )
 
     def take(self, key: int) -> Node:
-        packed = self._nodes.pop(key)
-        self._count(packed, -1)
-        sets = Stream(packed[:1], len(packed[0]))
-        live, taken = sets.members(len(self._unit_of)), sets.members(len(self._unit_of))
+        self._count(node := self._nodes.pop(key), -1)
+        packed: np.ndarray = node.live
+        live = np.flatnonzero(np.unpackbits(packed)) if packed.itemsize == 1 else packed.astype(int)
         units = self._unit_of[live]
-        return Node(live, units, among(units, taken), tuple(taken.tolist()), *packed[1:])
+        return replace(node, live=live, units=units, inside=among(units, np.array(node.taken, int)))
 
     def short_of(self, target: float) -> Iterator[Node]:
-        """Take each node whose bound is below the target."""
-        for key in [key for key, packed in self._nodes.items() if (packed[3] < target).any()]:
+        """Take each node whose bound does not reach the target."""
+        for key in [key for key, node in self._nodes.items() if not node.bounds.min() >= target]:
             yield self.take(key)
 
-    def _count(self, packed: _Packed, change: int) -> None:
-        spanned = sum(basis.nbytes + 8 for _, basis in packed[6])
-        spanned += sum(part.nbytes for part in packed[7] or ())
-        self._bytes += change * (len(packed[0]) + packed[3].nbytes + spanned + _OVERHEAD)
-        for shared in (packed[2], packed[5]):
+    def _count(self, node: Node, change: int) -> None:
+        arrays = [
+            node.live,
+            node.bounds,
+            *(basis for _, basis in node.spanned),
+            *(node.quotas or ()),
+        ]
+        self._bytes += change * (
+            sum(one.nbytes + 8 for one in arrays) + 8 * len(node.taken) + _OVERHEAD
+        )
+        for shared in (node.diagonal, node.terms):
             if shared is not None:
                 self._users[id(shared)] += change
                 if self._users[id(shared)] == max(change, 0):
-                    self._bytes += change * (2 * np.asarray(shared.values).nbytes + _OVERHEAD)
+                    self._bytes += change * (2 * shared.values.nbytes + _OVERHEAD)
                 if not self._users[id(shared)]:
                     del self._users[id(shared)]

@@ -2,19 +2,19 @@
 
 from typing import TYPE_CHECKING
 
-from exactsubset.problem.criteria import CRITERIA
+from exactsubset.proof.criterion import TITLES
 from exactsubset.proof.header import Header
+from exactsubset.proof.losses import LOSSES
 
 if TYPE_CHECKING:
     from exactsubset.proof.verification import Verification
-
-_LOSSES = {"binomial": "the logistic loss", "poisson": "the Poisson loss"}
 
 
 def describe(header: Header, outcome: "Verification", conventional: bool) -> str:
     scope, criterion = _scope(header), header.criterion
     if criterion is not None:
-        name = f"{CRITERIA[criterion.name]} (n = {criterion.n:g})"
+        variance = f", σ² = {outcome.variance:.8g}" if outcome.variance else ""
+        name = f"{TITLES[criterion.name]} (n = {criterion.n:g}{variance})"
         reason = (
             f"Valid: for {scope}, the proof shows only that no subset's {name} is better than "
             f"{outcome.score_bound:.8g}; the subset's is {outcome.score:.8g}."
@@ -34,7 +34,7 @@ def describe(header: Header, outcome: "Verification", conventional: bool) -> str
     if conventional:
         reason += " Columns that are dependent to within rounding were taken as exactly dependent."
         return reason
-    if header.family in _LOSSES:
+    if not LOSSES[header.family].is_quadratic:
         return (
             f"{reason} Each bound holds once no column is moved by more than 1e-11 of its length."
         )
@@ -43,13 +43,15 @@ def describe(header: Header, outcome: "Verification", conventional: bool) -> str
 
 def _scope(header: Header) -> str:
     settings = ["any size" if header.k is None else f"k = {header.k}"]
-    if header.family in _LOSSES:
-        settings.insert(0, _LOSSES[header.family])
+    if title := LOSSES[header.family].title:
+        settings.insert(0, title)
     if header.intercept is not None:
         settings.append("an intercept")
     for name in ("rho", "penalty", "budget"):
         if (value := getattr(header, name)) or (name == "budget" and value is not None):
             settings.append(f"{name} = {value:g}")
+    if header.scaled and header.rho:
+        settings.append("columns of unit length")
     if header.costs is not None:
         settings.append("the proof's own costs")
     if header.groups is not None:

@@ -6,7 +6,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from exactsubset.problem import Floats, Problem, check_count, check_nonnegative, make_problem
+from exactsubset.arrays import Floats
+from exactsubset.problem import Problem, check_count, check_nonnegative, make_problem
 from exactsubset.relaxations.barrier import check_memory
 from exactsubset.relaxations.bounds import dual_point
 from exactsubset.relaxations.bracket import Bracket, Limits
@@ -72,7 +73,7 @@ def relax_problem(
     iteration_limit: int | None = None,
 ) -> Relaxation:
     """`relax` on a checked problem whose units are single columns."""
-    check_method(method, problem.rho, problem.family)
+    check_method(method, problem.rho, problem.loss)
     solver = _choose_solver(solver, method, problem.X.shape[1])
     if tolerance is None:
         tolerance = _TOLERANCES[solver]
@@ -81,7 +82,7 @@ def relax_problem(
         time_limit = check_nonnegative("time_limit", time_limit)
     if iteration_limit is not None:
         iteration_limit = check_count("iteration_limit", iteration_limit)
-    if problem.family != "gaussian":
+    if not problem.loss.is_quadratic:
         from exactsubset.relaxations.likelihood import relax_likelihood  # compiled only if needed
 
         k = check_count("k", problem.rules.k)
@@ -90,11 +91,11 @@ def relax_problem(
     scaled = Scaled(problem.X, problem.y, problem.rho)
     bracket = Bracket(scaled, min(check_count("k", problem.rules.k), scaled.p), tolerance)
     try:
-        limit = _solve(bracket, limits, method, solver, problem.resolution)
+        limit = _solve(bracket, limits, method, solver, problem.prepared.resolution)
     except KeyboardInterrupt:
         limit, limits.seconds = RelaxationStatus.INTERRUPTED, 0.0
     found = _report(bracket, limits, method, solver, limit)
-    return replace(found, intercept=problem.intercept_of(found.support_coef))
+    return replace(found, intercept=problem.prepared.intercept_of(found.support_coef))
 
 
 def _choose_solver(solver: str, method: str, p: int) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.linalg import lapack
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.relaxations.bracket import Bracket, Limits
 from exactsubset.relaxations.curvature import DenseCurvature
 from exactsubset.relaxations.newton import CONVERGED, STALLED, Newton

@@ -13,7 +13,7 @@ from enum import StrEnum
 import numpy as np
 from scipy.linalg import lapack
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 
 # Given d: None if Q − D(d) ⪰ 0, and otherwise a direction v that shows it is not, with vᵀQv.
 Test = Callable[[Floats], tuple[Floats, float] | None]

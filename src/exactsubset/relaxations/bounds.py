@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.relaxations.scaled import ROUNDOFF, Point, Scaled
 
 # A d with entries near 0 magnifies the error of g; a little of an interior d cures that.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.relaxations.bounds import Bound, checked_bound
 from exactsubset.relaxations.results import RelaxationStatus
 from exactsubset.relaxations.scaled import Point, Scaled

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exactsubset.problem import Floats, Indices, Problem, check_columns, make_problem
+from exactsubset.arrays import Floats, Indices
+from exactsubset.problem import Problem, check_columns, make_problem
 from exactsubset.relaxations.bisection import TIE, Outcome, bisect
 from exactsubset.relaxations.bounds import allow_for_drift, checked_bound
 from exactsubset.relaxations.curvature import Curvature, DenseCurvature, WideCurvature, lifted_ridge
@@ -62,13 +63,13 @@ def certify(
 
 def certify_problem(problem: Problem, support: Iterable[int], method: str) -> Certificate:
     """`certify` on checked data."""
-    check_method(method, problem.rho, problem.family)
+    check_method(method, problem.rho, problem.loss)
     if support is None:
         raise TypeError("support must be a list of column numbers, not None")
     columns = np.sort(check_columns("support", support, problem.X.shape[1]))
     for column in columns[1:][columns[1:] == columns[:-1]]:
         raise ValueError(f"support repeats column {column}; name each column once")
-    if problem.family != "gaussian":
+    if not problem.loss.is_quadratic:
         from exactsubset.relaxations.likelihood import certify_likelihood  # compiled only if needed
 
         return certify_likelihood(problem, columns)
@@ -77,13 +78,13 @@ def certify_problem(problem: Problem, support: Iterable[int], method: str) -> Ce
     if method == "pwg":
         finding = _test_pwg(scaled, columns, fit)
     else:
-        finding = _test_dcl(scaled, columns, fit, problem.resolution)
+        finding = _test_dcl(scaled, columns, fit, problem.prepared.resolution)
     if finding.bound is not None and (
         relative_gap(fit.objective, finding.bound, scaled.slack(fit)) > _PROVED_GAP
     ):
         finding = _Finding(_TOO_CLOSE, decided=False)
     found = _report(scaled, columns, fit, method, finding)
-    return replace(found, intercept=problem.intercept_of(found.coef))
+    return replace(found, intercept=problem.prepared.intercept_of(found.coef))
 
 
 def _test_pwg(problem: Scaled, support: Indices, fit: Point) -> _Finding:

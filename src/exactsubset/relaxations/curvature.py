@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import lapack
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.relaxations.scaled import ROUNDOFF, Scaled, largest
 
 # Entries of X that are copied at a time.

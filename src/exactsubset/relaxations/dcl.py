@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.relaxations.barrier import solve_newton
 from exactsubset.relaxations.bounds import Bound, allow_for_drift
 from exactsubset.relaxations.bracket import Bracket, Limits

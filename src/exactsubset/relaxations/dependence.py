@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.relaxations.scaled import Scaled
 
 

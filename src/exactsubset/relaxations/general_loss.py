@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exactsubset.numerics.likelihood.design import Design
-from exactsubset.numerics.likelihood.passes import dual_value
-from exactsubset.numerics.likelihood.tangent import Tangent
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
+from exactsubset.likelihood.design import Design
+from exactsubset.likelihood.passes import dual_value
+from exactsubset.likelihood.tangent import Tangent
 from exactsubset.relaxations.perspective import maximise_bound
 
 _NEW_UNITS = 40  # let into the working set after each pass, at least
@@ -38,8 +38,13 @@ def split_bound(
     """E(u), and the terms summed by owner, each moved to the safe side by its rounding error."""
     reach = math.sqrt(design.length) * float(np.linalg.norm(tangent.residuals))
     products = np.abs(design.products(tangent.residuals, columns))
+    if (huge := design.data.huge[columns] > 0).any():
+        sizes = np.linalg.norm(design.data.columns[columns[huge]], axis=1) / math.sqrt(
+            design.length
+        )
+        products[huge] += (design.length + 16) * 2.0**-51 * reach * sizes
     products += (design.length + 16) * 2.0**-51 * reach
-    terms = (0.5 + 1e-12) * products**2 / np.maximum(design.data[2][columns], 1e-200)
+    terms = (0.5 + 1e-12) * products**2 / np.maximum(design.data.ridge[columns], 1e-200)
     base = dual_value(design.data, tangent.means) - 1e-13 if tangent.is_dual else -math.inf
     return base, np.asarray(np.bincount(owners, terms, 1), dtype=np.float64)
 
@@ -54,7 +59,7 @@ def iterate_pwg(
     the others have `weights`, as in `maximise_bound`.
     """
     widths = np.diff(edges)
-    owners, ridge = np.repeat(np.arange(len(widths)), widths), design.data[2][columns]
+    owners, ridge = np.repeat(np.arange(len(widths)), widths), design.data.ridge[columns]
     loads = np.append(1.0, weights)
 
     def objective(tangent: Tangent, coef: Floats, z: Floats) -> float:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import ZERO, brief_kernel, hot_subroutine
-from exactsubset.problem import Floats, Indices
 
 
 @hot_subroutine

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from exactsubset.problem import Floats, Indices, Problem, check_nonnegative
+from exactsubset.arrays import Floats, Indices
+from exactsubset.problem import Problem, check_nonnegative
 from exactsubset.relaxations.bounds import allow_for_drift
 from exactsubset.relaxations.bracket import Limits
 from exactsubset.relaxations.methods import check_method
@@ -131,7 +132,7 @@ def _dcl(scaled: Scaled, problem: Problem, k: int) -> Iterator[_Iterate]:
     rows = np.column_stack([scaled.columns(slice(None)), scaled.y])
     factor = _triangle(np.vstack([rows, np.sqrt(scaled.ridge)[:, None] * np.eye(p, p + 1)]))
     left, values, right = np.linalg.svd(factor[:, :-1], full_matrices=False)
-    kept = values > np.abs(right) @ problem.resolution[:-1] + 8 * ROUNDOFF * values[0]
+    kept = values > np.abs(right) @ problem.prepared.resolution[:-1] + 8 * ROUNDOFF * values[0]
     c = factor[:, -1] @ left[:, kept]
     rest = float(np.square(factor[:, -1] - left[:, kept] @ c).sum())
     # How far the change of coordinates may have moved a residual.

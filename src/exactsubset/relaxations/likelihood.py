@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from exactsubset.numerics.likelihood.design import Design, Fitted
-from exactsubset.numerics.likelihood.tangent import Tangent
-from exactsubset.problem import Floats, Indices, Problem
+from exactsubset.arrays import Floats, Indices
+from exactsubset.likelihood.design import Design, Fitted
+from exactsubset.likelihood.tangent import Tangent
+from exactsubset.problem import Problem
 from exactsubset.relaxations.bracket import INSIDE, Limits
 from exactsubset.relaxations.general_loss import iterate_pwg, split_bound
 from exactsubset.relaxations.results import Certificate, Relaxation, RelaxationStatus
@@ -18,7 +19,7 @@ _PROVED_GAP, _TIE = 1e-6, 1e-7
 
 
 def relax_likelihood(problem: Problem, k: int, tolerance: float, limits: Limits) -> Relaxation:
-    design = Design(problem)
+    design = Design(problem.prepared, problem.rho)
     columns, k = np.arange(design.p), min(k, design.p)
     support = columns[: k * (k == design.p)]
     fit, z = design.fit(support), np.isin(columns, support).astype(np.float64)
@@ -69,7 +70,7 @@ def relax_likelihood(problem: Problem, k: int, tolerance: float, limits: Limits)
 
 def certify_likelihood(problem: Problem, support: Indices) -> Certificate:
     """Theorem 1 of the note, with the residuals y − μ of the support's own fit."""
-    design = Design(problem)
+    design = Design(problem.prepared, problem.rho)
     fit = design.fit(support)
     (base, terms), (coef, intercept) = _terms(design, _tangent_of(design, fit)), design.restore(fit)
     outside = np.where(np.isin(np.arange(design.p), support), 0.0, terms)

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import kernel
-from exactsubset.problem import Floats, Indices
 from exactsubset.relaxations.bracket import Bracket, Limits
 from exactsubset.relaxations.curvature import Curvature, DenseCurvature
 from exactsubset.relaxations.results import RelaxationStatus

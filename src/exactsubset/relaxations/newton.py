@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactsubset.arrays import Floats
 from exactsubset.numerics.compiling import hot_subroutine, kernel
 from exactsubset.numerics.lapack import cholesky, cholesky_invert, cholesky_solve
-from exactsubset.problem import Floats
 
 RUNNING, REACHED, SHORT, CONVERGED, STALLED = range(5)
 

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import hot_subroutine, kernel
 from exactsubset.numerics.lapack import cholesky, cholesky_solve
 from exactsubset.numerics.ranking import pack, rank_by_ratio, rank_largest
-from exactsubset.problem import Floats, Indices
 from exactsubset.relaxations.gradient import price_columns
 
 

@@ -5,10 +5,11 @@ their parents in a few columns, and a pivot of the `tableau` costs far less than
 """
 
 import math
+from typing import NamedTuple
 
-from exactsubset.numerics.compiling import ZERO, hot_subroutine
+from exactsubset.arrays import Floats, Indices
+from exactsubset.numerics.compiling import ZERO, fields, hot_subroutine
 from exactsubset.numerics.ranking import rank_largest
-from exactsubset.problem import Floats, Indices
 from exactsubset.relaxations.gradient import price_columns
 from exactsubset.relaxations.tableau import (
     FLOOR,
@@ -34,9 +35,18 @@ from exactsubset.relaxations.tableau import (
     settle,
 )
 
-# By a node's columns: their positions in Q, with the forced ones first; their pools, or −1 for one
-# that may not be used; d; their weights; b; and g.
-Columns = tuple[Indices, Indices, Floats, Floats, Floats, Floats]
+
+@fields("i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8[::1]")
+class Columns(NamedTuple):
+    """Of a node, with the forced ones first."""
+
+    positions: Indices  # in Q
+    pools: Indices  # −1 for a column that may not be used
+    diagonal: Floats  # d
+    weights: Floats
+    coef: Floats  # b
+    gradient: Floats  # g
+
 
 _MOST_ROUNDS = 200
 _NEARLY = 0.75  # a column with this share of its level may enter before the next pass over Q
@@ -45,7 +55,8 @@ _ENOUGH = 0.1  # a node that cannot be closed is solved to this share of its gap
 
 @hot_subroutine
 def _describe(tableau: Tableau, slot: int, columns: Columns, index: int, kind: int) -> None:
-    (_, numbers, marks), (positions, pools, diagonal, weights, coef, _) = tableau, columns
+    numbers, marks, positions = tableau.numbers, tableau.marks, columns.positions
+    pools, diagonal, weights, coef = columns.pools, columns.diagonal, columns.weights, columns.coef
     weight = weights[index] if kind != FORCED else 1.0
     scale = 1.0 / math.sqrt(diagonal[index] * weight)
     marks[KIND, slot], marks[POOL, slot] = kind, pools[index] if kind != FORCED else 0
@@ -57,7 +68,7 @@ def _describe(tableau: Tableau, slot: int, columns: Columns, index: int, kind: i
 @hot_subroutine
 def _gather(gram: Floats, tableau: Tableau, n_pools: int, slot: int) -> float:
     """Put a column's products with those before it in `ROW`. Returns their sum, weighted by x."""
-    _, numbers, marks = tableau
+    numbers, marks = tableau.numbers, tableau.marks
     source, scale, total = gram[marks[POSITION, slot]], numbers[SCALE, slot], 0.0
     for pool in range(n_pools):
         numbers[ROW, pool] = 0.0
@@ -71,7 +82,7 @@ def _gather(gram: Floats, tableau: Tableau, n_pools: int, slot: int) -> float:
 @hot_subroutine
 def _enter(tableau: Tableau, slot: int, own: float) -> None:
     """Border the tableau by the gathered column, whose scaled entry of A is `own`."""
-    _, numbers, marks = tableau
+    numbers, marks = tableau.numbers, tableau.marks
     if marks[KIND, slot] == PART:
         numbers[ROW, marks[POOL, slot]] = numbers[SIGN, slot]
     else:
@@ -82,7 +93,7 @@ def _enter(tableau: Tableau, slot: int, own: float) -> None:
 @hot_subroutine
 def _wanted(tableau: Tableau, slot: int) -> float:
     """The gradient that a column in use has at the optimum."""
-    _, numbers, marks = tableau
+    numbers, marks = tableau.numbers, tableau.marks
     if marks[KIND, slot] == PART:
         return numbers[SIGN, slot] * numbers[VALUE, marks[POOL, slot]]
     return numbers[VALUE, slot] / numbers[WEIGHT, slot]
@@ -91,7 +102,7 @@ def _wanted(tableau: Tableau, slot: int) -> float:
 @hot_subroutine
 def _find_pattern(tableau: Tableau, n_pools: int, count: int, floor: float) -> None:
     """Make the longest columns whole, and set the levels that the others then have."""
-    _, numbers, marks = tableau
+    numbers, marks = tableau.numbers, tableau.marks
     changed = True
     while changed:
         changed = False
@@ -119,7 +130,9 @@ def _start(
     tableau: Tableau,
 ) -> int:  # fmt: skip
     """Set the tableau up at the b that is given. Returns the slots in use."""
-    (inverse, numbers, marks), (positions, pools, diagonal, _, coef, _) = tableau, columns
+    inverse, numbers, marks = tableau.inverse, tableau.numbers, tableau.marks
+    positions, pools, diagonal = columns.positions, columns.pools, columns.diagonal
+    coef = columns.coef
     count = n_pools = len(capacities)
     for pool in range(n_pools):
         open_slot(tableau, pool)
@@ -148,7 +161,9 @@ def _start(
 @hot_subroutine
 def _rank_idle(columns: Columns, n_forced: int, tableau: Tableau, excess: Floats) -> float:
     """By how much each unused column's term is above its level. Returns the sum of those over 0."""
-    (positions, pools, diagonal, weights, coef, gradient), (_, numbers, _) = columns, tableau
+    positions, pools, diagonal = columns.positions, columns.pools, columns.diagonal
+    weights, coef, gradient = columns.weights, columns.coef, columns.gradient
+    numbers = tableau.numbers
     missed = 0.0
     for i in range(n_forced):
         excess[i] = -math.inf
@@ -167,7 +182,8 @@ def _offer(
     count: int,
 ) -> bool:  # fmt: skip
     """Put an unused column in the next slot, if its gradient is now above its level."""
-    (inverse, numbers, marks), (positions, _, diagonal, _, _, _) = tableau, columns
+    inverse, numbers, marks = tableau.inverse, tableau.numbers, tableau.marks
+    positions, diagonal = columns.positions, columns.diagonal
     known = False
     for slot in range(n_pools, count):
         known |= marks[INDEX, slot] == index
@@ -188,7 +204,7 @@ def _offer(
 @hot_subroutine
 def _write_coef(tableau: Tableau, n_pools: int, count: int, coef: Floats) -> bool:
     """Says whether the values are of a sensible size. If not, b is 0."""
-    (_, numbers, marks), total = tableau, 0.0
+    numbers, marks, total = tableau.numbers, tableau.marks, 0.0
     for i in range(len(coef)):
         coef[i] = 0.0
     for slot in range(n_pools, count):
@@ -206,7 +222,7 @@ def _measure(
 
     Those residuals are worked out afresh.
     """
-    (_, numbers, marks), (_, _, _, _, coef, gradient) = tableau, columns
+    numbers, marks, coef, gradient = tableau.numbers, tableau.marks, columns.coef, columns.gradient
     value, unsettled = 0.0, 0.0
     for pool in range(len(capacities)):
         value -= capacities[pool] * (numbers[VALUE, pool] ** 2 - slope)
@@ -235,7 +251,8 @@ def maximise_pooled(
     The g that is given only suggests which columns to try first. With a slope there is one pool.
     Returns the slots in use, and the flops.
     """
-    positions, _, diagonal, _, coef, gradient = columns
+    positions, diagonal, coef = columns.positions, columns.diagonal, columns.coef
+    gradient = columns.gradient
     n_pools, size, floor = len(capacities), len(positions), math.sqrt(slope)
     count = _start(gram, c, columns, n_forced, capacities, floor, tableau)
     flops, most_tried = count * count * (6.0 + count / 2.0), min(8 + size // 50, 40)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.relaxations.bracket import INSIDE, Bracket, Limits
 from exactsubset.relaxations.curvature import lifted_ridge
 from exactsubset.relaxations.perspective import maximise_bound

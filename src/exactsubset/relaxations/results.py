@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.result import FrozenArrays
 
 

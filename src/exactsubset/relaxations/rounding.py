@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.relaxations.scaled import Point, Scaled, largest
 
 # Lets the search pass through dependent columns. The final fit is made without it.

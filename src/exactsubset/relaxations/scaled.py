@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 
 ROUNDOFF = 2.0**-53
 

@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import kernel, subroutine
-from exactsubset.problem import Floats, Indices
 
 # These sums only steer the iteration, and no bound rests on them, so they may be reordered.
 REORDERED = {"contract", "reassoc"}

@@ -13,15 +13,13 @@ change of pattern is of rank one. The tableau keeps the inverse K of that system
 each pool and then one for each column in use. Errors in it cost only speed, since any b is a bound.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from exactsubset.numerics.compiling import hot_subroutine, inlined
+from exactsubset.arrays import Floats, Indices
+from exactsubset.numerics.compiling import fields, hot_subroutine, inlined
 from exactsubset.numerics.simd import LANES, aligned, lane_sum, load, padded, splat, store
-from exactsubset.problem import Floats, Indices
-
-# K; and the rows below, of numbers and of marks, by slot.
-Tableau = tuple[Floats, Floats, Indices]
-TABLEAU = "Tuple((f8[:, ::1], f8[:, ::1], i8[:, ::1]))"
 
 # The step is K times the residual. A pool's weight is its spare capacity.
 VALUE, SIGN, WEIGHT, SCALE, RESIDUAL, STEP, ROW, VECTOR = range(8)
@@ -33,9 +31,18 @@ _DAMPING = 1e-7  # the least pivot; it lets in a column that those in use span, 
 _TIE = 1e-11
 
 
+@fields("f8[:, ::1], f8[:, ::1], i8[:, ::1]")
+class Tableau(NamedTuple):
+    inverse: Floats  # K
+    numbers: Floats  # VALUE to VECTOR, by slot
+    marks: Indices  # KIND to POSITION, by slot
+
+
 def make_tableau(slots: int) -> Tableau:
     width = padded(slots) | LANES  # rows that are a power of two apart would share cache lines
-    return aligned(width, width), aligned(VECTOR + 1, width), np.empty((4, width), dtype=np.int64)
+    return Tableau(
+        aligned(width, width), aligned(VECTOR + 1, width), np.empty((4, width), np.int64)
+    )
 
 
 @inlined
@@ -49,7 +56,7 @@ def _dot(numbers: Floats, first: int, second: int, count: int) -> float:
 @hot_subroutine
 def multiply(tableau: Tableau, count: int, source: int, target: int) -> None:
     """One row of numbers becomes K times another."""
-    inverse, numbers, _ = tableau
+    inverse, numbers = tableau.inverse, tableau.numbers
     width, vector = inverse.shape[1], numbers[source]
     for lane in range(0, count, LANES):
         a = b = c = d = splat(0.0)
@@ -65,7 +72,7 @@ def multiply(tableau: Tableau, count: int, source: int, target: int) -> None:
 @hot_subroutine
 def _update(tableau: Tableau, count: int, factor: float) -> None:
     """Add factor·uuᵀ to K, where u is the row `VECTOR`."""
-    inverse, numbers, _ = tableau
+    inverse, numbers = tableau.inverse, tableau.numbers
     width, vector = inverse.shape[1], numbers[VECTOR]
     along = splat(factor * _dot(numbers, VECTOR, RESIDUAL, count))
     for lane in range(0, count, LANES):
@@ -81,7 +88,7 @@ def _update(tableau: Tableau, count: int, factor: float) -> None:
 @hot_subroutine
 def open_slot(tableau: Tableau, slot: int) -> None:
     """Everything from the slot to the end of its vector is 0, so loops can take whole vectors."""
-    inverse, numbers, _ = tableau
+    inverse, numbers = tableau.inverse, tableau.numbers
     width = inverse.shape[1]
     if slot % LANES == 0:
         for row in range(len(numbers)):
@@ -94,7 +101,7 @@ def open_slot(tableau: Tableau, slot: int) -> None:
 @hot_subroutine
 def admit(tableau: Tableau, count: int, slot: int, diagonal: float) -> None:
     """Border K, at a slot that is 0 in it, by the row `ROW` of the system and this diagonal."""
-    _, numbers, marks = tableau
+    numbers, marks = tableau.numbers, tableau.marks
     multiply(tableau, count, ROW, VECTOR)
     pivot = diagonal - _dot(numbers, ROW, VECTOR, count)
     if marks[KIND, slot] != LEVEL:
@@ -106,7 +113,7 @@ def admit(tableau: Tableau, count: int, slot: int, diagonal: float) -> None:
 @hot_subroutine
 def _expel(tableau: Tableau, count: int, slot: int) -> None:
     """Hold a slot at its value."""
-    inverse, numbers, marks = tableau
+    inverse, numbers, marks = tableau.inverse, tableau.numbers, tableau.marks
     for i in range(count):
         numbers[VECTOR, i] = inverse[slot, i]
     pivot = inverse[slot, slot]
@@ -120,7 +127,7 @@ def _expel(tableau: Tableau, count: int, slot: int) -> None:
 
 @hot_subroutine
 def _close_slot(tableau: Tableau, last: int, slot: int) -> None:
-    inverse, numbers, marks = tableau
+    inverse, numbers, marks = tableau.inverse, tableau.numbers, tableau.marks
     for i in range(last + 1):
         inverse[slot, i], inverse[last, i] = inverse[last, i], 0.0
     for i in range(last + 1):
@@ -134,7 +141,7 @@ def _close_slot(tableau: Tableau, last: int, slot: int) -> None:
 @hot_subroutine
 def _switch(tableau: Tableau, count: int, slot: int) -> None:
     """A part column becomes whole, or a whole one part."""
-    inverse, numbers, marks = tableau
+    inverse, numbers, marks = tableau.inverse, tableau.numbers, tableau.marks
     pool, sign, weight = marks[POOL, slot], numbers[SIGN, slot], numbers[WEIGHT, slot]
     way = 1.0 if marks[KIND, slot] == PART else -1.0
     for i in range(count):
@@ -148,7 +155,7 @@ def _switch(tableau: Tableau, count: int, slot: int) -> None:
 @hot_subroutine
 def lift(tableau: Tableau, count: int, pool: int) -> None:
     """Let a pool's level leave its floor."""
-    _, numbers, marks = tableau
+    numbers, marks = tableau.numbers, tableau.marks
     for slot in range(count):
         shares = marks[KIND, slot] == PART and marks[POOL, slot] == pool
         numbers[ROW, slot] = numbers[SIGN, slot] if shares else 0.0
@@ -159,7 +166,7 @@ def lift(tableau: Tableau, count: int, pool: int) -> None:
 @hot_subroutine
 def _first_event(tableau: Tableau, count: int, floor: float) -> tuple[float, int, bool]:
     """The share of the step that keeps the pattern; the slot that ends it, or −1; if it leaves."""
-    _, numbers, marks = tableau
+    numbers, marks = tableau.numbers, tableau.marks
     share, event, leaves, filled, filling = 1.0, -1, False, 0.0, 0.0
     for slot in range(count):
         kind, pool = marks[KIND, slot], marks[POOL, slot]
@@ -189,7 +196,7 @@ def _first_event(tableau: Tableau, count: int, floor: float) -> tuple[float, int
 @hot_subroutine
 def settle(tableau: Tableau, count: int, floor: float) -> tuple[int, int]:
     """Move until the residual is gone. Returns the slots in use, and the pivots that it took."""
-    _, numbers, marks = tableau
+    numbers, marks = tableau.numbers, tableau.marks
     most = 20 + 4 * count
     for pivots in range(most):
         share, slot, leaves = _first_event(tableau, count, floor)

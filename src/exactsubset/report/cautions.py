@@ -20,6 +20,9 @@ def cautions(analysis: Analysis) -> list[str]:
     model, n_columns = selection.model, len(analysis.recipe.names)
     notes = [_dependence_notice(analysis)] if selection.dependent else []
     notes += [_separation_notice(analysis)] if len(model.separating) else []
+    if (cell := selection.huge_cell) and (rows := analysis.table.data):
+        names = (*analysis.recipe.column_names, analysis.recipe.response_name)
+        notes.append(cell.sentence(repr(names[cell.column]), rows.rows[cell.row] + 1))
     n, n_rows = selection.prepared.n, analysis.table.rows_used
     if selection.method in CRITERIA and options.counts is None and n > n_rows:
         notes.append(

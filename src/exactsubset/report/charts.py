@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.report.text import number, printable
 
 BLUE, PALE, ORANGE, GREY = "#2563a8", "#a9c4e4", "#d9730d", "#6b7280"

@@ -8,7 +8,7 @@ from exactsubset.result import Alternative, Progress, Result, Status, relative_g
 from exactsubset.search.family import Family, Solution, Units
 from exactsubset.search.incumbents import Incumbent, Incumbents
 from exactsubset.search.limits import Limits
-from exactsubset.search.tree import Tree
+from exactsubset.search.tree.scheduler import Tree
 
 
 class Answer(NamedTuple):
@@ -42,8 +42,9 @@ class Answers:
         tree, (entry, solution) = self._tree, self._best()
         price, rules, scale = tree.price, tree.problem.rules, tree.family.scale
         bound, objective = min(tree.lower_bound, entry.merit), self._objective(entry, solution)
+        rank = solution.evaluation.rank
         multiplier, addend = price.rate(
-            solution.evaluation.rank, len(entry.units) - len(rules.included)
+            rank, tree.problem.counted(price.criterion, entry.units, rank)
         )
         return Progress(
             rules.k if rules.k is not None and price.criterion is None else len(entry.units),
@@ -58,14 +59,16 @@ class Answers:
 
     def answer(self) -> Answer:
         tree, now, (entry, solution) = self._tree, self.progress(), self._best()
-        if now.gap <= tree.settings.gap and (tree.finished or tree.settings.n_best == 1):
+        ranking = self._proved_ranking()
+        ranked = tree.finished and len(ranking) == len(tree.incumbents.ranking)
+        if now.gap <= tree.settings.gap and (ranked or tree.settings.n_best == 1):
             status = Status.OPTIMAL
         elif tree.finished:
             status = Status.NUMERICAL_LIMIT
         else:
             status = tree.stopped_by or Status.NODE_LIMIT
         merit_bound, proof = min(tree.lower_bound, entry.merit) * tree.family.scale, None
-        others = [(e, tree.family.solve(e.units)) for e in self._proved_ranking()[1:]]
+        others = [(e, tree.family.solve(e.units)) for e in ranking[1:]]
         if tree.writer is not None:
             proof = tree.writer.finish(
                 now.support,
@@ -93,7 +96,7 @@ class Answers:
 
     def _proved_ranking(self) -> list[Incumbent]:
         tree = self._tree
-        reach = tree.open_bound
+        reach = tree.bound_beyond({entry.units for entry in tree.incumbents.ranking})
         return [e for e in tree.incumbents.ranking if e.merit * (1 - tree.settings.gap) <= reach]
 
     def _alternative(self, entry: Incumbent, solution: Solution) -> Alternative:

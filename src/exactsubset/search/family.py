@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices, Mask
-from exactsubset.search.frame import Frame
-from exactsubset.search.workspace import Workspace
+from exactsubset.arrays import Floats, Indices, Mask
+from exactsubset.search.presolve.frame import Frame
+from exactsubset.search.presolve.workspace import Workspace
 
 if TYPE_CHECKING:
     from exactsubset.search.incumbents import Incumbents
     from exactsubset.search.limits import Limits
-    from exactsubset.search.node import Node
-    from exactsubset.search.tree import Tree
-    from exactsubset.search.visit import Ledger, Visit
+    from exactsubset.search.tree.node import Node
+    from exactsubset.search.tree.scheduler import Tree
+    from exactsubset.search.tree.visit import TaskState, Visit
 
 Units = tuple[int, ...]  # sorted
 
@@ -53,7 +53,7 @@ class Family(Workspace, ABC):
     scale: float
 
     @abstractmethod
-    def visit(self, ledger: "Ledger", node: "Node") -> "Visit":
+    def visit(self, task: "TaskState", node: "Node") -> "Visit":
         """A node's turn, which knows this family's ladder of bounds."""
 
     @abstractmethod

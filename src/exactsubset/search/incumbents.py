@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from exactsubset.problem.price import Price
-from exactsubset.result import ROUNDING_GAP
+from exactsubset.result import ROUNDING_GAP, relative_gap
 from exactsubset.search.family import Evaluation, Family, Units
 from exactsubset.search.settings import Margin
 
@@ -71,6 +71,10 @@ class Incumbents:
         last = self.ranking[-1]
         return last.merit - max(max(gap, 0.8 * ROUNDING_GAP) * last.merit, 0.9 * last.slack)
 
+    def falls_short(self, bound: float, entry: Incumbent) -> bool:
+        """Whether a bound on one subset is further below its merit than the gap allows."""
+        return relative_gap(entry.merit, bound, entry.slack) > self.gap
+
     def offer(self, family: Family, units: Iterable[int]) -> bool:
         """Fit the subset, and say whether it entered the ranking."""
         subset = tuple(sorted(map(int, units)))
@@ -86,14 +90,12 @@ class Incumbents:
     def judge(self, family: Family, units: Units, evaluation: Evaluation) -> Incumbent:
         """The subset with its merit, and without its needless units where they would be charged."""
         price = self.price
-        # A window lists no redundant unit. The charge of extended BIC falls again near the full
-        # size, which such a unit must not exploit.
-        by_size = price.criterion is not None and price.criterion.counts_units
-        if self.margin or (by_size and price.rules.plain):
+        if self.margin:  # a window lists no redundant unit
             units = family.essential(units, evaluation.rank)
         elif price.skips_needless and not price.size_only:
             units = tuple(unit for unit in units if unit not in evaluation.needless)
-        merit, slack = price.judge(evaluation.fit, evaluation.slack, evaluation.rank, units)
+        chosen = family.problem.counted(price.criterion, units, evaluation.rank)
+        merit, slack = price.judge(evaluation.fit, evaluation.slack, evaluation.rank, chosen, units)
         return Incumbent(merit, units, slack)
 
     def insert(self, candidate: Incumbent) -> bool:

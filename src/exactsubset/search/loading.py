@@ -1,14 +1,15 @@
 """A family, with the kernels that nearly all of its problems call. Others wait for their call."""
 
+from exactsubset.losses import Loss
 from exactsubset.numerics import double_double, null_space
-from exactsubset.numerics.ahead import load_together
+from exactsubset.numerics.precompiling import load_together
 from exactsubset.search.family import Family
-from exactsubset.search.near_dependence import find_twins
-from exactsubset.search.swaps import search_swaps
+from exactsubset.search.heuristics.swaps import search_swaps
+from exactsubset.search.presolve.near_dependence import find_twins
 
 
-def load_family(name: str) -> type[Family]:
-    return _load_least_squares() if name == "gaussian" else _load_likelihood()
+def load_family(loss: Loss) -> type[Family]:
+    return _load_least_squares() if loss.is_quadratic else _load_likelihood()
 
 
 def _load_least_squares() -> type[Family]:
@@ -27,9 +28,9 @@ def _load_least_squares() -> type[Family]:
 
 
 def _load_likelihood() -> type[Family]:
-    from exactsubset.numerics.likelihood import newton
-    from exactsubset.search.likelihood import kernel
-    from exactsubset.search.likelihood.family import Likelihood
+    from exactsubset.likelihood import newton
+    from exactsubset.search.glm import kernel
+    from exactsubset.search.glm.family import Likelihood
 
     load_together([kernel.search], [newton.fit], [search_swaps])
     return Likelihood

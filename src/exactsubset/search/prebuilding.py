@@ -6,13 +6,13 @@ import pkgutil
 import sys
 from pathlib import Path
 
-from exactsubset.numerics.ahead import load_together
 from exactsubset.numerics.cache import write_prebuilt
 from exactsubset.numerics.compiling import KERNELS
+from exactsubset.numerics.precompiling import load_together
 
 
 def prebuild(folder: Path) -> None:
-    for name in ("numerics", "proof", "relaxations", "search"):
+    for name in ("numerics", "likelihood", "proof", "relaxations", "search"):
         package = importlib.import_module(f"exactsubset.{name}")
         for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
             importlib.import_module(module.name)

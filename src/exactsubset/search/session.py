@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from exactsubset.problem import Problem
 from exactsubset.result import Alternative, Result, Status
 from exactsubset.runtime.blas import one_blas_thread
@@ -15,16 +17,22 @@ from exactsubset.search.answers import Answer, Answers
 from exactsubset.search.family import Family, Units
 from exactsubset.search.limits import Limits
 from exactsubset.search.loading import load_family
-from exactsubset.search.runners import Runner, open_runner
 from exactsubset.search.settings import Settings
-from exactsubset.search.tree import Tree
+from exactsubset.search.tree.runners import Runner, open_runner
+from exactsubset.search.tree.scheduler import Tree
 
 _REPORT_SECONDS = 0.1
 
 
 def solve_problem(problem: Problem, settings: Settings) -> Result:
     with open_session(problem, settings) as session:
-        return session.solve([problem])[0].result
+        result = session.solve([problem])[0].result
+    if result.status is Status.NUMERICAL_LIMIT:
+        p = problem.X.shape[1]
+        if cell := problem.prepared.huge_cell(np.arange(p)):
+            name = f"Column {cell.column}" if cell.column < p else "y"
+            warnings.warn(cell.sentence(name, cell.row), stacklevel=3)
+    return result
 
 
 def solve_sizes(problem: Problem, settings: Settings) -> tuple[Result | None, ...]:
@@ -37,7 +45,7 @@ def solve_sizes(problem: Problem, settings: Settings) -> tuple[Result | None, ..
 
 @contextmanager
 def open_session(problem: Problem, settings: Settings) -> Iterator["Session"]:
-    threads, kind = thread_count(settings.n_jobs), load_family(problem.family)
+    threads, kind = thread_count(settings.n_jobs), load_family(problem.loss)
     with connect(settings.cluster) as client, one_blas_thread():
         limits = Limits(settings)
         with limits.catching_ctrl_c():

@@ -5,13 +5,13 @@
 """
 
 from exactsubset.problem.criteria import CRITERIA
+from exactsubset.problem.data import Gap, Rows, Summary, make_rows, merge_summaries
+from exactsubset.problem.preparing import Prepared, prepare
 from exactsubset.selection.choosing import choose_by_criterion
-from exactsubset.selection.data import Gap, Rows, Summary, make_rows, merge_summaries
 from exactsubset.selection.fitting import fit_size
 from exactsubset.selection.folds import RowFolds, SummaryFolds, k_fold
 from exactsubset.selection.method import Method, select
 from exactsubset.selection.outcome import CrossValidation, Model, RunnerUp, Selection, Specification
-from exactsubset.selection.preparing import Prepared, prepare
 from exactsubset.selection.validating import choose_by_cv
 
 __all__ = [

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices, Problem, check_count
-from exactsubset.problem.criteria import Criterion, perfect_fit
+from exactsubset.arrays import Floats, Indices
+from exactsubset.problem import Problem, check_count
+from exactsubset.problem.criteria import Criterion
+from exactsubset.problem.preparing import Prepared
 from exactsubset.search.answers import Answer
 from exactsubset.search.family import Evaluation, Family, Solution, Units
 from exactsubset.selection.outcome import Model, RunnerUp, Specification
-from exactsubset.selection.preparing import Prepared
 
 
 class Candidates:
@@ -84,11 +85,11 @@ class Candidates:
     ) -> Criterion:
         """`evaluate` gives a subset's fit, which Cp needs of the model with every column."""
         prepared = self.prepared
-        floor = perfect_fit(prepared.y, prepared.resolution[-1])
+        floor = prepared.perfect_fit
         misfit, n_parameters = prepared.total, int(prepared.intercept)
         if (
             name == "cp"
-            and prepared.family == "gaussian"
+            and prepared.loss.is_quadratic
             and self._n_columns < 2 * prepared.n_distinct
         ):
             assert evaluate is not None
@@ -97,6 +98,8 @@ class Candidates:
                 misfit, n_parameters = 2 * full.fit, full.rank + prepared.intercept
         variance = max(misfit, 2 * floor) / max(prepared.n - n_parameters, 1)
         total = max(prepared.total, 2 * floor)
+        rows = prepared.data.stored
+        saturated = prepared.loss.saturated(rows.y, rows.weights)
         return Criterion(
             name,
             prepared.n,
@@ -105,7 +108,7 @@ class Candidates:
             total,
             variance,
             floor,
-            prepared.saturated,
+            saturated,
         )
 
     def model(self, k: int, answer: Answer, criterion: Criterion | None = None) -> Model:
@@ -163,7 +166,9 @@ class Candidates:
         if criterion is None:
             return None
         fit, rank, _, slack = solution.evaluation
-        chosen = len(np.setdiff1d(self.rules.unit_of[support], self.rules.included))
+        chosen = self._problem.counted(
+            criterion, np.unique(self.rules.unit_of[support]).tolist(), rank
+        )
         return criterion.score_of(fit if fit > slack else 0.0, rank, chosen)
 
     def _restore(self, solution: Solution) -> tuple[Floats, float, float, float]:
@@ -171,7 +176,8 @@ class Candidates:
         ridge = self.alpha * float(solution.coef @ solution.coef) if self.alpha else 0.0
         rss, total = max(2 * solution.evaluation.fit - ridge, 0.0), self.prepared.total
         return (
-            *self.prepared.restore(solution.coef, solution.intercept),
+            self.prepared.restore(solution.coef),
+            solution.intercept,
             rss,
             max(1 - rss / total, 0.0) if total else 1.0,
         )

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from exactsubset.problem.criteria import check_criterion
+from exactsubset.problem.data import Data
 from exactsubset.result import Status
 from exactsubset.search.answers import Answer
 from exactsubset.search.family import Family
 from exactsubset.search.session import Session, open_session
 from exactsubset.search.settings import Settings
-from exactsubset.search.tree import Tree
+from exactsubset.search.tree.scheduler import Tree
 from exactsubset.selection.candidates import Candidates
-from exactsubset.selection.data import Data
 from exactsubset.selection.outcome import Model, Selection, Specification
 from exactsubset.selection.sharing import Clock, best_only
 

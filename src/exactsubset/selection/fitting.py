@@ -1,10 +1,10 @@
 """A size that the user gave."""
 
+from exactsubset.problem.data import Data
 from exactsubset.result import Status
 from exactsubset.search.session import open_session
 from exactsubset.search.settings import Settings
 from exactsubset.selection.candidates import Candidates
-from exactsubset.selection.data import Data
 from exactsubset.selection.outcome import Selection, Specification
 from exactsubset.selection.sharing import Clock
 

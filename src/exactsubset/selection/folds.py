@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exactsubset.problem import Floats, Indices, check_count
-from exactsubset.selection.data import Rows, Summary, merge_summaries
+from exactsubset.arrays import Floats, Indices
+from exactsubset.losses import loss_named
+from exactsubset.problem import check_count
+from exactsubset.problem.data import Rows, Summary, merge_summaries
 
 Split = tuple[Indices, Indices]
 
@@ -32,7 +34,7 @@ def shuffled_places(n_rows: int, seed: int, strata: Floats | None) -> Indices:
 
 def strata_of(rows: Rows, family: str) -> Floats | None:
     """What every part of the rows needs its share of: each class, or the counts above zero."""
-    return None if family == "gaussian" else np.sign(rows.y)
+    return loss_named(family).strata(rows.y)
 
 
 def folds_for(rows: Rows, n_folds: int, family: str, seed: int) -> list[Split]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
+from exactsubset.problem.data import Data, Rows
 from exactsubset.search.settings import Settings
 from exactsubset.selection.choosing import choose_by_criterion
-from exactsubset.selection.data import Data, Rows
 from exactsubset.selection.fitting import fit_size
 from exactsubset.selection.folds import Folds, RowFolds, SummaryFolds, folds_for
 from exactsubset.selection.outcome import Selection, Specification

@@ -3,14 +3,18 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from exactsubset.problem import Floats, Indices, Problem, check_nonnegative, make_problem
+from exactsubset.arrays import Floats, Indices
+from exactsubset.losses import loss_named
+from exactsubset.problem import Problem, check_nonnegative
+from exactsubset.problem.data import Data
+from exactsubset.problem.hierarchy import reduce_by_parents
+from exactsubset.problem.huge_cells import Cell
+from exactsubset.problem.preparing import Prepared, prepare
 from exactsubset.problem.rules import make_rules
 from exactsubset.result import FrozenArrays, Result
-from exactsubset.selection.data import Data
-from exactsubset.selection.hierarchy import reduce_by_parents
-from exactsubset.selection.preparing import Prepared, prepare
 
 
 @dataclass(frozen=True)
@@ -36,10 +40,11 @@ class Specification:
     signs: ArrayLike | None = None
 
     def prepare(self, data: Data) -> Prepared:
+        loss = loss_named(self.family)
         prepared = prepare(
-            data, intercept=self.intercept, scale=self.scale, counts=self.counts, family=self.family
+            data, loss, intercept=self.intercept, scale=self.scale, counts=self.counts
         )
-        if self.requires and self.family == "gaussian" and not self.alpha:
+        if self.requires and loss.is_quadratic and not self.alpha:
             rules = make_rules(
                 len(prepared.lengths), groups=self.groups, requires=self.requires, signs=self.signs
             )
@@ -48,16 +53,9 @@ class Specification:
 
     def problem(self, prepared: Prepared, k: int | None) -> Problem:
         """The problem that the solver is given, and that a proof is about."""
-        return make_problem(
-            prepared.X,
-            prepared.y,
+        rules = make_rules(
+            prepared.X.shape[1],
             k,
-            family=prepared.family,
-            intercept=prepared.intercept and prepared.family != "gaussian",
-            weights=prepared.weights,
-            offset=prepared.offset,
-            resolution=prepared.resolution,
-            rho=check_nonnegative("alpha", self.alpha),
             include=self.include,
             exclude=self.exclude,
             groups=self.groups,
@@ -67,6 +65,7 @@ class Specification:
             at_most=self.at_most,
             signs=self.signs,
         )
+        return Problem(prepared, check_nonnegative("alpha", self.alpha), rules)
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,7 +180,13 @@ class Selection:
 
     @property
     def family(self) -> str:
-        return self.prepared.family
+        return self.prepared.loss.name
+
+    @property
+    def huge_cell(self) -> Cell | None:
+        """One in the model's columns; or in any, where it may be why there is no proof."""
+        every = np.arange(self.problem.X.shape[1])
+        return self.prepared.huge_cell(self.model.support if self.proved else every)
 
     @property
     def units(self) -> tuple[int, ...]:

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from exactsubset.losses import loss_named
 from exactsubset.numerics.compiling import load_kernels
-from exactsubset.problem.losses import check_family
 from exactsubset.runtime.clock import now
 from exactsubset.runtime.workers import WorkersLost, connect, map_items, slot_count, stop_if_asked
 from exactsubset.search.loading import load_family
@@ -26,7 +26,7 @@ class Clock:
     def __init__(self, settings: Settings, family: str | None = None) -> None:
         self._family = family
         if family is not None:
-            load_family(check_family(family))
+            load_family(loss_named(family))
         limit = math.inf if settings.time_limit is None else settings.time_limit
         self._deadline = now() + limit
 
@@ -116,5 +116,5 @@ def _heed_stop(_: object) -> None:
 
 def _warm_up(family: str, _: int) -> None:
     """All of it, since the clock that a later pause would stop is the worker's own."""
-    load_family(family)
+    load_family(loss_named(family))
     load_kernels()

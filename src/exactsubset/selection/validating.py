@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices, check_nonnegative
+from exactsubset.arrays import Floats, Indices
+from exactsubset.losses import loss_named
+from exactsubset.problem import check_nonnegative
+from exactsubset.problem.data import Rows
 from exactsubset.result import Status
 from exactsubset.runtime.workers import WorkersLost
 from exactsubset.search.session import open_session, solve_sizes
 from exactsubset.search.settings import Settings
 from exactsubset.selection.candidates import Candidates
-from exactsubset.selection.data import Rows
 from exactsubset.selection.folds import Folds, RowFolds
-from exactsubset.selection.measures import MEASURES, mean_error
+from exactsubset.selection.measures import mean_error
 from exactsubset.selection.outcome import CrossValidation, Selection, Specification
 from exactsubset.selection.sharing import Clock, OnDone, best_only, share_out
 
@@ -148,9 +150,9 @@ def _score_fold(study: _Study, position: int, settings: Settings) -> _Scores:
         raise KeyboardInterrupt
     held_out, errors = folds.held_out(fold), np.full(study.k_max + 1, np.nan)
     for k, result in found.items():
-        model = prepared.restore(result.coef, result.intercept)
+        model = prepared.restore(result.coef), result.intercept
         if study.scoring is None:
-            errors[k] = mean_error(specification.family, held_out, *model)
+            errors[k] = mean_error(prepared.loss, held_out, *model)
         else:
             assert isinstance(folds, RowFolds)
             assert isinstance(held_out, Rows)
@@ -184,7 +186,7 @@ def _tabulate(study: _Study, done: dict[int, _Scores]) -> CrossValidation:
         standard_errors=spread / math.sqrt(n_counted),
         gap=max(scores.gap for scores in done.values()),
         proved=len(done) == n_alphas * n_folds and all(s.proved for s in done.values()),
-        measure="score" if study.scoring else MEASURES[study.specification.family],
+        measure="score" if study.scoring else loss_named(study.specification.family).error_name,
     )
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.tables import limits
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.design.encoder import Encoder

@@ -1,1 +1,1 @@
-"""Checking proofs for the logistic and Poisson losses."""
+"""Checking proofs for the losses that are bounded by dual points."""

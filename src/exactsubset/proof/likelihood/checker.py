@@ -1,90 +1,83 @@
-"""The instructions and the leaves of a proof for the logistic or the Poisson loss."""
+"""The instructions and the leaves of a proof for a loss that is bounded by dual points."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from exactsubset.numerics.clauses import FREE, IN, OUT
-from exactsubset.numerics.likelihood.careful import fit_subset, independent
-from exactsubset.numerics.likelihood.conditioning import Columns, condition
-from exactsubset.numerics.likelihood.design import MOST_FITTED, SLACK, Design
-from exactsubset.numerics.likelihood.levels import make_stack
-from exactsubset.numerics.likelihood.tangent import Tangent
-from exactsubset.problem import Floats, Indices, Mask
-from exactsubset.proof.checker import Checker, Weight
+from exactsubset.arrays import Floats, Indices, Mask
+from exactsubset.proof.accurate import combine
+from exactsubset.proof.checker import Checker, Reached
 from exactsubset.proof.claim import Claim
+from exactsubset.proof.clauses import FREE, IN, OUT
 from exactsubset.proof.likelihood import replay as kernel
-from exactsubset.proof.likelihood.duality import FURTHEST_MOVE, checked_bound
-from exactsubset.proof.node import Node, Terms, among
+from exactsubset.proof.likelihood.duality import checked_bound, make_dual
+from exactsubset.proof.node import NONE, Node, Terms, among
+from exactsubset.proof.proposals.likelihood import Proposer
 from exactsubset.proof.reader import Stream
-from exactsubset.proof.reduced import Reduced
-from exactsubset.proof.scaled import ROUNDOFF
+from exactsubset.proof.rows import lengths_of
+from exactsubset.proof.scaled import ROUNDOFF, cholesky
+from exactsubset.proof.squares.reduced import Reduced
 from exactsubset.proof.tape import BACKWARD, DEFERRED, PROJECTED, PRUNED, SCANNED, Tokens
 from exactsubset.proof.verdict import ProofError, Verdict, require
 
+_MOST_FITTED = 200  # columns, of a node
 _MOST_SUBSET_COLUMNS = 4000
+_MOST_OWN_BRANCHES = 300
 
 
 class LikelihoodChecker(Checker):
-    def __init__(
-        self, claim: Claim, stream: Stream, pulse: Callable[[], None], design: Design
-    ) -> None:
+    def __init__(self, claim: Claim, stream: Stream, pulse: Callable[[], None]) -> None:
         super().__init__(claim, stream, pulse)
-        self.design, self._residuals = design, np.empty(design.length)
+        given, rows, header = claim.given, claim.rows, claim.header
+        self.dual = make_dual(rows, claim.level, claim.rho, claim.scale)
+        self._own_branches = 0
+        self._intercept = np.arange(self.data.p, self.data.p + rows.intercept)
+        self._proposer = Proposer(
+            (given.X, given.y, given.weights, given.offset),
+            header.family, rows.intercept, header.scaled, claim.rho, self.rules.signs,
+        )  # fmt: skip
 
     def terms(self, node: Node, columns: Indices, values: Floats) -> Terms:
-        claim, design = self.claim, self.design
-        require(claim.problem.rho, "a bound needs a ridge that the proof does not state")
-        require(
-            np.abs(values).max(initial=0) < 1e100, "a bound has coefficients that would overflow"
+        claim, dual, header = self.claim, self.dual, self.claim.header
+        require(claim.rho, "a bound needs a ridge that the proof does not state")
+        if header.version < 3:
+            values = self._proposer.from_version_2(columns, values, header.rows)
+        base = self._bound(self._proposer.means_at(columns, values), NONE)
+        block = dual.columns[node.live] if 4 * len(node.live) < self.data.p else dual.columns
+        products, sizes = (
+            np.abs(block @ dual.residuals),
+            np.sqrt(np.einsum("ij,ij->i", block, block)),
         )
-        base = self._bound(Tangent(design, columns, values).means, node.live[:0])
-        reach = math.sqrt(design.length) * float(np.linalg.norm(self._residuals))
-        products = np.abs(design.products(self._residuals, node.live))
-        products += (design.length + 16) * ROUNDOFF * reach
-        terms = np.nan_to_num(products**2 / design.data[2][node.live], nan=np.inf, posinf=np.inf)
+        products += (len(dual.y) + 16) * ROUNDOFF * np.linalg.norm(dual.residuals) * sizes
+        products = products[node.live] if block is dual.columns else products
+        terms = np.nan_to_num(products**2 / dual.ridge[node.live], nan=np.inf, posinf=np.inf)
         terms *= 0.5 + 1e-13
-        units = node.free_units()
-        sums = np.bincount(node.units, terms, self.rules.n_units)[units].astype(float)
-        widths = np.bincount(node.units, minlength=self.rules.n_units)[units].astype(float)
-        constant = base - math.fsum(terms[node.inside])
-        return Terms(
-            constant,
-            units,
-            sums,
-            widths,
-            claim.least_rank(node),
-            node.taken,
-            claim.room(node),
-            1e-12,
-        )
+        units, n_units = node.free_units(), self.rules.n_units
+        sums = np.bincount(node.units, terms, n_units)[units].astype(float)
+        widths = np.bincount(node.units, minlength=n_units)[units].astype(float)
+        constant, rank = base - math.fsum(terms[node.inside]), claim.least_rank(node)
+        return Terms(constant, units, sums, widths, rank, node.taken, claim.room(node), 1e-12)
 
     def leaves(
         self, node: Node, chunks: Iterable[Tokens], flags: int
     ) -> Iterator[tuple[Node, int]]:
-        claim, price, design, backward = (
-            self.claim,
-            self.claim.price,
-            self.design,
-            bool(flags & BACKWARD),
-        )
-        require(not flags or len(node.live) <= MOST_FITTED, "a search has too many columns")
+        claim, price, backward = self.claim, self.claim.price, bool(flags & BACKWARD)
+        require(not flags or len(node.live) <= _MOST_FITTED, "a search has too many columns")
         self._require_small(node.live[node.inside])
         units, (rank, ranks) = node.free_units(), self._ranks(node)
         free = node.live[~node.inside][np.argsort(node.units[~node.inside], kind="stable")]
         starts = np.append(
             0, np.cumsum(np.bincount(node.units, minlength=self.rules.n_units)[units])
         )
-        own = Columns(design.data, design.live(node.live[node.inside]), free)
-        data, *columns = condition(own)[0] if flags & PROJECTED else own
-        sides, listed = np.full(len(units), FREE), np.empty(len(own.fixed) + len(free), np.int64)
-        stack, work = make_stack(design.length, len(columns[0]), starts, backward)
-        proposer = data, work, (columns[0], columns[1], starts, sides), stack
-        truth = own.data, (own.fixed, free, starts, sides), 0 * sides, listed, self._residuals
+        inside, sides = node.live[node.inside], np.full(len(units), FREE)
+        fits = self._proposer.begin_search(inside, free, starts, backward, bool(flags & PROJECTED))
+        fixed = np.append(self._intercept, inside)
+        listed = np.empty(len(fixed) + len(free), np.int64)
+        walk = kernel.Walk(self.dual, fixed, free, starts, sides, 0 * sides, listed, np.empty(0))
         table = np.full((1, 1), -np.inf) if claim.reaches(node) else claim.cutoffs(node, rank)
-        prices = (
-            table, np.array([claim.costs(units), ranks], dtype=np.float64), price.penalty,
+        prices = kernel.Price(
+            table, claim.costs(units), ranks.astype(np.float64), price.penalty,
             price.budget - price.spend(node.taken), claim.room(node), price.least_rank,
         )  # fmt: skip
         state, steps = np.zeros(4, np.int64), np.full((len(units) + 1, 2), -1)
@@ -95,7 +88,7 @@ class LikelihoodChecker(Checker):
             while event != kernel.FINISHED:
                 self.pulse()
                 event, at = kernel.replay(
-                    tokens, at, proposer, truth, prices, clauses, state, steps, bounds, doubts,
+                    tokens, at, fits, walk, prices, clauses, state, steps, bounds, doubts,
                     backward,
                 )  # fmt: skip
                 require(event != kernel.MALFORMED, "a search has a token that is not allowed there")
@@ -116,53 +109,92 @@ class LikelihoodChecker(Checker):
         require(event == kernel.FINISHED, "a search ends before all its subsets are covered")
 
     def retry(self, node: Node) -> Node:
-        if len(node.live) > MOST_FITTED or self.claim.reaches(node):
+        if len(node.live) > _MOST_FITTED or self.claim.reaches(node):
             return node
         rank = self._ranks(node)[0]
         cutoff = float(self.claim.cutoffs(node, rank)[0, 0])
-        below = fit_subset(self.design, self.precise, node.live, cutoff)[1]
-        return self.claim.raised(node, self._bound(below.means, node.live), rank)
+        means = self._proposer.fit(node.live, cutoff)[0]
+        return self.claim.raised(node, self._bound(means, node.live), rank)
+
+    def fall_short(self, node: Node, cause: str) -> None:
+        """The solver may have had a dual point that is not found here, so branch for a while.
+
+        Only a subset that beats the bound then shows a proof to be false.
+        """
+        self._own_branches += 1
+        if self._own_branches > _MOST_OWN_BRANCHES or len(node.live) > _MOST_FITTED:
+            raise ProofError(cause, Verdict.CANNOT_VERIFY)
+        weights = np.abs(self._proposer.fit(node.live)[1]) * lengths_of(
+            self.claim.rows.X[:, node.live].T
+        )
+        unit = node.units[~node.inside][[np.nan_to_num(weights[~node.inside]).argmax()]]
+        self.close(node.deciding(unit), "a node")
+        self.close(node.deciding(NONE, unit), "a node")
 
     def subset_bounds(self, columns: Indices) -> Iterator[tuple[float, Mask]]:
         self._require_small(columns)
-        below = fit_subset(self.design, self.precise, columns)[1]
-        kept = independent(self.design, self.precise, columns)
+        means, kept = self._proposer.fit(columns)[0], self._independent(columns)
         self.conventional |= not kept[self.data.nonzero[columns]].all()
         # With signs, a dependent column may be needed in place of those that span it.
-        yield self._bound(below.means, columns[kept] if self.rules.signs is None else columns), kept
+        yield self._bound(means, columns[kept] if self.rules.signs is None else columns), kept
 
     def best_fit(self, columns: Indices) -> tuple[float, Mask]:
-        fit = fit_subset(self.design, self.precise, columns)[0]
-        return fit.value * self.claim.scale, independent(self.design, self.precise, columns)
-
-    def weigh(
-        self, support: Indices, coef: Floats, intercept: float | None, columns: Indices
-    ) -> Weight:
-        fit, slack = (
-            self.design.objective(support, coef, intercept or 0.0),
-            SLACK * self.claim.scale,
+        _, coef, intercept = self._proposer.fit(columns)
+        return self._fit_of(columns, coef, intercept)[0] / self.claim.scale, self._independent(
+            columns
         )
-        kept = independent(self.design, self.precise, columns)
-        return Weight(fit, slack, slack if fit <= slack else 0.0, kept)
+
+    def evaluate(
+        self, support: Indices, coef: Floats, intercept: float | None, columns: Indices
+    ) -> Reached:
+        fit, error = self._fit_of(support, coef, intercept or 0.0)
+        # An infimum of 0 is never reached.
+        slack = min(1e-11 * self.claim.scale, self.claim.rows.negligible_fit)
+        return Reached(fit, slack + error, slack * (fit <= slack), self._independent(columns))
+
+    def _fit_of(self, columns: Indices, coef: Floats, intercept: float) -> tuple[float, float]:
+        """A fit that is reached; and about how far off plain float64 would have it."""
+        rows, raw = self.claim.rows, self.claim.rows.raw
+        ones = np.ones(len(raw.y))
+        block = np.vstack(
+            [raw.X[:, columns].T, ones, 0 * ones if raw.offset is None else raw.offset]
+        )
+        weights = np.append(coef / rows.divisors[columns], [intercept, 1.0])
+        (eta,), error = combine(block, weights[None])
+        sizes = np.abs(weights) @ np.abs(block)
+
+        def worst(blur: Floats) -> float:  # the loss is convex, so that is at one end
+            ends = (rows.loss.half_deviances(raw.y, eta + side * blur) for side in (-1, 1))
+            return float((raw.weights * np.maximum(*ends)).sum())
+
+        fit = worst(error * sizes + 2 * ROUNDOFF * np.abs(eta))
+        ridge = 0.5 * float(np.square(math.sqrt(self.claim.rho) * coef).sum())
+        return fit + ridge, worst(len(block) * ROUNDOFF * sizes) - fit
+
+    def _independent(self, columns: Indices) -> Mask:
+        """The columns that count toward the rank."""
+        nonzero = self.data.nonzero[columns]
+        if self.claim.rho or not (count := int(nonzero.sum())):
+            return nonzero
+        shift = (1e-10 + count * self.data.error(count)) * np.eye(count)
+        if cholesky(self.data.gram(columns[nonzero])[:-1, :-1] - shift) is None:
+            return self.accurate.fit(columns, drop=True).kept
+        return nonzero
 
     def _bound(self, means: Floats, columns: Indices) -> float:
-        """A column that would move against its sign takes nothing off."""
-        design, signs = self.design, self.rules.signs
-        if signs is not None:
-            residuals = design.residuals(means)
-            margin = FURTHEST_MOVE * math.sqrt(design.length) * np.linalg.norm(residuals)
-            columns = columns[~(signs[columns] * design.products(residuals, columns) < -margin)]
-        return max(checked_bound(design.data, means, design.live(columns), self._residuals), -1e300)
+        signs = np.empty(0) if self.rules.signs is None else self.rules.signs
+        live, means = np.append(self._intercept, columns), np.ascontiguousarray(means, np.float64)
+        return max(checked_bound(self.dual, means, live, signs), -1e300)
 
     def _ranks(self, node: Node) -> tuple[int, Floats]:
         """The least rank of the units that are in, and the least that each free one adds."""
         claim, units = self.claim, node.free_units()
         rank, ranks = claim.least_rank(node), np.full(len(units), float(claim.price.least_rank))
-        if claim.problem.rho:
+        if claim.rho:
             return rank, np.bincount(node.units, minlength=self.rules.n_units)[units].astype(float)
         if claim.price.criterion is None:
             return rank, ranks
-        if len(node.live) > MOST_FITTED:
+        if len(node.live) > _MOST_FITTED:
             return max(rank, Reduced(claim, node.keeping(node.inside), False, False).rank), ranks
         reduced = Reduced(claim, node, False, True)
         return max(rank, reduced.rank), reduced.ranks
@@ -182,7 +214,7 @@ class LikelihoodChecker(Checker):
     def _fills(self, node: Node) -> bool:
         """Whether a fresh fit leaves no subset with two more units below the target."""
         claim, (rank, _) = self.claim, self._ranks(node)
-        if claim.reaches(node) or len(node.live) > MOST_FITTED:
+        if claim.reaches(node) or len(node.live) > _MOST_FITTED:
             return claim.reaches(node)
         table = claim.cutoffs(node, rank)
         cutoff = table[min(2, len(table) - 1), min(2 * claim.price.least_rank, table.shape[1] - 1)]

@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from exactsubset.arrays import Indices
 from exactsubset.numerics.precise import Fit
-from exactsubset.numerics.signs import fit_squares
-from exactsubset.problem import Indices, Problem
+from exactsubset.numerics.signs import fit_signed_squares
+from exactsubset.problem import Problem
 from exactsubset.search.family import Evaluation, Family, Signed, Solution, Units
-from exactsubset.search.frame import Frame
+from exactsubset.search.heuristics.local import fill
 from exactsubset.search.incumbents import Incumbents
 from exactsubset.search.limits import Limits
-from exactsubset.search.local import fill
-from exactsubset.search.node import Node
+from exactsubset.search.presolve.frame import Frame
 from exactsubset.search.squares import heuristics, joint
 from exactsubset.search.squares.bounds import LADDER
 from exactsubset.search.squares.fitting import (
@@ -22,8 +22,9 @@ from exactsubset.search.squares.fitting import (
     refine,
 )
 from exactsubset.search.squares.visit import SquaresVisit
-from exactsubset.search.tree import Tree
-from exactsubset.search.visit import Ledger, Visit
+from exactsubset.search.tree.node import Node
+from exactsubset.search.tree.scheduler import Tree
+from exactsubset.search.tree.visit import TaskState, Visit
 
 _VISIBLE_SLACK = 1e-4  # a fit above this share of the scale is beyond any rounding
 
@@ -33,8 +34,8 @@ class LeastSquares(Family):
         super().__init__(problem, should_stop)
         self.scale = 0.5 * self.data.y_length**2 or 1.0
 
-    def visit(self, ledger: Ledger, node: Node) -> Visit:
-        return SquaresVisit(self, LADDER, ledger, node)
+    def visit(self, task: TaskState, node: Node) -> Visit:
+        return SquaresVisit(self, LADDER, task, node)
 
     def evaluate(self, units: Units, accuracy: float) -> Evaluation:
         columns = self.rules.columns_of(units)
@@ -59,7 +60,7 @@ class LeastSquares(Family):
             fit = self._fit_precisely(columns)
         coef[columns] = fit.coef
         evaluation = self._evaluation(units, columns, fit, 1.0)
-        return Solution(coef, self.problem.intercept_of(coef), evaluation)
+        return Solution(coef, self.problem.prepared.intercept_of(coef), evaluation)
 
     def improve(
         self, incumbents: Incumbents, start: Iterable[int], rounds: int, seed: int = 0
@@ -120,7 +121,7 @@ class LeastSquares(Family):
         work, signs = len(self.data.y) * len(self.position) ** 2, self.rules.signs
         if signs is None:
             return self.precise.fit(columns, often=work < 1e7)
-        return fit_squares(self.precise, columns, signs, often=work < 1e9)
+        return fit_signed_squares(self.precise, columns, signs, often=work < 1e9)[0]
 
     def _evaluation(self, units: Units, columns: Indices, fit: Fit, scale: float) -> Evaluation:
         evaluation = self.describe(units, columns, fit.kept, fit.objective / scale)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from exactsubset.proof.tape import DEFERRED
-from exactsubset.search.node import Node
 from exactsubset.search.squares.rss.kernel import BLOCKED, FINISHED, SUSPECTS
 from exactsubset.search.squares.rss.subtree import OpenNode
-from exactsubset.search.visit import Plan
+from exactsubset.search.tree.node import Node
+from exactsubset.search.tree.visit import Plan
 
 if TYPE_CHECKING:
     from exactsubset.search.squares.visit import SquaresVisit
@@ -29,35 +29,35 @@ def searching(visit: "SquaresVisit", work: float) -> Plan:
 
 def _search_subtree(visit: "SquaresVisit") -> None:
     """Search for a few times the work expected. What is then left becomes the node's children."""
-    ledger, subtree, pieces = visit.ledger, visit.subtree, []
+    task, subtree, pieces = visit.task, visit.subtree, []
     if subtree is None:  # another plan fell through, so the ladder has to be climbed again
-        visit.node.warmth = visit.node.warmth._replace(diagonal=None, bound=None)
+        visit.node.warm_start = visit.node.warm_start._replace(diagonal=None, bound=None)
         return visit.defer()
-    ticks = max(ledger.tick_budget, 3 * min(visit.cheapest_plan.work, SPLIT_TICKS))
+    ticks = max(task.tick_budget, 3 * min(visit.cheapest_plan.work, SPLIT_TICKS))
     subtree.begin(visit.smallest, visit.room)
-    ledger.nodes -= 1  # the kernel counts this node again
+    task.nodes -= 1  # the kernel counts this node again
     subtree.ticks, visit.over, started = 0, True, False
     while True:
         threshold, prices = visit.prices()
         # With nothing left to spend, the kernel only moves on to the next open node.
-        left = 0 if ledger.should_stop() and started else ticks - subtree.ticks
-        nodes, started, before = ledger.node_allowance - ledger.nodes, True, ledger.ticks
+        left = 0 if task.should_stop() and started else ticks - subtree.ticks
+        nodes, started, before = task.node_allowance - task.nodes, True, task.ticks
         outcome, tokens = subtree.run(prices, int(min(SLICE_TICKS, left)), nodes)
-        ledger.nodes += len(tokens)
+        task.nodes += len(tokens)
         if visit.tape is not None:
             pieces.append(tokens.copy())
         visit.count_closed(threshold)
         for indices, bound in subtree.suspects() if outcome == SUSPECTS else ():
-            if ledger.should_stop():
+            if task.should_stop():
                 visit.abandon()
             else:
                 visit.settle(visit.units[indices], bound)
-        ticks -= ledger.ticks - before
+        ticks -= task.ticks - before
         if outcome in (FINISHED, BLOCKED) or not len(tokens):
             break
-    ledger.ticks += subtree.ticks
+    task.ticks += subtree.ticks
     if outcome == BLOCKED:
-        visit.node.warmth = visit.node.warmth._replace(blocked=True)
+        visit.node.warm_start = visit.node.warm_start._replace(blocked=True)
     if outcome != FINISHED:
         visit.children += [_as_node(visit, part) for part in subtree.open_nodes()]
     if visit.tape is not None:
@@ -74,5 +74,5 @@ def _as_node(visit: "SquaresVisit", part: OpenNode) -> Node:
         part.fit, chosen * price.least_rank, chosen, price.spend(node.taken)
     )
     node.bounds = np.fmax(node.bounds, merits)
-    node.warmth = node.warmth._replace(bound=None)
+    node.warm_start = node.warm_start._replace(bound=None)
     return node

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 
+from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.numerics.null_space import INDEPENDENT, SPARE
 from exactsubset.numerics.precise import Fit
 from exactsubset.numerics.signs import GramBound, bound_by_gram
-from exactsubset.problem import Floats, Indices, Mask
-from exactsubset.search.near_dependence import flag_dependent
-from exactsubset.search.workspace import Workspace
+from exactsubset.search.presolve.near_dependence import flag_dependent
+from exactsubset.search.presolve.workspace import Workspace
 
 # Past this trace of Q⁻¹, squaring the condition number costs too many digits.
 _ILL_CONDITIONED = 1e8

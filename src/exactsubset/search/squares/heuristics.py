@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.search.family import Units
-from exactsubset.search.frame import Frame
+from exactsubset.search.heuristics.local import search_locally
 from exactsubset.search.incumbents import Incumbents
-from exactsubset.search.local import search_locally
+from exactsubset.search.presolve.frame import Frame
 
 if TYPE_CHECKING:
     from exactsubset.search.squares.family import LeastSquares

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices, Mask
+from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.relaxations.perspective import Perspective, maximise_bound
-from exactsubset.search.charges import Charge, apply_terms, charge_of
 from exactsubset.search.squares.terms import FLOPS_A_TICK, split_inequality
 from exactsubset.search.squares.visit import SquaresVisit
+from exactsubset.search.tree.fixing import LinearPrice, apply_terms, linear_price
 
 
 def segments(starts: Indices, n_shared: int) -> Indices:
@@ -25,14 +25,14 @@ def ranks_of(visit: SquaresVisit) -> Floats:
     return np.maximum(starts[1:] - starts[:-1], float(visit.price.least_rank))
 
 
-def aim(visit: SquaresVisit) -> Charge:
+def aim(visit: SquaresVisit) -> LinearPrice:
     """What a solver should reach, so that the bound is at the cutoff after its allowances."""
-    charge = charge_of(visit, visit.basis.rank, ranks_of(visit))
+    charge = linear_price(visit, visit.basis.rank, ranks_of(visit))
     return charge._replace(target=charge.target + 100 * visit.shift)
 
 
 def best_coef(
-    visit: SquaresVisit, charge: Charge, diagonal: Floats, coef: Floats, ticks: float
+    visit: SquaresVisit, charge: LinearPrice, diagonal: Floats, coef: Floats, ticks: float
 ) -> Perspective:
     """Maximise the bound over b in a dense frame, as far as the cutoff and the ticks allow."""
     basis, frame = visit.basis, visit.frame
@@ -52,7 +52,7 @@ def best_coef(
         tolerance=1e-13 if frame.single else 1e-9,
         most_flops=FLOPS_A_TICK * ticks - 1,
     )
-    visit.ledger.ticks += int(solution.flops / FLOPS_A_TICK)
+    visit.task.ticks += int(solution.flops / FLOPS_A_TICK)
     return solution
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from exactsubset.numerics.null_space import SPARE
 from exactsubset.search.family import Family
-from exactsubset.search.frame import unit_starts
 from exactsubset.search.limits import Limits
+from exactsubset.search.presolve.frame import unit_starts
 from exactsubset.search.squares.finishing import SLICE_TICKS
 from exactsubset.search.squares.rss.kernel import BLOCKED, FINISHED, SUSPECTS
 from exactsubset.search.squares.rss.subtree import Prices, Subtree
-from exactsubset.search.tree import Tree
+from exactsubset.search.tree.scheduler import Tree
 
 # A size that would take more than this is left to its own tree, which has the other bounds too.
 _MOST_TICKS = 1.5e8

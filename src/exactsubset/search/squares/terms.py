@@ -2,8 +2,8 @@
 
 import math
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import brief_kernel
-from exactsubset.problem import Floats, Indices
 
 FLOPS_A_TICK = 8
 

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from exactsubset.problem import Floats
-from exactsubset.search.basis import Basis, basis_of, open_ties
-from exactsubset.search.node import Node
+from exactsubset.arrays import Floats
 from exactsubset.search.squares import finishing
 from exactsubset.search.squares.fitting import bound_signs_by_gram
 from exactsubset.search.squares.heuristics import improve_within
 from exactsubset.search.squares.rss.enumeration import enumeration_ticks
 from exactsubset.search.squares.rss.subtree import Prices, Subtree
-from exactsubset.search.visit import Bound, Ledger, Plan, Visit
+from exactsubset.search.tree.basis import Basis, basis_of, open_ties
+from exactsubset.search.tree.node import Node
+from exactsubset.search.tree.visit import Bound, Plan, TaskState, Visit
 
 if TYPE_CHECKING:
     from exactsubset.search.squares.family import LeastSquares
@@ -25,14 +25,14 @@ _ROUNDING_SHARE = 0.05  # of a task's work
 
 class SquaresVisit(Visit):
     def __init__(
-        self, family: "LeastSquares", ladder: Sequence[Bound[Any]], ledger: Ledger, node: Node
+        self, family: "LeastSquares", ladder: Sequence[Bound[Any]], task: TaskState, node: Node
     ) -> None:
         self.family, self.ladder = family, ladder
         self.new_frame = node.depth == 0
         # A basis may have more columns than any subset, since entangled ones come free.
-        columns = ledger.incumbents.price.most_columns
+        columns = task.incumbents.price.most_columns
         self.most_columns = len(family.root_frame.columns) if family.dependences else columns
-        super().__init__(ledger, node)
+        super().__init__(task, node)
 
     def move_to(self, node: Node) -> None:
         super().move_to(node)
@@ -108,19 +108,19 @@ class SquaresVisit(Visit):
         family, extra = self.family, list(extra)
         if family.rules.signs is not None:
             columns = family.rules.columns_of([*self.node.taken, *extra])
-            self.ledger.ticks += family.fit_ticks(len(columns))
+            self.task.ticks += family.fit_ticks(len(columns))
             if quick := bound_signs_by_gram(family, columns):
                 fit_bound = float(np.fmax(fit_bound, quick.signed))
         super().settle(extra, fit_bound)
 
     def polish(self, units: Iterable[int]) -> None:
         if self.frame.gram is not None:
-            self.ledger.ticks += improve_within(self.family, self.frame, self.incumbents, units, 0)
+            self.task.ticks += improve_within(self.family, self.frame, self.incumbents, units, 0)
 
     def round(self, z: Floats, count: int) -> None:
         """Descend from the free units with the largest z, if rounding has not had its share."""
-        ledger, before = self.ledger, self.ledger.ticks
-        if ledger.rounding_ticks <= _ROUNDING_SHARE * ledger.ticks:
+        task, before = self.task, self.task.ticks
+        if task.rounding_ticks <= _ROUNDING_SHARE * task.ticks:
             chosen = self.units[np.argsort(-z, kind="stable")[: min(count, self.room)]]
             self.polish([*self.node.taken, *chosen.tolist()])
-            ledger.rounding_ticks += ledger.ticks - before
+            task.rounding_ticks += task.ticks - before

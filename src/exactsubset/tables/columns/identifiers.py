@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 
 SAMPLE_SIZE = 10_000
 

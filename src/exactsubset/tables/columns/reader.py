@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.tables.columns.marks import DecimalMarks
 from exactsubset.tables.formats.cells import Cells
 from exactsubset.tables.formats.sheet import Block, Place, Request, Sheet

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.formats.grid import GLANCE, numeric_share
 from exactsubset.tables.formats.sheet import Block

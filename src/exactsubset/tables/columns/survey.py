@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.tables import limits
 from exactsubset.tables.columns.identifiers import SAMPLE_SIZE, may_identify
 from exactsubset.tables.columns.reader import Numbers, ValueReader

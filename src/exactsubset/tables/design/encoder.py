@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.tables import limits
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.design.matrix import Inputs, design_matrix

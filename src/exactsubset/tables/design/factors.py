@@ -3,9 +3,11 @@
 import numpy as np
 from scipy.linalg.lapack import dtpqrt
 
-from exactsubset.problem import Floats, check_count
+from exactsubset.arrays import Floats
+from exactsubset.problem import check_count
+from exactsubset.problem.data import Summary
+from exactsubset.problem.huge_cells import HUGE, middles_and_deviations
 from exactsubset.runtime.blas import one_blas_thread
-from exactsubset.selection.data import Summary
 from exactsubset.tables import limits
 from exactsubset.tables.table import Chunk, Table
 
@@ -58,6 +60,8 @@ class _RunningFactor:
         self._factor = np.zeros((width, width), order="F")
         self._origin = np.zeros(width - 1)
         self._n_rows, self._weight_total, self._whole_weights = 0, 0.0, True
+        self._usual: tuple[Floats, Floats] | None = None  # each column's middle and deviation
+        self._has_huge_cells = False
 
     def add(self, chunk: Chunk, rows: slice | np.ndarray) -> None:
         X, y = chunk.X[rows], chunk.y[rows]
@@ -73,6 +77,9 @@ class _RunningFactor:
     def _add_panel(self, panel: Floats, weights: Floats | None) -> None:
         total = float(len(panel) if weights is None else weights.sum())
         values = panel[:, 1:]
+        middles, deviations = self._usual = self._usual or middles_and_deviations(values.T)
+        reach = np.maximum(values.max(axis=0) - middles, middles - values.min(axis=0))
+        self._has_huge_cells |= bool((reach > HUGE**2 * deviations).any())
         if total > self._weight_total / 64:  # Later panels barely move the means.
             self._move_origin(values, weights, total)
         values -= self._origin
@@ -103,4 +110,11 @@ class _RunningFactor:
         factor = np.triu(self._factor[1:, 1:])
         if not np.isfinite(factor).all():
             raise ValueError("the table's values are too large for float64; rescale them")
-        return Summary(factor, self._means(), self._n_rows, self._weight_total, self._whole_weights)
+        return Summary(
+            factor,
+            self._means(),
+            self._n_rows,
+            self._weight_total,
+            self._whole_weights,
+            self._has_huge_cells,
+        )

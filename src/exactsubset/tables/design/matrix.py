@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.tables.expressions import evaluate
 from exactsubset.tables.recipe import Predictor, Recipe, Term
 

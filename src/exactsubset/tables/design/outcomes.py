@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.formats.sheet import Block
 from exactsubset.tables.names import quoted

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from exactsubset.problem import RESOLUTION, Floats
+from exactsubset.arrays import Floats
+from exactsubset.numerics.columns import RESOLUTION
 from exactsubset.tables import limits
 from exactsubset.tables.columns.kinds import too_many_levels
 from exactsubset.tables.columns.reader import ValueReader

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.tables.formats.cells import Cells, DateCells, NumberCells, TextCells
 from exactsubset.tables.rules import Rules
 from exactsubset.tables.spelling.dates import MICROSECONDS_A_DAY

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.tables.spelling.labels import shown_text, spell_typed
 from exactsubset.tables.spelling.missing import COMMON_MISSING
 

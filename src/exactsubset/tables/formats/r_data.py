@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.tables.formats.cells import Cells, DateCells, NumberCells, TextCells
 from exactsubset.tables.formats.grid import count_expected
 from exactsubset.tables.formats.sheet import Request, Sheet

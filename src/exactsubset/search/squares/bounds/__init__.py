@@ -1,6 +1,5 @@
 """The ladder of least squares, in the order in which a node climbs it."""
 
-from exactsubset.search.ruling import Dominance, Signs
 from exactsubset.search.squares.bounds.dcl import Certificate, Dcl
 from exactsubset.search.squares.bounds.dependence import Duplicates, NearDependence
 from exactsubset.search.squares.bounds.dive import Resume
@@ -8,6 +7,7 @@ from exactsubset.search.squares.bounds.last_unit import LastUnit
 from exactsubset.search.squares.bounds.ridge import DenseRidge
 from exactsubset.search.squares.bounds.rss import Projection, Rss
 from exactsubset.search.squares.bounds.wide import DenseFrame, WideRidge
+from exactsubset.search.tree.propagation import Dominance, Signs
 
 LADDER = (
     WideRidge(),

@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.blas import dtrsv
 
-from exactsubset.problem import Floats, Mask
+from exactsubset.arrays import Floats, Mask
 from exactsubset.relaxations.bisection import find_certificate
 from exactsubset.relaxations.gradient import gradient_at
 from exactsubset.relaxations.newton import RUNNING, Newton, Start
 from exactsubset.relaxations.sweeps import Iterate, shares, sweep_gram
-from exactsubset.search.charges import Charge
-from exactsubset.search.frame import mirror
-from exactsubset.search.node import Sparse
+from exactsubset.search.presolve.frame import mirror
 from exactsubset.search.squares.bounds.dive import can_dive, offer_dive
 from exactsubset.search.squares.inequality import aim, apply_inequality, best_coef
 from exactsubset.search.squares.rss.elimination import project_out
 from exactsubset.search.squares.visit import SquaresVisit
-from exactsubset.search.visit import VISIT_TICKS, Bound, Plan
+from exactsubset.search.tree.fixing import LinearPrice
+from exactsubset.search.tree.node import Sparse
+from exactsubset.search.tree.visit import VISIT_TICKS, Bound, Plan
 
 _MOST_CERTIFIED = 5000
 MOST_COLUMNS = 2200  # a step past this would hold up a limit or Ctrl-C for over a second
@@ -51,7 +51,7 @@ class Certificate(Bound[SquaresVisit]):
     def applies(self, visit: SquaresVisit) -> bool:
         price, plain = visit.price, visit.frame.single and not len(visit.basis.null)
         wanted = visit.at_root and price.size_only and not price.padded
-        allowed = visit.ledger.only_bound in (None, "dcl")
+        allowed = visit.task.only_bound in (None, "dcl")
         return wanted and plain and allowed and has_room(visit, _MOST_CERTIFIED)
 
     def apply(self, visit: SquaresVisit) -> None:
@@ -62,37 +62,39 @@ class Dcl(Bound[SquaresVisit]):
     """Its chance of closing a node is the rate seen so far at similar stakes."""
 
     def applies(self, visit: SquaresVisit) -> bool:
-        allowed = visit.ledger.only_bound in (None, "dcl", "kept") and not visit.node.pools
-        return allowed and bool(visit.subtree or visit.node.warmth.diagonal) and has_room(visit)
+        allowed = visit.task.only_bound in (None, "dcl", "kept") and not visit.node.pools
+        return allowed and bool(visit.subtree or visit.node.warm_start.diagonal) and has_room(visit)
 
     def cost(self, visit: SquaresVisit) -> float:
         setting_up = visit.subtree.ticks if visit.subtree else 0
         return trial_ticks(len(visit.node.free)) + 3 * VISIT_TICKS + setting_up
 
     def saving(self, visit: SquaresVisit) -> float:
-        if visit.ledger.only_bound:
+        if visit.task.only_bound:
             return math.inf
         cost = self.cost(visit)
-        return cost * visit.ledger.experience.dcl_return(visit.cheapest_plan.work / cost)
+        return cost * visit.task.pseudocosts.dcl_return(visit.cheapest_plan.work / cost)
 
     def apply(self, visit: SquaresVisit) -> None:
-        ledger, node, cost = visit.ledger, visit.node, self.cost(visit)
+        task, node, cost = visit.task, visit.node, self.cost(visit)
         # DCL gives entangled columns away, so its scores would never break a dependence.
         subtree, searching = visit.subtree, visit.plans.get("plain")
         guides = not (subtree and subtree.bounded) or subtree.first_entangled is None
-        stake, scores = visit.cheapest_plan.work / cost, bound_by_dcl(visit)
-        ledger.learnt.note_dcl(stake, visit.over)
+        work_ratio, scores = visit.cheapest_plan.work / cost, bound_by_dcl(visit)
+        task.learnt.note_dcl(work_ratio, visit.over)
         if visit.over:
             return
-        warmth = visit.node.warmth
-        if warmth.diagonal and not visit.is_leaf and offer_dive(visit):
+        warm_start = visit.node.warm_start
+        if warm_start.diagonal and not visit.is_leaf and offer_dive(visit):
             lag = searching.work / visit.plans["fixed d"].work if searching else 0.0
-            visit.node.warmth = warmth._replace(rss_lag=lag if subtree else warmth.rss_lag / _FADE)
+            visit.node.warm_start = warm_start._replace(
+                rss_lag=lag if subtree else warm_start.rss_lag / _FADE
+            )
         if visit.node is not node or visit.is_leaf:  # units were fixed
             visit.plans["plain"] = Plan(_AGAIN * cost, visit.defer)
         elif scores is not None and guides:
-            again = ledger.experience.dcl_return(visit.cheapest_plan.work / cost / 2) > 1
-            if again or ledger.only_bound == "dcl":
+            again = task.pseudocosts.dcl_return(visit.cheapest_plan.work / cost / 2) > 1
+            if again or task.only_bound == "dcl":
                 visit.branch(int(scores.argmax()))
 
 
@@ -127,9 +129,9 @@ def bound_by_certificate(visit: SquaresVisit) -> None:
     gradient = correlations - coef[support] @ gram[support]
     found = find_certificate(
         gram, support, coef, gradient, shift=visit.frame.slack, most_tests=8,
-        should_stop=visit.ledger.should_stop,
+        should_stop=visit.task.should_stop,
     )  # fmt: skip
-    visit.ledger.ticks += 100_000 + found.tests * step_ticks(len(scale)) // 4
+    visit.task.ticks += 100_000 + found.tests * step_ticks(len(scale)) // 4
     if found.diagonal is not None:
         _apply(visit, projection, aim(visit), found.diagonal / scale**2, coef * scale)
 
@@ -139,7 +141,7 @@ def bound_by_dcl(visit: SquaresVisit) -> Floats | None:
     if (projection := _project(visit)) is None:
         return None
     node, basis, charge, lengths = visit.node, visit.basis, aim(visit), projection.gram.diagonal()
-    start, steps, warmth = None, _MOST_STEPS, node.warmth
+    start, steps, warm_start = None, _MOST_STEPS, node.warm_start
     gap, widths = min(visit.incumbents.cutoff - node.bound, 1.0), np.diff(basis.starts)
     owners = np.repeat(np.arange(len(widths)), widths)
 
@@ -151,12 +153,14 @@ def bound_by_dcl(visit: SquaresVisit) -> Floats | None:
         start, coef, value = _sweep(visit, projection, charge)
         if value < charge.target:
             # It cannot prune. Checking its point is still worth it if the gap would halve.
-            if gap < 2 * (charge.target - value) or visit.ledger.should_stop():
+            if gap < 2 * (charge.target - value) or visit.task.should_stop():
                 return scores_of(coef)
             steps = 0
-    elif warmth.shift is not None:
-        shift = warmth.shift.at(basis.positions[basis.n_shared :], len(visit.frame.columns))
-        start = Start(shift * _SHRINK, warmth.multiplier, max(warmth.barrier, _BARRIER_SHARE * gap))
+    elif warm_start.shift is not None:
+        shift = warm_start.shift.at(basis.positions[basis.n_shared :], len(visit.frame.columns))
+        start = Start(
+            shift * _SHRINK, warm_start.multiplier, max(warm_start.barrier, _BARRIER_SHARE * gap)
+        )
     split = (charge.weights / np.maximum(widths, 1))[owners]
     if (newton := _run_newton(visit, projection, charge, split, start, steps)) is None:
         return None
@@ -168,24 +172,27 @@ def bound_by_dcl(visit: SquaresVisit) -> Floats | None:
 
 
 def _sweep(
-    visit: SquaresVisit, projection: _Projection, charge: Charge
+    visit: SquaresVisit, projection: _Projection, charge: LinearPrice
 ) -> tuple[Start, Floats, float]:
     """By the low-rank method: a point near DCL's solution, its b, and about DCL's value."""
-    node, ledger, own = visit.node, visit.ledger, visit.basis.positions[visit.basis.n_shared :]
+    node, task, own = visit.node, visit.task, visit.basis.positions[visit.basis.n_shared :]
     scale, gram, correlations = _unit_diagonal(projection)
-    iterate, warm = Iterate(correlations, charge.capacity, slope=charge.slope), node.warmth.factor
+    iterate, warm = (
+        Iterate(correlations, charge.capacity, slope=charge.slope),
+        node.warm_start.factor,
+    )
     if warm is not None:
         factor = warm.at(own, len(visit.frame.columns)).T / scale
-        iterate.restart_at(np.ascontiguousarray(factor), node.warmth.multiplier)
+        iterate.restart_at(np.ascontiguousarray(factor), node.warm_start.multiplier)
     for done in range(1, 1 + (3 * _SWEEPS if warm is None else _SWEEPS)):
         iterate.advance(partial(sweep_gram, gram, correlations))
-        ledger.ticks += 100_000 + iterate.factor.size * len(scale) // 8
+        task.ticks += 100_000 + iterate.factor.size * len(scale) // 8
         if warm is None and done == _SWEEPS:
             iterate.make_room(most_width=24)
-        if ledger.should_stop():
+        if task.should_stop():
             break
     factor, coef, multiplier = iterate.factor, iterate.factor[0], iterate.multiplier
-    node.warmth = node.warmth._replace(
+    node.warm_start = node.warm_start._replace(
         factor=Sparse(own, (factor * scale).T), multiplier=multiplier
     )
     value = projection.rest + np.vdot(factor @ gram, factor) - 2 * correlations @ coef
@@ -199,27 +206,27 @@ def _sweep(
 def _run_newton(
     visit: SquaresVisit,
     projection: _Projection,
-    charge: Charge,
+    charge: LinearPrice,
     split: Floats,
     start: Start | None,
     most_steps: int,
 ) -> Newton | None:
-    node, ledger, size = visit.node, visit.ledger, len(projection.correlations)
+    node, task, size = visit.node, visit.task, len(projection.correlations)
     newton = Newton(
         projection.gram, projection.correlations, charge.capacity,
         slope=charge.slope, shares=split, start=start,
     )  # fmt: skip
     target = 0.5 * (charge.target - projection.rest)
     steps = min(most_steps, max(1, _TICKS_BETWEEN_STOPS // step_ticks(size)))
-    while not ledger.should_stop():
+    while not task.should_stop():
         outcome = newton.advance(steps, tolerance=1e-12, target=target)
         if outcome != RUNNING or newton.steps >= most_steps:
             break
-    ledger.ticks += 60_000 + (newton.steps + 1) * step_ticks(size)
+    task.ticks += 60_000 + (newton.steps + 1) * step_ticks(size)
     if not math.isfinite(newton.dual_value):
         return None
     shift = Sparse(visit.basis.positions[visit.basis.n_shared :], newton.shift)
-    node.warmth = node.warmth._replace(
+    node.warm_start = node.warm_start._replace(
         shift=shift, multiplier=newton.multiplier, barrier=newton.barrier
     )
     return newton
@@ -253,7 +260,7 @@ def _project(visit: SquaresVisit) -> _Projection | None:
 def _apply(
     visit: SquaresVisit,
     projection: _Projection,
-    charge: Charge,
+    charge: LinearPrice,
     own_diagonal: Floats,
     own_coef: Floats,
 ) -> Mask:
@@ -269,19 +276,19 @@ def _apply(
     if frame.single:
         assert frame.gram is not None
         gradient = gradient_at(frame.gram, frame.correlations, positions, diagonal, coef)
-        visit.ledger.ticks += 2500 + 5 * len(coef) ** 2
+        visit.task.ticks += 2500 + 5 * len(coef) ** 2
     else:  # Newton's method shares λ equally within a group, so its b can be bettered
         coef, gradient = best_coef(visit, charge, diagonal, coef, 4 * step_ticks(len(coef)))[:2]
     if visit.tape is not None:
         visit.tape.diagonal(frame.columns[positions], diagonal)
-    warmth, cutoff, divable = visit.node.warmth, visit.incumbents.cutoff, can_dive(visit)
-    by_ridge = warmth.bound if warmth.diagonal is None else None
+    warm_start, cutoff, divable = visit.node.warm_start, visit.incumbents.cutoff, can_dive(visit)
+    by_ridge = warm_start.bound if warm_start.diagonal is None else None
     by_rss = visit.subtree.fit if visit.subtree and visit.subtree.bounded else 0.0
     bound, staying = apply_inequality(visit, diagonal, coef, gradient, frame.slack)
     if divable and cutoff - bound < _KEPT_GAP * (cutoff - max(by_ridge or 0.0, by_rss)):
         kept, warm = Sparse(positions, diagonal), Sparse(positions, coef)
-        warmth = warmth._replace(diagonal=kept, coef=warm, bound=bound)
+        warm_start = warm_start._replace(diagonal=kept, coef=warm, bound=bound)
     else:
-        warmth = warmth._replace(diagonal=None)
-    visit.node.warmth = warmth
+        warm_start = warm_start._replace(diagonal=None)
+    visit.node.warm_start = warm_start
     return staying

@@ -9,15 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from exactsubset.arrays import Indices
 from exactsubset.numerics.precise import CHAIN_WIDENING
-from exactsubset.problem import Indices
-from exactsubset.search.near_dependence import find_twins, flag_dependent
+from exactsubset.search.presolve.near_dependence import find_twins, flag_dependent
 from exactsubset.search.squares.bounds.last_unit import scan_last_unit
 from exactsubset.search.squares.finishing import branch_by_correlation
 from exactsubset.search.squares.rss.elimination import MATRIX
 from exactsubset.search.squares.rss.subtree import Subtree
 from exactsubset.search.squares.visit import SquaresVisit
-from exactsubset.search.visit import NOTHING, Bound
+from exactsubset.search.tree.visit import NOTHING, Bound
 
 MOST_INVERTED = 1600  # columns; more would hold up a limit or Ctrl-C
 
@@ -33,7 +33,9 @@ class Duplicates(Bound[SquaresVisit]):
         frame, free, costs = visit.frame, visit.node.free, visit.costs
         assert frame.gram is not None
         alone = np.flatnonzero(visit.price.rules.widths[visit.units] == 1)
-        alone = alone[np.argsort(costs[alone], kind="stable")]
+        # The checker's one order, by which no two arguments for another subset can go round.
+        is_spare = np.isin(free[visit.starts[alone]], visit.family.dependences.spare)
+        alone = alone[np.lexsort((visit.units[alone], is_spare, costs[alone]))]
         positions = free[visit.starts[alone]]
         staying, spanned = np.ones(len(visit.units), dtype=bool), visit.node.spanned
         for later, earlier in enumerate(find_twins(frame.gram, positions, 1 - 2 * frame.slack)):
@@ -43,7 +45,7 @@ class Duplicates(Bound[SquaresVisit]):
             if (longer := _spanned_with(visit, spanned, column, np.array([twin]))) is not None:
                 staying[alone[later]], spanned = False, longer
                 if visit.tape is not None:
-                    visit.tape.duplicate(visit.units[alone[later]], visit.units[alone[earlier]])
+                    visit.tape.redundant(column, [twin])
         if not staying.all():
             node = visit.node.narrowed(NOTHING, visit.by_column(staying), ())
             visit.move_to(replace(node, spanned=spanned))
@@ -81,7 +83,7 @@ def remove_redundant(visit: SquaresVisit) -> bool:
             (np.arange(index) < node.n_forced) | (units[:index] == units[index])
         )
         basis = np.sort(columns[:index][before])
-        visit.ledger.ticks += precise_ticks(visit, len(basis))
+        visit.task.ticks += precise_ticks(visit, len(basis))
         if (longer := _spanned_with(visit, spanned, columns[index], basis)) is not None:
             live[index], spanned = False, longer
             if visit.tape is not None:
@@ -120,7 +122,7 @@ def precise_ticks(visit: SquaresVisit, size: int | None = None) -> int:
 
 def bound_precisely(visit: SquaresVisit) -> None:
     """The RSS bound in double-double, which needs no independent columns."""
-    visit.ledger.ticks += precise_ticks(visit)
+    visit.task.ticks += precise_ticks(visit)
     if visit.tape is not None:
         visit.tape.precise()
     visit.raise_fit(visit.family.precise.lower_bound(np.sort(visit.columns)) / visit.family.scale)

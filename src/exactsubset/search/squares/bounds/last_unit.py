@@ -4,10 +4,10 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf
 
-from exactsubset.problem import Floats
-from exactsubset.search.frame import ROUNDOFF, SAFE_LENGTHS
+from exactsubset.arrays import Floats
+from exactsubset.search.presolve.frame import ROUNDOFF, SAFE_LENGTHS
 from exactsubset.search.squares.visit import SquaresVisit
-from exactsubset.search.visit import Bound
+from exactsubset.search.tree.visit import Bound
 
 
 class LastUnit(Bound[SquaresVisit]):
@@ -44,7 +44,7 @@ def scan_last_unit(visit: SquaresVisit) -> None:
         if merits[index] >= visit.incumbents.close_cutoff:
             visit.count_closed(merits[index])
             break
-        if visit.ledger.should_stop():
+        if visit.task.should_stop():
             visit.abandon()
             break
         visit.settle([visit.units[index]], fits[index])
@@ -55,7 +55,7 @@ def _completion_bounds(visit: SquaresVisit) -> Floats:
     node, data, columns = visit.node, visit.family.data, visit.columns
     most_columns, free = visit.most_columns, columns[node.n_forced :]
     shift = (most_columns + 1) * 2 * (len(data.y) + 2 * most_columns + 16) * ROUNDOFF
-    visit.ledger.ticks += 200_000 + data.X.size * (8 + node.n_forced) // 16
+    visit.task.ticks += 200_000 + data.X.size * (8 + node.n_forced) // 16
     bounds = np.full(len(visit.units), np.nan)
     rows, products, rest = np.empty((0, len(free))), visit.frame.correlations[node.free], 1 - shift
     if node.n_forced:

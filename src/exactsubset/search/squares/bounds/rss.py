@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from exactsubset.problem import Floats
+from exactsubset.arrays import Floats
 from exactsubset.search.squares import finishing
 from exactsubset.search.squares.bounds import dcl, dependence
 from exactsubset.search.squares.rss.subtree import Subtree, inversion_ticks
 from exactsubset.search.squares.visit import SquaresVisit
-from exactsubset.search.visit import Bound, Plan
+from exactsubset.search.tree.visit import Bound, Plan
 
 # Each is set up for work of this many times the cost of an inversion.
-PROJECTION_STAKE, INVERSION_STAKE = 6.0, 20.0
+PROJECTION_PAYBACK, INVERSION_PAYBACK = 6.0, 20.0
 _PROBES = 24  # random dives behind an estimate
 _OUTCLASSED = 16.0  # times a dive's work; an RSS search that should take this is not set up
 _BLURRED = 1e4  # shifts: a cutoff or a pivot below this is too near its rounding error
@@ -21,8 +21,8 @@ _BLURRED = 1e4  # shifts: a cutoff or a pivot below this is too near its roundin
 
 def is_outclassed(visit: SquaresVisit) -> bool:
     """Whether an estimate above this node showed that DCL's d does far better."""
-    plan, warmth = visit.plans.get("fixed d"), visit.node.warmth
-    if plan is None or warmth.diagonal is None or warmth.rss_lag < _OUTCLASSED:
+    plan, warm_start = visit.plans.get("fixed d"), visit.node.warm_start
+    if plan is None or warm_start.diagonal is None or warm_start.rss_lag < _OUTCLASSED:
         return False
     return plan.work < visit.enumeration_work
 
@@ -34,7 +34,7 @@ class Projection(Bound[SquaresVisit]):
         return visit.searchable and not is_outclassed(visit)
 
     def cost(self, visit: SquaresVisit) -> float:
-        return PROJECTION_STAKE * inversion_ticks(len(visit.node.free))
+        return PROJECTION_PAYBACK * inversion_ticks(len(visit.node.free))
 
     def saving(self, visit: SquaresVisit) -> float:
         plan = visit.cheapest_plan
@@ -49,7 +49,7 @@ class Projection(Bound[SquaresVisit]):
         blurred = _is_blurred(visit) or not subtree.sound
         if subtree.rank and (blurred or subtree.least_pivot < _BLURRED * visit.shift):
             _project_precisely(visit, subtree)
-        visit.ledger.ticks += subtree.ticks
+        visit.task.ticks += subtree.ticks
 
 
 class Rss(Bound[SquaresVisit]):
@@ -61,21 +61,21 @@ class Rss(Bound[SquaresVisit]):
             # With so many columns, and several units to go or fewer rows, it stands no chance.
             deep = visit.enumeration_work >= 1e3 * dcl.trial_ticks(subtree.size)
             hopeless = deep or (
-                subtree.size > len(visit.family.data.y) and not visit.node.warmth.blocked
+                subtree.size > len(visit.family.data.y) and not visit.node.warm_start.blocked
             )
-            if hopeless and subtree.pivots.min() >= 0 and visit.ledger.only_bound is None:
+            if hopeless and subtree.pivots.min() >= 0 and visit.task.only_bound is None:
                 return False
         return len(visit.node.positions) <= dependence.MOST_INVERTED
 
     def cost(self, visit: SquaresVisit) -> float:
-        return INVERSION_STAKE * inversion_ticks(len(visit.node.free))
+        return INVERSION_PAYBACK * inversion_ticks(len(visit.node.free))
 
     def saving(self, visit: SquaresVisit) -> float:
-        forced = visit.ledger.only_bound or visit.node.warmth.blocked
+        forced = visit.task.only_bound or visit.node.warm_start.blocked
         return math.inf if forced else visit.enumeration_work
 
     def apply(self, visit: SquaresVisit) -> None:
-        ledger, subtree = visit.ledger, visit.subtree
+        task, subtree = visit.task, visit.subtree
         assert subtree is not None
         before, blocker = subtree.ticks, subtree.invert()
         if subtree.bounded:
@@ -85,14 +85,14 @@ class Rss(Bound[SquaresVisit]):
             if not visit.over:
                 _offer_plan(visit, subtree)
         elif (
-            ledger.only_bound
-            or visit.node.warmth.blocked
+            task.only_bound
+            or visit.node.warm_start.blocked
             or visit.enumeration_work > 10 * dependence.precise_ticks(visit)
         ):
             dependence.bound_precisely(visit)
             if not visit.over:
                 visit.branch(dependence.unit_to_break(visit, subtree, blocker))
-        ledger.ticks += subtree.ticks - before
+        task.ticks += subtree.ticks - before
 
 
 def _staircase(visit: SquaresVisit, subtree: Subtree) -> Floats:
@@ -111,7 +111,7 @@ def _staircase(visit: SquaresVisit, subtree: Subtree) -> Floats:
 
 
 def _offer_plan(visit: SquaresVisit, subtree: Subtree) -> None:
-    only_bound, plain = visit.ledger.only_bound, visit.enumeration_work
+    only_bound, plain = visit.task.only_bound, visit.enumeration_work
     prices = visit.prices()[1]
     work = subtree.estimate(prices, visit.smallest, visit.room, _PROBES)
     losses = subtree.losses
@@ -145,6 +145,6 @@ def _project_precisely(visit: SquaresVisit, subtree: Subtree) -> None:
     if len(visit.node.positions) <= dependence.MOST_INVERTED:
         columns = visit.frame.columns
         inside, others = columns[visit.basis.positions[: subtree.rank]], columns[visit.node.free]
-        visit.ledger.ticks += dependence.precise_ticks(visit)
+        visit.task.ticks += dependence.precise_ticks(visit)
         if (projection := visit.family.precise.project(inside, others)) is not None:
             subtree.take_projection(projection)

@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.relaxations.perspective import maximise_bound
-from exactsubset.search.charges import worth
-from exactsubset.search.frame import ROUNDOFF, Frame, unit_starts
-from exactsubset.search.node import Sparse
+from exactsubset.search.presolve.frame import ROUNDOFF, Frame, unit_starts
 from exactsubset.search.squares.bounds.ridge import MOST_TICKS, apply_ridge, start_of
 from exactsubset.search.squares.heuristics import improve_within
 from exactsubset.search.squares.inequality import aim, segments
 from exactsubset.search.squares.terms import FLOPS_A_TICK
 from exactsubset.search.squares.visit import SquaresVisit
-from exactsubset.search.visit import Bound, Plan
+from exactsubset.search.tree.fixing import worth
+from exactsubset.search.tree.node import Sparse
+from exactsubset.search.tree.visit import Bound, Plan
 
 _NEW_UNITS = 150  # added to the working set after each pass
 _MOST_PASSES = 30
@@ -32,7 +32,7 @@ class WideRidge(Bound[SquaresVisit]):
         coef, gradient, z, used = _solve_wide(visit, *start_of(visit))
         if gradient is None:
             warm = Sparse(node.positions[used], coef[used])
-            node.warmth = node.warmth._replace(coef=warm, bound=None)
+            node.warm_start = node.warm_start._replace(coef=warm, bound=None)
         else:
             slack = visit.frame.slack + 4 * (visit.most_columns + np.count_nonzero(coef)) * ROUNDOFF
             z = apply_ridge(visit, coef, gradient, z, used, slack)
@@ -53,14 +53,14 @@ class DenseFrame(Bound[SquaresVisit]):
         return narrow or visit.is_leaf or _shares_gram(visit)
 
     def apply(self, visit: SquaresVisit) -> None:
-        if visit.ledger.should_stop():
+        if visit.task.should_stop():
             return visit.defer()
         node, order = visit.node, np.sort(visit.node.positions)
         if _shares_gram(visit):
             order = np.arange(len(visit.frame.columns))
         else:
-            visit.ledger.ticks += _gram_ticks(visit, len(order))
-        warm = node.warmth.coef
+            visit.task.ticks += _gram_ticks(visit, len(order))
+        warm = node.warm_start.coef
         if warm is not None:
             live = np.isin(warm.positions, order) & (warm.values != 0)
             warm = Sparse(np.searchsorted(order, warm.positions[live]), warm.values[live])
@@ -68,7 +68,7 @@ class DenseFrame(Bound[SquaresVisit]):
             node,
             frame_key=visit.frame.columns[order].tobytes(),
             positions=np.searchsorted(order, node.positions),
-            warmth=node.warmth._replace(coef=warm, bound=None),
+            warm_start=node.warm_start._replace(coef=warm, bound=None),
         )
         visit.move_to(moved)
         visit.new_frame = True
@@ -82,7 +82,7 @@ def _shares_gram(visit: SquaresVisit) -> bool:
     """Once the search has taken as long as that matrix would."""
     size = len(visit.frame.columns)
     possible = size <= _MOST_SHARED and visit.frame.single and visit.has_ridge
-    return possible and visit.ledger.experience.ticks > _gram_ticks(visit, size)
+    return possible and visit.task.pseudocosts.ticks > _gram_ticks(visit, size)
 
 
 def _solve_wide(
@@ -96,7 +96,7 @@ def _solve_wide(
     edges = segments(visit.starts, node.n_forced)
     unit_of = np.repeat(np.arange(len(edges) - 1), np.diff(edges))  # the forced columns are unit 0
     working = np.zeros(len(edges) - 1, dtype=bool)
-    if (warm := node.warmth.coef) is not None:
+    if (warm := node.warm_start.coef) is not None:
         known = np.zeros(len(visit.frame.columns), dtype=bool)
         known[warm.positions] = True
         working[unit_of[known[node.positions]]] = True
@@ -141,7 +141,7 @@ def _solve_wide(
         ):
             return coef, None, z[1:], inside
         gradient = data.products(data.y - block @ solution.coef, columns)
-        visit.ledger.ticks += (
+        visit.task.ticks += (
             int(solution.flops / FLOPS_A_TICK) + data.X.size // 2 + block.size * len(gram) // 30
         )
         terms = terms_at(gradient)
@@ -151,10 +151,10 @@ def _solve_wide(
         if (
             missed <= (0.01 if visit.at_root else 0.2) * (charge.target - bound)
             or bound >= charge.target
-            or visit.ledger.should_stop()
+            or visit.task.should_stop()
         ):
             break
-    if visit.at_root or visit.ledger.rounding_ticks == 0:
+    if visit.at_root or visit.task.rounding_ticks == 0:
         order = np.argsort(columns[inside] + len(data.lengths) * data.unit_of[columns[inside]])
         chosen = columns[inside[order]]
         small = Frame(
@@ -162,9 +162,7 @@ def _solve_wide(
             gram[order[:, None], order], 0.0,
         )  # fmt: skip
         start = [*node.taken, *visit.units[np.argsort(-z[1:])[:likely]].tolist()]
-        visit.ledger.rounding_ticks += improve_within(
-            visit.family, small, visit.incumbents, start, 1
-        )
+        visit.task.rounding_ticks += improve_within(visit.family, small, visit.incumbents, start, 1)
     # The children start from the units in use and those nearest to entering.
     wanted = min(len(terms), _NEW_UNITS + int(np.count_nonzero(z)))
     z_or_near = z > 0

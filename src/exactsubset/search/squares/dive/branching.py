@@ -8,8 +8,8 @@ nothing, and the branch is on how many columns its cluster gives.
 
 import math
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import ZERO, hot_subroutine
-from exactsubset.problem import Floats, Indices
 from exactsubset.relaxations.gradient import price_columns
 from exactsubset.relaxations.pooled import Columns
 from exactsubset.relaxations.tableau import (
@@ -40,7 +40,7 @@ _STAND_IN = 0.5  # a swap that costs under this share of a drop's gain shows a c
 @hot_subroutine
 def _gain(tableau: Tableau, pool: int, length: float, own: float, cross: float, m: float) -> float:
     """Of giving capacity m to columns of this length, whose sums of K are `own` and `cross`."""
-    inverse, numbers, _ = tableau
+    inverse, numbers = tableau.inverse, tableau.numbers
     spread = m + own - 2.0 * m * cross + m * m * inverse[pool, pool]
     return (length - m * numbers[VALUE, pool]) ** 2 / max(spread, 1e-12 * (m + abs(own)) + 1e-300)
 
@@ -54,7 +54,8 @@ def _score(down: float, up: float, gap: float) -> float:
 @hot_subroutine
 def _best_column(tableau: Tableau, count: int, marks: Indices, gap: float) -> int:
     """Its slot, or −1 if no free column is in use."""
-    (inverse, numbers, kinds), best, best_score = tableau, -1, -1.0
+    inverse, numbers, kinds, best = tableau.inverse, tableau.numbers, tableau.marks, -1
+    best_score = -1.0
     for slot in range(count):
         kind, pool = kinds[KIND, slot], kinds[POOL, slot]
         if PART <= kind <= WHOLE and marks[kinds[INDEX, slot]] == 0:
@@ -72,7 +73,9 @@ def _has_stand_in(
     gram: Floats, columns: Columns, tableau: Tableau, slot: int, marks: Indices, first: int
 ) -> bool:
     """Whether moving all of a column's z to an unused one costs far less than its drop promises."""
-    (positions, pools, diagonal, _, coef, gradient), (inverse, numbers, kinds) = columns, tableau
+    positions, pools, diagonal = columns.positions, columns.pools, columns.diagonal
+    coef, gradient, inverse = columns.coef, columns.gradient, tableau.inverse
+    numbers, kinds = tableau.numbers, tableau.marks
     index, pool, scale = kinds[INDEX, slot], kinds[POOL, slot], numbers[SCALE, slot]
     length, row = abs(numbers[VALUE, slot]), gram[kinds[POSITION, slot]]
     own = (row[positions[index]] - diagonal[index]) * scale * scale
@@ -96,7 +99,8 @@ def _best_cluster(tableau: Tableau, count: int, gap: float, sums: Floats, cluste
 
     Returns its pool, or −1 if every cluster's z is a whole number.
     """
-    (inverse, numbers, kinds), best, best_score = tableau, -1, 0.0
+    inverse, numbers, kinds, best = tableau.inverse, tableau.numbers, tableau.marks, -1
+    best_score = 0.0
     lengths, crosses = numbers[_LENGTH], numbers[_AT_POOL]
     for i in range(count):
         clusters[i], lengths[i] = i if kinds[KIND, i] == PART else -1, abs(numbers[VALUE, i])
@@ -142,7 +146,8 @@ def _mark_cluster(
 ) -> float:  # fmt: skip
     """Choose the cluster, and the unused columns whose gradients would follow it rather than the
     rest of its pool if their levels parted. Returns the flops."""
-    (positions, pools, diagonal, _, coef, gradient), (_, numbers, kinds) = columns, tableau
+    positions, pools, diagonal = columns.positions, columns.pools, columns.diagonal
+    coef, gradient, numbers, kinds = columns.coef, columns.gradient, tableau.numbers, tableau.marks
     change, moved = scratch[0], scratch[1]
     multiply(tableau, count, ROW, VECTOR)
     for j in range(len(positions)):
@@ -167,7 +172,8 @@ def choose(
     may_share: bool, marks: Indices, scratch: Floats, sums: Floats, clusters: Indices,
 ) -> float:  # fmt: skip
     """Mark some free columns, from `first` on, that have no mark yet. Returns the flops."""
-    (positions, pools, diagonal, _, _, gradient), (_, _, kinds) = columns, tableau
+    positions, pools, diagonal = columns.positions, columns.pools, columns.diagonal
+    gradient, kinds = columns.gradient, tableau.marks
     slot, flops = _best_column(tableau, count, marks, gap), 100.0 * count
     if slot >= 0 and may_share and _has_stand_in(gram, columns, tableau, slot, marks, first):
         pool = _best_cluster(tableau, count, gap, sums, clusters)

@@ -1,16 +1,16 @@
 """The depth-first loop: bound a node, fix columns, and then enumerate it or branch."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from exactsubset.numerics.compiling import ZERO, hot_subroutine, kernel, subroutine
+from exactsubset.arrays import Floats, Indices
+from exactsubset.numerics.compiling import ZERO, fields, hot_subroutine, kernel, subroutine
 from exactsubset.numerics.ranking import rank_largest
-from exactsubset.problem import Floats, Indices
-from exactsubset.relaxations.pooled import maximise_pooled
-from exactsubset.relaxations.tableau import TABLEAU, Tableau
-from exactsubset.search import knapsack
+from exactsubset.relaxations.pooled import Columns, maximise_pooled
+from exactsubset.relaxations.tableau import Tableau
 from exactsubset.search.squares.dive.branching import choose
 from exactsubset.search.squares.dive.stack import (
     BOUND,
@@ -19,7 +19,6 @@ from exactsubset.search.squares.dive.stack import (
     COEF,
     FIX,
     GRADIENT,
-    LOG,
     MARKS,
     N_FORCED,
     N_POOLS,
@@ -29,7 +28,6 @@ from exactsubset.search.squares.dive.stack import (
     ROOM,
     SEARCH,
     SIZE,
-    STACK,
     Log,
     Stack,
     branch,
@@ -38,7 +36,9 @@ from exactsubset.search.squares.dive.stack import (
     note,
 )
 from exactsubset.search.squares.rss.enumeration import enumeration_ticks, rule_out_all
+from exactsubset.search.squares.rss.state import Offer
 from exactsubset.search.squares.terms import FLOPS_A_TICK, split_inequality
+from exactsubset.search.tree import knapsack
 
 LOG_LENGTH = 1 << 17
 _ALWAYS_ENUMERATE, _NEVER_ENUMERATE = 10_000, 3_000_000  # ticks
@@ -46,10 +46,26 @@ _MOST_FLOPS = 2e8  # of one node
 # Rows of the frame's numbers by position.
 DIAGONAL, WEIGHTS, COSTS = range(3)
 
-# The root's numbers and rates, as `weigh` takes them, and its cutoffs for an enumeration.
-Price = tuple[Floats, Floats, Floats]
-# The cutoff and the close one; the root's `Charge`; the frame's slack and the shift; the growth.
-Constants = tuple[float, float, float, float, float, float, float, float]
+
+@fields("f8[::1], f8[:, ::1], f8[:, ::1]")
+class Price(NamedTuple):
+    """At the root of a dive."""
+
+    numbers: Floats  # as `weigh` takes them
+    rates: Floats
+    cutoffs: Floats  # for an enumeration
+
+
+@fields("f8, f8, f8, f8, f8, f8, f8, f8")
+class Constants(NamedTuple):
+    cutoff: float
+    close_cutoff: float
+    capacity: float  # with the next two, the root's `LinearPrice`
+    slope: float
+    target: float
+    slack: float  # the frame's
+    shift: float
+    growth: float  # of the tree with the gap
 
 
 @hot_subroutine
@@ -83,7 +99,7 @@ def _enumerate(
     node_limit: int,
 ) -> tuple[int, int]:  # fmt: skip
     """As `rule_out_all`. Each column adds one to the rank, so the cutoffs lie on a diagonal."""
-    (numbers, _, cutoffs), n_free = price, len(live) - n_forced
+    numbers, cutoffs, n_free = price.numbers, price.cutoffs, len(live) - n_forced
     penalty, added = numbers[knapsack.PENALTY], n_forced - int(numbers[knapsack.RANK])
     by_size, cheapest = np.empty((room + 1, 1)), math.inf if n_free else 0.0
     for extra in range(room + 1):
@@ -91,15 +107,14 @@ def _enumerate(
         by_size[extra, 0] = cutoffs[row, column] - penalty * spent
     for unit in range(n_free):
         cheapest = min(cheapest, costs[unit])
-    offer = by_size, penalty, numbers[knapsack.SPEND] - spent, cheapest, ZERO + 1, room < 0
+    offer = Offer(by_size, penalty, numbers[knapsack.SPEND] - spent, cheapest, ZERO + 1, room < 0)
     return rule_out_all(
         gram, correlations, live, n_forced, costs, smallest, room, shift, offer, tokens, node_limit
     )
 
 
 @kernel(
-    "f8[:, ::1], f8[::1], f8[:, ::1]", STACK, "i8", TABLEAU,
-    "Tuple((f8[::1], f8[:, ::1], f8[:, ::1])), UniTuple(f8, 8), i8, b1, b1", LOG,
+    "f8[:, ::1], f8[::1], f8[:, ::1]", Stack, "i8", Tableau, Price, Constants, "i8, b1, b1", Log,
     "u2[::1], b1, i8, i8",
 )  # fmt: skip
 def dive_from(
@@ -113,12 +128,14 @@ def dive_from(
     It stops at a limit, when the log is full, and at a node with a subset that may win. The root
     is always dealt with, so the search makes progress.
     """
-    (lists, vectors, shapes, bounds), (root_numbers, root_rates, _) = stack, price
+    lists, vectors, shapes, bounds = stack.lists, stack.vectors, stack.shapes, stack.bounds
+    root_numbers, root_rates = price.numbers, price.rates
     cutoff, close_cutoff, capacity, slope, target, slack, shift, growth = constants
     width, root_forced = lists.shape[2], int(root_numbers[knapsack.RANK])
     own, scratch = np.empty((4, width + 1)), np.empty((3, len(gram) + 1))
     diagonal, weights, terms, capacities = own[0], own[1], own[2], own[3]
-    counts, sums = np.empty((2, width + len(tableau[0])), np.int64), np.empty(tableau[0].shape)
+    counts = np.empty((2, width + len(tableau.inverse)), np.int64)
+    sums = np.empty(tableau.inverse.shape)
     counting, order, takes = counts[0], counts[1], np.empty((3, width))
     numbers, rates = np.empty(len(root_numbers)), np.empty(root_rates.shape)
     for i in range(width + 1):
@@ -129,7 +146,7 @@ def dive_from(
         numbers[i] = root_numbers[i]
     written, nodes, ticks, least = 0, -int(at_root), 0, math.inf
     while top >= 0:
-        full = log[0][0] > LOG_LENGTH or 2 * written > len(tokens) or top + 1 == len(lists)
+        full = log.numbers[0] > LOG_LENGTH or 2 * written > len(tokens) or top + 1 == len(lists)
         if (ticks >= tick_limit or nodes >= node_limit or full) and not at_root:
             break
         shape, merits = shapes[top], bounds[top, :-1]
@@ -157,7 +174,7 @@ def dive_from(
                 )
             pools, marks, n_pools = lists[top, POOLS], lists[top, MARKS], shape[N_POOLS]
             coef, gradient = vectors[top, COEF, :size], vectors[top, GRADIENT, :size]
-            columns = live, pools, diagonal, weights, coef, gradient
+            columns = Columns(live, pools, diagonal, weights, coef, gradient)
             for pool in range(n_pools):
                 capacities[pool] = shape[QUOTAS + pool]
             if n_pools == 1:

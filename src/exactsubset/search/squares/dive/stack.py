@@ -5,31 +5,41 @@ a pool is split there is one, whose quota is the room.
 """
 
 import math
+from typing import NamedTuple
 
-from exactsubset.numerics.compiling import hot_subroutine
-from exactsubset.problem import Floats, Indices
+from exactsubset.arrays import Floats, Indices
+from exactsubset.numerics.compiling import fields, hot_subroutine
 
-# Lists and vectors, by node, row and column; then shapes and bounds, by node.
-Stack = tuple[Indices, Floats, Indices, Floats]
-STACK = "Tuple((i8[:, :, ::1], f8[:, :, ::1], i8[:, ::1], f8[:, ::1]))"
 # A pool is −1 once its quota is used up. A mark is a verdict of `weigh`, or `CHOSEN`.
 POSITIONS, POOLS, MARKS = range(3)
 COEF, GRADIENT = range(2)
 SIZE, N_FORCED, ROOM, N_POOLS, QUOTAS = range(5)  # the quotas take up the rest of a shape
 IN, OUT, CHOSEN = 1, -1, 2
-# A node's bounds are one for each level, and last the PWG bound of its parent.
-
-# Numbers, and a value for each. An entry is a kind, a count, and that many numbers. The first
-# number of all is where the next entry goes.
-Log = tuple[Indices, Floats]
-LOG = "Tuple((i8[::1], f8[::1]))"
 BRANCH, SHARE, BOUND, FIX, CLOSE, SEARCH = range(6)
+
+
+@fields("i8[:, :, ::1], f8[:, :, ::1], i8[:, ::1], f8[:, ::1]")
+class Stack(NamedTuple):
+    """Each array has the node as its first index."""
+
+    lists: Indices  # POSITIONS, POOLS and MARKS
+    vectors: Floats  # COEF and GRADIENT
+    shapes: Indices
+    bounds: Floats  # one for each level, and last the PWG bound of the node's parent
+
+
+@fields("i8[::1], f8[::1]")
+class Log(NamedTuple):
+    """An entry is a kind, a count, and that many numbers, each with a value."""
+
+    numbers: Indices  # the first of all is where the next entry goes
+    values: Floats
 
 
 @hot_subroutine
 def note(log: Log, kind: int, positions: Indices, values: Floats) -> None:
     """Add an entry of the positions whose values are not 0."""
-    numbers, kept = log
+    numbers, kept = log.numbers, log.values
     start = numbers[0]
     end = start + 2
     for i in range(len(positions)):
@@ -40,7 +50,7 @@ def note(log: Log, kind: int, positions: Indices, values: Floats) -> None:
 
 @hot_subroutine
 def _copy(stack: Stack, source: int, target: int) -> None:
-    lists, vectors, shapes, bounds = stack
+    lists, vectors, shapes, bounds = stack.lists, stack.vectors, stack.shapes, stack.bounds
     for row in range(lists.shape[1]):
         old, new = lists[source, row], lists[target, row]
         for i in range(shapes[source, SIZE]):
@@ -57,7 +67,7 @@ def _copy(stack: Stack, source: int, target: int) -> None:
 
 @hot_subroutine
 def _close_full_pools(stack: Stack, top: int) -> None:
-    lists, _, shapes, _ = stack
+    lists, shapes = stack.lists, stack.shapes
     pools, shape = lists[top, POOLS], shapes[top]
     for i in range(shape[N_FORCED], shape[SIZE] if shape[N_POOLS] > 1 else 0):
         if pools[i] >= 0 and shape[QUOTAS + pools[i]] <= 0:
@@ -67,7 +77,7 @@ def _close_full_pools(stack: Stack, top: int) -> None:
 @hot_subroutine
 def decide(stack: Stack, top: int, chosen: int) -> None:
     """Carry out the marks, with this one for the chosen columns. The free ones keep their order."""
-    lists, vectors, shapes, _ = stack
+    lists, vectors, shapes = stack.lists, stack.vectors, stack.shapes
     positions, pools, marks = lists[top, POSITIONS], lists[top, POOLS], lists[top, MARKS]
     coef, gradient, shape = vectors[top, COEF], vectors[top, GRADIENT], shapes[top]
     kept = shape[N_FORCED]
@@ -97,7 +107,7 @@ def branch(stack: Stack, top: int, log: Log, flags: Floats) -> int:
 
     One column goes in and then out. A cluster gets each share of its pool's quota, from 0 up.
     """
-    lists, _, shapes, _ = stack
+    lists, shapes = stack.lists, stack.shapes
     first, size, count, pool = shapes[top, N_FORCED], shapes[top, SIZE], 0, 0
     for i in range(first, size):
         flags[i] = 0.0

@@ -12,10 +12,10 @@ of scratch, and from `INVERSES` on one inverse for each basis on the path.
 
 import math
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import brief_kernel, hot_subroutine, inlined
 from exactsubset.numerics.lapack import cholesky, divide_rows, row_products
 from exactsubset.numerics.simd import LANES, load, splat, store
-from exactsubset.problem import Floats, Indices
 
 MATRIX, FACTOR, VECTOR, DIAGONAL, COST, CEILING, _SCRATCH, _PRODUCTS, INVERSES = range(9)
 FORWARD_PLANES = COST

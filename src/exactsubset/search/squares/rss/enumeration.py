@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import brief_kernel, hot_subroutine, subroutine
 from exactsubset.numerics.simd import LANES
-from exactsubset.problem import Floats, Indices
 from exactsubset.search.squares.rss import kernel
 from exactsubset.search.squares.rss.elimination import (
     FAR,
@@ -31,6 +31,7 @@ from exactsubset.search.squares.rss.state import (
     TIE,
     TOP,
     Offer,
+    State,
 )
 
 
@@ -82,11 +83,11 @@ def rule_out_all(
             numbers[row, i] = 0.0
         lists[LIST_ROWS, i], lists[COUNTERS, i], lists[TIE, i] = i, 0, -1
         numbers[HIDDEN, i] = 0.0 if i < size else -FAR
-        numbers[EXTRA_COST, i] = costs[i] - offer[3] if i < size else 0.0
+        numbers[EXTRA_COST, i] = costs[i] - offer.cheapest if i < size else 0.0
     for row in range(COUNTERS):
         lists[row, 0] = 0
     lists[TOP, 0], numbers[FORWARD_RSS, 0] = room, rest
-    state = forward, forward, lists[LIST_ROWS, : size + 1], lists, numbers, numbers, forward
+    state = State(forward, forward, lists[LIST_ROWS, : size + 1], lists, numbers, numbers, forward)
     table, work = np.empty((size + 1, width)), np.empty((WORK_ROWS + min(room, size) + 1, width))
     outcome = kernel.run(
         state, offer, lists[SIDE, :0], size < 0, smallest, table, work, tokens, size + (1 << 40),

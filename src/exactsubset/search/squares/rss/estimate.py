@@ -1,8 +1,8 @@
 """Knuth's estimate of a bounded search's work, from random dives."""
 
-from exactsubset.numerics import clauses as logic
+from exactsubset.arrays import Indices
 from exactsubset.numerics.compiling import ZERO, kernel
-from exactsubset.problem import Indices
+from exactsubset.problem import clauses as logic
 from exactsubset.search.squares.rss.elimination import COST, FAR
 from exactsubset.search.squares.rss.kernel import BRANCH_SHARE, scan_ticks
 from exactsubset.search.squares.rss.staircase import choose_unit, cutoff_after, trim
@@ -14,11 +14,9 @@ from exactsubset.search.squares.rss.state import (
     FIRST_LEVEL,
     HIDDEN,
     IS_ENTANGLED,
-    OFFER,
     PATH,
     REBASES,
     SIDE,
-    STATE,
     TICKS,
     Offer,
     State,
@@ -33,13 +31,14 @@ from exactsubset.search.squares.rss.steps import (
 )
 
 
-@kernel(STATE, OFFER, "i8[::1], i8, i8, i8, i8", allocates=False)
+@kernel(State, Offer, "i8[::1], i8, i8, i8, i8", allocates=False)
 def estimate_ticks(
     state: State, offer: Offer, clauses: Indices, smallest: int, most: int, probes: int,
     tick_limit: int,
 ) -> tuple[float, int]:  # fmt: skip
     """The estimate, and the work of making it."""
-    forward, backward, starts, lists, numbers, _, _ = state
+    forward, backward, starts, lists = state.forward, state.backward, state.starts, state.lists
+    numbers = state.numbers
     n_units, width = len(starts) - 1, backward.shape[2]
     single, sides = starts[n_units] == n_units, lists[SIDE]
     total, spent, seed, done = 0.0, 0, 12345, 0
@@ -82,8 +81,8 @@ def estimate_ticks(
             seed = (seed * 48271) % 2147483647
             if seed >= chance * 2147483647:
                 weight, taken, sides[unit] = weight / (1.0 - chance), taken + 1, logic.IN
-                rank += offer[4] + int(numbers[EXTRA_RANK + 2 * basis, unit])
-                spend += offer[3] + numbers[EXTRA_COST, unit]
+                rank += offer.least_rank + int(numbers[EXTRA_RANK + 2 * basis, unit])
+                spend += offer.cheapest + numbers[EXTRA_COST, unit]
                 for column in range(starts[unit], starts[unit + 1]):
                     lists[PATH, added], added = column, added + 1
                 continue
@@ -91,7 +90,10 @@ def estimate_ticks(
             if entangled == REBASES:
                 level, basis, ticks = level + 1, basis + 1, rebase_ticks(starts[n_units])
                 no_room = IS_ENTANGLED + 2 * basis >= len(numbers)
-                if no_room or rebase(state, n_units >= 0, basis, level, added, offer[4]) >= 0:
+                if (
+                    no_room
+                    or rebase(state, n_units >= 0, basis, level, added, offer.least_rank) >= 0
+                ):
                     break
             else:
                 level = drop(forward, backward, basis, first, level, unit, starts, numbers)

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from exactsubset.numerics import clauses as logic
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import ZERO, hot_subroutine, inlined, kernel
-from exactsubset.problem import Floats, Indices
+from exactsubset.problem import clauses as logic
 from exactsubset.proof.tape import FIRST_BRANCH, PRUNED, SCANNED
 from exactsubset.search.squares.rss.elimination import (
     COST,
@@ -46,13 +46,11 @@ from exactsubset.search.squares.rss.state import (
     N_TAKEN,
     N_TOKENS,
     NODES,
-    OFFER,
     PATH,
     RANK,
     REBASES,
     SIDE,
     SPEND,
-    STATE,
     SUSPECT,
     SUSPECT_RSS,
     TAKEN,
@@ -123,7 +121,7 @@ def _keep_allowed(clauses: Indices, lists: Indices, numbers: Floats, found: int)
     return kept
 
 
-@kernel(STATE, OFFER, "i8[::1], b1, i8, f8[:, ::1], f8[:, ::1], u2[::1], i8, i8", allocates=False)
+@kernel(State, Offer, "i8[::1], b1, i8, f8[:, ::1], f8[:, ::1], u2[::1], i8, i8", allocates=False)
 def run(
     state: State, offer: Offer, clauses: Indices, bounded: bool, smallest: int, table: Floats,
     work: Floats, tokens: NDArray[np.uint16], tick_limit: int, node_limit: int,
@@ -133,11 +131,16 @@ def run(
     SUSPECTS lists subsets that may beat their cutoff. BLOCKED is a node below the root whose
     columns look dependent in a way that the root did not establish.
     """
-    forward, backward, starts, lists, numbers, _, _ = state
+    forward, backward, starts, lists = state.forward, state.backward, state.starts, state.lists
+    numbers = state.numbers
     counters, n_units, width = lists[COUNTERS], len(starts) - 1, forward.shape[2]
     depth, taken = counters[DEPTH], counters[N_TAKEN]
     nodes, ticks, written = counters[NODES], 0, counters[N_TOKENS]
-    at_leaf, single, least_rank = counters[AT_LEAF] != 0, starts[n_units] == n_units, offer[4]
+    at_leaf, single, least_rank = (
+        counters[AT_LEAF] != 0,
+        starts[n_units] == n_units,
+        offer.least_rank,
+    )
     ready, found, outcome = ZERO, ZERO, FINISHED  # forward levels up to `ready` match the path
     table_level, table_size, table_cutoff = -1, ZERO, 0.0
     sides, ruled = lists[SIDE], len(clauses) > 0
@@ -201,7 +204,7 @@ def run(
         fresh = depth == 0 or lists[TAKEN, depth - 1] == 1
         if not settled and room == 2 and single and fresh and cost < BRANCH_SHARE * gap:
             base, pivot_column = max(added - 1, 0), lists[PATH, added - 1] if added else -1
-            position, cutoff = -1, cutoff_at(offer, top, added + 2, spend + 2 * offer[3])
+            position, cutoff = -1, cutoff_at(offer, top, added + 2, spend + 2 * offer.cheapest)
             if table_level == base and table_cutoff == cutoff:
                 table_size, position = _find_in_table(
                     lists, numbers, table, work, table_size, n_free, pivot_column
@@ -294,7 +297,7 @@ def run(
             top = -1
         lists[TOP, depth], lists[DROPPED, depth], lists[BASIS, depth] = top, level, basis
         lists[ADDED, depth], lists[RANK, depth] = max(end, added), rank + gained
-        numbers[SPEND, depth] = spend + offer[3] + numbers[EXTRA_COST, unit]
+        numbers[SPEND, depth] = spend + offer.cheapest + numbers[EXTRA_COST, unit]
         if end == UNCLEAR:
             outcome = BLOCKED
             break

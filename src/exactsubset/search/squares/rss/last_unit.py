@@ -1,8 +1,8 @@
 """Testing every unit that could complete a subset."""
 
+from exactsubset.arrays import Floats
 from exactsubset.numerics.compiling import ZERO, hot_subroutine
 from exactsubset.numerics.simd import LANES, load, not_below, splat
-from exactsubset.problem import Floats
 from exactsubset.search.squares.rss.elimination import (
     DIAGONAL,
     INVERSES,
@@ -50,9 +50,10 @@ def scan_units(
     found: int,
 ) -> int:  # fmt: skip
     """List the free units that may beat their cutoff when added. Returns the list's length."""
-    forward, backward, starts, lists, numbers, scratch, _ = state
+    forward, backward, starts, lists = state.forward, state.backward, state.starts, state.lists
+    numbers, scratch = state.numbers, state.scratch
     n_units, rss = len(starts) - 1, numbers[FORWARD_RSS, level]
-    highest = cutoff_at(offer, taken + 1, level + 1, spend + offer[3])
+    highest = cutoff_at(offer, taken + 1, level + 1, spend + offer.cheapest)
     if starts[n_units] == n_units and rss > highest > 0.0:
         vector, diagonal = start_of(forward, VECTOR, level), start_of(forward, DIAGONAL, level)
         bits = 0
@@ -70,7 +71,11 @@ def scan_units(
     for unit in range(n_units):
         if numbers[HIDDEN, unit] != 0.0:
             continue
-        start, end, cost = starts[unit], starts[unit + 1], offer[3] + numbers[EXTRA_COST, unit]
+        start, end, cost = (
+            starts[unit],
+            starts[unit + 1],
+            offer.cheapest + numbers[EXTRA_COST, unit],
+        )
         cutoff = cutoff_at(offer, taken + 1, level + end - start, spend + cost)
         if bounded and end > start + 1 and not numbers[IS_ENTANGLED + 2 * basis, unit]:
             most = _most_gain(forward[VECTOR, level], backward[INVERSES + basis], start, end, blur)

@@ -8,6 +8,7 @@ siblings share it; it is a packed lower triangle, from which a column leaves by 
 
 import math
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import hot_subroutine
 from exactsubset.numerics.simd import (
     LANES,
@@ -19,7 +20,6 @@ from exactsubset.numerics.simd import (
     square_root,
     store,
 )
-from exactsubset.problem import Floats, Indices
 from exactsubset.search.squares.rss.elimination import DIAGONAL, FACTOR, MATRIX, VECTOR
 
 # Rows of the array of vectors, before those that hold the packed factor.

@@ -6,6 +6,7 @@ were dropped. Those units have their price, which narrows the gap, and so on.
 
 import math
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import hot_subroutine, inlined
 from exactsubset.numerics.simd import (
     LANES,
@@ -17,7 +18,6 @@ from exactsubset.numerics.simd import (
     not_below,
     splat,
 )
-from exactsubset.problem import Floats, Indices
 from exactsubset.search.squares.rss.elimination import (
     COST,
     DIAGONAL,
@@ -52,7 +52,7 @@ _BREAKING_SHARE = 0.3
 @inlined
 def cutoff_at(offer: Offer, units: int, rank: int, spend: float) -> float:
     """The RSS to beat with this many units, this much rank and this spend, or more of any."""
-    table, penalty, budget, _, _, _ = offer
+    table, penalty, budget = offer.cutoffs, offer.penalty, offer.budget
     entry = table[min(units, table.shape[0] - 1), min(rank, table.shape[1] - 1)]
     return entry - penalty * spend if spend <= budget else -math.inf
 
@@ -60,7 +60,9 @@ def cutoff_at(offer: Offer, units: int, rank: int, spend: float) -> float:
 @inlined
 def cutoff_after(offer: Offer, units: int, rank: int, spend: float, more: int) -> float:
     """With `more` further units, whichever they are."""
-    return cutoff_at(offer, units + more, rank + more * offer[4], spend + more * offer[3])
+    return cutoff_at(
+        offer, units + more, rank + more * offer.least_rank, spend + more * offer.cheapest
+    )
 
 
 @inlined
@@ -93,7 +95,8 @@ def trim(
     rank: int, spend: float, lowest: int, top: int,
 ) -> tuple[int, float, float]:  # fmt: skip
     """The largest size from `lowest` to `top` that may win, or one below; its gap; the top cost."""
-    _, backward, starts, lists, numbers, scratch, _ = state
+    backward, starts, lists, numbers = state.backward, state.starts, state.lists, state.numbers
+    scratch = state.scratch
     n_units = len(starts) - 1
     rss, gap, cost = numbers[BACKWARD_RSS, level] if bounded else 0.0, 1.0, 0.0
     while top >= lowest:
@@ -114,7 +117,7 @@ def trim(
             count, cost = _survey(backward, level, numbers, gap)
             if count > more:
                 break
-            if offer[5] or count == 0:
+            if offer.uniform or count == 0:
                 return top, gap, cost
             extra_rank, extra_spend = _extras(backward, level, numbers, basis, n_units, gap)
             narrower = (

@@ -1,6 +1,9 @@
 """The arrays of a compiled search, and the names of their rows. A unit is a free unit's index."""
 
-from exactsubset.problem import Floats, Indices
+from typing import NamedTuple
+
+from exactsubset.arrays import Floats, Indices
+from exactsubset.numerics.compiling import fields
 
 # Rows of `lists`. By depth: the unit branched on, whether it is in; the most units of a subset that
 # can still win; the backward and forward levels; a bound on the rank; the basis in use.
@@ -27,15 +30,25 @@ EXTRA_RANK, IS_ENTANGLED = 9, 10
 # basis and weaken the bound a little. Dropping any other entangled unit makes a new basis.
 LENDS, REBASES = 1.0, 2.0
 
-# The fits to beat, as `Price.cutoffs` gives them; the penalty; what is left of the budget; the
-# cheapest unit's cost; the rank that every unit adds; and whether all units take the same.
-Offer = tuple[Floats, float, float, float, int, bool]
-OFFER = "Tuple((f8[:, ::1], f8, f8, f8, i8, b1))"
 
-# Forward, backward, where each unit starts, lists, numbers, a block of scratch; and the null
-# vectors, with scratch of the same shape.
-State = tuple[Floats, Floats, Indices, Indices, Floats, Floats, Floats]
-STATE = (
-    "Tuple((f8[:, :, ::1], f8[:, :, ::1], i8[::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], "
-    "f8[:, :, ::1]))"
-)
+@fields("f8[:, ::1], f8, f8, f8, i8, b1")
+class Offer(NamedTuple):
+    """What is left of the price at the root of a compiled search."""
+
+    cutoffs: Floats  # the fits to beat, as `Price.cutoffs` gives them
+    penalty: float
+    budget: float
+    cheapest: float  # the least cost of a unit
+    least_rank: int  # that every unit adds
+    uniform: bool  # whether all units take the same
+
+
+@fields("f8[:, :, ::1], f8[:, :, ::1], i8[::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, :, ::1]")
+class State(NamedTuple):
+    forward: Floats  # the Schur complements of Q, as units go in
+    backward: Floats  # those of Q⁻¹, as units go out
+    starts: Indices  # of the units
+    lists: Indices
+    numbers: Floats
+    scratch: Floats
+    null: Floats  # the null vectors, and scratch of the same shape

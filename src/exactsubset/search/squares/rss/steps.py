@@ -4,6 +4,7 @@ The backward side inverts a basis of the live columns. Dropping a unit that is i
 a spare column into the basis, which is then inverted afresh, so its margins are those of the root.
 """
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import ZERO, hot_subroutine, inlined, kernel
 from exactsubset.numerics.null_space import (
     ABSENT,
@@ -14,7 +15,6 @@ from exactsubset.numerics.null_space import (
     SPARE_LAST,
     find_spare,
 )
-from exactsubset.problem import Floats, Indices
 from exactsubset.search.squares.rss.elimination import (
     INVERSES,
     eliminate,
@@ -37,7 +37,6 @@ from exactsubset.search.squares.rss.state import (
     PIVOTS,
     REBASES,
     ROLES,
-    STATE,
     TAKEN,
     TIE,
     TIE_MISSING,
@@ -74,7 +73,7 @@ def rebase_ticks(size: int) -> int:
 @hot_subroutine
 def _mark(state: State, added: int, first: int, last: int) -> float:
     """Find the spare columns among the path's and those of the free units from first to last."""
-    _, _, starts, lists, numbers, _, null = state
+    starts, lists, numbers, null = state.starts, state.lists, state.numbers, state.null
     size, roles = starts[-1], lists[ROLES]
     for unit in range(len(starts) - 1):
         present = first <= unit <= last and (numbers[HIDDEN, unit] == 0.0 or first == last)
@@ -85,13 +84,14 @@ def _mark(state: State, added: int, first: int, last: int) -> float:
     return find_spare(null[0], roles[:size], null[1], lists[PIVOTS], lists[MARKS, :size])[1]
 
 
-@kernel(STATE, "b1, i8, i8, i8, i8", allocates=False)
+@kernel(State, "b1, i8, i8, i8, i8", allocates=False)
 def rebase(state: State, bounded: bool, basis: int, level: int, added: int, least_rank: int) -> int:
     """Set up a basis of the path's columns and the free ones, from this backward level on.
 
     Returns −1, or if the basis has no inverse the first column in the way.
     """
-    forward, backward, starts, lists, numbers, _, _ = state
+    forward, backward, starts, lists = state.forward, state.backward, state.starts, state.lists
+    numbers = state.numbers
     n_units, marks, columns = len(starts) - 1, lists[MARKS, : starts[-1]], lists[PIVOTS]
     hidden, entangled = numbers[HIDDEN], numbers[IS_ENTANGLED + 2 * basis]
     _mark(state, added, -1 + ZERO, n_units)
@@ -139,7 +139,7 @@ def drop(
 @hot_subroutine
 def take_entangled(state: State, unit: int, added: int, least_rank: int) -> int:
     """Put on the path those of the unit's columns that it does not span. Returns its length."""
-    (_, _, starts, lists, _, _, _), before = state, added
+    starts, lists, before = state.starts, state.lists, added
     move = _mark(state, added, unit, unit)
     if move > FURTHEST_MOVE:
         return UNCLEAR
@@ -170,8 +170,8 @@ def extend(forward: Floats, done: int, wanted: int, lists: Indices, numbers: Flo
         numbers[FORWARD_RSS, level + 1] = numbers[FORWARD_RSS, level] - gain
 
 
-@kernel(STATE, allocates=False)
+@kernel(State, allocates=False)
 def price_root(state: State) -> None:
-    _, backward, starts, _, numbers, scratch, _ = state
+    backward, starts, numbers, scratch = state.backward, state.starts, state.numbers, state.scratch
     hidden, shares = numbers[HIDDEN], numbers[CEILING_SHARE]
     price_groups(backward, INVERSES + ZERO, ZERO, ZERO, starts, hidden, shares, scratch, 0.0)

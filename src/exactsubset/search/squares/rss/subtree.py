@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dposv
 
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.precise import Projection
 from exactsubset.numerics.simd import LANES, aligned, padded
-from exactsubset.problem import Floats, Indices
-from exactsubset.search.frame import Frame
+from exactsubset.search.presolve.frame import Frame
 from exactsubset.search.squares.rss import kernel, state
 from exactsubset.search.squares.rss.elimination import (
     COST,
@@ -204,14 +204,14 @@ class Subtree:
     @property
     def _state(self) -> state.State:
         sides = self.forward, self.backward
-        return *sides, self.starts, self.lists, self.numbers, self._scratch, self._null
+        return state.State(*sides, self.starts, self.lists, self.numbers, self._scratch, self._null)
 
     def _offer(self, prices: Prices) -> state.Offer:
         cheapest = float(prices.costs.min(initial=FAR)) if self.n_units else 0.0
         extra = self.numbers[state.EXTRA_COST, : self.n_units]
         np.subtract(prices.costs, cheapest, out=extra)
         by_rank = prices.cutoffs.shape[1] > 1 and (self.size > self.n_units or not self._least_rank)
-        return (
+        return state.Offer(
             prices.cutoffs / self.scale, prices.penalty / self.scale, prices.budget, cheapest,
             self._least_rank, not (by_rank or extra.any()),
         )  # fmt: skip

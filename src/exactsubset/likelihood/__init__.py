@@ -1,0 +1,1 @@
+"""Fits by Newton's method, and the dual points that bound them. docs/method.md derives them."""

@@ -1,0 +1,38 @@
+"""Proposals for least squares: weights that orthogonalise, active sets, and spare columns."""
+
+import numpy as np
+
+from exactsubset.arrays import Floats, Indices, Mask
+from exactsubset.numerics.null_space import SPARE_FIRST, SPARE_LAST, find_spare
+from exactsubset.numerics.precise import PreciseData
+from exactsubset.numerics.signs import fit_signed_squares
+from exactsubset.proof.proposals.rows import read_only
+
+
+class Eliminator:
+    """The solver's QR factorisation in double-double."""
+
+    def __init__(self, X: Floats, y: Floats, rho: float, resolution: Floats) -> None:
+        self._precise = PreciseData(read_only(X), read_only(y), rho, resolution.copy())
+
+    def eliminate(
+        self, columns: Indices, exponents: Indices, widening: float, count: int
+    ) -> tuple[Floats, Mask]:
+        """As `PreciseData.eliminate`."""
+        return self._precise.eliminate(columns.copy(), exponents.copy(), widening, count)
+
+    def columns_in_use(self, columns: Indices, signs: Floats) -> Mask:
+        """Those that the best fit with these signs may not hold at 0."""
+        return fit_signed_squares(self._precise, columns.copy(), signs.copy(), often=True)[1]
+
+
+def spare_columns(null: Floats, present: Indices, first: Mask) -> tuple[Floats, Indices]:
+    """Null vectors on the columns that are `present`, and the column that each makes spare.
+
+    That is one of the `first` where it can be. A row of `null` ends with its error.
+    """
+    roles = np.zeros(null.shape[1] - 1, dtype=np.int64)
+    roles[present] = np.where(first, SPARE_FIRST, SPARE_LAST)
+    rows, pivots = np.empty_like(null), np.zeros(len(null), dtype=np.int64)
+    count = find_spare(null.copy(), roles, rows, pivots, np.empty_like(roles))[0]
+    return rows[:count, :-1], pivots[:count]

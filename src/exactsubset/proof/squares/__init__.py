@@ -1,0 +1,1 @@
+"""Checking proofs for least squares."""

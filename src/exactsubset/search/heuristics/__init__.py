@@ -1,0 +1,1 @@
+"""Primal heuristics: stepwise selection, swaps and restarts, which only propose subsets."""

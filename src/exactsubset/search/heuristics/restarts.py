@@ -1,0 +1,23 @@
+"""One run of the local search."""
+
+from exactsubset.search.family import Family
+from exactsubset.search.heuristics.stepwise import step_both_ways
+from exactsubset.search.incumbents import Incumbents
+
+MOST_ROUNDS = 32
+
+
+def restart(family: Family, incumbents: Incumbents, rounds: int, run: int) -> int:
+    """Run 0 starts from nothing, and the others from the incumbent. Returns the ticks."""
+    rules, start = incumbents.price.rules, incumbents.best.units if run else ()
+    if not incumbents.ranking and incumbents.size is not None:
+        # A ranking takes only full subsets, which the local search may be unable to fill.
+        incumbents.offer(family, [*rules.included, *rules.free][: incumbents.size])
+    ticks = family.improve(incumbents, start, rounds, run)
+    if not incumbents.ranking:
+        incumbents.offer(family, rules.included)
+    if rounds and not rules.plain:
+        # Each later run starts without other units of the incumbent.
+        kept = [unit for i, unit in enumerate(start) if (i + run) % 3]
+        ticks += step_both_ways(family, incumbents, kept)
+    return ticks

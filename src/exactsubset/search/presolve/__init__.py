@@ -1,0 +1,1 @@
+"""Presolve: the scaled columns, their Gram matrices, and the dependences among them."""
