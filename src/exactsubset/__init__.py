@@ -7,20 +7,26 @@ name loads on first use, so that importing the package is instant.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from exactsubset import old_pickles
+
 if TYPE_CHECKING:
-    from exactsubset.estimators.classifiers import BestSubsetClassifier as BestSubsetClassifier
-    from exactsubset.estimators.classifiers import BestSubsetClassifierCV as BestSubsetClassifierCV
-    from exactsubset.estimators.classifiers import BestSubsetClassifierIC as BestSubsetClassifierIC
-    from exactsubset.estimators.regressors import BestSubsetRegressor as BestSubsetRegressor
-    from exactsubset.estimators.regressors import BestSubsetRegressorCV as BestSubsetRegressorCV
-    from exactsubset.estimators.regressors import BestSubsetRegressorIC as BestSubsetRegressorIC
+    from exactsubset.api.estimators.classifiers import BestSubsetClassifier as BestSubsetClassifier
+    from exactsubset.api.estimators.classifiers import (
+        BestSubsetClassifierCV as BestSubsetClassifierCV,
+    )
+    from exactsubset.api.estimators.classifiers import (
+        BestSubsetClassifierIC as BestSubsetClassifierIC,
+    )
+    from exactsubset.api.estimators.regressors import BestSubsetRegressor as BestSubsetRegressor
+    from exactsubset.api.estimators.regressors import BestSubsetRegressorCV as BestSubsetRegressorCV
+    from exactsubset.api.estimators.regressors import BestSubsetRegressorIC as BestSubsetRegressorIC
+    from exactsubset.api.fitting import fit as fit
+    from exactsubset.api.model import Model as Model
+    from exactsubset.api.model import load as load
+    from exactsubset.api.notices import Notice as Notice
     from exactsubset.experiments.cells import RecoveryCell as RecoveryCell
     from exactsubset.experiments.ensemble import gaussian_ensemble as gaussian_ensemble
     from exactsubset.experiments.study import recovery as recovery
-    from exactsubset.interface.fitting import fit as fit
-    from exactsubset.interface.model import Model as Model
-    from exactsubset.interface.model import load as load
-    from exactsubset.interface.notices import Notice as Notice
     from exactsubset.proof.container import Proof as Proof
     from exactsubset.proof.verdict import Verdict as Verdict
     from exactsubset.proof.verification import Verification as Verification
@@ -40,21 +46,21 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _HOMES = {
-    "fit": "interface.fitting",
-    "load": "interface.model",
-    "Model": "interface.model",
-    "Notice": "interface.notices",
+    "fit": "api.fitting",
+    "load": "api.model",
+    "Model": "api.model",
+    "Notice": "api.notices",
     "Proof": "proof.container",
     "Verdict": "proof.verdict",
     "Verification": "proof.verification",
     "verify": "verifying",
     "Alternative": "result",
-    "BestSubsetClassifier": "estimators.classifiers",
-    "BestSubsetClassifierCV": "estimators.classifiers",
-    "BestSubsetClassifierIC": "estimators.classifiers",
-    "BestSubsetRegressor": "estimators.regressors",
-    "BestSubsetRegressorCV": "estimators.regressors",
-    "BestSubsetRegressorIC": "estimators.regressors",
+    "BestSubsetClassifier": "api.estimators.classifiers",
+    "BestSubsetClassifierCV": "api.estimators.classifiers",
+    "BestSubsetClassifierIC": "api.estimators.classifiers",
+    "BestSubsetRegressor": "api.estimators.regressors",
+    "BestSubsetRegressorCV": "api.estimators.regressors",
+    "BestSubsetRegressorIC": "api.estimators.regressors",
     "Progress": "result",
     "Result": "result",
     "Status": "result",
@@ -70,6 +76,8 @@ _HOMES = {
     "RelaxationStatus": "relaxations.results",
 }
 __all__ = sorted(_HOMES)
+
+old_pickles.install()
 
 
 def __getattr__(name: str) -> Any:

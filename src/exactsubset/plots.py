@@ -11,10 +11,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from exactsubset.analysis.diagnostics import residuals_of
-from exactsubset.analysis.fitting import Analysis
-from exactsubset.analysis.sizes import selection_by_size
-from exactsubset.interface.model import Model
+from exactsubset.api.model import Model
+from exactsubset.model.diagnostics import residuals_of
+from exactsubset.model.fitting import Analysis
+from exactsubset.model.sizes import selection_by_size
 from exactsubset.problem.criteria import CRITERIA
 from exactsubset.report import charts, pictures
 from exactsubset.report.claims import is_proved

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from exactsubset.interface import saving
+from exactsubset.api import saving
 
 
 @pytest.fixture
@@ -13,7 +13,7 @@ def fit(run, houses):
 
 @pytest.fixture
 def no_search(monkeypatch):
-    monkeypatch.setattr("exactsubset.analysis.fitting.analyse", lambda *_: pytest.fail("searched"))
+    monkeypatch.setattr("exactsubset.model.fitting.analyse", lambda *_: pytest.fail("searched"))
 
 
 @pytest.mark.usefixtures("no_search")

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 from python_calamine import CalamineWorkbook
 
-from exactsubset.analysis.equation import Equation
-from exactsubset.analysis.model_file import Saved, save_model
+from exactsubset.model.equation import Equation
+from exactsubset.model.file import Saved, save_model
 from exactsubset.tables import Kind, Predictor, Recipe
 
 

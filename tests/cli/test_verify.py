@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import exactsubset
-from exactsubset.analysis.proofs import KEY, Preparation
+from exactsubset.model.proofs import KEY, Preparation
 from exactsubset.tables import TableOptions, read_table
 
 

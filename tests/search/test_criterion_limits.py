@@ -9,7 +9,8 @@ from support import correlated_problem, local_client, subset_objective
 from exactsubset import verify
 from exactsubset.search.settings import Settings
 from exactsubset.search.tree import runners
-from exactsubset.selection import Specification, choose_by_criterion, choosing, make_rows
+from exactsubset.selection import Specification, choose_by_criterion, make_rows
+from exactsubset.selection import by_criterion as choosing
 
 MODEST = correlated_problem(1, 140, 44, signals=15, noise=2)
 HOPELESS = correlated_problem(0, 400, 180, signals=60, noise=3)

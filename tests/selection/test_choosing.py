@@ -8,13 +8,8 @@ from support import enumerate_subsets, subset_objective
 
 from exactsubset import Status
 from exactsubset.search.settings import Settings
-from exactsubset.selection import (
-    CRITERIA,
-    Specification,
-    choose_by_criterion,
-    choosing,
-    make_rows,
-)
+from exactsubset.selection import CRITERIA, Specification, choose_by_criterion, make_rows
+from exactsubset.selection import by_criterion as choosing
 
 
 def sample(seed, n=50, p=7):

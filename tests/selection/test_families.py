@@ -10,15 +10,9 @@ from references import glm, sample_of, scores_of_all
 
 from exactsubset.runtime.workers import WorkersLost
 from exactsubset.search.settings import Settings
-from exactsubset.selection import (
-    Gap,
-    Method,
-    Specification,
-    choosing,
-    make_rows,
-    select,
-    validating,
-)
+from exactsubset.selection import Gap, Method, Specification, make_rows, select
+from exactsubset.selection import by_criterion as choosing
+from exactsubset.selection import cross_validation as validating
 from exactsubset.selection.folds import folds_for, k_fold
 from exactsubset.verifying import verify_data
 

@@ -5,14 +5,8 @@ from support import enumerate_subsets
 
 from exactsubset import Status
 from exactsubset.search.settings import Settings
-from exactsubset.selection import (
-    RowFolds,
-    Specification,
-    choose_by_cv,
-    k_fold,
-    make_rows,
-    validating,
-)
+from exactsubset.selection import RowFolds, Specification, choose_by_cv, k_fold, make_rows
+from exactsubset.selection import cross_validation as validating
 
 ALPHAS = (0.0, 0.05, 0.6)
 

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from exactsubset.analysis.options import fit_options
+from exactsubset.api.fitting import fit_table
+from exactsubset.api.outputs import check_outputs
+from exactsubset.api.progress import live_status
 from exactsubset.cli.printing import notice, show
 from exactsubset.cli.writers import writer_for
-from exactsubset.interface.fitting import fit_table
-from exactsubset.interface.outputs import check_outputs
-from exactsubset.interface.progress import live_status
+from exactsubset.model.options import fit_options
 from exactsubset.runtime.files import write_atomically
 
 SIZE = 12
@@ -28,7 +28,7 @@ def demo(
         _write(write_data)
         return
     with live_status("loading the diabetes study") as status:
-        from exactsubset.analysis import diabetes
+        from exactsubset.cli import diabetes
         from exactsubset.report.claims import subset_claim
         from exactsubset.report.terminal import lay_out_answers
         from exactsubset.search.api import solve
@@ -54,7 +54,7 @@ def demo(
 
 
 def _write(path: str) -> None:
-    from exactsubset.analysis import diabetes
+    from exactsubset.cli import diabetes
 
     check_outputs({"--write-data": path}, [])
     write, columns = writer_for(path), diabetes.table()

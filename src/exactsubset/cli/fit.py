@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 import typer
 
-from exactsubset.analysis.options import CRITERIA, fit_options
+from exactsubset.api.fitting import fit_table
+from exactsubset.api.progress import live_status
 from exactsubset.cli.options import OUTPUT, SEARCH, Cluster, Jobs, Json, finite, flag, switch
 from exactsubset.cli.printing import notice, show, show_json
 from exactsubset.cli.table_flags import COLUMNS, FitFlags, Stream, takes_table
-from exactsubset.interface.fitting import fit_table
-from exactsubset.interface.progress import live_status
+from exactsubset.model.options import CRITERIA, fit_options
 
 SIZE = "Choosing the size (without -k)"
 QUESTIONS = "What matters, how sure, how good (--report does the first four)"
@@ -121,7 +121,7 @@ def fit(
     with live_status(f"reading {flags.data}") as status:
         analysis = fit_table(flags.data, options, status, notice)
 
-    from exactsubset.interface.saving import save_all
+    from exactsubset.api.saving import save_all
     from exactsubset.report.record import full_record
     from exactsubset.report.terminal import lay_out
 

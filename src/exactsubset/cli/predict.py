@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from exactsubset.analysis.options import read_options
+from exactsubset.api.outputs import check_outputs
+from exactsubset.api.progress import live_status
 from exactsubset.cli.printing import notice
 from exactsubset.cli.table_flags import Data, ReadingFlags, takes_table
 from exactsubset.cli.writers import writer_for
-from exactsubset.interface.outputs import check_outputs
-from exactsubset.interface.progress import live_status
+from exactsubset.model.options import read_options
 from exactsubset.report.text import counted, number
 from exactsubset.runtime.files import write_atomically
 
 if TYPE_CHECKING:
-    from exactsubset.analysis.predictions import Score
+    from exactsubset.model.predictions import Score
 
 
 @takes_table
@@ -47,8 +47,8 @@ def predict(
     check_outputs({"--output": output}, [model_file, data])
     write = writer_for(output or "")
     with live_status(f"reading {data}"):
-        from exactsubset.analysis.model_file import load_model
-        from exactsubset.analysis.predictions import Predictions
+        from exactsubset.model.file import load_model
+        from exactsubset.model.predictions import Predictions
         from exactsubset.tables.api import read_new_rows
 
         model = load_model(model_file).predictor(average)

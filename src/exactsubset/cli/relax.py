@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from exactsubset.api.progress import live_status
 from exactsubset.cli.options import SEARCH, Json, Ridge, Size
 from exactsubset.cli.printing import notice, show, show_json
 from exactsubset.cli.relaxing import NO_PWG, Loaded, load
 from exactsubset.cli.table_flags import TableFlags, takes_table
-from exactsubset.interface.progress import live_status
 from exactsubset.report.text import listed, number, number_down, percent_up
 
 if TYPE_CHECKING:

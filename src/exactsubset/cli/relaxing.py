@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from exactsubset.analysis.options import table_options
+from exactsubset.api.progress import live_status
 from exactsubset.cli.printing import notice
 from exactsubset.cli.table_flags import TableFlags
-from exactsubset.interface.progress import live_status
+from exactsubset.model.options import table_options
 
 if TYPE_CHECKING:
     from exactsubset.arrays import Floats
@@ -36,7 +36,7 @@ class Loaded:
 
 
 def load(flags: TableFlags, k: int, ridge: float) -> Loaded:
-    from exactsubset.analysis.preparation import specify, whole_data
+    from exactsubset.model.rows import specify, whole_data
     from exactsubset.tables.api import read_table
 
     options = table_options(flags.given() | {"family": "gaussian", "stream": False})

@@ -4,11 +4,11 @@ from typing import Annotated
 
 import typer
 
+from exactsubset.api.progress import live_status
 from exactsubset.cli.errors import BAD_INPUT, REJECTED
 from exactsubset.cli.options import Json
 from exactsubset.cli.printing import notice, show, show_json
 from exactsubset.cli.table_flags import Data
-from exactsubset.interface.progress import live_status
 
 
 def verify(
@@ -24,7 +24,7 @@ def verify(
 
     The exit status is 0 if it holds, 1 if it does not, and 2 for a file that is no proof.
     """
-    from exactsubset.analysis.proofs import check_proof
+    from exactsubset.model.proofs import check_proof
     from exactsubset.proof.verdict import ProofError, Verdict
     from exactsubset.report.proven import describe_proof, proof_record
 

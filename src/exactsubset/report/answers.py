@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from exactsubset.analysis.fitting import Analysis
-from exactsubset.insight import Assessment, Importance, Stability, Window
+from exactsubset.model.fitting import Analysis
 from exactsubset.report.text import counted, listed, number, percent
 from exactsubset.selection import CRITERIA
+from exactsubset.selection.questions import Assessment, Importance, Stability, Window
 
 MATTERS, SURE, GOOD = "What matters", "How sure", "How good"
 SLIGHT = 2.0  # a difference of fewer points than this is commonly taken to mean little

@@ -1,6 +1,6 @@
 """Notices that arise from the fit, as the table's own arise from reading it."""
 
-from exactsubset.analysis.fitting import Analysis
+from exactsubset.model.fitting import Analysis
 from exactsubset.report.findings import score_name
 from exactsubset.report.text import counted, listed
 from exactsubset.result import Status

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from exactsubset.analysis.fitting import Analysis
-from exactsubset.insight import Assessment, Inference, Interval, Omission, Window
+from exactsubset.model.fitting import Analysis
 from exactsubset.report.listings import MOST_UNFOLDED, RATIOS, Listing
 from exactsubset.report.text import changes, listed, number, percent, ratio_text, score_text
 from exactsubset.selection import CRITERIA
+from exactsubset.selection.questions import Assessment, Inference, Interval, Omission, Window
 
 _METRICS = {"rmse": "RMSE", "r2": "R²", "log_loss": "log loss", "auc": "AUC"}
 _CONTENDER = 0.25  # the share from which a column that was not chosen is shown

@@ -1,10 +1,10 @@
 """The page's prose: each term, explained where it first appears."""
 
-from exactsubset.analysis.fitting import Analysis
-from exactsubset.insight import Assessment
+from exactsubset.model.fitting import Analysis
 from exactsubset.report import findings
 from exactsubset.report.text import counted, listed
 from exactsubset.selection import CRITERIA
+from exactsubset.selection.questions import Assessment
 
 NO_INTERVALS = (
     "There are no p-values or confidence intervals here, as the usual ones are not valid after a "

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from exactsubset.analysis.fitting import Analysis
+from exactsubset.model.fitting import Analysis
 from exactsubset.report.claims import PROVED_GAP, Claim, criterion_claim, measure, subset_claim
 from exactsubset.report.rules import rule_clauses
 from exactsubset.report.text import counted, listed, number, percent_up, score_text

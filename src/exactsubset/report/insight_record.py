@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from exactsubset.analysis.fitting import Analysis
-from exactsubset.insight import Assessment, Importance, Inference, Stability, Window
+from exactsubset.model.fitting import Analysis
+from exactsubset.selection.questions import Assessment, Importance, Inference, Stability, Window
 
 
 def insight_record(analysis: Analysis) -> dict[str, Any]:

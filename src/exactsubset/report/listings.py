@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from exactsubset.analysis.equation import Equation
-from exactsubset.analysis.fitting import Analysis
+from exactsubset.model.equation import Equation
+from exactsubset.model.fitting import Analysis
 from exactsubset.report.claims import is_proved, measure
 from exactsubset.report.findings import score_name, share_name
 from exactsubset.report.text import changes, number, padded, percent_up, ratio_text, score_text

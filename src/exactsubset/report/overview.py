@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from exactsubset.analysis.equation import Equation
-from exactsubset.analysis.fitting import Analysis
+from exactsubset.model.equation import Equation
+from exactsubset.model.fitting import Analysis
 from exactsubset.report import findings
 from exactsubset.report.answers import Answer, answers
 from exactsubset.report.claims import Claim

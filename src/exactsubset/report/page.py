@@ -12,9 +12,9 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from exactsubset import __version__
-from exactsubset.analysis.diagnostics import residuals_of
-from exactsubset.analysis.fitting import Analysis
-from exactsubset.analysis.sizes import selection_by_size
+from exactsubset.model.diagnostics import residuals_of
+from exactsubset.model.fitting import Analysis
+from exactsubset.model.sizes import selection_by_size
 from exactsubset.report import evidence, explanations, findings, listings, pictures
 from exactsubset.report.answers import GOOD, MATTERS, SURE, answers
 from exactsubset.report.cautions import cautions

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 
-from exactsubset.analysis.diagnostics import Residuals, calibration_of, outlook_of, roc_of
-from exactsubset.analysis.fitting import Analysis
+from exactsubset.model.diagnostics import Residuals, calibration_of, outlook_of, roc_of
+from exactsubset.model.fitting import Analysis
 from exactsubset.report import charts, evidence, findings
 from exactsubset.report.answers import SLIGHT, error_key, points_name
 from exactsubset.report.claims import is_proved, measure

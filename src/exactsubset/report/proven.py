@@ -9,7 +9,7 @@ from typing import Any
 from rich.console import RenderableType
 from rich.text import Text
 
-from exactsubset.analysis.proofs import Checked
+from exactsubset.model.proofs import Checked
 from exactsubset.problem.criteria import CRITERIA
 from exactsubset.report.claims import Claim, criterion_claim, measure, subset_claim
 from exactsubset.report.findings import kind_of_fit, subject

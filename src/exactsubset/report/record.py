@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from exactsubset.analysis.equation import Equation
-from exactsubset.analysis.fitting import Analysis
+from exactsubset.model.equation import Equation
+from exactsubset.model.fitting import Analysis
 from exactsubset.report import findings
 from exactsubset.report.cautions import cautions
 from exactsubset.report.insight_record import insight_record

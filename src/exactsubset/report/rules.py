@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from exactsubset.analysis.rules import NamedRules
+from exactsubset.model.rules import NamedRules
 from exactsubset.report.text import listed
 
 

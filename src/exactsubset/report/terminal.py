@@ -6,7 +6,7 @@ from dataclasses import replace
 from rich.console import RenderableType
 from rich.text import Text
 
-from exactsubset.analysis.fitting import Analysis
+from exactsubset.model.fitting import Analysis
 from exactsubset.report import evidence, findings, listings
 from exactsubset.report.answers import Answer, answers
 from exactsubset.report.claims import Claim

@@ -7,12 +7,12 @@
 from exactsubset.problem.criteria import CRITERIA
 from exactsubset.problem.data import Gap, Rows, Summary, make_rows, merge_summaries
 from exactsubset.problem.preparing import Prepared, prepare
-from exactsubset.selection.choosing import choose_by_criterion
+from exactsubset.selection.by_criterion import choose_by_criterion
+from exactsubset.selection.cross_validation import choose_by_cv
 from exactsubset.selection.fitting import fit_size
 from exactsubset.selection.folds import RowFolds, SummaryFolds, k_fold
-from exactsubset.selection.method import Method, select
-from exactsubset.selection.outcome import CrossValidation, Model, RunnerUp, Selection, Specification
-from exactsubset.selection.validating import choose_by_cv
+from exactsubset.selection.results import CrossValidation, Model, RunnerUp, Selection, Specification
+from exactsubset.selection.selecting import Method, select
 
 __all__ = [
     "CRITERIA",

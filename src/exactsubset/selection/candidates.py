@@ -12,7 +12,7 @@ from exactsubset.problem.criteria import Criterion
 from exactsubset.problem.preparing import Prepared
 from exactsubset.search.answers import Answer
 from exactsubset.search.family import Evaluation, Family, Solution, Units
-from exactsubset.selection.outcome import Model, RunnerUp, Specification
+from exactsubset.selection.results import Model, RunnerUp, Specification
 
 
 class Candidates:

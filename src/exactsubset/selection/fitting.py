@@ -5,7 +5,7 @@ from exactsubset.result import Status
 from exactsubset.search.session import open_session
 from exactsubset.search.settings import Settings
 from exactsubset.selection.candidates import Candidates
-from exactsubset.selection.outcome import Selection, Specification
+from exactsubset.selection.results import Selection, Specification
 from exactsubset.selection.sharing import Clock
 
 

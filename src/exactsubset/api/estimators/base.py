@@ -1,0 +1,276 @@
+"""What all the estimators share: their options, input, feature selection and pickles."""
+
+import copy
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from inspect import signature
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import check_X_y
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from exactsubset.api.estimators.cautions import cautions
+from exactsubset.api.estimators.columns import Columns
+from exactsubset.api.estimators.inputs import dense, is_frame, is_numeric, labels_of, take_columns
+from exactsubset.api.estimators.rules import RuleReader
+from exactsubset.arrays import Floats
+from exactsubset.problem import check_count, check_flag
+from exactsubset.problem.data import check_per_row
+from exactsubset.proof.verification import Verification
+from exactsubset.search.settings import Settings
+from exactsubset.selection import Method, Rows, Selection, Specification, make_rows, select
+from exactsubset.verifying import verify_data
+
+PICKLE_VERSION = 2  # the first release wrote none
+_SPARSE_FORMATS = ("csr", "csc", "coo")
+
+
+class SubsetEstimator(SelectorMixin, BaseEstimator):
+    """A linear model on a subset of the columns, which is also a selector of those columns."""
+
+    fit_intercept: bool
+    scale: bool
+    include: Any
+    exclude: Any
+    groups: Any
+    costs: Any
+    budget: float | None
+    requires: Any
+    at_most: Any
+    signs: Any
+    time_limit: float | None
+    node_limit: int | None
+    gap: float
+    n_best: int
+    proof: bool
+    n_jobs: int | None
+    cluster: Any
+
+    _size_option: ClassVar[str] = "k_max"
+
+    def transform(self, X: Any) -> Any:
+        """The chosen columns. Those of a frame with text or categories stay a frame."""
+        check_is_fitted(self)
+        if self._columns.features is None or not is_frame(X):
+            return super().transform(X)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return take_columns(X, self.support_.tolist())
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Keep the constructor's arguments as they are, under their own names."""
+        for name, value in arguments.items():
+            if name != "self":
+                setattr(self, name, value)
+
+    def _family(self) -> str:
+        raise NotImplementedError
+
+    def _target(self, y: NDArray[Any], reset: bool) -> ArrayLike:
+        """The checked y as numbers."""
+        raise NotImplementedError
+
+    def _fit(
+        self, X: Any, y: Any, weights: Any, exposure: Any, method_for: Callable[[Rows], Method]
+    ) -> None:
+        # A fit that fails must not leave the last fit's model beside this one's feature names.
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+        settings = Settings(
+            gap=self.gap,
+            time_limit=self.time_limit,
+            node_limit=self.node_limit,
+            n_best=self.n_best,
+            proof=self.proof,
+            n_jobs=self.n_jobs,
+            cluster=self.cluster,
+        )
+        rows = self._rows(X, y, weights, exposure, reset=True)
+        rules, method = RuleReader(self._columns), method_for(rows)
+        specification = Specification(
+            alpha=getattr(self, "alpha", 0.0),
+            intercept=check_flag("fit_intercept", self.fit_intercept),
+            scale=check_flag("scale", self.scale),
+            include=rules.listed("include", self.include),
+            exclude=rules.listed("exclude", self.exclude),
+            groups=rules.groups(self.groups),
+            family=self._family(),
+            costs=rules.costs(self.costs, self.budget),
+            budget=self.budget,
+            requires=rules.requires(self.requires),
+            at_most=rules.at_most(self.at_most),
+            signs=rules.signs(self.signs),
+        )
+        with rules.naming():
+            selection = select(rows, method, specification, settings)
+        if selection.interrupted and not selection.workers_lost:
+            raise KeyboardInterrupt  # so that a grid search stops too
+        self._specification = replace(specification, alpha=selection.alpha)
+        self._keep(selection)
+        for caution in cautions(selection, method, self._columns, self._size_option):
+            warnings.warn(caution, stacklevel=3)
+
+    def _rows(self, X: Any, y: Any, weights: Any, exposure: Any, reset: bool) -> Rows:
+        checks = {"accept_sparse": _SPARSE_FORMATS, "y_numeric": self._family() != "binomial"}
+        self._columns: Columns
+        encoded = (is_frame(X) and not is_numeric(X)) if reset else self._columns.features
+        if encoded:
+            validate_data(self, X, y, reset=reset, skip_check_array=True)
+            if reset:
+                self._columns, matrix = Columns.read(X, getattr(self, "feature_names_in_", None))
+            else:
+                matrix = self._columns.encode(X, np.arange(self.n_features_in_))
+            matrix, target = check_X_y(matrix, y, estimator=self, **checks)
+        else:
+            matrix, target = validate_data(self, X, y, reset=reset, **checks)
+            if reset:
+                names = getattr(self, "feature_names_in_", None)
+                self._columns = Columns.plain(self.n_features_in_, names)
+        matrix = dense(matrix.astype(np.float64, copy=False))
+        return make_rows(
+            matrix, self._target(target, reset), weights, offset_of(exposure, len(target))
+        )
+
+    def _verify(self, X: Any, y: Any, weights: Any, exposure: Any) -> Verification:
+        check_is_fitted(self)
+        if self.result_.proof is None:
+            raise ValueError("this fit kept no proof; fit with proof=True")
+        rows = self._rows(X, y, weights, exposure, reset=False)
+        return verify_data(rows, self.result_.proof, self._specification.prepare)
+
+    def _keep(self, selection: Selection) -> None:
+        model, columns = selection.model, self._columns
+        self.coef_ = model.coef.copy()
+        self.coef_names_ = columns.coefficient_names
+        self.intercept_ = model.intercept
+        self.support_ = np.unique(columns.owners[model.support])
+        self.selected_ = columns.names_of(model.support)
+        self.separating_ = columns.names_of(model.separating)
+        self.k_ = model.k
+        self.deviance_ = model.deviance
+        self.result_ = model.result
+        self.proved_ = selection.proved
+        if selection.family == "gaussian":
+            self.rss_ = model.rss
+        if sizes := selection.sizes:
+            absent = np.full_like(self.coef_, np.nan)
+            self.path_ = tuple(one and one.result for one in sizes)
+            self.coef_path_ = np.array([one.coef if one else absent for one in sizes])
+            self.intercept_path_ = np.array([one.intercept if one else np.nan for one in sizes])
+            self.deviance_path_ = np.array([one.deviance if one else np.nan for one in sizes])
+            if selection.family == "gaussian":
+                self.rss_path_ = self.deviance_path_
+
+    def _linear_predictor(self, X: Any, k: int | None) -> Floats:
+        check_is_fitted(self)
+        coef, intercept, needed = self._model_of(k)
+        columns = self._columns
+        if columns.features is None and not (columns.named and is_frame(X)):
+            matrix = validate_data(self, X, reset=False, accept_sparse=_SPARSE_FORMATS)
+            return matrix @ coef + intercept
+        if is_frame(X):
+            self._check_names(X, [columns.names[at] for at in needed])
+        return columns.encode(X, needed) @ coef[columns.coefficients_of(needed)] + intercept
+
+    def _check_names(self, frame: Any, needed: list[str]) -> None:
+        """A frame with the needed columns will do. Any other gets scikit-learn's verdict."""
+        labels, fitted = [str(label) for label in labels_of(frame)], self._columns.names
+        lacking = sorted(set(needed).difference(labels))
+        # With nothing needed any frame would do, and a shuffled one is an error by convention.
+        if lacking or (labels and not needed) or sorted(labels) == sorted(fitted):
+            try:
+                validate_data(self, frame, reset=False, skip_check_array=True)
+            except ValueError as error:
+                hint = f"The model needs only {needed}, and X lacks {lacking}." if lacking else ""
+                raise ValueError(f"{error}{hint}") from None
+        if lacking:
+            raise ValueError(f"The model needs the columns {needed}, and X lacks {lacking}.")
+
+    def _model_of(self, k: int | None) -> tuple[Floats, float, Any]:
+        """The coefficients, the intercept and X's columns, of the chosen size or of another."""
+        if k is None or (k := check_count("k", k)) == self.k_:
+            return self.coef_, self.intercept_, self.support_
+        path = getattr(self, "path_", ())
+        if k >= len(path) or (result := path[k]) is None:
+            sizes = [size for size, one in enumerate(path) if one is not None] or [self.k_]
+            fitted = f"sizes {sizes[0]} to {sizes[-1]}" if sizes[1:] else f"size {self.k_} alone"
+            raise ValueError(f"there is no model of size k = {k}: this fit has {fitted}")
+        needed = np.unique(self._columns.owners[result.support])
+        return self.coef_path_[k], self.intercept_path_[k], needed
+
+    def _get_support_mask(self) -> NDArray[np.bool_]:
+        check_is_fitted(self)
+        mask = np.zeros(self.n_features_in_, dtype=bool)
+        mask[self.support_] = True
+        return mask
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "coef_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def __sklearn_clone__(self) -> Self:
+        """Clones share a Dask client, since a connection cannot be copied."""
+        detached = copy.copy(self)
+        detached.cluster = None
+        clone = super(SubsetEstimator, detached).__sklearn_clone__()
+        clone.cluster = self.cluster
+        return clone
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the scheduler's address in place of a connection to it."""
+        state = dict(super().__getstate__(), _pickle_version=PICKLE_VERSION)
+        cluster = state["cluster"]
+        if hasattr(cluster, "scheduler_address"):
+            state["cluster"] = cluster.scheduler_address
+        elif hasattr(cluster, "scheduler"):  # a client, whose scheduler is None once it is closed
+            state["cluster"] = getattr(cluster.scheduler, "address", None)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        version = state.pop("_pickle_version", 1)
+        if version > PICKLE_VERSION:
+            raise ValueError(
+                f"the pickled estimator has version {version}, and this exactsubset reads up to "
+                f"version {PICKLE_VERSION}; upgrade exactsubset"
+            )
+        if version == 1:
+            options = signature(type(self)).parameters.values()
+            defaults = {one.name: one.default for one in options if one.default is not one.empty}
+            state = defaults | (_added_since_version_1(state) if "coef_" in state else {}) | state
+        super().__setstate__(state)
+
+
+def offset_of(exposure: Any, n_rows: int) -> Floats | None:
+    if exposure is None:
+        return None
+    values = check_per_row("the exposures", exposure, n_rows)
+    for row in np.flatnonzero(values <= 0):
+        raise ValueError(f"an exposure must be positive, but row {row} has {values[row]:g}")
+    return np.log(values)
+
+
+def _added_since_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    columns = Columns.plain(len(state["coef_"]), state.get("feature_names_in_"))
+    added = {
+        "_columns": columns,
+        "_specification": Specification(intercept=state["fit_intercept"], scale=state["scale"]),
+        "coef_names_": columns.coefficient_names,
+        "selected_": columns.names_of(state["support_"]),
+        "separating_": [],
+        "deviance_": state["rss_"],
+    }
+    if "rss_path_" in state:
+        added["deviance_path_"] = state["rss_path_"]
+    if "criterion_" in state:  # It kept no bound.
+        added["criterion_value_"] = float(state["criterion_values_"][state["k_"]])
+        added["criterion_bound_"] = np.inf if state["criterion_"] == "adjr2" else -np.inf
+    return added

@@ -1,0 +1,151 @@
+"""Proofs about a table: they carry its preparation, so that checking needs only the file."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from exactsubset.model.rows import specify, split_table, streamed_folds, whole_data
+from exactsubset.model.rules import NamedRules, rules_of
+from exactsubset.problem.data import Data
+from exactsubset.problem.rules import make_rules
+from exactsubset.proof.criterion import Criterion
+from exactsubset.proof.header import Header
+from exactsubset.proof.reader import read_header
+from exactsubset.proof.verdict import ProofError, Verdict, require
+from exactsubset.proof.verification import Verification
+from exactsubset.selection.results import Specification
+from exactsubset.tables.api import reread_table
+from exactsubset.tables.recipe import Recipe
+from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
+from exactsubset.tables.table import Table
+from exactsubset.verifying import verify_data
+
+KEY = "exactsubset fit"
+VERSION = 1
+_RULES = ("include", "requires", "at_most", "signs", "costs", "budget")
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """How `fit` made X and y. A streamed table's factor depends on the folds it was built in."""
+
+    recipe: Recipe
+    streamed: bool
+    folds: int | None
+    seed: int
+    size_was_chosen: bool
+    holdout: float | None = None
+
+    def to_metadata(self) -> dict[str, Any]:
+        return {KEY: {"version": VERSION, **vars(self), "recipe": recipe_to_json(self.recipe)}}
+
+
+@dataclass(frozen=True)
+class Checked:
+    outcome: Verification
+    table: Table
+    preparation: Preparation
+    criterion: Criterion | None
+    rules: NamedRules
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        """The file's columns that play no part, whatever the recipe admits to."""
+        recipe = self.table.recipe
+        used = {*recipe.outcome_names, *recipe.restricted_to(recipe.names).input_names}
+        return tuple(name for name in self.table.file_columns if name not in used)
+
+
+def check_proof(
+    path: str | os.PathLike[str],
+    source: str,
+    time_limit: float | None = None,
+    callback: Callable[[float], object] | None = None,
+) -> Checked:
+    """Prepare the table as the proof says, and check it. Raises `ProofError` for wrong settings."""
+    header = read_header(path)
+    preparation = _read_preparation(header)
+    table, data = _reread(source, preparation)
+    specification = _specification(header, table)
+    outcome = verify_data(
+        data, path, specification.prepare, time_limit=time_limit, callback=callback
+    )
+    if not outcome.valid:
+        return Checked(outcome, table, preparation, header.criterion, NamedRules())
+    groups = _numbered(header.groups or range(header.columns))
+    require(groups == table.recipe.groups, "its groups are not the table's columns")
+    _check_settings(outcome, table.recipe, specification)
+    rules = rules_of(specification, table.recipe)
+    return Checked(outcome, table, preparation, header.criterion, rules)
+
+
+def _specification(header: Header, table: Table) -> Specification:
+    width = len(table.recipe.column_names)
+    require(
+        header.columns == width,
+        f"the proof is for other data, with {header.columns} columns and not {width}",
+    )
+    require(len(header.signs or range(width)) == width, "it has the wrong number of signs")
+    return replace(specify(table, header.rho), **{name: getattr(header, name) for name in _RULES})
+
+
+def _check_settings(shown: Verification, recipe: Recipe, specification: Specification) -> None:
+    """The checker proves the claim for the settings in the file, which must be those of a fit."""
+    require(shown.family == recipe.family, "its family is not that of its table")
+    require(shown.intercept == recipe.intercept, "its intercept is not its table's")
+    require(shown.scaled or not shown.rho, "its columns are not scaled, as those of a fit are")
+    require(not shown.penalty, "it has a penalty on size, which a proof from fit never does")
+    logic = {name: getattr(specification, name) for name in ("include", "requires", "at_most")}
+    rules = make_rules(len(recipe.groups), groups=recipe.groups, **logic)
+    excluded = {recipe.groups[column] for column in shown.exclude or ()}
+    require(excluded <= set(rules.excluded.tolist()), "it excludes columns that its rules allow")
+
+
+def _reread(source: str, preparation: Preparation) -> tuple[Table, Data]:
+    try:
+        table = reread_table(source, preparation.recipe, stream=preparation.streamed)
+        if preparation.holdout is not None:
+            table = split_table(table, preparation.holdout, preparation.seed)[0]
+        if preparation.streamed and preparation.folds is not None:
+            return table, streamed_folds(table, preparation.folds, preparation.seed).whole()
+        return table, whole_data(table)
+    except ValueError as error:
+        if source != "-" and not (os.access(source, os.R_OK) and not os.path.isdir(source)):
+            raise  # a slip in the command, which says nothing about the proof
+        cause = f"this table cannot be prepared as the proof's was: {str(error).rstrip('.')}"
+        raise ProofError(cause) from None
+
+
+def _read_preparation(header: Header) -> Preparation:
+    fields = header.metadata.get(KEY)
+    if fields is None:
+        raise ProofError(
+            "the proof was not written by 'exactsubset fit', so it does not say how to prepare a "
+            "table; check it in Python with exactsubset.verify(X, y, proof)",
+            Verdict.CANNOT_VERIFY,
+        )
+    damaged = "its record of the table's preparation is damaged"
+    require(isinstance(fields, dict) and type(fields.get("version")) is int, damaged)
+    require(
+        fields["version"] <= VERSION,
+        f"its record of the table's preparation has version {fields['version']}, which is newer "
+        "than this exactsubset reads; upgrade exactsubset",
+    )
+    streamed, chosen = fields.get("streamed"), fields.get("size_was_chosen")
+    folds, seed = fields.get("folds"), fields.get("seed")
+    require(type(streamed) is bool and type(chosen) is bool, damaged)
+    require(folds is None or (type(folds) is int and folds >= 2), damaged)
+    require(type(seed) is int and seed >= 0, damaged)
+    holdout = fields.get("holdout")
+    require(holdout is None or (type(holdout) is float and not streamed), damaged)
+    try:
+        recipe = recipe_from_json(fields.get("recipe"))
+    except ValueError as error:
+        raise ProofError(str(error)) from None
+    return Preparation(recipe, streamed, folds, seed, chosen, holdout)
+
+
+def _numbered(labels: Iterable[int]) -> tuple[int, ...]:
+    numbers: dict[int, int] = {}
+    return tuple(numbers.setdefault(label, len(numbers)) for label in labels)

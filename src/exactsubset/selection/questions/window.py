@@ -1,0 +1,160 @@
+"""Every subset that is nearly as good as the best, from one tree."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from exactsubset.arrays import Floats, Indices
+from exactsubset.losses import loss_named
+from exactsubset.problem.rules import Rules
+from exactsubset.result import Status, relative_gap
+from exactsubset.search.family import Solution, Units
+from exactsubset.search.session import open_session
+from exactsubset.search.settings import Settings
+from exactsubset.selection import Selection, Specification
+from exactsubset.selection.questions.points import Points
+
+CAPACITY = 1000
+# The tree's own fits are good to 1e-8, so it looks this much further, and exact fits then decide.
+_REACH = 1 + 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbour:
+    """One model of a window, `behind` the best by so many points."""
+
+    units: tuple[int, ...]
+    support: Indices
+    values: Floats = field(repr=False)  # the coefficients of `support`
+    n_columns: int = field(repr=False)
+    intercept: float
+    score: float
+    behind: float
+    weight: float
+
+    @property
+    def coef(self) -> Floats:
+        coef = np.zeros(self.n_columns)
+        coef[self.support] = self.values
+        return coef
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The subsets `within` so many points of the best that have no redundant group, best first.
+
+    Attributes:
+        k_max: The most groups of a subset that was looked at, if there is such a limit.
+        complete: Whether it is proved that there is no other.
+        complete_within: None is missing that is fewer points behind than this.
+        inclusion: By group, the weight of the listed models that have it.
+        always: The groups that every model within reach is proved to have.
+    """
+
+    criterion: str
+    family: str
+    within: float
+    k_max: int | None
+    complete: bool
+    complete_within: float
+    capacity: int
+    models: tuple[Neighbour, ...] = field(repr=False)
+    inclusion: Floats
+    always: tuple[int, ...]
+
+    @property
+    def coef(self) -> Floats:
+        return sum((model.weight * model.coef for model in self.models), np.zeros(1))
+
+    @property
+    def intercept(self) -> float:
+        return sum(model.weight * model.intercept for model in self.models)
+
+    def predict(self, X: Floats, offset: Floats | None = None) -> Floats:
+        """The weighted mean of the models' fitted values, probabilities or expected counts."""
+        total, shift = np.zeros(len(X)), 0.0 if offset is None else offset
+        for model in self.models:
+            eta = X[:, model.support] @ model.values + model.intercept + shift
+            total += model.weight * loss_named(self.family).mean(eta)
+        return total
+
+
+def find_window(
+    selection: Selection,
+    specification: Specification,
+    within: float,
+    settings: Settings,
+    capacity: int = CAPACITY,
+) -> tuple[Window, bool]:
+    """The window, and whether Ctrl-C cut its search short."""
+    points = Points(selection, specification)
+    problem, margin = points.problem, points.margin(within)
+    settings = replace(
+        settings,
+        gap=min(settings.gap, points.criterion.gap),
+        n_best=capacity + 1,  # the last one shows that the list is cut, and where
+        proof=False,
+        callback=None,
+        margin=margin._replace(factor=margin.factor * _REACH),
+    )
+    with open_session(problem, settings) as session:
+        (tree,) = session.search([problem], settings, known=[selection.units])
+        solutions = {e.units: session.family.solve(e.units) for e in tree.incumbents.ranking}
+    merits = {units: points.merit(units, *one.evaluation[:2]) for units, one in solutions.items()}
+    best = min(merits.values())
+    behind = {units: points.between(best, merit) for units, merit in merits.items()}
+    # Rounding must not put a model that ties with the chosen one ahead of it.
+    order = sorted(behind, key=lambda one: (round(behind[one], 9), one != selection.units, one))
+    listed = [
+        units
+        for units in order[:capacity]
+        if behind[units] <= within + 1e-9 and not _is_padded(units, solutions, problem.rules)
+    ]
+
+    # A model that is left out must have a bound that puts it outside, and not only a poor fit.
+    doubtful = tree.bound_beyond(set(listed))
+    unlisted = min(doubtful, tree.incumbents.cutoff) * session.family.scale
+    if len(order) > capacity:
+        unlisted = min(unlisted, merits[order[capacity]])
+    # Bounds that rounding keeps from settling the best subset cannot settle the others.
+    leader = tree.incumbents.best
+    settled = relative_gap(leader.merit, tree.lower_bound, leader.slack) <= settings.gap
+    reach = points.between(best, unlisted) if settled else 0.0
+    complete = reach > within or (
+        settled and tree.finished and doubtful == math.inf and len(order) <= capacity
+    )
+
+    weights = np.exp([-behind[units] / 2 for units in listed])
+    weights /= math.fsum(weights)
+    inclusion, models = np.zeros(problem.rules.n_units), []
+    for units, weight in zip(listed, weights.tolist(), strict=True):
+        solution, support = solutions[units], problem.rules.columns_of(units)
+        coef, intercept = selection.prepared.restore(solution.coef), solution.intercept
+        score = points.criterion.score(merits[units])
+        fitted = coef[support], len(coef), intercept
+        models.append(Neighbour(units, support, *fitted, score, behind[units], weight))
+        inclusion[list(units)] += weight
+    window = Window(
+        criterion=points.name,
+        family=selection.family,
+        within=within,
+        k_max=problem.rules.k,
+        complete=complete,
+        complete_within=within if complete else max(reach, 0.0),
+        capacity=capacity,
+        models=tuple(models),
+        inclusion=np.minimum(inclusion, 1.0),
+        always=tuple(sorted(set(listed[0]).intersection(*listed))) if complete else (),
+    )
+    return window, session.limits.reached is Status.INTERRUPTED
+
+
+def _is_padded(units: Units, solutions: dict[Units, Solution], rules: Rules) -> bool:
+    """Whether it is another of these models, with a group more that a sign holds at zero."""
+    used = set(rules.unit_of[np.flatnonzero(solutions[units].coef)].tolist())
+    return any(
+        tuple(other for other in units if other != unit) in solutions
+        for unit in units
+        if rules.signs is not None and unit not in used
+    )
