@@ -43,7 +43,7 @@ def measure(case, ready, time_limit, jobs=1, proof=False):
     """`seconds` runs from centring the data to the end of the criterion's own tree."""
     from exactsubset.proof import verification
     from exactsubset.search.session import Session
-    from exactsubset.selection import Specification
+    from exactsubset.selection.specification import Specification
 
     data, (blocks, target, y) = tables.path(case), tables.read(case)
     saved = Path(tempfile.gettempdir()) / "proof"

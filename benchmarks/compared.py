@@ -7,7 +7,8 @@ import numpy as np
 
 from benchmarks import processes
 from benchmarks.commands import command
-from exactsubset.tables import TableOptions, read_table
+from exactsubset.tables.api import read_table
+from exactsubset.tables.options import TableOptions
 
 
 class Job(NamedTuple):

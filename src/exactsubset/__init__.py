@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from exactsubset.api.fitting import fit as fit
     from exactsubset.api.model import Model as Model
     from exactsubset.api.model import load as load
-    from exactsubset.api.notices import Notice as Notice
+    from exactsubset.api.progress import Notice as Notice
     from exactsubset.experiments.cells import RecoveryCell as RecoveryCell
     from exactsubset.experiments.ensemble import gaussian_ensemble as gaussian_ensemble
     from exactsubset.experiments.study import recovery as recovery
@@ -45,36 +45,26 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-_HOMES = {
-    "fit": "api.fitting",
-    "load": "api.model",
-    "Model": "api.model",
-    "Notice": "api.notices",
-    "Proof": "proof.container",
-    "Verdict": "proof.verdict",
-    "Verification": "proof.verification",
-    "verify": "verifying",
-    "Alternative": "result",
-    "BestSubsetClassifier": "api.estimators.classifiers",
-    "BestSubsetClassifierCV": "api.estimators.classifiers",
-    "BestSubsetClassifierIC": "api.estimators.classifiers",
-    "BestSubsetRegressor": "api.estimators.regressors",
-    "BestSubsetRegressorCV": "api.estimators.regressors",
-    "BestSubsetRegressorIC": "api.estimators.regressors",
-    "Progress": "result",
-    "Result": "result",
-    "Status": "result",
-    "path": "search.api",
-    "solve": "search.api",
-    "recovery": "experiments.study",
-    "gaussian_ensemble": "experiments.ensemble",
-    "RecoveryCell": "experiments.cells",
-    "relax": "relaxations.api",
-    "certify": "relaxations.certificates",
-    "Certificate": "relaxations.results",
-    "Relaxation": "relaxations.results",
-    "RelaxationStatus": "relaxations.results",
+_NAMES = {
+    "api.fitting": ["fit"],
+    "api.model": ["Model", "load"],
+    "api.progress": ["Notice"],
+    "api.estimators.classifiers": [f"BestSubsetClassifier{way}" for way in ("", "CV", "IC")],
+    "api.estimators.regressors": [f"BestSubsetRegressor{way}" for way in ("", "CV", "IC")],
+    "search.api": ["path", "solve"],
+    "result": ["Alternative", "Progress", "Result", "Status"],
+    "verifying": ["verify"],
+    "proof.container": ["Proof"],
+    "proof.verdict": ["Verdict"],
+    "proof.verification": ["Verification"],
+    "relaxations.api": ["relax"],
+    "relaxations.certificates": ["certify"],
+    "relaxations.results": ["Certificate", "Relaxation", "RelaxationStatus"],
+    "experiments.study": ["recovery"],
+    "experiments.cells": ["RecoveryCell"],
+    "experiments.ensemble": ["gaussian_ensemble"],
 }
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = sorted(_HOMES)
 
 old_pickles.install()

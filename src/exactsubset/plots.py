@@ -13,14 +13,13 @@ from numpy.typing import ArrayLike
 
 from exactsubset.api.model import Model
 from exactsubset.model.diagnostics import residuals_of
-from exactsubset.model.fitting import Analysis
-from exactsubset.model.sizes import selection_by_size
+from exactsubset.model.fitting import TableFit
 from exactsubset.problem.criteria import CRITERIA
 from exactsubset.report import charts, pictures
-from exactsubset.report.claims import is_proved
+from exactsubset.report.content.claims import is_proved
 from exactsubset.report.text import changes
 from exactsubset.result import Result
-from exactsubset.selection import Selection
+from exactsubset.selection.results import Selection
 
 __all__ = [
     "plot_assessment",
@@ -40,37 +39,37 @@ __all__ = [
 
 def plot_importance(model: Model, ax: Axes | None = None) -> Axes:
     """The price of doing without each chosen column, for a fit with `importance=True`."""
-    return _draw(pictures.prices(_analysis(model)), ax, "prices; fit it with importance=True")
+    return _draw(pictures.prices(_fitted(model)), ax, "prices; fit it with importance=True")
 
 
 def plot_stability(model: Model, ax: Axes | None = None) -> Axes:
     """Each column's share of the near-best models and of the resamples."""
-    return _draw(pictures.shares(_analysis(model)), ax, "shares; fit it with within or stability")
+    return _draw(pictures.shares(_fitted(model)), ax, "shares; fit it with within or stability")
 
 
 def plot_assessment(model: Model, ax: Axes | None = None) -> Axes:
     """The held-out error beside those of no columns and of all, for a fit with `assess`."""
-    return _draw(pictures.errors(_analysis(model)), ax, "assessment; fit it with assess=10")
+    return _draw(pictures.errors(_fitted(model)), ax, "assessment; fit it with assess=10")
 
 
 def plot_qq(model: Model, ax: Axes | None = None) -> Axes:
     """The standardised residuals against the quantiles of a normal curve."""
-    return _draw(pictures.quantiles(residuals_of(_analysis(model))), ax)
+    return _check("quantiles", model, ax)
 
 
 def plot_leverage(model: Model, ax: Axes | None = None) -> Axes:
     """The standardised residuals against leverage."""
-    return _draw(pictures.leverage(residuals_of(_analysis(model))), ax)
+    return _check("leverage", model, ax)
 
 
 def plot_calibration(model: Model, ax: Axes | None = None) -> Axes:
     """Outcomes against predictions, for classes or counts; held out if the fit has `assess`."""
-    return _draw(pictures.calibration(_analysis(model)), ax, "classes or counts")
+    return _check("calibration", model, ax, "classes or counts")
 
 
 def plot_roc(model: Model, ax: Axes | None = None) -> Axes:
     """The ROC curve of a model of two classes; held out if the fit has `assess`."""
-    return _draw(pictures.roc(_analysis(model)), ax, "classes")
+    return _check("roc", model, ax, "classes")
 
 
 def plot_path(source: Any, ax: Axes | None = None) -> Axes:
@@ -146,7 +145,7 @@ def plot_runners_up(
     `source` is a model, a result or a fitted estimator, with `n_best` above 1.
     """
     if isinstance(source, Model):
-        return _draw(pictures.runners_up(_analysis(source)), ax, "runners-up; fit it with n_best=5")
+        return _draw(pictures.runners_up(_fitted(source)), ax, "runners-up; fit it with n_best=5")
     result = getattr(source, "result_", source)
     if not isinstance(result, Result):
         raise TypeError(f"expected a result of solve or a fitted estimator, not {_kind(source)}")
@@ -168,8 +167,7 @@ def plot_residuals(
     A model needs no X and y, and then shows the rows that it was fitted to.
     """
     if X is None or y is None:
-        analysis = _analysis(source)
-        return _draw(pictures.residuals(analysis, residuals_of(analysis)), ax)
+        return _check("residuals", source, ax)
     if isinstance(source, Result):
         fitted = np.asarray(X, dtype=np.float64) @ source.coef + source.intercept
     elif hasattr(source, "predict_proba"):
@@ -185,16 +183,23 @@ def plot_residuals(
     return ax
 
 
-def _analysis(model: Any) -> Analysis:
+def _fitted(model: Any) -> TableFit:
     if not isinstance(model, Model):
         raise TypeError(f"expected a model from exactsubset.fit, not {_kind(model)}")
-    return model._reported or model._fitted()
+    return model._with_rows()
 
 
-def _with_sizes(model: Model) -> tuple[Analysis, Selection]:
-    if (selection := selection_by_size(analysis := _analysis(model))) is None:
+def _with_sizes(model: Model) -> tuple[TableFit, Selection]:
+    if (selection := (fitted := _fitted(model)).with_sizes()) is None:
         raise ValueError("the search was cut short, so no other size was tried")
-    return analysis, selection
+    return fitted, selection
+
+
+def _check(name: str, model: Any, ax: Axes | None, needs: str = "") -> Axes:
+    """One of `pictures.CHECKS`. Any loss has those that `needs` nothing."""
+    fitted = _fitted(model)
+    suits = not needs or name in fitted.recipe.loss.words.plots
+    return _draw(pictures.CHECKS[name](fitted, residuals_of(fitted)) if suits else None, ax, needs)
 
 
 def _draw(picture: pictures.Picture | None, ax: Axes | None, lacking: str = "") -> Axes:

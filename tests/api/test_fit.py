@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from support import shared
 
 from exactsubset import Notice, fit, load
-from exactsubset.selection import k_fold
+from exactsubset.selection.folds import k_fold
 
 
 @pytest.fixture

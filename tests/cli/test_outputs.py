@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from exactsubset.api import saving
+from exactsubset.api import fitting
 
 
 @pytest.fixture
@@ -13,7 +13,7 @@ def fit(run, houses):
 
 @pytest.fixture
 def no_search(monkeypatch):
-    monkeypatch.setattr("exactsubset.model.fitting.analyse", lambda *_: pytest.fail("searched"))
+    monkeypatch.setattr("exactsubset.model.fitting.fit_model", lambda *_: pytest.fail("searched"))
 
 
 @pytest.mark.usefixtures("no_search")
@@ -52,7 +52,7 @@ def test_a_failed_write_costs_neither_the_result_nor_other_files(fit, tmp_path, 
         raise OSError(errno.ENOSPC, "No space left on device")
 
     (tmp_path / "page.html").write_text("the old page")
-    monkeypatch.setattr(saving, "save_model", disk_is_full)
+    monkeypatch.setattr(fitting, "save_model", disk_is_full)
     outcome = fit("--save", tmp_path / "model.json", "--report", tmp_path / "page.html")
     assert outcome.status == 2
     assert "Proved best" in outcome.out

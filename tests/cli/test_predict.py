@@ -12,7 +12,7 @@ from python_calamine import CalamineWorkbook
 
 from exactsubset.model.equation import Equation
 from exactsubset.model.file import Saved, save_model
-from exactsubset.tables import Kind, Predictor, Recipe
+from exactsubset.tables.recipe import Kind, Predictor, Recipe
 
 
 def predictions(text):

@@ -7,7 +7,8 @@ import pytest
 
 import exactsubset
 from exactsubset.model.proofs import KEY, Preparation
-from exactsubset.tables import TableOptions, read_table
+from exactsubset.tables.api import read_table
+from exactsubset.tables.options import TableOptions
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import pytest
 
 from exactsubset.model import file as model_file
 from exactsubset.model.file import Saved, save_model
-from exactsubset.tables import read_new_rows
+from exactsubset.tables.api import read_new_rows
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "model-v1.json"
 

@@ -1,11 +1,13 @@
 """A kernel called with other types than it declares would be compiled again."""
 
+from stating import Stated, select
 from support import correlated_problem
 
 from exactsubset import solve, verify
 from exactsubset.numerics.compiling import KERNELS
+from exactsubset.problem.data import make_rows
 from exactsubset.search.settings import Settings
-from exactsubset.selection import Specification, choose_by_criterion, make_rows
+from exactsubset.selection.specification import Method
 
 
 def undeclared():
@@ -17,8 +19,8 @@ def test_no_search_compiles_a_kernel_twice():
     X, y = correlated_problem(0, 60, 14)
     for bound in (None, "rss", "pwg", "dive", "dcl"):
         settings = Settings(only_bound=bound, proof=True)
-        chosen = choose_by_criterion(
-            make_rows(X, y), "aic", None, Specification(0.1, intercept=False), settings
+        chosen = select(
+            make_rows(X, y), Method(criterion="aic"), Stated(0.1, intercept=False), settings
         )
         assert verify(X, y, chosen.model.result.proof).optimal
     for family in ("gaussian", "binomial"):

@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from exactsubset.report.claims import subset_claim
+from exactsubset.report.content.claims import subset_claim
 from exactsubset.report.text import (
     number,
     number_down,
@@ -52,7 +52,7 @@ def test_only_what_would_act_on_a_display_is_spelled_out():
     ],
 )
 def test_proved_needs_both_the_gap_asked_for_and_a_tight_one(gap, asked, status, proved):
-    claim = subset_claim(3, gap, 1.0, status=status, asked=asked)
+    claim = subset_claim(3, gap, 1.0, "RSS", status=status, asked=asked)
     assert claim.proved == claim.text.startswith("Proved best") == proved
 
 

@@ -4,13 +4,15 @@ import signal
 
 import numpy as np
 import pytest
+from stating import Stated, select
 from support import correlated_problem, local_client, subset_objective
 
 from exactsubset import verify
+from exactsubset.problem.data import make_rows
 from exactsubset.search.settings import Settings
 from exactsubset.search.tree import runners
-from exactsubset.selection import Specification, choose_by_criterion, make_rows
-from exactsubset.selection import by_criterion as choosing
+from exactsubset.selection import by_criterion
+from exactsubset.selection.specification import Method
 
 MODEST = correlated_problem(1, 140, 44, signals=15, noise=2)
 HOPELESS = correlated_problem(0, 400, 180, signals=60, noise=3)
@@ -19,7 +21,7 @@ HOPELESS = correlated_problem(0, 400, 180, signals=60, noise=3)
 @pytest.fixture(scope="module", autouse=True)
 def _short_table_and_every_report():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(choosing, "_TABLE_TICKS", 1)
+        patch.setattr(by_criterion, "_TABLE_TICKS", 1)
         patch.setattr("exactsubset.search.session._REPORT_SECONDS", 0.0)
         yield
 
@@ -31,9 +33,7 @@ def alone():
 
 def choose(data, **settings):
     settings = Settings(proof=True, **settings)
-    return choose_by_criterion(
-        make_rows(*data), "aic", None, Specification(intercept=False), settings
-    )
+    return select(make_rows(*data), Method(criterion="aic"), Stated(intercept=False), settings)
 
 
 def essence(chosen):

@@ -4,16 +4,18 @@ import math
 
 import numpy as np
 import pytest
+from stating import Stated, select
 from support import awkward_table, correlated_problem, every_subset, subset_objective
 
 from exactsubset import solve, verify
 from exactsubset.problem import make_problem
+from exactsubset.problem.data import make_rows
 from exactsubset.search.presolve import workspace
 from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
 from exactsubset.search.squares.bounds import dcl
 from exactsubset.search.tree import scheduler
-from exactsubset.selection import Specification, choose_by_criterion, make_rows
+from exactsubset.selection.specification import Method
 from exactsubset.verifying import verify_data
 
 BOUNDS = [None, "rss", "pwg", "dive", "dcl", "kept"]
@@ -163,9 +165,12 @@ def check_criterion(seed, **settings):
         scores = list(criterion_scores(X, y, groups, weights, name, alpha, include))
     except PerfectFitError:
         return None
-    specification = Specification(alpha, include=include, groups=groups)
-    chosen = choose_by_criterion(
-        make_rows(X, y, weights), name, 99, specification, Settings(proof=True, **settings)
+    specification = Stated(alpha, include=include, groups=groups)
+    chosen = select(
+        make_rows(X, y, weights),
+        Method(k_max=99, criterion=name),
+        specification,
+        Settings(proof=True, **settings),
     )
     sign, best = -1 if name == "adjr2" else 1, min(s[0] for s in scores if not s[2])
     assert sign * chosen.score_bound <= best + 1e-7, seed
@@ -217,8 +222,10 @@ def test_the_bounds_agree_where_enumeration_is_out_of_reach(seed, monkeypatch):
         result = solve_problem(problem, settings)
         assert verify(X, y, result.proof).optimal, bound
         objectives.append(result.objective)
-        specification = Specification(0.15, intercept=False, groups=options["groups"])
-        chosen = choose_by_criterion(make_rows(X, y), CRITERIA[seed], 6, specification, settings)
+        specification = Stated(0.15, intercept=False, groups=options["groups"])
+        chosen = select(
+            make_rows(X, y), Method(k_max=6, criterion=CRITERIA[seed]), specification, settings
+        )
         assert verify(X, y, chosen.model.result.proof).optimal, bound
         scores.append(chosen.model.score)
     assert objectives == pytest.approx([objectives[0]] * len(BOUNDS), 1e-6)

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from references import is_allowed
 from sklearn.linear_model import LinearRegression
+from stating import Stated, select
 from support import every_subset, subset_objective
 
+from exactsubset.problem.data import make_rows
 from exactsubset.search.settings import Settings
-from exactsubset.selection import Method, Specification, make_rows, select
+from exactsubset.selection.specification import Method
 from exactsubset.verifying import verify_data
 
 
@@ -29,7 +31,7 @@ def products(seed):
 @pytest.mark.parametrize(("seed", "k"), list(itertools.product(range(3), [3, 6, 9])))
 def test_the_best_hierarchical_model_in_the_datas_own_units(seed, k):
     X, y, groups, requires = products(seed)
-    specification = Specification(scale=seed > 0, groups=groups, requires=requires)
+    specification = Stated(scale=seed > 0, groups=groups, requires=requires)
     selection = select(make_rows(X, y), Method(k=k), specification, Settings(proof=True))
     assert selection.prepared.reductions
     least = min(
@@ -38,21 +40,20 @@ def test_the_best_hierarchical_model_in_the_datas_own_units(seed, k):
         if size <= k and is_allowed(columns, specification)
     )
     model = selection.model
-    assert (selection.proved, model.rss) == (True, pytest.approx(2 * least))
+    assert (selection.proved, model.deviance) == (True, pytest.approx(2 * least))
     assert np.square(y - X @ model.coef - model.intercept).sum() == pytest.approx(2 * least)
     assert set(np.flatnonzero(model.coef)) <= set(model.support)
-    again = specification.prepare(make_rows(np.asfortranarray(X), y))
-    assert verify_data(again.given, model.result.proof).valid
+    assert verify_data(make_rows(np.asfortranarray(X), y), model.result.proof).valid
 
 
 def test_a_parents_sign_and_a_ridge_stay_those_of_the_datas_own_columns():
     X, y, _, _ = products(0)
     X, rules = X[:, [0, 1, 5]], {"requires": [(2, 0), (2, 1)], "include": [2]}
     rows, signs = make_rows(X, y), [1, 1, 1]
-    signed = select(rows, Method(k=3), Specification(signs=signs, **rules), Settings())
+    signed = select(rows, Method(k=3), Stated(signs=signs, **rules), Settings())
     expected = LinearRegression(positive=True).fit(X, y).coef_
     np.testing.assert_allclose(signed.model.coef, expected, atol=1e-9)
     for alphas in ([1e9, 0.0], [5.0]):
-        chosen = select(rows, Method(folds=3, alphas=alphas), Specification(**rules), Settings())
-        plain = select(rows, Method(k=3), Specification(alphas[-1]), Settings())
+        chosen = select(rows, Method(folds=3, rhos=alphas), Stated(**rules), Settings())
+        plain = select(rows, Method(k=3), Stated(alphas[-1]), Settings())
         np.testing.assert_allclose(chosen.model.coef, plain.model.coef)

@@ -1,22 +1,14 @@
 import numpy as np
 import pytest
+from stating import Stated, select
 from threadpoolctl import threadpool_limits
 
 from exactsubset.numerics.columns import RESOLUTION
+from exactsubset.problem.data import Summary, make_rows, merge_summaries
+from exactsubset.problem.preparing import prepare
 from exactsubset.search.settings import Settings
-from exactsubset.selection import (
-    RowFolds,
-    Specification,
-    Summary,
-    SummaryFolds,
-    choose_by_criterion,
-    choose_by_cv,
-    fit_size,
-    k_fold,
-    make_rows,
-    merge_summaries,
-    prepare,
-)
+from exactsubset.selection.folds import SummaryFolds, k_fold
+from exactsubset.selection.specification import Method
 
 
 def sample(seed, n=90, p=6):
@@ -84,9 +76,9 @@ def test_the_callers_arrays_are_left_alone():
 @pytest.mark.parametrize("factor", [1e-200, 1e200])
 def test_scaling_survives_extreme_units(factor):
     X, y, _ = sample(5)
-    specification = Specification(alpha=0.1, scale=True)
-    plain = fit_size(make_rows(X, y), 2, specification, Settings()).model
-    extreme = fit_size(make_rows(X * factor, y), 2, specification, Settings()).model
+    specification = Stated(rho=0.1, scale=True)
+    plain = select(make_rows(X, y), Method(k=2), specification, Settings()).model
+    extreme = select(make_rows(X * factor, y), Method(k=2), specification, Settings()).model
     np.testing.assert_allclose(extreme.coef * factor, plain.coef, rtol=1e-9)
     assert extreme.intercept == pytest.approx(plain.intercept)
 
@@ -99,17 +91,20 @@ def test_a_summary_gives_what_its_rows_give(intercept, alpha):
     rows, splits = make_rows(X, y, weights), k_fold(len(y), 4, seed=1)
     parts = [summarise(X[held], y[held], weights[held]) for _, held in splits]
     summary = merge_summaries(parts)
-    asked = Specification(alpha=alpha, intercept=intercept, scale=True), Settings()
+    asked = Stated(rho=alpha, intercept=intercept, scale=True), Settings()
     pairs = [
-        [fit_size(data, 3, *asked) for data in (rows, summary)],
-        [choose_by_criterion(data, "cp", 4, *asked) for data in (rows, summary)],
-        [choose_by_criterion(data, "ebic", None, *asked) for data in (rows, summary)],
-        [choose_by_cv(f, 4, *asked) for f in (RowFolds(rows, splits), SummaryFolds(parts))],
+        [select(data, Method(k=3), *asked) for data in (rows, summary)],
+        [select(data, Method(k_max=4, criterion="cp"), *asked) for data in (rows, summary)],
+        [select(data, Method(criterion="ebic"), *asked) for data in (rows, summary)],
+        [
+            select(data, Method(k_max=4, folds=splits), *asked)
+            for data in (rows, SummaryFolds(parts))
+        ],
     ]
     for expected, found in pairs:
         np.testing.assert_allclose(found.model.coef, expected.model.coef, rtol=1e-8)
         assert found.model.intercept == pytest.approx(expected.model.intercept)
-        assert found.model.rss == pytest.approx(expected.model.rss)
+        assert found.model.deviance == pytest.approx(expected.model.deviance)
         assert [m.score for m in found.sizes] == pytest.approx([m.score for m in expected.sizes])
 
 

@@ -2,7 +2,9 @@ import itertools
 
 import pytest
 
-from exactsubset.tables import ReadOptions, TableOptions, limits, read_table
+from exactsubset.tables import limits
+from exactsubset.tables.api import read_table
+from exactsubset.tables.options import ReadOptions, TableOptions
 
 
 @pytest.fixture

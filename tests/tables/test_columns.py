@@ -5,8 +5,9 @@ import datetime
 import numpy as np
 import pytest
 
-from exactsubset.tables import Kind, read_new_rows
+from exactsubset.tables.api import read_new_rows
 from exactsubset.tables.names import NameIndex
+from exactsubset.tables.recipe import Kind
 from exactsubset.tables.spelling.dates import parse_date
 from exactsubset.tables.spelling.labels import label, spell_typed
 from exactsubset.tables.spelling.numbers import parse_number
@@ -104,7 +105,7 @@ def test_a_text_column_is_one_group_that_can_be_forced(read):
         *("a", "dose level=high", "dose level=None", "dose level=very low", "b"),
     )
     assert table.recipe.groups == (0, 1, 1, 1, 2)
-    assert table.include == (1, 2, 3)
+    assert table.recipe.columns_of(["dose level"]) == (1, 2, 3)
     assert table.recipe.names_of([3, 1]) == ("dose level",)
     assert table.data.X[:4, 1:4].tolist() == [[0, 0, 1], [1, 0, 0], [0, 1, 0], [0, 0, 0]]
 
@@ -168,7 +169,7 @@ def test_identifiers_free_text_and_constants_are_set_aside(read):
     assert table.rows_used == n
     assert all(repr(one.name) in " ".join(table.notices) for one in table.recipe.set_aside)
     forced = read(content, include=("customer_id,remark",))
-    assert forced.recipe.names_of(forced.include) == ("customer_id", "remark")
+    assert set(forced.recipe.names) - set(table.recipe.names) == {"customer_id", "remark"}
 
 
 @pytest.mark.parametrize(
@@ -363,4 +364,4 @@ def test_a_measurement_may_count_up(name, is_kept, read):
     assert (name in table.recipe.names) == is_kept
     assert repr(name) in table.notices[0]
     table = read(lines(**{name: range(1, 15)}), candidate=(name,))
-    assert (table.recipe.names, table.include, table.notices) == (("a", name), (), ())
+    assert (table.recipe.names, table.notices) == (("a", name), ())

@@ -4,7 +4,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from exactsubset.tables import limits, reread_table
+from exactsubset.tables import limits
+from exactsubset.tables.api import reread_table
 from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 
 

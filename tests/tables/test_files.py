@@ -15,8 +15,10 @@ import pyarrow.parquet as pq
 import pytest
 import xlsxwriter
 
-from exactsubset.tables import ReadOptions, TableOptions, limits, read_table
+from exactsubset.tables import limits
+from exactsubset.tables.api import read_table
 from exactsubset.tables.formats import source
+from exactsubset.tables.options import ReadOptions, TableOptions
 
 PLAIN = "a,b,y\n1,5,2\n2,3,4\n4,4,9\n"
 X = [[1, 5], [2, 3], [4, 4]]
@@ -189,7 +191,7 @@ def test_a_limit_is_stated(limit, value, read, monkeypatch):
 def test_reading_loads_only_what_it_needs(n_rows, loaded, save):
     path = save("a,b,c,y\n" + "1.25,u,NA,2.5\n2.75,v,3.5,4.5\n3.5,u,4.25,1.0\n" * (n_rows // 2))
     code = (
-        "import sys; from exactsubset.tables import read_table, TableOptions\n"
+        "import sys; from exactsubset.tables.api import read_table, TableOptions\n"
         "read_table(sys.argv[1], TableOptions('y'))\n"
         "print(*(m for m in ('pyarrow', 'pandas', 'scipy', 'numba') if m in sys.modules))"
     )

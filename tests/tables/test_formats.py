@@ -15,7 +15,8 @@ import rdata
 import xlsxwriter
 import xlwt
 
-from exactsubset.tables import limits, read_new_rows, reread_table
+from exactsubset.tables import limits
+from exactsubset.tables.api import read_new_rows, reread_table
 
 # Row 3 is hidden, and the group is merged over rows 2 and 3, and over 4 and 5.
 SHEET = [["g", "a", "y"], ["u", 1.5, 2], [None, 2.25, 3], ["v", 4, 9], [None, 3, 5]]

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 from support import shared, subset_objective
 
-from exactsubset.tables import read_new_rows, reread_table
+from exactsubset.tables.api import read_new_rows, reread_table
 from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 
 NUMBER = re.compile(r"-?\d+(\.\d+)?").fullmatch

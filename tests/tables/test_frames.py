@@ -6,7 +6,9 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from exactsubset.tables import TableOptions, read_features, read_new_rows, read_table
+from exactsubset.tables.api import read_new_rows, read_table
+from exactsubset.tables.features import read_features
+from exactsubset.tables.options import TableOptions
 
 FORMS = {"pandas": lambda frame: frame, "polars": pl.from_pandas, "arrow": pa.table}
 

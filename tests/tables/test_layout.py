@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from exactsubset.tables import Kind, Predictor, Recipe, limits, read_new_rows, reread_table
+from exactsubset.tables import limits
+from exactsubset.tables.api import read_new_rows, reread_table
+from exactsubset.tables.recipe import Kind, Predictor, Recipe
 
 VALUES = np.random.default_rng(0).normal(5, 2, (400, 3)).round(2)
 

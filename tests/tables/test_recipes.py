@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from exactsubset.tables import ReadOptions, read_new_rows, reread_table
+from exactsubset.tables.api import read_new_rows, reread_table
+from exactsubset.tables.options import ReadOptions
 from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 
 FIXTURE = json.loads(Path(__file__).with_name("recipe_v1.json").read_text())

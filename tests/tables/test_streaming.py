@@ -10,7 +10,9 @@ import pandas as pd
 import pytest
 
 from exactsubset.selection.folds import k_fold
-from exactsubset.tables import limits, reread_table, summarise
+from exactsubset.tables import limits
+from exactsubset.tables.api import reread_table
+from exactsubset.tables.design.factors import summarise
 
 
 def tall_frame(n_rows, seed=0):

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from exactsubset.tables import TableOptions, read_new_rows, read_table, reread_table
+from exactsubset.tables.api import read_new_rows, read_table, reread_table
+from exactsubset.tables.candidates import CandidateIndex
 from exactsubset.tables.design.terms import hierarchy
+from exactsubset.tables.options import TableOptions
 from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 
 
@@ -62,12 +64,12 @@ def test_interactions_offer_each_product_and_each_useful_square(frame):
     assert list(recipe.names) == ["a", "b", "on", "g", "I(a**2)", "I(b**2)", *products]
     assert recipe.terms[-1].columns == ("on:g=q", "on:g=r")
     parents = [(term, name) for term in products for name in term.split(":")]
-    assert set(hierarchy(recipe.terms)) == {("I(a**2)", "a"), ("I(b**2)", "b"), *parents}
+    assert set(hierarchy(recipe)) == {("I(a**2)", "a"), ("I(b**2)", "b"), *parents}
 
 
 def test_a_term_requires_the_terms_that_divide_it(frame):
-    terms = read(frame, "y ~ a + b + I(a^2) + I(a*a*b) + log(a) + log(a):on").recipe.terms
-    assert set(hierarchy(terms)) == {
+    recipe = read(frame, "y ~ a + b + I(a^2) + I(a*a*b) + log(a) + log(a):on").recipe
+    assert set(hierarchy(recipe)) == {
         ("I(a**2)", "a"),
         *(("I(a*a*b)", name) for name in ("a", "b", "I(a**2)")),
         ("log(a):on", "log(a)"),
@@ -78,7 +80,7 @@ def test_only_the_formulas_columns_cost_rows_or_are_needed_again(frame):
     frame.loc[:9, "b"] = np.nan
     table = read(frame, "y ~ . - b + log(a):g", include=("G : log(a)",))
     assert table.rows_used == 60
-    assert table.recipe.names_of(table.include) == ("log(a):g",)
+    assert CandidateIndex(table.recipe).find("G : log(a)", "--include") == "log(a):g"
     recipe = table.recipe.restricted_to(["log(a):g"])
     new = read_new_rows({"g": ["q", "p"], "a": [2.0, -1.0]}, recipe)
     X = next(new.chunks()).X

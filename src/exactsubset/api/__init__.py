@@ -1,1 +1,1 @@
-"""`fit`, `Model` and `load`: the one path from a table to a model, which the command takes too."""
+"""What users call in Python: the estimators, and `fit`, which the command calls too."""

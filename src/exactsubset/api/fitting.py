@@ -1,20 +1,24 @@
-"""`fit`: from a table to a model."""
+"""`fit`: from a table to a model, and to the files that were asked for."""
 
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from exactsubset.api.notices import warn
+from exactsubset.api.model import Model, save_page, saved_form
 from exactsubset.api.outputs import check_outputs
-from exactsubset.api.progress import Status, live_status, log
+from exactsubset.api.progress import Status, live_status, log, warn
+from exactsubset.model.file import save_model
 from exactsubset.model.options import FitOptions, fit_options
+from exactsubset.report.content.notices import notices
+from exactsubset.runtime.workers import connect
+from exactsubset.tables.api import read_table
 
 if TYPE_CHECKING:
-    from exactsubset.api.model import Model
-    from exactsubset.model.fitting import Analysis
+    from exactsubset.model.fitting import TableFit
 
 
-def fit(data: Any, target: str | None = None, *, verbose: bool = False, **options: Any) -> "Model":
+def fit(data: Any, target: str | None = None, *, verbose: bool = False, **options: Any) -> Model:
     """Find the columns of a table that best predict a target, and prove that none do better.
 
     Notices about the data and the fit are raised as `Notice` warnings. A limit or Ctrl-C gives
@@ -27,49 +31,74 @@ def fit(data: Any, target: str | None = None, *, verbose: bool = False, **option
         **options: The flags of `exactsubset fit`, with _ for -: `k=5`, `cv=10`,
             `formula="log(price) ~ . + beds:sqft"`, `ignore=["id"]`, `time_limit=300`.
     """
-    from exactsubset.api.model import Model
-    from exactsubset.api.saving import save_all, saved_form
-
     checked = fit_options({"target": target, **options})
     with live_status("reading the table", bool(verbose)) as status:
-        analysis = fit_table(data, checked, status, warn)
-        save_all(analysis, status, log.info)
-    return Model(saved_form(analysis), analysis)
+        fitted = fit_table(data, checked, status, warn)
+        save_all(fitted, status, log.info)
+    return Model(saved_form(fitted), fitted)
 
 
 def fit_table(
     data: Any, options: FitOptions, status: Status, notice: Callable[[str], None]
-) -> "Analysis":
+) -> "TableFit":
     """Read and search. The outputs are checked first, and left to `save_all`."""
-    path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
-    check_outputs(options.outputs, [] if path is None else [path])
-
-    from exactsubset.runtime.workers import connect
-    from exactsubset.tables.api import read_table
-
+    outputs = {"--save": options.save, "--report": options.report, "--proof": options.proof}
+    check_outputs(outputs, [os.fspath(data)] if isinstance(data, str | os.PathLike) else [])
     with connect(options.cluster) as client:
         table = read_table(data, options.table)
         for message in table.notices:
             notice(message)
         status.stage(f"searching {len(table.recipe.names):,} columns on {table.rows_used:,} rows")
 
-        from exactsubset.model.fitting import analyse
-        from exactsubset.report.cautions import cautions
-        from exactsubset.search.settings import Settings
+        # Only now, so that a fault in the table is reported before the compiler has loaded.
+        from exactsubset.model.fitting import fit_model, settings_of
 
-        settings = Settings(
-            gap=options.gap,
-            time_limit=options.time_limit,
-            node_limit=options.node_limit,
-            n_best=options.n_best,
-            proof=options.proof is not None,
-            n_jobs=options.jobs,
-            cluster=client,
-            callback=status.search_callback,
-        )
-        analysis = analyse(table, options, settings, status.count)
-    result = analysis.selection.model.result
-    status.stage(f"chose {len(analysis.selected):,} columns: {result.status}, gap {result.gap:.2g}")
-    for message in cautions(analysis):
+        settings = replace(settings_of(options), cluster=client, callback=status.search_callback)
+        fitted = fit_model(table, options, settings, status.count)
+    result = fitted.selection.model.result
+    status.stage(f"chose {len(fitted.selected):,} columns: {result.status}, gap {result.gap:.2g}")
+    for message in notices(fitted):
         notice(message)
-    return analysis
+    return fitted
+
+
+def save_all(fitted: "TableFit", status: Status, notice: Callable[[str], None]) -> None:
+    """Write each file asked for. One that fails does not stop the others."""
+    writers: list[tuple[str, str | None, Callable[[TableFit, str], str | None]]] = [
+        ("model", fitted.options.save, lambda fitted, path: save_model(saved_form(fitted), path)),
+        ("proof", fitted.options.proof, _save_proof),
+        ("report", fitted.options.report, save_page),
+    ]
+    failures = []
+    for what, path, write in writers:
+        if path is None:
+            continue
+        status.stage(f"writing the {what}")
+        try:
+            remark = write(fitted, path)
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            failures.append(f"the {what} was not written to {path}: {cause}")
+        else:
+            notice(f"Wrote the {what} to {path}.{remark or ''}")
+    if failures:
+        raise ValueError("; ".join(failures))
+
+
+def _save_proof(fitted: "TableFit", path: str) -> str:
+    """Returns what the user should know of the proof."""
+    from exactsubset.model.proofs import Preparation
+
+    selection, options, streamed = fitted.selection, fitted.options, fitted.table.data is None
+    folds = options.cv if streamed and not fitted.table.filled else None
+    preparation = Preparation(
+        fitted.recipe, streamed, folds, options.seed, options.k is None, options.holdout
+    )
+    assert selection.model.result.proof is not None
+    selection.model.result.proof.save(path, preparation.to_metadata())
+    remark = ""
+    if selection.cross_validation is not None:
+        remark += f" It covers the chosen size, {selection.model.k}, and not the choice of size."
+    if streamed:
+        remark += " The table was streamed, so the proof may check only on a machine like this one."
+    return remark

@@ -6,16 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from exactsubset.api.notices import warn
 from exactsubset.api.outputs import check_outputs
-from exactsubset.model.file import Saved, load_model, save_model
+from exactsubset.api.progress import Status, warn
+from exactsubset.losses import families
+from exactsubset.model.file import Saved, from_content, load_model, save_model, to_content
 from exactsubset.model.options import read_options
-from exactsubset.report.strict import strict
+from exactsubset.report.content.claims import is_proved
+from exactsubset.report.content.overview import Overview, overview_of, saved_overview
+from exactsubset.report.layouts import records
+from exactsubset.report.layouts.console import plain_text
+from exactsubset.report.layouts.markup import overview_fragment
+from exactsubset.runtime.files import write_atomically
 from exactsubset.tables.api import read_new_rows
 
 if TYPE_CHECKING:
-    from exactsubset.model.fitting import Analysis
-    from exactsubset.report.overview import Overview
+    from exactsubset.model.fitting import TableFit
 
 FilePath = str | os.PathLike[str]
 
@@ -33,10 +38,10 @@ class Model:
     A loaded or unpickled model has its equation and a record of its fit, and none of the rows.
     """
 
-    def __init__(self, saved: Saved, analysis: "Analysis | None" = None) -> None:
-        self._saved, self._analysis = saved, analysis
+    def __init__(self, saved: Saved, fitted: "TableFit | None" = None) -> None:
+        self._saved, self._fitted = saved, fitted
         self._equation, self._record = saved.equation, saved.record
-        self._reported: Analysis | None = None
+        self._reported: TableFit | None = None  # the fit, with all the answers that a report has
 
     @property
     def selected(self) -> list[str]:
@@ -61,26 +66,21 @@ class Model:
     @property
     def proved(self) -> bool:
         """Whether no allowed subset is better, by the criterion or of the size."""
-        from exactsubset.report.claims import is_proved
-
         gap = self._record.get("gap")
         older = self._record.get("choice_proved") is not False and isinstance(gap, int | float)
         return self._record.get("proved", older and is_proved(gap or 0.0)) is True
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `exactsubset fit --json` prints, or as much as a model file keeps."""
-        from exactsubset.report.record import equation_record, full_record
-
-        if self._analysis is None:
-            return strict(self._record | equation_record(self._equation))
-        return full_record(self._analysis)
+        if self._fitted is None:
+            return records.strict(self._record | records.equation_record(self._equation))
+        return records.full_record(self._fitted)
 
     def summary(self) -> str:
         """What `exactsubset fit` prints."""
-        from exactsubset.report.console import plain_text
-        from exactsubset.report.terminal import lay_out
+        from exactsubset.report.layouts import terminal
 
-        return _Text(repr(self) if self._analysis is None else plain_text(lay_out(self._analysis)))
+        return _Text(plain_text(terminal.lay_out(self._fitted)) if self._fitted else repr(self))
 
     def predict(
         self, data: Any, *, classes: bool = False, average: bool = False, **reading: Any
@@ -96,16 +96,16 @@ class Model:
             **reading: The flags that say how a file was saved, such as `sheet="2024"`.
         """
         equation = self._saved.predictor(average)
-        names = equation.recipe.classes
-        if classes and names is None:
-            raise ValueError(f"classes=True is for binomial, and this is {equation.recipe.family}")
+        if classes and equation.recipe.classes is None:
+            takers = families(lambda loss: loss.target.n_classes)
+            raise ValueError(f"classes=True is for {takers}, and this is {equation.recipe.family}")
         new = read_new_rows(data, equation.recipe, read_options(reading))
         for message in new.notices:
             warn(message)
-        means = np.concatenate([equation.predict(one.X, one.exposure) for one in new.chunks()])
-        if not classes or names is None:
-            return means
-        return np.array([*names, None], object)[np.where(np.isnan(means), 2, means > 0.5)]
+        if not classes:
+            return np.concatenate([equation.predict(one.X, one.exposure) for one in new.chunks()])
+        eta = np.concatenate([equation.linear_predictor(one.X) for one in new.chunks()])
+        return np.array([*(equation.recipe.classes or ()), None], object)[equation.likeliest(eta)]
 
     def save(self, path: FilePath) -> None:
         """Write the model file that `load` and `exactsubset predict` read."""
@@ -117,57 +117,58 @@ class Model:
 
         What `fit` was not asked is worked out now, within another `time_limit`.
         """
-        from exactsubset.api.saving import save_page
+        from exactsubset.model.fitting import settings_of
 
         self._check_output("report", path)
-        save_page(self._examined(), path)
+        if self._reported is None:
+            options = (fitted := self._with_rows()).options
+            fitted = replace(fitted, seconds_left=options.time_limit)
+            self._reported = fitted.with_findings(settings_of(options), Status().count, True)
+        save_page(self._reported, path)
 
     def __repr__(self) -> str:
-        from exactsubset.report.console import plain_text
-        from exactsubset.report.terminal import lay_out_overview
+        from exactsubset.report.layouts import terminal
 
-        return plain_text(lay_out_overview(self._overview()))
+        return plain_text(terminal.lay_out_overview(self._overview()))
 
     def _repr_html_(self) -> str:
-        from exactsubset.report.markup import overview_fragment
-
         return overview_fragment(self._overview())
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self._saved._replace(record=self.to_dict()),)
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the model file's content, which has a version and no class of ours."""
+        return to_content(self._saved._replace(record=self.to_dict()))
 
-    def _fitted(self) -> "Analysis":
-        if self._analysis is None:
+    def __setstate__(self, content: dict[str, Any]) -> None:
+        Model.__init__(self, from_content(content, "in this pickle"))
+
+    def _with_rows(self) -> "TableFit":
+        if self._fitted is None:
             raise ValueError(
                 "reports and plots need the rows that were fitted, which a saved model does not "
                 "hold; use the model that fit returns"
             )
-        return self._analysis
+        return self._reported or self._fitted
 
-    def _examined(self) -> "Analysis":
-        """The analysis with all the answers that a report has."""
-        from exactsubset.api.progress import Status
-        from exactsubset.model.fitting import answer_questions
-
-        if self._reported is None:
-            fitted = self._fitted()
-            allowed = fitted.seconds + fitted.insight_seconds + fitted.options.time_limit
-            fitted = replace(fitted, options=replace(fitted.options, time_limit=allowed))
-            self._reported = answer_questions(fitted, fitted.settings, Status().count, True)
-        return self._reported
-
-    def _overview(self) -> "Overview":
-        from exactsubset.report.overview import overview_of, saved_overview
-
-        if self._analysis is None:
-            return saved_overview(self._equation, self._record)
-        return overview_of(self._analysis)
+    def _overview(self) -> Overview:
+        return overview_of(self._fitted) if self._fitted else saved_overview(self._saved)
 
     def _check_output(self, name: str, path: FilePath) -> None:
-        source = self._analysis and self._analysis.table.path
+        source = self._fitted and self._fitted.table.path
         check_outputs({name: os.fspath(path)}, [source] if source else [])
 
 
 def load(path: FilePath) -> Model:
     """Open a model from `Model.save` or `exactsubset fit --save`. Nothing in the file is run."""
     return Model(load_model(path))
+
+
+def saved_form(fitted: "TableFit") -> Saved:
+    return Saved(fitted.equation, records.brief_record(fitted), fitted.average)
+
+
+def save_page(fitted: "TableFit", path: FilePath) -> None:
+    from exactsubset.report.layouts.page import render_page  # which loads Matplotlib
+
+    page = render_page(fitted)
+    with write_atomically(path) as stream:
+        stream.write(page.encode())

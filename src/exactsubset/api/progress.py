@@ -1,14 +1,16 @@
-"""Progress: in the log, and on standard error for those who watch."""
+"""Telling the user what goes on: progress in the log and on standard error, and notices."""
 
+import inspect
 import logging
 import math
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from exactsubset.report.console import console
+from exactsubset.report.layouts.console import console
 from exactsubset.report.text import number, number_down, percent_up, printable
 
 if TYPE_CHECKING:
@@ -18,32 +20,41 @@ log = logging.getLogger("exactsubset")
 _SECONDS_BETWEEN_LINES = 1.0
 
 
+class Notice(UserWarning):
+    """Something to know about the data or the fit, which the command would print as a note."""
+
+
+def warn(message: str) -> None:
+    """Give a `Notice` that points at the caller's own line, however deep it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "exactsubset":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, Notice, stacklevel=level)
+
+
 class Status:
     """What is being done. A stage goes to the log as info, and a step within it as debug."""
 
     def __init__(self, show: Callable[[str, bool], None] | None = None) -> None:
         self._show = show
 
-    def stage(self, text: str) -> None:
-        self._tell(text, logging.INFO)
+    def stage(self, text: str, level: int = logging.INFO) -> None:
+        log.log(level, "%s", printable(text))
+        if self._show is not None:
+            self._show(printable(text), level >= logging.INFO)
 
     def step(self, text: str) -> None:
-        self._tell(text, logging.DEBUG)
+        self.stage(text, logging.DEBUG)
 
     def count(self, stage: str, done: int, total: int) -> None:
         self.step(f"{stage}: {done:,} of {total:,} done")
 
     @property
     def search_callback(self) -> "Callable[[Progress], None] | None":
-        """None where nobody is watching, since each report costs the search a fit."""
+        """What shows the search's progress. None if nobody watches: each report costs a fit."""
         if self._show is None and not log.isEnabledFor(logging.DEBUG):
             return None
         return lambda progress: self.step(_describe(progress))
-
-    def _tell(self, text: str, level: int) -> None:
-        log.log(level, "%s", printable(text))
-        if self._show is not None:
-            self._show(printable(text), level >= logging.INFO)
 
 
 @contextmanager

@@ -3,13 +3,10 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
 from exactsubset.api.progress import live_status
-from exactsubset.cli.options import Json, Ridge
+from exactsubset.cli.options import Data, Json, option
 from exactsubset.cli.printing import notice, show, show_json
-from exactsubset.cli.relaxing import NO_PWG, Loaded, load
-from exactsubset.cli.table_flags import TableFlags, takes_table
+from exactsubset.cli.relaxing import NO_PWG, Loaded, Ridge, load, takes_table
 from exactsubset.report.text import counted, listed, number
 
 if TYPE_CHECKING:
@@ -19,8 +16,9 @@ if TYPE_CHECKING:
 
 @takes_table
 def certify(
-    table: TableFlags,
-    support: Annotated[list[str], typer.Option(metavar="A,B,C", help="The columns to test.")],
+    given: dict[str, Any],
+    data: Data,
+    support: Annotated[list[str], option("A,B,C", "The columns to test.")],
     ridge: Ridge = 0.0,
     as_json: Json = False,
 ) -> None:
@@ -28,7 +26,7 @@ def certify(
     from exactsubset.relaxations.certificates import certify_problem
     from exactsubset.relaxations.grouped import certify_groups
 
-    loaded = load(table, 0, ridge)
+    loaded = load(data, given, 0, ridge)
     columns = _find_units(support, loaded.recipe)
     test = certify_groups if loaded.has_groups else certify_problem
     if ridge == 0:
@@ -80,10 +78,10 @@ def _describe(certificate: "Certificate", loaded: Loaded) -> dict[str, Any]:
 
 
 def _show(summary: dict[str, Any], methods: tuple[str, ...]) -> None:
-    from exactsubset.report.claims import measure
+    from exactsubset.report.content.claims import objective_name
 
     show(f"Support: {listed(summary['support'])}")
-    show(f"Its {measure(summary['ridge'])}: {number(2 * summary['objective'], 8)}", "")
+    show(f"Its {objective_name(summary['ridge'])}: {number(2 * summary['objective'], 8)}", "")
     for method in methods:
         one = summary[method]
         verdict = "exact" if one["exact"] else "not exact" if one["decided"] else "undecided"

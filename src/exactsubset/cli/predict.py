@@ -1,26 +1,25 @@
 """`exactsubset predict`: apply a saved model to new rows."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
 from exactsubset.api.outputs import check_outputs
 from exactsubset.api.progress import live_status
+from exactsubset.cli.options import Data, option, takes_options
 from exactsubset.cli.printing import notice
-from exactsubset.cli.table_flags import Data, ReadingFlags, takes_table
 from exactsubset.cli.writers import writer_for
+from exactsubset.flags import MAIN, READING
 from exactsubset.model.options import read_options
 from exactsubset.report.text import counted, number
 from exactsubset.runtime.files import write_atomically
-
-if TYPE_CHECKING:
-    from exactsubset.model.predictions import Score
+from exactsubset.tables.options import ReadOptions
 
 
-@takes_table
+@takes_options([MAIN, READING], ReadOptions)
 def predict(
-    flags: ReadingFlags,
+    given: dict[str, Any],
     model_file: Annotated[
         str, typer.Argument(metavar="MODEL.json", help="A model from fit --save.")
     ],
@@ -32,8 +31,7 @@ def predict(
         ),
     ] = None,
     keep: Annotated[
-        list[str] | None,
-        typer.Option(metavar="A,B", help="Copy these columns beside the predictions."),
+        list[str] | None, option("A,B", "Copy these columns beside the predictions.")
     ] = None,
     average: Annotated[
         bool, typer.Option("--average", help="Average over the models that fit --within listed.")
@@ -52,7 +50,7 @@ def predict(
         from exactsubset.tables.api import read_new_rows
 
         model = load_model(model_file).predictor(average)
-        new = read_new_rows(data, model.recipe, read_options(flags.given()), keep or ())
+        new = read_new_rows(data, model.recipe, read_options(given), keep or ())
     for message in new.notices:
         notice(message)
 
@@ -66,16 +64,13 @@ def predict(
     score, place = predictions.score, "" if output is None else f" into {output}"
     notice(f"Predicted {score.rows - score.empty:,} of {counted(score.rows, 'row')}{place}.")
     if score.compared:
-        notice(
-            f"On the {counted(score.compared, 'row')} with a known {model.recipe.response_name}: "
-            f"{_figures(score, model.recipe.family)}."
+        loss = model.recipe.loss
+        error = loss.error_per_deviance * score.deviance / score.weight
+        figures = loss.words.prediction_figures.format(
+            deviance=number(score.deviance),
+            error=number(error),
+            root_error=number(abs(error) ** 0.5),
+            accuracy=f"{number(100 * score.right / score.weight, 4)}%",
         )
-
-
-def _figures(score: "Score", family: str) -> str:
-    if family == "binomial":
-        return f"log loss {number(score.log_loss)}, accuracy {number(100 * score.accuracy, 4)}%"
-    if family == "poisson":
-        return f"deviance {number(score.deviance)}"
-    error = number(score.root_mean_square_error)
-    return f"RSS {number(score.deviance)}, root mean square error {error}"
+        known = f"{counted(score.compared, 'row')} with a known {model.recipe.response_name}"
+        notice(f"On the {known}: {figures}.")

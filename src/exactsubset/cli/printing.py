@@ -6,21 +6,22 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from exactsubset.report.console import console, rendered
-from exactsubset.report.strict import strict
+from exactsubset.report.layouts.console import console, rendered
 from exactsubset.report.text import printable
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
 
-def show(*parts: "RenderableType", style: str | None = None) -> None:
-    """Print results: lines of text, or tables from `report.grid.grid`."""
-    sys.stdout.write(rendered(parts or ("",), console(sys.stdout), style))
+def show(*parts: "RenderableType") -> None:
+    """Print results: lines of text, or what `report.layouts.terminal` has laid out."""
+    sys.stdout.write(rendered(parts, console(sys.stdout)))
     sys.stdout.flush()
 
 
 def show_json(value: Mapping[str, Any]) -> None:
+    from exactsubset.report.layouts.records import strict
+
     print(json.dumps(strict(value), indent=2, allow_nan=False), flush=True)
 
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from exactsubset.cli.errors import INTERRUPTED
-from exactsubset.cli.options import SEARCH, Cluster, Jobs
+from exactsubset.cli.options import option
 from exactsubset.cli.printing import console, notice, show
+from exactsubset.flags import SEARCH
 from exactsubset.report.text import counted
 
 if TYPE_CHECKING:
@@ -19,22 +20,25 @@ if TYPE_CHECKING:
 _USUAL_RATE = 0.95
 
 
-def _axis(help: str) -> Any:
-    return typer.Option(metavar="A,B", help=help, show_default=False)
+def _some_cores(jobs: int) -> int:
+    if jobs == 0:
+        raise typer.BadParameter("give a number of cores, or -1 for all of them.")
+    return jobs
 
 
 def recovery(
-    out: Annotated[str, typer.Option(metavar="FOLDER", help="Where to write the results.")],
-    p: Annotated[str | None, _axis("Numbers of columns; by default 64,128,256.")] = None,
+    out: Annotated[str, option("FOLDER", "Where to write the results.")],
+    p: Annotated[str | None, option("A,B", "Numbers of columns; by default 64,128,256.")] = None,
     rho: Annotated[
-        str | None, _axis("Ridge penalties, as multiples of sqrt(n); by default 2,3,4,6,8,12.")
+        str | None,
+        option("A,B", "Ridge penalties, as multiples of sqrt(n); by default 2,3,4,6,8,12."),
     ] = None,
     alpha: Annotated[
-        str | None, _axis("Rows, as multiples of k log(p - k); by default 1 to 10.")
+        str | None, option("A,B", "Rows, as multiples of k log(p - k); by default 1 to 10.")
     ] = None,
-    trials: Annotated[int, typer.Option(metavar="N", help="Trials in each cell.")] = 100,
-    noise: Annotated[float, typer.Option(metavar="SD", help="The noise level.")] = 1.0,
-    seed: Annotated[int, typer.Option(metavar="S", help="The random seed.")] = 0,
+    trials: Annotated[int, option("N", "Trials in each cell.")] = 100,
+    noise: Annotated[float, option("SD", "The noise level.")] = 1.0,
+    seed: Annotated[int, option("S", "The random seed.")] = 0,
     theorem3: Annotated[
         bool,
         typer.Option("--theorem3", help="Coefficients of size 1/sqrt(k), and rho = sqrt(n)."),
@@ -45,14 +49,15 @@ def recovery(
     ] = False,
     node_limit: Annotated[
         int | None,
-        typer.Option(
-            metavar="N",
-            help="For --optimum, the nodes that a trial may take; by default 200,000.",
-            rich_help_panel=SEARCH,
-        ),
+        option("N", "For --optimum, the nodes that a trial may take; by default 200,000.", SEARCH),
     ] = None,
-    jobs: Jobs = -1,
-    cluster: Cluster = None,
+    jobs: Annotated[
+        int, option("N", "Cores to use; -1 uses them all.", SEARCH, callback=_some_cores)
+    ] = -1,
+    cluster: Annotated[
+        str | None,
+        option("ADDRESS", "Spread the work over the workers of this Dask scheduler.", SEARCH),
+    ] = None,
 ) -> None:
     """Simulate how often the PWG and DCL relaxations recover a true support."""
     from exactsubset.experiments import study
@@ -115,7 +120,8 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
 
 
 def _summarise(cells: Sequence["RecoveryCell"]) -> None:
-    from exactsubset.report.grid import grid
+    from exactsubset.report.content.blocks import Listing
+    from exactsubset.report.layouts.terminal import table
 
     curves = {"PWG": "pwg", "DCL": "dcl"}
     if cells[0].optimum is not None:
@@ -128,10 +134,10 @@ def _summarise(cells: Sequence["RecoveryCell"]) -> None:
         return next((f"{c.alpha:g}" for c in line if getattr(c, name) >= _USUAL_RATE), "none")
 
     rows = [
-        (p, f"{rho:g}", *(first(line, name) for name in curves.values()))
+        (str(p), f"{rho:g}", *(first(line, name) for name in curves.values()))
         for (p, rho), line in lines.items()
     ]
     show(f"The least alpha at which {_USUAL_RATE:.0%} of trials recover the true support:", "")
-    show(grid(["p", "rho/sqrt(n)", *curves], rows, left=()), "")
+    show(table(Listing(["p", "rho/sqrt(n)", *curves], rows, words=())), "")
     if undecided := sum(round((cell.undecided or 0) * cell.trials) for cell in cells):
         show(f"The solver left {counted(undecided, 'trial')} undecided; raise --node-limit.")

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from exactsubset.api.progress import live_status
-from exactsubset.cli.options import SEARCH, Json, Ridge, Size
+from exactsubset.cli.options import Data, Json, option
 from exactsubset.cli.printing import notice, show, show_json
-from exactsubset.cli.relaxing import NO_PWG, Loaded, load
-from exactsubset.cli.table_flags import TableFlags, takes_table
+from exactsubset.cli.relaxing import NO_PWG, Loaded, Ridge, load, takes_table
+from exactsubset.flags import SEARCH
 from exactsubset.report.text import listed, number, number_down, percent_up
 
 if TYPE_CHECKING:
@@ -17,27 +17,24 @@ if TYPE_CHECKING:
 _DIGITS = 8
 
 
-def _option(metavar: str, help: str) -> Any:
-    return typer.Option(metavar=metavar, help=help, rich_help_panel=SEARCH)
-
-
 @takes_table
 def relax(
-    table: TableFlags,
-    k: Size,
+    given: dict[str, Any],
+    data: Data,
+    k: Annotated[int, typer.Option("-k", "--k", min=0, metavar="K", help="Use at most K columns.")],
     ridge: Ridge = 0.0,
-    solver: Annotated[str, _option("NAME", "For DCL: auto, newton or lowrank.")] = "auto",
+    solver: Annotated[str, option("NAME", "For DCL: auto, newton or lowrank.", SEARCH)] = "auto",
     tolerance: Annotated[
-        float | None, _option("GAP", "The relative gap to solve each relaxation to.")
+        float | None, option("GAP", "The relative gap to solve each relaxation to.", SEARCH)
     ] = None,
-    time_limit: Annotated[float, _option("SECONDS", "For each relaxation.")] = 60.0,
+    time_limit: Annotated[float, option("SECONDS", "For each relaxation.", SEARCH)] = 60.0,
     as_json: Json = False,
 ) -> None:
     """Bound the best subset by the PWG and DCL relaxations, and round them, without a search."""
     from exactsubset.relaxations.api import relax_problem
     from exactsubset.relaxations.grouped import relax_groups
 
-    loaded = load(table, k, ridge)
+    loaded = load(data, given, k, ridge)
     if loaded.has_groups and solver not in ("auto", "newton"):
         raise ValueError(f"with categories, --solver must be auto or newton, not {solver!r}")
     solve: Any = relax_groups if loaded.has_groups else relax_problem
@@ -64,10 +61,8 @@ def relax(
 def _summarise(loaded: Loaded, results: list["Relaxation"]) -> dict[str, Any]:
     best = min(results, key=lambda result: result.objective)
     bound = max(result.lower_bound for result in results)
-    coef, intercept = (
-        loaded.prepared.restore(best.support_coef),
-        loaded.prepared.intercept_of(best.support_coef),
-    )
+    prepared = loaded.problem.prepared
+    coef, intercept = prepared.restore(best.support_coef), prepared.intercept_of(best.support_coef)
     summary = {
         "k": loaded.problem.rules.k,
         "ridge": loaded.problem.rho,
@@ -99,8 +94,9 @@ def _summarise(loaded: Loaded, results: list["Relaxation"]) -> dict[str, Any]:
 
 def _show(summary: dict[str, Any], results: list["Relaxation"]) -> None:
     """Like `fit`, this speaks of the RSS, which is twice the objective."""
-    from exactsubset.report.claims import measure, subset_claim
-    from exactsubset.report.grid import grid
+    from exactsubset.report.content.blocks import Listing
+    from exactsubset.report.content.claims import objective_name, subset_claim
+    from exactsubset.report.layouts.terminal import sentence, table
 
     rows = [
         ("lower bound", *(number_down(2 * result.lower_bound, _DIGITS) for result in results)),
@@ -109,10 +105,7 @@ def _show(summary: dict[str, Any], results: list["Relaxation"]) -> None:
         ("gap of the rounding", *(percent_up(result.support_gap) for result in results)),
         ("status", *(result.status.replace("_", " ") for result in results)),
     ]
-    headers = [measure(summary["ridge"]), *(result.method.upper() for result in results)]
-    show(grid(headers, rows), "")
+    name = objective_name(summary["ridge"])
+    show(table(Listing([name, *(result.method.upper() for result in results)], rows)), "")
     show(f"Best rounding: {listed(summary['selected'])}")
-    claim = subset_claim(
-        summary["k"], summary["gap"], summary["lower_bound"], ridge=summary["ridge"]
-    )
-    show(claim.text, style=claim.style)
+    show(sentence(subset_claim(summary["k"], summary["gap"], summary["lower_bound"], name)))

@@ -6,17 +6,16 @@ import typer
 
 from exactsubset.api.progress import live_status
 from exactsubset.cli.errors import BAD_INPUT, REJECTED
-from exactsubset.cli.options import Json
+from exactsubset.cli.options import Data, Json, option
 from exactsubset.cli.printing import notice, show, show_json
-from exactsubset.cli.table_flags import Data
+from exactsubset.report.text import printable
 
 
 def verify(
     proof: Annotated[str, typer.Argument(metavar="PROOF", help="A proof from fit --proof.")],
     data: Data,
     time_limit: Annotated[
-        float,
-        typer.Option(min=0, metavar="SECONDS", help="Then give up; inf for no limit."),
+        float, option("SECONDS", "Then give up; inf for no limit.", min=0)
     ] = 3600,
     as_json: Json = False,
 ) -> None:
@@ -24,9 +23,11 @@ def verify(
 
     The exit status is 0 if it holds, 1 if it does not, and 2 for a file that is no proof.
     """
+    from rich.text import Text
+
     from exactsubset.model.proofs import check_proof
     from exactsubset.proof.verdict import ProofError, Verdict
-    from exactsubset.report.proven import describe_proof, proof_record
+    from exactsubset.report.layouts import records, terminal
 
     try:
         with live_status("checking the proof") as status:
@@ -42,9 +43,9 @@ def verify(
         verdict, reason = checked.outcome.verdict, checked.outcome.reason
     if verdict is Verdict.VALID:
         if as_json:
-            show_json(proof_record(checked))
+            show_json(records.proof_record(checked))
         else:
-            show(*describe_proof(checked))
+            show(*terminal.lay_out_proof(checked))
         return
     if verdict is Verdict.NOT_A_PROOF:
         notice(reason, "Error")
@@ -52,5 +53,5 @@ def verify(
     if as_json:
         show_json({"version": 1, "valid": False, "verdict": verdict.value, "reason": reason})
     else:
-        show(reason, style="bold red")
+        show(Text(printable(reason), style="bold red"))
     raise typer.Exit(REJECTED)

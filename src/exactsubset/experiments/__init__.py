@@ -1,1 +1,1 @@
-"""The Gaussian ensemble, and the study of how often a relaxation recovers the true support."""
+"""Random problems with a known signal, and how often a relaxation recovers its support."""

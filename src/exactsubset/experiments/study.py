@@ -31,10 +31,10 @@ def recovery(
     cluster: Any = None,
     callback: Callable[[int, int], object] | None = None,
 ) -> tuple[RecoveryCell, ...]:
-    """How often PWG and DCL certify the true support of the Gaussian ensemble, over a grid.
+    """How often PWG and DCL certify the true support of a random problem, over a grid.
 
-    Each cell has k = ⌈√p⌉ coefficients of ±1 and n = ⌈αk log(p − k)⌉ rows. Returns the cells in
-    order of p, ρ and α.
+    X and the noise are normal. Each cell has k = ⌈√p⌉ coefficients of ±1 and n = ⌈αk log(p − k)⌉
+    rows. Returns the cells in order of p, ρ and α.
 
     Args:
         out: A folder for recovery.csv and a figure for each ρ. Finished cells are kept there, and

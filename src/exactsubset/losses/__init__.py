@@ -1,11 +1,13 @@
 """One object for each loss. Other code asks the object, and never for a family's name."""
 
+from collections.abc import Callable
+
 from exactsubset.losses.base import Loss
 from exactsubset.losses.binomial import Binomial
 from exactsubset.losses.gaussian import Gaussian
 from exactsubset.losses.poisson import Poisson
 
-__all__ = ["LEAST_SQUARES", "LOSSES", "Loss", "loss_named"]
+__all__ = ["LEAST_SQUARES", "LOSSES", "Loss", "families", "loss_for_classes", "loss_named"]
 
 LEAST_SQUARES = Gaussian()
 LOSSES: dict[str, Loss] = {loss.name: loss for loss in (LEAST_SQUARES, Binomial(), Poisson())}
@@ -17,3 +19,13 @@ def loss_named(family: object) -> Loss:
         *others, last = LOSSES
         raise ValueError(f"family must be {', '.join(others)} or {last}, not {family!r}")
     return LOSSES[family]
+
+
+def loss_for_classes(count: int) -> Loss | None:
+    """The usual loss for a target with so many classes, if there is one."""
+    return next((loss for loss in LOSSES.values() if count in loss.target.n_classes), None)
+
+
+def families(suits: Callable[[Loss], object]) -> str:
+    """For a message, the names of the losses that pass a test."""
+    return " or ".join(name for name, loss in LOSSES.items() if suits(loss))

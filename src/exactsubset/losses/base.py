@@ -1,12 +1,15 @@
-"""What a loss has to say: of its target, its link, its deviance and its measures."""
+"""What every loss has: a kind of target, a link, a deviance, measures and words."""
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from exactsubset.arrays import Floats
+from exactsubset.losses.links import Link
+from exactsubset.losses.reporting import Measure, Words
+from exactsubset.losses.targets import Target
 
 # The functions of the linear predictor that `losses.compiled` has passes for.
 LOGISTIC, EXPONENTIAL = range(2)
@@ -26,10 +29,16 @@ class Loss(ABC):
     """Half the deviance of a generalised linear model. `eta` is the linear predictor."""
 
     name: ClassVar[str]
+    target: ClassVar[Target]
+    link: ClassVar[Link]
+    words: ClassVar[Words]
+    measures: ClassVar[tuple[Measure, ...]]  # the first is an error, and the others are shares
     # Whether weights and an intercept can be taken into X and y, whose Gram matrix then suffices.
     is_quadratic: ClassVar[bool] = False
     takes_exposure: ClassVar[bool] = False
-    # The name of the mean held-out error, and that error for each unit of deviance.
+    # Whether the variance has a factor that is estimated from the residuals, and is not just 1.
+    has_dispersion: ClassVar[bool] = False
+    # The name in JSON of the mean held-out error, and that error for each unit of deviance.
     error_name: ClassVar[str] = "deviance"
     error_per_deviance: ClassVar[float] = 1.0
     # Held-out errors take no linear predictor past this: a separating model is surer than float64
@@ -37,27 +46,36 @@ class Loss(ABC):
     surest: ClassVar[float] = math.inf
 
     @abstractmethod
-    def check(self, y: Floats) -> None:
-        """Raise `ValueError` if y cannot be this family's target."""
-
-    @abstractmethod
-    def mean(self, eta: Floats) -> Floats:
-        """The expected y."""
-
-    @abstractmethod
-    def variance(self, mean: Floats) -> Floats:
-        """The variance of y at this mean, but for any dispersion."""
-
-    @abstractmethod
     def deviances(self, y: Floats, eta: Floats) -> Floats:
         """Each row's deviance, to a few units in the last place; infinite on overflow."""
+
+    @abstractmethod
+    def score(self, y: Floats, eta: Floats) -> Floats:
+        """The slope in eta of each row's log-likelihood, at a dispersion of 1."""
+
+    @abstractmethod
+    def information(self, eta: Floats) -> Floats:
+        """The variance of each row's score, which is its weight in Fisher scoring."""
 
     @abstractmethod
     def null_intercept(self, y: Floats, weights: Floats | None, offset: Floats | None) -> float:
         """The intercept of the model with no columns."""
 
+    def check(self, y: Floats) -> None:
+        """Raise `ValueError` if y cannot be this family's target."""
+        self.target.check(y)
+
     def deviance(self, y: Floats, eta: Floats, weights: Floats | None = None) -> float:
         return weighted_sum(self.deviances(y, eta), weights)
+
+    def held_out_deviance(self, y: Floats, eta: Floats, weights: Floats | None) -> float:
+        """The deviance of rows that may not have been fitted, which is never infinite."""
+        return self.deviance(y, np.clip(eta, -self.surest, self.surest), weights)
+
+    def residuals(self, y: Floats, eta: Floats) -> Floats:
+        """The deviance residuals: the root of each row's deviance, with the sign of y − mean."""
+        deviances = self.deviances(y, np.clip(eta, -self.surest, self.surest))
+        return np.copysign(np.sqrt(np.maximum(deviances, 0.0)), self.score(y, eta))
 
     def saturated(self, y: Floats, weights: Floats | None = None) -> float | None:
         """What −2·log-likelihood has beyond the deviance.
@@ -70,9 +88,13 @@ class Loss(ABC):
         """The deviance of means that are each off y by a small share e of it, over e²."""
         return weighted_sum(y, weights)
 
-    def strata(self, y: Floats) -> Floats | None:
-        """A label for each row, where every part of the rows needs its share of each label."""
-        return None
+    def log_probabilities(self, eta: Floats) -> Floats:
+        """For a target of classes, a row for each case with the logarithm of each one's chance."""
+        raise NotImplementedError
+
+    def regressor_score(self, y: Any, means: Floats, weights: Any) -> float:
+        """For a target of numbers, the `score` of scikit-learn's regressors for this loss."""
+        raise NotImplementedError
 
     def canonical_rows(self, y: Floats, weights: Floats, offset: Floats) -> CanonicalRows:
         """The loss in the form that Newton's method works on. A quadratic one needs none."""

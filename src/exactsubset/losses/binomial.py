@@ -6,30 +6,68 @@ import numpy as np
 
 from exactsubset.arrays import Floats
 from exactsubset.losses.base import LOGISTIC, CanonicalRows, Loss, weighted_mean, weighted_sum
+from exactsubset.losses.links import Logit
+from exactsubset.losses.reporting import HeldOut, Measure, Words
+from exactsubset.losses.targets import TwoClasses
+
+
+def _auc(rows: HeldOut) -> float:
+    """Of pairs within a fold, if there are any: two folds' intercepts differ against the truth."""
+    for parts in ([rows.folds == fold for fold in np.unique(rows.folds)], [rows.folds >= 0]):
+        ordered = pairs = 0.0
+        for part in parts:
+            _, level = np.unique(rows.eta[part], return_inverse=True)
+            events = np.bincount(level, (rows.weights * rows.y)[part])
+            others = np.bincount(level, (rows.weights * (1 - rows.y))[part])
+            ordered += float(events @ (np.cumsum(others) - others / 2))
+            pairs += events.sum() * others.sum()
+        if pairs:
+            return float(ordered / pairs)
+    return 0.5
+
+
+LOG_LOSS = Measure(
+    "log_loss",
+    "log loss",
+    "Log loss is the mean surprise at what happened: 0 is perfect, and a coin gets 0.69.",
+    "the error (log loss)",
+    lambda rows: rows.mean_deviance / 2,
+)
+AUC = Measure(
+    "auc",
+    "AUC",
+    "AUC is the chance that an event is ranked above a non-event.",
+    "An event is ranked above a non-event {percent} of the time (AUC).",
+    _auc,
+)
 
 
 class Binomial(Loss):
     name = "binomial"
+    target, link, measures = TwoClasses(), Logit(), (LOG_LOSS, AUC)
     error_name, error_per_deviance = "log_loss", 0.5
     surest = -math.log(2.0**-52)
-
-    def check(self, y: Floats) -> None:
-        for row in np.flatnonzero((y != 0) & (y != 1)):
-            raise ValueError(
-                f"for two classes y must hold only 0 and 1, but has {y[row]:g} in row {row}"
-            )
-        if y.min() == y.max():
-            raise ValueError(f"y has one class only: it is {y[0]:g} in row 0 and in every other")
-
-    def mean(self, eta: Floats) -> Floats:
-        small = np.exp(-np.abs(eta))
-        return np.asarray(np.where(eta < 0, small, 1.0) / (1 + small))
-
-    def variance(self, mean: Floats) -> Floats:
-        return mean * (1 - mean)
+    words = Words(
+        model="logistic regression",
+        effect="the log odds",
+        effect_unit="log odds",
+        coefficient="An odds ratio is what the odds of {} are multiplied by",
+        ratio="odds ratio",
+        mean="share of events",
+        error="log loss",
+        prediction_figures="log loss {error}, accuracy {accuracy}",
+        plots=("calibration", "roc", "leverage"),
+    )
 
     def deviances(self, y: Floats, eta: Floats) -> Floats:
         return np.asarray(2 * np.logaddexp(0.0, (1 - 2 * y) * eta))
+
+    def score(self, y: Floats, eta: Floats) -> Floats:
+        return y - self.link.mean(eta)
+
+    def information(self, eta: Floats) -> Floats:
+        mean = self.link.mean(eta)
+        return mean * (1 - mean)
 
     def null_intercept(self, y: Floats, weights: Floats | None, offset: Floats | None) -> float:
         """With an offset it is only a start for Newton's method."""
@@ -40,8 +78,8 @@ class Binomial(Loss):
     def saturated(self, y: Floats, weights: Floats | None = None) -> float:
         return 0.0
 
-    def strata(self, y: Floats) -> Floats:
-        return y
+    def log_probabilities(self, eta: Floats) -> Floats:
+        return np.asarray(-np.logaddexp(0.0, np.outer(eta, [1, -1])))
 
     def canonical_rows(self, y: Floats, weights: Floats, offset: Floats) -> CanonicalRows:
         """Events are turned into non-events, so that a well-fitted row has a mean near 0."""

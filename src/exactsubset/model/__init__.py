@@ -1,1 +1,1 @@
-"""From a table to a model with named terms, and the file that keeps the model."""
+"""A model of a table, by the table's own names: its options, rules, fit, equation and files."""

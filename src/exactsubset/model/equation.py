@@ -1,11 +1,11 @@
 """A fitted equation with named terms: all that a prediction needs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from exactsubset.arrays import Floats
+from exactsubset.arrays import Floats, Indices
 from exactsubset.tables.recipe import Recipe
 
 
@@ -23,8 +23,8 @@ class Equation:
 
     @property
     def ratios(self) -> dict[str, float] | None:
-        """What one unit more multiplies the odds or the rate by. None for least squares."""
-        if self.recipe.family == "gaussian":
+        """What one unit more multiplies the odds or the rate by. None where that has no meaning."""
+        if self.recipe.loss.words.ratio is None:
             return None
         with np.errstate(over="ignore"):
             return dict(zip(self.recipe.column_names, np.exp(self.coef).tolist(), strict=True))
@@ -37,18 +37,21 @@ class Equation:
         return linear
 
     def predict(self, X: Floats, exposure: Floats | None = None) -> Floats:
-        """The target's mean: for binomial the event's probability, and for poisson the count."""
+        """The target's mean: a value, the event's probability, or a count. NaN if there is none."""
+        return self.mean(self.linear_predictor(X), exposure)
+
+    def mean(self, eta: Floats, exposure: Floats | None) -> Floats:
         if (exposure is None) != (self.recipe.exposure is None):
             raise ValueError(f"this model takes {'an' if exposure is None else 'no'} exposure")
-        linear = self.linear_predictor(X)
         with np.errstate(all="ignore"):
-            if self.recipe.family == "binomial":
-                odds = np.exp(-np.abs(linear))  # of the less likely class, so at most 1
-                return np.where(linear > 0, 1.0, odds) / (1 + odds)
-            if self.recipe.family == "poisson":
-                counts = np.exp(linear) * (1.0 if exposure is None else exposure)
-                return np.where(np.isinf(counts), np.nan, counts)
-        return linear
+            means = self.recipe.loss.link.mean(eta) * (1.0 if exposure is None else exposure)
+        return np.where(np.isinf(means), np.nan, means)
+
+    def likeliest(self, eta: Floats) -> Indices:
+        """The number of each row's likeliest class, or −1 where there is no prediction."""
+        with np.errstate(invalid="ignore"):
+            chances = self.recipe.loss.log_probabilities(eta)
+        return np.where(np.isnan(eta), -1, chances.argmax(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,21 +69,8 @@ class Average(Equation):
         return cls(members[0].recipe, intercept, coef, shares, tuple(members))
 
     def linear_predictor(self, X: Floats) -> Floats:
-        """The log of the mean count, or the log odds of the mean probability."""
-        if self.recipe.family == "gaussian":
-            return super().linear_predictor(X)
-        events = others = np.full(len(X), -np.inf)
+        """That of the mean prediction, such as the log odds of the mean probability."""
+        etas = (member.linear_predictor(X) for member in self.members)
         with np.errstate(all="ignore"):
-            for log_weight, member in zip(np.log(self.weights), self.members, strict=True):
-                linear = member.linear_predictor(X)
-                if self.recipe.family == "binomial":
-                    log_weight = log_weight - np.logaddexp(0, linear)
-                events = np.logaddexp(events, log_weight + linear)
-                others = np.logaddexp(others, log_weight)
-        return events - others
-
-
-def equation_of(recipe: Recipe, names: Iterable[str], intercept: float, coef: Floats) -> Equation:
-    """`coef` has an entry for each column of the whole recipe."""
-    names = list(names)
-    return Equation(recipe.restricted_to(names), intercept, coef[list(recipe.columns_of(names))])
+            models = zip(self.weights, etas, strict=True)
+            return self.recipe.loss.link.average(models, super().linear_predictor(X))

@@ -19,6 +19,8 @@ LARGEST_FILE = 256 << 20  # bytes; a model takes some 200 for each coefficient
 
 
 class Saved(NamedTuple):
+    """What a model file holds."""
+
     equation: Equation
     record: dict[str, Any]  # for people, of how the model came about; no prediction uses it
     average: Average | None = None
@@ -30,12 +32,24 @@ class Saved(NamedTuple):
 
 
 def save_model(saved: Saved, path: str | os.PathLike[str]) -> None:
+    text = json.dumps(to_content(saved), indent=2, allow_nan=False)
+    with write_atomically(path) as stream:
+        stream.write(f"{text}\n".encode())
+
+
+def load_model(path: str | os.PathLike[str]) -> Saved:
+    """Read a model file, or raise a `ValueError` that says what is wrong with it."""
+    return from_content(_read_json(path), path)
+
+
+def to_content(saved: Saved) -> dict[str, Any]:
+    """The file's JSON object, which is also all that a pickled `Model` holds."""
     model = saved.equation
     content = {
         "format": FORMAT,
         "version": model.recipe.version,  # so far, the two have changed together
         "written_by": f"exactsubset {__version__}",
-        "intercept": model.intercept,
+        "intercept": float(model.intercept),
         "coefficients": model.coefficients,
         "fit": saved.record,
         "recipe": recipe_to_json(model.recipe),
@@ -44,20 +58,16 @@ def save_model(saved: Saved, path: str | os.PathLike[str]) -> None:
         models = [
             {
                 "weight": weight,
-                "intercept": one.intercept,
+                "intercept": float(one.intercept),
                 "coefficients": {name: value for name, value in one.coefficients.items() if value},
             }
             for weight, one in zip(average.weights.tolist(), average.members, strict=True)
         ]
         content["average"] = {"recipe": recipe_to_json(average.recipe), "models": models}
-    text = json.dumps(content, indent=2, allow_nan=False)
-    with write_atomically(path) as stream:
-        stream.write(f"{text}\n".encode())
+    return content
 
 
-def load_model(path: str | os.PathLike[str]) -> Saved:
-    """Read a model file, or raise a `ValueError` that says what is wrong with it."""
-    content = _read_json(path)
+def from_content(content: Any, path: object) -> Saved:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f"{path} is not a model file; make one with 'exactsubset fit --save'")
     version = content.get("version")

@@ -1,183 +1,147 @@
-"""What `fit` is asked to do. Each field is the command's flag of the same name.
+"""What `fit` is asked to do. Each option is the command's flag of the same name."""
 
-This loads nothing heavy, so that a slip in a flag is reported at once.
-"""
-
-import difflib
 import math
-import numbers
-import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
+from exactsubset import flags
+from exactsubset.flags import MAIN, OUTPUT, QUESTIONS, RULES, SEARCH, SIZE, amount, count, option
 from exactsubset.tables.options import ReadOptions, TableOptions
 
 CRITERIA = ("bic", "aic", "aicc", "cp", "adjr2", "ebic")
-_SQUARES_ONLY = ("cp", "adjr2")
-_LEAST = {"k": 0, "k_max": 0, "cv": 2, "seed": 0, "node_limit": 0, "n_best": 1}
-_LEAST |= {"stability": 0, "assess": 0}
-_LISTS = ("ignore", "include", "categorical", "candidate", "na", "not_na", "positive", "negative")
-_NAMES = ("target", "weights", "exposure", "event", "sheet")
+_REPORT_QUESTIONS = {"importance": True, "window": 6.0, "stability": 100, "assessment": 10}
 
 
 @dataclass(frozen=True)
 class FitOptions:
-    """A size is given by `k`, or chosen by cross-validation, or else by a criterion.
-
-    The rules are as typed, or in the forms of `analysis.rules`, where names are looked up.
-    """
+    """A size is given by `k`, or chosen by cross-validation, or else by a criterion."""
 
     table: TableOptions
-    k: int | None = None
-    k_max: int | None = None
-    criterion: str = "auto"
-    cv: int | None = None
-    one_se: bool = False
-    seed: int = 0
-    ridge: tuple[float, ...] = (0.0,)  # more than one only with `cv`
-    weights_are: str | None = None  # None goes by their values
-    hierarchy: bool = True
-    requires: Any = ()
-    at_most: Any = ()
-    positive: tuple[str, ...] = ()
-    negative: tuple[str, ...] = ()
-    cost: Any = ()
-    budget: float | None = None
-    importance: bool = False
-    within: float | None = None
-    stability: int | None = None  # None leaves it to a report, and 0 is none
-    assess: int | None = None
-    holdout: float | None = None
-    time_limit: float = 60.0
-    node_limit: int | None = None
-    gap: float = 1e-6
-    n_best: int = 1
-    jobs: int = 1
-    cluster: Any = None
-    save: str | None = None
-    report: str | None = None
-    proof: str | None = None
+    k: int | None = option(None, count, MAIN, "K", "Use at most K columns.", least=0)
+    ridge: tuple[float, ...] = option(
+        (0.0,),
+        flags.amounts,
+        MAIN,
+        "R",
+        "Ridge penalty, on centred columns of unit length. With --cv, a list to try.",
+    )
 
-    @property
-    def counts(self) -> bool | None:
-        """Whether a weight stands for so many rows."""
-        return None if self.weights_are is None else self.weights_are == "counts"
+    importance: bool = option(
+        False, flags.switch, QUESTIONS, None, "The price of doing without each chosen column."
+    )
+    within: float | None = option(
+        None, amount, QUESTIONS, "POINTS", "List every model this near the best; try 6."
+    )
+    stability: int | None = option(
+        None, count, QUESTIONS, "N", "Choose again on N resamples of the rows; try 200.", least=0
+    )
+    assess: int | None = option(
+        None,
+        count,
+        QUESTIONS,
+        "N",
+        "Cross-validate the whole procedure in N folds; try 10.",
+        least=0,
+    )
+    holdout: float | None = option(
+        None, amount, QUESTIONS, "SHARE", "Keep these rows for valid intervals; try 0.3."
+    )
 
-    @property
-    def outputs(self) -> dict[str, str | None]:
-        return {"--save": self.save, "--report": self.report, "--proof": self.proof}
+    hierarchy: bool = option(
+        True, flags.switch, RULES, None, "A product or a power needs its parents."
+    )
+    requires: Any = option((), flags.entries, RULES, "A:B,C", "A only with B and C.")
+    at_most: Any = option((), flags.entries, RULES, "N:A,B,C", "At most N of these.")
+    positive: Any = option((), flags.names, RULES, "A,B", "Their coefficients may not be negative.")
+    negative: Any = option((), flags.names, RULES, "A,B", "Their coefficients may not be positive.")
+    cost: Any = option(
+        (), flags.entries, RULES, "A=3,B=0.5", "What columns cost. Any other costs 1."
+    )
+    budget: float | None = option(None, amount, RULES, "COST", "The most that a model may cost.")
 
-    def check_family(self, family: str) -> None:
-        if family != "gaussian" and self.criterion in _SQUARES_ONLY:
-            others = ", ".join(name for name in CRITERIA if name not in _SQUARES_ONLY)
-            raise ValueError(
-                f"--criterion {self.criterion} is for least squares; for {family} use {others}"
-            )
+    criterion: str | None = option(
+        None,
+        flags.word,
+        SIZE,
+        "NAME",
+        f"{', '.join(CRITERIA)}. By default bic, or ebic if rows are few.",
+    )
+    k_max: int | None = option(
+        None,
+        count,
+        SIZE,
+        "N",
+        "The largest size to try. By default any, unless rows are few.",
+        least=0,
+    )
+    weights_are: str | None = option(
+        None,
+        flags.word,
+        SIZE,
+        "KIND",
+        "counts, of repeated rows, or relative. By default counts if all are whole.",
+    )
+    cv: int | None = option(
+        None, count, SIZE, "N", "Choose by cross-validation in N folds.", least=2
+    )
+    one_se: bool = option(
+        False, flags.switch, SIZE, None, "With --cv, the smallest size within one standard error."
+    )
+    seed: int = option(
+        0, count, SIZE, "N", "The seed that deals the rows into folds and resamples.", least=0
+    )
+
+    time_limit: float = option(
+        60, amount, SEARCH, "SECONDS", "Then give the best so far; inf for no limit.", least=0
+    )
+    node_limit: int | None = option(
+        None, count, SEARCH, "N", "Stop after N nodes: a limit that repeats exactly.", least=0
+    )
+    gap: float = option(
+        1e-6, amount, SEARCH, "SHARE", "Stop this near the best; 0.01 is 1%.", least=0, most=1
+    )
+    n_best: int = option(1, count, SEARCH, "N", "Rank the N best subsets of the size.", least=1)
+    jobs: int = option(1, count, SEARCH, "N", "Cores to use; -1 uses them all.")
+    cluster: Any = option(
+        None,
+        flags.anything,
+        SEARCH,
+        "ADDRESS",
+        "Spread the work over the workers of this Dask scheduler.",
+    )
+
+    save: str | None = option(None, flags.path, OUTPUT, "MODEL.json", "Keep the model for predict.")
+    report: str | None = option(None, flags.path, OUTPUT, "PAGE.html", "Write a page to share.")
+    proof: str | None = option(None, flags.path, OUTPUT, "FILE", "Write a proof for verify.")
+
+    def questions(self, for_report: bool) -> dict[str, Any]:
+        """The questions, as `asking.ask` takes them. A report asks all that are not set to 0."""
+        given = {"importance": self.importance or None, "window": self.within}
+        given |= {"stability": self.stability, "assessment": self.assess}
+        asked = {name: much for name, much in given.items() if much is not None}
+        asked = _REPORT_QUESTIONS | asked if for_report else asked
+        return {name: much for name, much in asked.items() if much or name == "window"}
 
 
 def fit_options(given: Mapping[str, Any]) -> FitOptions:
     """From flags or keywords, where None means the default. Refuses what could have no effect."""
-    own, table = _split(given)
+    own, table, reading = flags.sort_options(given, FitOptions, TableOptions, ReadOptions)
     for name in filter(own.get, ("stability", "assess", "holdout")):
-        if table.stream:
+        if table.get("stream"):
             raise ValueError(f"--{name} needs the rows at hand, which --stream does not keep")
-        table = replace(table, stream=False)
-    options = FitOptions(table, **own)
+        table["stream"] = False
+    options = FitOptions(TableOptions(**table, reading=ReadOptions(**reading)), **own)
     _check_agreement(options)
     return options
 
 
-def table_options(given: Mapping[str, Any]) -> TableOptions:
-    return _split(given)[1]
-
-
 def read_options(given: Mapping[str, Any]) -> ReadOptions:
-    return ReadOptions(**_checked(given, _defaults(ReadOptions)))
-
-
-def _defaults(cls: Any) -> dict[str, Any]:
-    return {one.name: one.default for one in fields(cls) if one.name not in ("table", "reading")}
-
-
-def _split(given: Mapping[str, Any]) -> tuple[dict[str, Any], TableOptions]:
-    known = [_defaults(cls) for cls in (FitOptions, TableOptions, ReadOptions)]
-    checked = _checked(given, known[0] | known[1] | known[2])
-    own, table, reading = ({k: v for k, v in checked.items() if k in names} for names in known)
-    return own, TableOptions(**table, reading=ReadOptions(**reading))
-
-
-def _checked(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
-    switches = {name for name, value in defaults.items() if type(value) is bool or name == "stream"}
-    checked = {}
-    for name, value in given.items():
-        if name not in defaults and name.removeprefix("no_") in switches:  # as in --no-intercept
-            name, value = name.removeprefix("no_"), False if value else None
-        if name not in defaults:
-            near = difflib.get_close_matches(name, defaults, n=1)
-            hint = f"; did you mean {near[0]!r}?" if near else ""
-            raise TypeError(f"there is no option {name!r}{hint}")
-        if value is None:
-            continue
-        if name in switches and value not in (True, False):
-            raise TypeError(f"{name} must be True or False, not {value!r}")
-        checked[name] = bool(value) if name in switches else _value(name, value)
-    return checked
-
-
-def _value(name: str, value: Any) -> Any:
-    flag = "-k" if name == "k" else f"--{name.replace('_', '-')}"
-    if name in (*_LEAST, "jobs", "header_row"):
-        if not isinstance(value, numbers.Integral) or isinstance(value, bool):
-            raise TypeError(f"{flag} must be a whole number, not {value!r}")
-        if value < _LEAST.get(name, value):
-            raise ValueError(f"{flag} must be at least {_LEAST[name]}, but is {value}")
-        return int(value)
-    if name in ("time_limit", "gap", "budget", "within", "holdout"):
-        return _amount(flag, value, {"gap": 1}.get(name, math.inf))
-    if name in _LISTS:
-        is_list = isinstance(value, Iterable) and not isinstance(value, str)
-        return tuple(map(str, value if is_list else [value]))
-    if name in _NAMES:
-        if isinstance(value, Iterable) and not isinstance(value, str):
-            raise TypeError(f"{flag} must be one name, not a {type(value).__name__}")
-        return str(value)
-    if name in ("save", "report", "proof"):
-        if not isinstance(value, str | os.PathLike):
-            raise TypeError(f"{flag} must be the path of a file to write, not {value!r}")
-        return os.fspath(value)
-    if name == "ridge":
-        return _ridges(value)
-    if name in ("requires", "at_most", "cost", "cluster"):
-        return value
-    if not isinstance(value, str):
-        raise TypeError(f"{flag} must be text, not {value!r}")
-    return value.lower() if name in ("criterion", "family", "weights_are") else value
-
-
-def _amount(flag: str, value: Any, most: float) -> float:
-    if not isinstance(value, numbers.Real) or isinstance(value, bool):
-        raise TypeError(f"{flag} must be a number, not {value!r}")
-    if not 0 <= float(value) <= most:
-        allowed = "that is not negative" if most == math.inf else f"from 0 to {most}"
-        raise ValueError(f"{flag} must be a number {allowed}, but is {value}")
-    return float(value)
-
-
-def _ridges(typed: Any) -> tuple[float, ...]:
-    parts = typed.split(",") if isinstance(typed, str) else typed
-    try:
-        listed = parts if isinstance(parts, Iterable) else [parts]
-        ridges = tuple(dict.fromkeys(float(part) + 0.0 for part in listed))
-    except (ValueError, TypeError):
-        raise ValueError(f"--ridge must be a number, not {typed!r}") from None
-    if not ridges or not all(0 <= ridge < math.inf for ridge in ridges):
-        raise ValueError(f"--ridge must be finite and not negative, but is {typed}")
-    return ridges
+    return ReadOptions(**flags.sort_options(given, ReadOptions)[0])
 
 
 def _check_agreement(options: FitOptions) -> None:
-    if options.criterion not in (*CRITERIA, "auto"):
+    if options.criterion not in (*CRITERIA, "auto", None):
         hint = "; for cross-validation use --cv 10" if options.criterion == "cv" else ""
         raise ValueError(
             f"--criterion must be one of {', '.join(CRITERIA)}, not {options.criterion!r}{hint}"
@@ -194,7 +158,7 @@ def _check_agreement(options: FitOptions) -> None:
         raise ValueError("--within must be a finite number of points")
     if options.jobs == 0:
         raise ValueError("--jobs must be a number of cores, or -1 for all of them")
-    by_cv, by_criterion = options.cv is not None, options.criterion != "auto"
+    by_cv, by_criterion = options.cv is not None, options.criterion in CRITERIA
     choosers = {"--criterion": by_criterion, "--cv": by_cv, "--k-max": options.k_max is not None}
     for name, given in choosers.items():
         if given and options.k is not None:
@@ -207,7 +171,7 @@ def _check_agreement(options: FitOptions) -> None:
     needs = {
         "--one-se needs --cv": options.one_se and not by_cv,
         "--weights-are needs --weights": options.weights_are and table.weights is None,
-        "--cost needs --budget": len(options.cost) and options.budget is None,
+        "--cost needs --budget": options.cost and options.budget is None,
         "--no-hierarchy needs --formula or --interactions": not (
             options.hierarchy or table.formula or table.interactions
         ),

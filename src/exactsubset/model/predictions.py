@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from exactsubset.arrays import Floats
+from exactsubset.arrays import Floats, Indices
 from exactsubset.model.equation import Equation
 from exactsubset.tables.names import make_unique
 from exactsubset.tables.table import Chunk, NewRows
@@ -23,20 +23,8 @@ class Score:
     empty: int = 0
     compared: int = 0
     weight: float = 0.0
-    deviance: float = 0.0  # the RSS, for least squares
+    deviance: float = 0.0
     right: float = 0.0  # the weight of the rows given their true class
-
-    @property
-    def root_mean_square_error(self) -> float:
-        return math.sqrt(self.deviance / self.weight)
-
-    @property
-    def log_loss(self) -> float:
-        return self.deviance / (2 * self.weight)
-
-    @property
-    def accuracy(self) -> float:
-        return self.right / self.weight
 
 
 def _number(text: str) -> float:
@@ -57,10 +45,12 @@ class Predictions:
 
     def batches(self) -> Iterator[list[list[Cell]]]:
         """Some rows at a time, as a list for each column. None is an empty cell."""
-        classes = self._model.recipe.classes
+        model, classes = self._model, self._model.recipe.classes
         for chunk in self._new.chunks():
-            means = self._model.predict(chunk.X, chunk.exposure)
-            self._add_to_score(chunk, means)
+            eta = model.linear_predictor(chunk.X)
+            means = model.mean(eta, chunk.exposure)
+            codes = model.likeliest(eta) if classes else np.full(len(eta), -1)
+            self._add_to_score(chunk, eta, means, codes)
             values = [None if math.isnan(mean) else mean for mean in means.tolist()]
             columns: list[list[Any]] = [(chunk.rows + 1).tolist()]
             for kind, texts in zip(self._new.kept.values(), chunk.kept, strict=True):
@@ -69,10 +59,10 @@ class Predictions:
                 columns.append([read(text) if text else None for text in texts])
             columns.append(values)
             if classes is not None:
-                columns.append([None if p is None else classes[p > 0.5] for p in values])
+                columns.append([None if code < 0 else classes[code] for code in codes.tolist()])
             yield columns
 
-    def _add_to_score(self, chunk: Chunk, means: Floats) -> None:
+    def _add_to_score(self, chunk: Chunk, eta: Floats, means: Floats, codes: Indices) -> None:
         score = self.score
         weights = np.ones(len(means)) if chunk.weights is None else chunk.weights
         known = np.isfinite(means) & np.isfinite(chunk.y) & (weights > 0)
@@ -80,17 +70,8 @@ class Predictions:
         score.empty += int(np.isnan(means).sum())
         score.compared += int(known.sum())
         score.weight += float(weights[known].sum())
-        score.right += float(weights[known & ((means > 0.5) == chunk.y)].sum())
-        with np.errstate(all="ignore"):
-            score.deviance += float(weights[known] @ self._deviances(chunk, means)[known])
-
-    def _deviances(self, chunk: Chunk, means: Floats) -> Floats:
-        y, family = chunk.y, self._model.recipe.family
-        if family == "gaussian":
-            return (y - means) ** 2
-        # From the linear predictor, since a mean may have rounded to 0 or 1.
-        linear = self._model.linear_predictor(chunk.X)
-        if family == "binomial":
-            return 2 * np.logaddexp(0, (1 - 2 * y) * linear)
-        log_means = linear if chunk.exposure is None else linear + np.log(chunk.exposure)
-        return 2 * (np.where(y > 0, y * (np.log(y) - log_means), 0) - y + means)
+        score.right += float(weights[known & (codes == chunk.y)].sum())
+        with np.errstate(all="ignore"):  # From eta, since a mean may have rounded to 0 or 1.
+            eta = eta if chunk.offset is None else eta + chunk.offset
+            loss = self._model.recipe.loss
+            score.deviance += loss.deviance(chunk.y[known], eta[known], weights[known])

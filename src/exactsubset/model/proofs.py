@@ -1,21 +1,22 @@
 """Proofs about a table: they carry its preparation, so that checking needs only the file."""
 
 import os
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from exactsubset.model.rows import specify, split_table, streamed_folds, whole_data
-from exactsubset.model.rules import NamedRules, rules_of
+from exactsubset.model.rules import NamedRules
 from exactsubset.problem.data import Data
+from exactsubset.problem.preparing import Prepared
 from exactsubset.problem.rules import make_rules
 from exactsubset.proof.criterion import Criterion
 from exactsubset.proof.header import Header
 from exactsubset.proof.reader import read_header
 from exactsubset.proof.verdict import ProofError, Verdict, require
 from exactsubset.proof.verification import Verification
-from exactsubset.selection.results import Specification
 from exactsubset.tables.api import reread_table
+from exactsubset.tables.design.terms import hierarchy
 from exactsubset.tables.recipe import Recipe
 from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 from exactsubset.tables.table import Table
@@ -23,7 +24,6 @@ from exactsubset.verifying import verify_data
 
 KEY = "exactsubset fit"
 VERSION = 1
-_RULES = ("include", "requires", "at_most", "signs", "costs", "budget")
 
 
 @dataclass(frozen=True)
@@ -43,11 +43,18 @@ class Preparation:
 
 @dataclass(frozen=True)
 class Checked:
+    """The verdict on a proof, with the table and the settings that it is about."""
+
     outcome: Verification
     table: Table
     preparation: Preparation
     criterion: Criterion | None
     rules: NamedRules
+
+    @property
+    def selected(self) -> tuple[str, ...]:
+        shown = self.outcome
+        return self.table.recipe.names_of([*(shown.support or ()), *(shown.include or ())])
 
     @property
     def left_out(self) -> tuple[str, ...]:
@@ -67,37 +74,42 @@ def check_proof(
     header = read_header(path)
     preparation = _read_preparation(header)
     table, data = _reread(source, preparation)
-    specification = _specification(header, table)
-    outcome = verify_data(
-        data, path, specification.prepare, time_limit=time_limit, callback=callback
-    )
-    if not outcome.valid:
-        return Checked(outcome, table, preparation, header.criterion, NamedRules())
-    groups = _numbered(header.groups or range(header.columns))
-    require(groups == table.recipe.groups, "its groups are not the table's columns")
-    _check_settings(outcome, table.recipe, specification)
-    rules = rules_of(specification, table.recipe)
-    return Checked(outcome, table, preparation, header.criterion, rules)
-
-
-def _specification(header: Header, table: Table) -> Specification:
-    width = len(table.recipe.column_names)
+    recipe, width = table.recipe, len(table.recipe.column_names)
     require(
         header.columns == width,
         f"the proof is for other data, with {header.columns} columns and not {width}",
     )
     require(len(header.signs or range(width)) == width, "it has the wrong number of signs")
-    return replace(specify(table, header.rho), **{name: getattr(header, name) for name in _RULES})
+
+    def prepare(data: Data) -> Prepared:
+        rules = make_rules(
+            width, groups=recipe.groups, requires=header.requires, signs=header.signs
+        )
+        return specify(recipe, rules, header.rho).prepare(data)
+
+    shown = verify_data(data, path, prepare, time_limit=time_limit, callback=callback)
+    rules = NamedRules()
+    if shown.valid:
+        _check_settings(shown, recipe)
+        rules = NamedRules.of_proof(shown, recipe.owners, recipe.column_names, hierarchy(recipe))
+    return Checked(shown, table, preparation, header.criterion, rules)
 
 
-def _check_settings(shown: Verification, recipe: Recipe, specification: Specification) -> None:
+def _check_settings(shown: Verification, recipe: Recipe) -> None:
     """The checker proves the claim for the settings in the file, which must be those of a fit."""
+    width = len(recipe.groups)
+    rules = make_rules(
+        width,
+        groups=shown.groups,
+        include=shown.include,
+        requires=shown.requires,
+        at_most=shown.at_most,
+    )
+    require(tuple(rules.unit_of) == recipe.groups, "its groups are not the table's columns")
     require(shown.family == recipe.family, "its family is not that of its table")
     require(shown.intercept == recipe.intercept, "its intercept is not its table's")
     require(shown.scaled or not shown.rho, "its columns are not scaled, as those of a fit are")
     require(not shown.penalty, "it has a penalty on size, which a proof from fit never does")
-    logic = {name: getattr(specification, name) for name in ("include", "requires", "at_most")}
-    rules = make_rules(len(recipe.groups), groups=recipe.groups, **logic)
     excluded = {recipe.groups[column] for column in shown.exclude or ()}
     require(excluded <= set(rules.excluded.tolist()), "it excludes columns that its rules allow")
 
@@ -144,8 +156,3 @@ def _read_preparation(header: Header) -> Preparation:
     except ValueError as error:
         raise ProofError(str(error)) from None
     return Preparation(recipe, streamed, folds, seed, chosen, holdout)
-
-
-def _numbered(labels: Iterable[int]) -> tuple[int, ...]:
-    numbers: dict[int, int] = {}
-    return tuple(numbers.setdefault(label, len(numbers)) for label in labels)

@@ -6,55 +6,42 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from exactsubset.arrays import Floats
-from exactsubset.problem.data import Data, Gap, Rows, Summary, make_rows, triangular_factor
-from exactsubset.selection import Specification
-from exactsubset.selection.folds import SummaryFolds
-from exactsubset.selection.questions import hold_out
+from exactsubset.problem.data import Data, Gap, Summary, make_rows, triangular_factor
+from exactsubset.problem.rules import Rules
+from exactsubset.selection.folds import SummaryFolds, held_out_share
+from exactsubset.selection.specification import Specification
 from exactsubset.tables.design.factors import summarise
 from exactsubset.tables.recipe import Recipe, Term
 from exactsubset.tables.table import Chunk, Mask, Table
 
 
-def specify(table: Table, ridge: float = 0.0, counts: bool | None = None) -> Specification:
-    """Columns of unit length, and one group for each candidate."""
-    recipe = table.recipe
-    return Specification(
-        ridge,
-        recipe.intercept,
-        scale=True,
-        include=table.include,
-        groups=recipe.groups,
-        counts=counts,
-        family=recipe.family,
-    )
+def specify(recipe: Recipe, rules: Rules, rho: float, counts: bool | None = None) -> Specification:
+    """The model of a table has its ridge penalty on columns of unit length."""
+    return Specification(rules, recipe.loss, rho, recipe.intercept, scale=True, counts=counts)
 
 
 def whole_data(table: Table) -> Data:
     """The rows, or for a streamed table their summary."""
     if (rows := table.data) is None:
         return summarise(table)[0]
-    offset = None if rows.exposure is None else np.log(rows.exposure)
     gaps = (
         Gap(columns, _missing(names, rows.filled, len(rows.y)), _average)
         for columns, names in _filled_candidates(table.recipe, table.filled)
     )
-    return make_rows(rows.X, rows.y, rows.weights, offset, gaps)
+    return make_rows(rows.X, rows.y, rows.weights, rows.offset, gaps)
 
 
 def split_table(table: Table, share: float, seed: int) -> tuple[Table, Table]:
     """The rows to select on, and those held out. Both keep the gaps as the recipe filled them."""
     whole = table.data
     assert whole is not None
-    numbered = Rows(np.arange(len(whole.y), dtype=np.float64)[:, None], whole.y, whole.weights)
-    selecting, held_out = (
-        whole.take(part.X[:, 0].astype(np.int64))
-        for part in hold_out(numbered, share, table.recipe.family, seed)
-    )
+    held = held_out_share(len(whole.y), share, seed, table.recipe.loss.target.strata(whole.y))
 
-    def holding(rows: Chunk) -> Table:
+    def holding(wanted: Mask) -> Table:
+        rows = whole.take(np.flatnonzero(wanted))
         return replace(table, rows_used=len(rows.y), data=rows, chunks=[rows].__iter__)
 
-    return holding(selecting), holding(held_out)
+    return holding(~held), holding(held)
 
 
 def streamed_folds(table: Table, n_folds: int, seed: int) -> SummaryFolds:

@@ -46,6 +46,10 @@ class Rules:
         cheap = self.budget is None or self.affords(self.spend(units))
         return small and cheap and self.logic.allows(units)
 
+    def without(self, unit: int) -> "Rules":
+        """These rules with one more unit excluded, and so whatever requires it."""
+        return _follow_logic(replace(self, excluded=np.union1d(self.excluded, [unit])))
+
     @cached_property
     def widths(self) -> Indices:
         return np.bincount(self.unit_of)

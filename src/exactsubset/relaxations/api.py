@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from exactsubset.arrays import Floats
+from exactsubset.losses import LEAST_SQUARES
 from exactsubset.problem import Problem, check_count, check_nonnegative, make_problem
 from exactsubset.relaxations.barrier import check_memory
 from exactsubset.relaxations.bounds import dual_point
@@ -28,7 +29,7 @@ def relax(
     y: ArrayLike,
     k: int,
     *,
-    family: str = "gaussian",
+    family: str = LEAST_SQUARES.name,
     intercept: bool = False,
     rho: float = 0.0,
     method: str = "dcl",

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from exactsubset.arrays import Floats, Indices
+from exactsubset.losses import LEAST_SQUARES
 from exactsubset.problem import Problem, check_columns, make_problem
 from exactsubset.relaxations.bisection import TIE, Outcome, bisect
 from exactsubset.relaxations.bounds import allow_for_drift, checked_bound
@@ -41,7 +42,7 @@ def certify(
     y: ArrayLike,
     support: Iterable[int],
     *,
-    family: str = "gaussian",
+    family: str = LEAST_SQUARES.name,
     intercept: bool = False,
     rho: float = 0.0,
     method: str = "dcl",

@@ -1,1 +1,1 @@
-"""Showing results: terminal tables, plots and the HTML page."""
+"""What is said of a fit: its `content` and `pictures`, and their `layouts`."""

@@ -1,6 +1,6 @@
-"""The pictures of an analysis, which the page and `exactsubset.plots` both draw.
+"""The pictures of a fit, which the page and `exactsubset.plots` both draw.
 
-Each function gives None where the analysis has nothing of that kind to show.
+Each function gives None where the fit has nothing of that kind to show.
 """
 
 import math
@@ -10,14 +10,19 @@ from typing import NamedTuple
 
 from matplotlib.axes import Axes
 
-from exactsubset.model.diagnostics import Residuals, calibration_of, outlook_of, roc_of
-from exactsubset.model.fitting import Analysis
-from exactsubset.report import charts, evidence, findings
-from exactsubset.report.answers import SLIGHT, error_key, points_name
-from exactsubset.report.claims import is_proved, measure
-from exactsubset.report.listings import searched_sizes
-from exactsubset.report.text import changes, counted
-from exactsubset.selection import CRITERIA, Selection
+from exactsubset.model.diagnostics import (
+    Residuals,
+    calibration_of,
+    outcomes_of,
+    residuals_of,
+    roc_of,
+)
+from exactsubset.model.fitting import TableFit
+from exactsubset.report import charts
+from exactsubset.report.content import assessment, columns, search
+from exactsubset.report.content.claims import is_proved
+from exactsubset.report.text import counted
+from exactsubset.selection.results import Selection
 
 _MOST_BARS = 25
 _HEIGHT = 3.0
@@ -29,10 +34,8 @@ class Picture(NamedTuple):
     draw: Callable[[Axes], object]
 
 
-def prices(analysis: Analysis) -> Picture | None:
-    importance = analysis.insights.importance
-    priced = [one for one in importance.columns if one.price < math.inf] if importance else []
-    if importance is None or not priced:
+def prices(fitted: TableFit) -> Picture | None:
+    if not (priced := columns.priced(fitted)):
         return None
     shown = priced[:_MOST_BARS]
     proved = [one.proved for one in shown]
@@ -42,21 +45,21 @@ def prices(analysis: Analysis) -> Picture | None:
     )
     caption += " A pale bar is not proved, and may be shorter." * (not all(proved))
     caption += f" These are the first {len(shown)} of {len(priced)}." * (len(shown) < len(priced))
-    names, label = analysis.names_at(one.unit for one in shown), points_name(importance.criterion)
+    names, label = fitted.names_at(one.unit for one in shown), columns.points_name(fitted)
     values = [one.price for one in shown]
     return Picture(
         caption,
         0.7 + 0.24 * len(shown),
-        lambda ax: charts.draw_bars(ax, names, values, f"{label} lost", proved, mark=SLIGHT),
+        lambda ax: charts.draw_bars(ax, names, values, f"{label} lost", proved, columns.SLIGHT),
     )
 
 
-def shares(analysis: Analysis) -> Picture | None:
-    by_unit, units = evidence.shares_by_unit(analysis), evidence.ranked_units(analysis)
+def shares(fitted: TableFit) -> Picture | None:
+    by_unit, units = columns.shares_by_unit(fitted), columns.ranked_units(fitted)
     if not by_unit or not units:
         return None
-    units, chosen = units[: _MOST_BARS + 8], analysis.selection.units
-    names = [("{}" if u in chosen else "({})").format(analysis.recipe.names[u]) for u in units]
+    units, chosen = units[: _MOST_BARS + 8], fitted.selection.units
+    names = [("{}" if u in chosen else "({})").format(fitted.recipe.names[u]) for u in units]
     series = {name: values[units] for name, values in by_unit.items()}
     return Picture(
         "How often each column appears. One in brackets is not in the chosen model.",
@@ -65,44 +68,41 @@ def shares(analysis: Analysis) -> Picture | None:
     )
 
 
-def errors(analysis: Analysis) -> Picture | None:
-    if (assessment := analysis.insights.assessment) is None:
+def errors(fitted: TableFit) -> Picture | None:
+    if (found := fitted.findings.assessment) is None:
         return None
-    listing, key = evidence.assessment_listing(assessment), error_key(assessment)
-    names, label = [row[0] for row in listing.rows], f"{listing.headers[1]} on held-out rows"
-    sets = assessment.metrics, assessment.no_columns, assessment.all_columns
-    values = [one[key] for one in sets]
+    compared, error = assessment.compared(found), fitted.recipe.loss.measures[0]
+    values, label = [one[error.key] for one in compared.values()], f"{error.title} on held-out rows"
     return Picture(
         "A shorter bar is better.",
         1.5,
-        lambda ax: charts.draw_bars(ax, names, values, label, [True, False, False]),
+        lambda ax: charts.draw_bars(ax, list(compared), values, label, [True, False, False]),
     )
 
 
-def scores(analysis: Analysis, selection: Selection) -> Picture:
-    name = findings.score_name(selection)
-    models = searched_sizes(selection, analysis.selection.model.k)
+def scores(fitted: TableFit, selection: Selection) -> Picture:
+    name, models = selection.score_name, search.searched_sizes(selection, fitted.selection.model.k)
     sizes, spread = [model.k for model in models], None
     if (table := selection.cross_validation) is not None:
-        spread = table.standard_errors[table.alphas.index(selection.alpha), sizes]
+        spread = table.standard_errors[table.rhos.index(selection.rho), sizes]
     draw = partial(
         charts.draw_scores,
         sizes=sizes,
         scores=[math.nan if model.score is None else model.score for model in models],
-        proved=[is_proved(model.result.gap, analysis.settings.gap) for model in models],
+        proved=[is_proved(model.result.gap, fitted.options.gap) for model in models],
         label=name,
-        chosen=analysis.selection.model.k,
+        chosen=fitted.selection.model.k,
         spread=spread,
     )
-    better = "Higher" if selection.method == "adjr2" else "Lower"
+    better = "Higher" if selection.criterion == "adjr2" else "Lower"
     caption = f"The {name} of this model, and of the best fit found of each size."
     return Picture(f"{caption} {better} is better.", _HEIGHT, draw)
 
 
-def membership(analysis: Analysis, selection: Selection) -> Picture:
-    recipe, models = analysis.recipe, [one for one in selection.sizes if one]
-    sizes, chosen = [model.k for model in models], analysis.selection.model.k
-    proved = [is_proved(model.result.gap, analysis.settings.gap) for model in models]
+def membership(fitted: TableFit, selection: Selection) -> Picture:
+    recipe, models = fitted.recipe, [one for one in selection.sizes if one]
+    sizes, chosen = [model.k for model in models], fitted.selection.model.k
+    proved = [is_proved(model.result.gap, fitted.options.gap) for model in models]
     subsets = [{recipe.groups[column] for column in model.support} for model in models]
     pale = "" if all(proved) else " Pale cells belong to a subset that is not proved best."
     return Picture(
@@ -112,16 +112,13 @@ def membership(analysis: Analysis, selection: Selection) -> Picture:
     )
 
 
-def runners_up(analysis: Analysis) -> Picture | None:
-    selection, best = analysis.selection, analysis.selection.model
-    if not (others := selection.runners_up[:_MOST_BARS]):
+def runners_up(fitted: TableFit) -> Picture | None:
+    if not fitted.selection.runners_up:
         return None
-    labels = ["best", *(changes(analysis.selected, analysis.names_of(o.support)) for o in others)]
-    values = [best.result.objective, *(one.objective for one in others)]
-    name = measure(selection.alpha, selection.family)
-    if selection.method in CRITERIA:
-        values = [0.0, *(abs((one.score or 0.0) - (best.score or 0.0)) for one in others)]
-        name = findings.score_name(selection)
+    name, values, swaps = search.ranking(fitted)
+    labels, values = ["best", *swaps[1 : _MOST_BARS + 1]], values[: _MOST_BARS + 1]
+    if fitted.selection.criterion:
+        values = [abs(value - values[0]) for value in values]
     return Picture(
         "Where a runner-up is close behind, the data hardly prefer the model to it.",
         0.8 + 0.25 * len(labels),
@@ -129,12 +126,15 @@ def runners_up(analysis: Analysis) -> Picture | None:
     )
 
 
-def residuals(analysis: Analysis, found: Residuals) -> Picture:
-    what = "Observed minus fitted"
-    if analysis.recipe.family != "gaussian":
-        what = "Deviance residuals, which are observed minus fitted on the model's own scale"
-    sample = "" if len(found.rows) == analysis.table.rows_used else "a random "
-    target = analysis.recipe.response_name
+def checks(fitted: TableFit) -> list[Picture]:
+    """The checks of the fit that suit its loss."""
+    found = residuals_of(fitted)
+    return [CHECKS[name](fitted, found) for name in fitted.recipe.loss.words.plots]
+
+
+def _residuals(fitted: TableFit, found: Residuals) -> Picture:
+    what, target = fitted.recipe.loss.words.residuals, fitted.recipe.response_name
+    sample = "" if len(found.rows) == fitted.table.rows_used else "a random "
     return Picture(
         f"{what}, for {sample}{counted(len(found.rows), 'row')}. A curve or a funnel means that "
         "the model misses something.",
@@ -143,7 +143,7 @@ def residuals(analysis: Analysis, found: Residuals) -> Picture:
     )
 
 
-def quantiles(found: Residuals) -> Picture:
+def _quantiles(fitted: TableFit, found: Residuals) -> Picture:
     return Picture(
         "A Q-Q plot: the sorted residuals against those of a normal curve. Ends that leave the "
         "line are errors larger than the model expects.",
@@ -152,7 +152,7 @@ def quantiles(found: Residuals) -> Picture:
     )
 
 
-def leverage(found: Residuals) -> Picture:
+def _leverage(fitted: TableFit, found: Residuals) -> Picture:
     return Picture(
         "Leverage is how unusual a row's columns are. A row far to the right and far from 0 pulls "
         "the model towards itself; the three that pull most have their numbers.",
@@ -161,30 +161,30 @@ def leverage(found: Residuals) -> Picture:
     )
 
 
-def calibration(analysis: Analysis) -> Picture | None:
-    if analysis.recipe.family == "gaussian":
-        return None
-    outlook = outlook_of(analysis)
-    what = "share of events" if analysis.recipe.classes else "mean count"
+def _calibration(fitted: TableFit, _: Residuals) -> Picture:
+    outcomes, what = outcomes_of(fitted), fitted.recipe.loss.words.mean
     return Picture(
-        f"Calibration: the {_rows(outlook.held_out)} in ten groups by their prediction. Points "
+        f"Calibration: the {outcomes.rows} in ten groups by their prediction. Points "
         "near the line mean that predictions can be taken at face value.",
         _HEIGHT,
-        lambda ax: charts.draw_calibration(ax, *calibration_of(outlook), what),
+        lambda ax: charts.draw_calibration(ax, *calibration_of(outcomes), what),
     )
 
 
-def roc(analysis: Analysis) -> Picture | None:
-    if analysis.recipe.classes is None:
-        return None
-    outlook = outlook_of(analysis)
+def _roc(fitted: TableFit, _: Residuals) -> Picture:
+    outcomes = outcomes_of(fitted)
     return Picture(
-        f"The ROC curve of the {_rows(outlook.held_out)}: as the threshold falls, the events "
+        f"The ROC curve of the {outcomes.rows}: as the threshold falls, the events "
         "caught against the false alarms. The diagonal is guessing.",
         _HEIGHT,
-        lambda ax: charts.draw_roc(ax, *roc_of(outlook)),
+        lambda ax: charts.draw_roc(ax, *roc_of(outcomes)),
     )
 
 
-def _rows(held_out: bool) -> str:
-    return "held-out rows" if held_out else "fitted rows"
+CHECKS = {
+    "calibration": _calibration,
+    "roc": _roc,
+    "residuals": _residuals,
+    "quantiles": _quantiles,
+    "leverage": _leverage,
+}

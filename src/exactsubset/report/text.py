@@ -77,6 +77,12 @@ def listed(names: Sequence[object], most: int | None = None) -> str:
     return shown
 
 
+def shortfall(done: int, requested: int, unproved: int) -> list[str]:
+    """What there is to say of the fits of a resampling that were not finished, or not proved."""
+    parts = [f"{requested - done:,} more not finished"] * (done < requested)
+    return parts + [f"{unproved:,} not proved"] * (unproved > 0)
+
+
 def changes(before: Sequence[str], after: Sequence[str]) -> str:
     """What turns one subset into another, as in "+Walks, -CRBI"."""
     entering = [f"+{name}" for name in after if name not in before]

@@ -6,7 +6,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from exactsubset.problem import check_count, make_problem
+from exactsubset.losses import LEAST_SQUARES
+from exactsubset.problem import Problem, check_count, make_problem
 from exactsubset.result import Progress, Result
 from exactsubset.search.session import solve_problem, solve_sizes
 from exactsubset.search.settings import Settings
@@ -17,7 +18,7 @@ def solve(
     y: ArrayLike,
     k: int | None = None,
     *,
-    family: str = "gaussian",
+    family: str = LEAST_SQUARES.name,
     rho: float = 0.0,
     intercept: bool = False,
     penalty: float = 0.0,
@@ -66,13 +67,7 @@ def solve(
         cluster: A Dask client or a scheduler's address, to search on its workers.
         callback: Called now and then with a `Progress`.
     """
-    settings = Settings(gap, time_limit, node_limit, n_best, proof, n_jobs, cluster, callback)
-    problem = make_problem(
-        X, y, k, family=family, rho=rho, intercept=intercept, penalty=penalty,
-        include=include, exclude=exclude, groups=groups, costs=costs, budget=budget,
-        requires=requires, at_most=at_most, signs=signs,
-    )  # fmt: skip
-    return solve_problem(problem, settings)
+    return solve_problem(*_stated(**locals()))
 
 
 def path(X: ArrayLike, y: ArrayLike, k_max: int, **options: Any) -> tuple[Result | None, ...]:
@@ -84,6 +79,11 @@ def path(X: ArrayLike, y: ArrayLike, k_max: int, **options: Any) -> tuple[Result
     k_max = check_count("k_max", k_max)
     for name in options.keys() - signature(solve).parameters.keys() | options.keys() & {"k"}:
         raise TypeError(f"path() got an unexpected keyword argument {name!r}")
+    return solve_sizes(*_stated(X=X, y=y, k=k_max, **options))
+
+
+def _stated(**options: Any) -> tuple[Problem, Settings]:
+    """The options of `solve`, checked and parted into what is solved and how."""
     names = options.keys() & signature(Settings).parameters.keys()
     settings = Settings(**{name: options.pop(name) for name in names})
-    return solve_sizes(make_problem(X, y, k_max, **options), settings)
+    return make_problem(**options), settings

@@ -3,16 +3,14 @@
 from dataclasses import replace
 
 from exactsubset.problem.criteria import check_criterion
-from exactsubset.problem.data import Data
-from exactsubset.result import Status
 from exactsubset.search.answers import Answer
 from exactsubset.search.family import Family
 from exactsubset.search.session import Session, open_session
 from exactsubset.search.settings import Settings
 from exactsubset.search.tree.scheduler import Tree
 from exactsubset.selection.candidates import Candidates
-from exactsubset.selection.results import Model, Selection, Specification
-from exactsubset.selection.sharing import Clock, best_only
+from exactsubset.selection.results import BestOfSize, Selection
+from exactsubset.selection.sharing import best_only
 
 # The table lists so many sizes beyond `include`, and on wide data the search goes no further.
 MOST_LISTED = 50
@@ -22,33 +20,21 @@ _MOST_FITTED = 200  # columns, whose fit bounds the sizes that the table has no 
 _SHARE_BEFORE_RANKING = 0.6
 
 
-def choose_by_criterion(
-    data: Data,
-    criterion: str,
-    k_max: int | None,
-    specification: Specification,
-    settings: Settings,
-    *,
-    listed: bool = True,
-) -> Selection:
-    """The criterion "auto" is BIC, or extended BIC where the data are crowded."""
-    name, clock = check_criterion(criterion), Clock(settings, specification.family)
-    candidates = Candidates(specification.prepare(data), specification)
+def choose_by_criterion(candidates: Candidates, settings: Settings) -> Selection:
+    name, k_max = check_criterion(candidates.method.criterion), candidates.method.k_max
     if name == "auto":
         name = "ebic" if candidates.crowded else "bic"
     if k_max is not None:
         k_max = candidates.check_size("k_max", k_max)
     elif candidates.crowded:
         k_max = candidates.default_k_max(MOST_LISTED)
-    with open_session(candidates.problem(k_max), clock.allot(settings)) as session:
-        return _choose(session, candidates, name, k_max, listed)
+    with open_session(candidates.problem(k_max), settings) as session:
+        return _choose(session, candidates, name, k_max)
 
 
-def _choose(
-    session: Session, candidates: Candidates, name: str, k_max: int | None, listed: bool
-) -> Selection:
-    family, settings = session.family, session.settings
-    criterion = candidates.criterion(name, lambda units: family.solve(units).evaluation)
+def _choose(session: Session, candidates: Candidates, name: str, k_max: int | None) -> Selection:
+    family, settings, listed = session.family, session.settings, candidates.method.listed
+    criterion = candidates.criterion(name, family)
     if not criterion.scores(family.solve(tuple(candidates.rules.included)).evaluation.rank):
         k_max = candidates.smallest
     problem = candidates.problem(k_max, criterion)
@@ -66,29 +52,20 @@ def _choose(
     else:
         answer = session.answer(tree)
 
-    model = candidates.model(len(answer.units), answer, criterion)
     proved = answer.result.gap <= close.gap
-    sizes: list[Model | None] = [None] * candidates.smallest
+    sizes: list[BestOfSize | None] = [None] * (candidates.smallest if listed else 0)
     for k, row in enumerate(rows, start=candidates.smallest):
-        other = candidates.model(k, found := session.answer(row), criterion)
+        other = candidates.best_of_size(k, found := session.answer(row), criterion)
         beaten = proved or _cannot_win(tree, found, k - candidates.smallest)
-        sizes.append(model if k == model.k else replace(other, ruled_out=beaten))
+        sizes.append(replace(other, ruled_out=beaten))
+    selection = candidates.selection(session, problem, answer, len(answer.units), proved)
+    model = selection.model
     assert model.score is not None
-    return Selection(
-        model=model,
-        sizes=tuple(sizes) if listed else (),
-        method=name,
-        alpha=candidates.alpha,
-        proved=proved,
-        interrupted=session.limits.reached is Status.INTERRUPTED,
-        workers_lost=session.workers_lost,
-        prepared=candidates.prepared,
-        problem=problem,
-        runners_up=candidates.runners_up(answer, criterion),
+    return replace(
+        selection,
+        sizes=tuple(model if k == model.k else one for k, one in enumerate(sizes)),
         score_bound=criterion.score_bound(answer.merit_bound, model.score),
-        crowded=candidates.crowded,
         at_k_max=model.k == k_max and model.k < candidates.largest_useful,
-        dependent=candidates.dependent(family),
     )
 
 

@@ -1,28 +1,31 @@
-"""The subsets on offer, and their models in the data's own units."""
+"""The subsets that a specification allows on some data, and their fits in the data's own units."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from exactsubset.arrays import Floats, Indices
+from exactsubset.arrays import Indices
 from exactsubset.problem import Problem, check_count
 from exactsubset.problem.criteria import Criterion
+from exactsubset.problem.data import Data
 from exactsubset.problem.preparing import Prepared
+from exactsubset.result import Status
 from exactsubset.search.answers import Answer
-from exactsubset.search.family import Evaluation, Family, Solution, Units
-from exactsubset.selection.results import Model, RunnerUp, Specification
+from exactsubset.search.family import Family, Solution
+from exactsubset.search.session import Session
+from exactsubset.selection.results import BestOfSize, Selection, SubsetFit
+from exactsubset.selection.specification import Method, Specification
 
 
 class Candidates:
-    """The subsets that a specification allows on prepared data."""
+    """What the three ways to a size share: the sizes worth trying, and the making of a result."""
 
-    def __init__(self, prepared: Prepared, specification: Specification) -> None:
-        self.prepared = prepared
-        self._problem = specification.problem(prepared, None)
-        self.rules = rules = self._problem.rules
-        self.alpha = self._problem.rho
+    def __init__(self, data: Data, specification: Specification, method: Method) -> None:
+        self.specification, self.method = specification, method
+        self._problem = specification.problem(data)
+        self.prepared, self.rules = prepared, rules = self._problem.prepared, self._problem.rules
         self.smallest = len(rules.included)
         self.largest = self.smallest + len(rules.free)
         self._widths = np.bincount(rules.unit_of, prepared.lengths > 0).astype(np.int64)
@@ -47,7 +50,7 @@ class Candidates:
 
     @property
     def n_free(self) -> int:
-        """The groups that are neither forced in, forced out nor constant."""
+        """The number of units that are neither forced in, forced out nor constant."""
         return len(self._free)
 
     @property
@@ -80,77 +83,48 @@ class Candidates:
             extra = max(1, min(extra, typical, widest))
         return self.smallest + extra
 
-    def criterion(
-        self, name: str, evaluate: Callable[[Units], Evaluation] | None = None
-    ) -> Criterion:
-        """`evaluate` gives a subset's fit, which Cp needs of the model with every column."""
+    def criterion(self, name: str, family: Family) -> Criterion:
+        """The criterion on these data. `family` fits the model with every column, for Cp."""
         prepared = self.prepared
-        floor = prepared.perfect_fit
         misfit, n_parameters = prepared.total, int(prepared.intercept)
-        if (
-            name == "cp"
-            and prepared.loss.is_quadratic
-            and self._n_columns < 2 * prepared.n_distinct
-        ):
-            assert evaluate is not None
-            full = evaluate(tuple(sorted([*self.rules.included.tolist(), *self._free.tolist()])))
+        has_full_fit = prepared.loss.is_quadratic and self._n_columns < 2 * prepared.n_distinct
+        if name == "cp" and has_full_fit:
+            every = tuple(sorted([*self.rules.included.tolist(), *self._free.tolist()]))
+            full = family.solve(every).evaluation
             if full.rank + prepared.intercept < prepared.n_distinct:
                 misfit, n_parameters = 2 * full.fit, full.rank + prepared.intercept
-        variance = max(misfit, 2 * floor) / max(prepared.n - n_parameters, 1)
-        total = max(prepared.total, 2 * floor)
-        rows = prepared.data.stored
-        saturated = prepared.loss.saturated(rows.y, rows.weights)
-        return Criterion(
-            name,
-            prepared.n,
-            prepared.intercept,
-            self.n_free,
-            total,
-            variance,
-            floor,
-            saturated,
+        variance = max(misfit, 2 * prepared.perfect_fit) / max(prepared.n - n_parameters, 1)
+        return Criterion(name, n_free=self.n_free, variance=variance, **constants_of(prepared))
+
+    def best_of_size(
+        self, k: int, answer: Answer, criterion: Criterion | None = None
+    ) -> BestOfSize:
+        result = answer.result
+        fit = self._fit(result.support, result.objective, answer.solution, criterion)
+        return BestOfSize(**vars(fit), k=k, result=result)
+
+    def selection(
+        self, session: Session, problem: Problem, answer: Answer, k: int, proved: bool
+    ) -> Selection:
+        """The selection of this answer to the problem, as yet with no table of sizes."""
+        runners_up = tuple(
+            self._fit(other.support, other.objective, solution, problem.criterion)
+            for other, solution in zip(answer.result.alternatives, answer.others, strict=True)
+        )
+        return Selection(
+            self.specification,
+            self.method,
+            problem,
+            self.best_of_size(k, answer, problem.criterion),
+            runners_up,
+            proved,
+            interrupted=session.limits.reached is Status.INTERRUPTED,
+            workers_lost=session.workers_lost,
+            crowded=self.crowded,
+            dependent=self._dependent(session.family),
         )
 
-    def model(self, k: int, answer: Answer, criterion: Criterion | None = None) -> Model:
-        support, solution = answer.result.support, answer.solution
-        coef, intercept, rss, r2 = self._restore(solution)
-        parameters = solution.evaluation.rank + self.prepared.intercept
-        score = self._score(support, solution, criterion)
-        return Model(
-            k,
-            support,
-            coef,
-            intercept,
-            rss,
-            r2,
-            parameters,
-            answer.result,
-            score,
-            separating=solution.separating,
-        )
-
-    def runners_up(
-        self, answer: Answer, criterion: Criterion | None = None
-    ) -> tuple[RunnerUp, ...]:
-        found = []
-        for other, solution in zip(answer.result.alternatives, answer.others, strict=True):
-            coef, intercept, rss, r2 = self._restore(solution)
-            score = self._score(other.support, solution, criterion)
-            found.append(
-                RunnerUp(
-                    other.support,
-                    coef,
-                    intercept,
-                    other.objective,
-                    rss,
-                    r2,
-                    score,
-                    solution.separating,
-                )
-            )
-        return tuple(found)
-
-    def dependent(self, family: Family) -> dict[int, tuple[int, ...]]:
+    def _dependent(self, family: Family) -> dict[int, tuple[int, ...]]:
         """The columns that were taken as combinations, each with the others if they are known."""
         taken: dict[int, tuple[int, ...]]
         taken = {j: () for j in sorted(family.precise.combined) if self.prepared.lengths[j]}
@@ -160,24 +134,31 @@ class Candidates:
             taken[column] = tuple(j for j in dict.fromkeys([*basis, *behind]) if j != column)
         return taken
 
-    def _score(
-        self, support: Indices, solution: Solution, criterion: Criterion | None
-    ) -> float | None:
-        if criterion is None:
-            return None
+    def _fit(
+        self, support: Indices, objective: float, solution: Solution, criterion: Criterion | None
+    ) -> SubsetFit:
+        prepared, rho, score = self.prepared, self.specification.rho, None
         fit, rank, _, slack = solution.evaluation
-        chosen = self._problem.counted(
-            criterion, np.unique(self.rules.unit_of[support]).tolist(), rank
-        )
-        return criterion.score_of(fit if fit > slack else 0.0, rank, chosen)
+        if criterion is not None:
+            units = np.unique(self.rules.unit_of[support]).tolist()
+            chosen = self._problem.counted(criterion, units, rank)
+            score = criterion.score_of(fit if fit > slack else 0.0, rank, chosen)
+        deviance = max(2 * fit - (rho * float(solution.coef @ solution.coef) if rho else 0.0), 0.0)
+        r2 = max(1 - deviance / prepared.total, 0.0) if prepared.total else 1.0
+        coef, count = prepared.restore(solution.coef), rank + prepared.intercept
+        return SubsetFit(
+            support, coef, solution.intercept, objective, deviance, r2, count, score,
+            solution.separating,
+        )  # fmt: skip
 
-    def _restore(self, solution: Solution) -> tuple[Floats, float, float, float]:
-        """The coefficients, the intercept, the RSS and R²."""
-        ridge = self.alpha * float(solution.coef @ solution.coef) if self.alpha else 0.0
-        rss, total = max(2 * solution.evaluation.fit - ridge, 0.0), self.prepared.total
-        return (
-            self.prepared.restore(solution.coef),
-            solution.intercept,
-            rss,
-            max(1 - rss / total, 0.0) if total else 1.0,
-        )
+
+def constants_of(prepared: Prepared) -> dict[str, Any]:
+    """The fields of a `Criterion` that depend on the data alone."""
+    rows, floor = prepared.data.stored, prepared.perfect_fit
+    return {
+        "n": prepared.n,
+        "intercept": prepared.intercept,
+        "total": max(prepared.total, 2 * floor),
+        "floor": floor,
+        "saturated": prepared.loss.saturated(rows.y, rows.weights),
+    }

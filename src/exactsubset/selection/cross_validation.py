@@ -1,29 +1,23 @@
 """Choosing the size and the ridge penalty by cross-validation."""
 
 import math
-import numbers
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from exactsubset.arrays import Floats, Indices
-from exactsubset.losses import loss_named
-from exactsubset.problem import check_nonnegative
-from exactsubset.problem.data import Rows
+from exactsubset.arrays import Floats
+from exactsubset.problem.data import Rows, Summary
 from exactsubset.result import Status
 from exactsubset.runtime.workers import WorkersLost
 from exactsubset.search.session import open_session, solve_sizes
 from exactsubset.search.settings import Settings
 from exactsubset.selection.candidates import Candidates
 from exactsubset.selection.folds import Folds, RowFolds
-from exactsubset.selection.measures import mean_error
-from exactsubset.selection.results import CrossValidation, Selection, Specification
-from exactsubset.selection.sharing import Clock, OnDone, best_only, share_out
-
-# From held-out rows, their numbers, coefficients and an intercept to an error: lower is better.
-Scoring = Callable[[Rows, Indices, Floats, float], float]
+from exactsubset.selection.results import CrossValidation, Selection
+from exactsubset.selection.sharing import Deadline, OnDone, best_only, share_out
+from exactsubset.selection.specification import Method, Scoring, Specification
 
 # No bound limits a held-out error, so every size is searched in every fold. By default that is
 # all sizes for few groups, and for more of them the sizes that have a hope of being proved.
@@ -31,170 +25,143 @@ ALL_SIZES_UP_TO = 40
 DEFAULT_MOST_FREE = 20
 _FOLDS_SHARE = 0.75
 _CHOSEN_SHARE = 0.7  # of the time that they leave
-_SPREAD = "cross-validation needs the rarer rows in at least two folds"
 
 
 def choose_by_cv(
+    candidates: Candidates,
     folds: Folds,
-    k_max: int | None,
-    specification: Specification,
     settings: Settings,
-    *,
-    alphas: Iterable[float] | None = None,
-    one_se: bool = False,
-    scoring: Scoring | None = None,
-    listed: bool = True,
-    on_fold: OnDone | None = None,
+    deadline: Deadline,
+    on_fold: OnDone | None,
 ) -> Selection:
-    """The size and alpha with the least held-out error, refitted on all the data.
+    """The size and the ridge penalty with the least held-out error, refitted on all the data.
 
-    `alphas` defaults to the specification's one. `on_fold(done, total)` reports progress. Ctrl-C
-    gives the choice of the folds that are done, or raises KeyboardInterrupt if there is none.
+    Ctrl-C gives the choice of the folds that are done, or raises KeyboardInterrupt if none is.
     """
-    grid = _check_alphas((specification.alpha,) if alphas is None else alphas)
-    clock = Clock(settings, specification.family)
-    whole, specification = folds.whole(), replace(specification, alpha=grid[0])
-    candidates = Candidates(specification.prepare(whole), specification)
+    specification, method = candidates.specification, candidates.method
+    rhos, k_max = tuple(method.rhos) or (specification.rho,), method.k_max
     if k_max is None:
         few = candidates.n_free <= ALL_SIZES_UP_TO
         k_max = candidates.default_k_max(ALL_SIZES_UP_TO if few else DEFAULT_MOST_FREE)
     k_max = candidates.check_size("k_max", k_max)
 
-    with clock.connected(settings) as settings:
-        study = _Study(folds, specification, k_max, grid, scoring)
-        allotted = clock.allot(settings, _FOLDS_SHARE)
-        done, stop = share_out(_score_fold, study, len(folds) * len(grid), allotted, on_fold)
+    with deadline.connected(settings) as settings:
+        grid = [replace(specification, rho=rho) for rho in rhos]
+        score = partial(_score_fold, folds, grid, k_max, method.scoring)
+        allotted = deadline.allot(settings, _FOLDS_SHARE)
+        done, stop = share_out(score, len(folds) * len(rhos), allotted, on_fold)
         if stop is not None and not done:
             raise stop
-        interrupted = stop is not None
-        table = _tabulate(study, done)
-        row, k = _pick(table, one_se)
-        if row:
-            specification = replace(specification, alpha=grid[row])
-            candidates = Candidates(specification.prepare(whole), specification)
-        if interrupted:
+        table = _tabulate(done, rhos, k_max, len(folds))
+        row, k = _pick(table, method)
+        if rhos[row] != specification.rho:
+            candidates = Candidates(candidates.prepared.given, grid[row], method)
+        settings = deadline.allot(settings)
+        if stop is not None:
             settings = replace(settings, time_limit=0, cluster=None)
-            clock = Clock(settings)
-        with open_session(candidates.problem(k_max), clock.allot(settings)) as session:
-            until = session.moment(_CHOSEN_SHARE if listed else 1.0)
+        with open_session(candidates.problem(k_max), settings) as session:
+            until = session.moment(_CHOSEN_SHARE if method.listed else 1.0)
             (chosen,) = session.solve([candidates.problem(k)], seconds=until)
             answers = {k: chosen}
-            if listed:
+            if method.listed:
                 wanted = range(candidates.smallest, k_max + 1)
                 problems = [candidates.problem(size) for size in wanted]
                 trees = session.search(problems, best_only(settings), known=[chosen.units])
                 answers = dict(zip(wanted, map(session.answer, trees), strict=True))
     no_better = answers[k].result.objective >= chosen.result.objective * (1 - settings.gap)
-    if no_better or settings.proof:
-        answers[k] = chosen
-    sizes = tuple(
-        replace(candidates.model(size, answers[size]), score=float(table.errors[row, size]))
-        if size in answers
-        else None
-        for size in range(k_max + 1)
-    )
-    model = sizes[k]
-    assert model is not None
-    if interrupted and model.result.status is Status.TIME_LIMIT:
-        model = replace(model, result=replace(model.result, status=Status.INTERRUPTED))
-    return Selection(
-        model=model,
-        sizes=(*sizes[:k], model, *sizes[k + 1 :]),
-        method="cv",
-        alpha=grid[row],
-        proved=table.proved and model.result.gap <= settings.gap,
-        interrupted=interrupted or session.limits.reached is Status.INTERRUPTED,
-        workers_lost=session.workers_lost or isinstance(stop, WorkersLost),
-        prepared=candidates.prepared,
-        problem=candidates.problem(k),
-        runners_up=candidates.runners_up(answers[k]),
-        crowded=candidates.crowded,
+    answer = chosen if no_better or settings.proof else answers[k]
+    if stop is not None and answer.result.status is Status.TIME_LIMIT:
+        answer = answer._replace(result=replace(answer.result, status=Status.INTERRUPTED))
+    models = {
+        size: replace(candidates.best_of_size(size, one), score=float(table.errors[row, size]))
+        for size, one in (answers | {k: answer}).items()
+    }
+    proved = table.proved and answer.result.gap <= settings.gap
+    selection = candidates.selection(session, candidates.problem(k), answer, k, proved)
+    return replace(
+        selection,
+        model=models[k],
+        sizes=tuple(map(models.get, range(k_max + 1))),
+        interrupted=selection.interrupted or stop is not None,
+        workers_lost=selection.workers_lost or isinstance(stop, WorkersLost),
         at_k_max=k == k_max < candidates.largest_useful,
         cross_validation=table,
-        dependent=candidates.dependent(session.family),
     )
 
 
-@dataclass(frozen=True)
-class _Study:
-    """What every task needs; it goes to each worker once."""
-
-    folds: Folds
-    specification: Specification
-    k_max: int
-    alphas: tuple[float, ...]
-    scoring: Scoring | None
-
-
-@dataclass(frozen=True)
-class _Scores:
-    """The held-out errors, by size, of one fold at one alpha."""
+class _Scores(NamedTuple):
+    """The held-out errors, by size, of one fold at one ridge penalty."""
 
     errors: Floats
     gap: float
     proved: bool
 
 
-def _score_fold(study: _Study, position: int, settings: Settings) -> _Scores:
-    fold, row = divmod(position, len(study.alphas))
-    folds, specification = study.folds, replace(study.specification, alpha=study.alphas[row])
-    training = folds.training(fold)
-    if isinstance(training, Rows) and specification.family == "binomial" and not np.ptp(training.y):
-        raise ValueError(f"the training rows of fold {fold} are all of one class; {_SPREAD}")
-    if isinstance(training, Rows) and specification.family == "poisson" and not training.y.any():
-        raise ValueError(f"the training rows of fold {fold} have no count above 0; {_SPREAD}")
-    prepared = specification.prepare(training)
-    results = solve_sizes(specification.problem(prepared, study.k_max), settings)
-    found = {k: result for k, result in enumerate(results) if result is not None}
+def _score_fold(
+    folds: Folds,
+    grid: list[Specification],
+    k_max: int,
+    scoring: Scoring | None,
+    position: int,
+    settings: Settings,
+) -> _Scores:
+    fold, row = divmod(position, len(grid))
+    training, loss = folds.training(fold), grid[row].loss
+    if isinstance(training, Rows) and (lack := loss.target.lack(training.y)):
+        raise ValueError(
+            f"the training rows of fold {fold} {lack}; cross-validation needs the rarer rows in at "
+            "least two folds"
+        )
+    problem = grid[row].problem(training, k_max)
+    found = {k: one for k, one in enumerate(solve_sizes(problem, settings)) if one is not None}
     if any(result.status is Status.INTERRUPTED for result in found.values()):
         raise KeyboardInterrupt
-    held_out, errors = folds.held_out(fold), np.full(study.k_max + 1, np.nan)
+    held_out, errors = folds.held_out(fold), np.full(k_max + 1, np.nan)
     for k, result in found.items():
-        model = prepared.restore(result.coef), result.intercept
-        if study.scoring is None:
-            errors[k] = mean_error(prepared.loss, held_out, *model)
-        else:
+        model = problem.prepared.restore(result.coef), result.intercept
+        if isinstance(held_out, Summary):
+            errors[k] = held_out.squared_error(*model) / held_out.weight_total
+        elif scoring is not None:
             assert isinstance(folds, RowFolds)
-            assert isinstance(held_out, Rows)
-            errors[k] = study.scoring(held_out, folds.held_out_numbers(fold), *model)
-    return _Scores(
-        errors,
-        max(result.gap for result in found.values()),
-        all(result.status is Status.OPTIMAL for result in found.values()),
-    )
+            errors[k] = scoring(held_out, folds.held_out_numbers(fold), *model)
+        else:
+            eta = held_out.linear_predictor(*model)
+            deviance = loss.held_out_deviance(held_out.y, eta, held_out.weights)
+            errors[k] = loss.error_per_deviance * deviance / held_out.weight_total
+    proved = all(result.status is Status.OPTIMAL for result in found.values())
+    return _Scores(errors, max(result.gap for result in found.values()), proved)
 
 
-def _tabulate(study: _Study, done: dict[int, _Scores]) -> CrossValidation:
-    n_alphas, n_folds = len(study.alphas), len(study.folds)
-    fold_errors = np.full((n_alphas, study.k_max + 1, n_folds), np.nan)
+def _tabulate(
+    done: dict[int, _Scores], rhos: tuple[float, ...], k_max: int, n_folds: int
+) -> CrossValidation:
+    n_rhos = len(rhos)
+    fold_errors = np.full((n_rhos, k_max + 1, n_folds), np.nan)
     per_fold = np.zeros(n_folds, dtype=np.int64)
     for position, scores in done.items():
-        fold, row = divmod(position, n_alphas)
+        fold, row = divmod(position, n_rhos)
         fold_errors[row, :, fold] = scores.errors
         per_fold[fold] += 1
     # Cells are comparable only on the same folds, which after Ctrl-C are not all of them.
-    common = (
-        per_fold == n_alphas if n_alphas in per_fold else np.arange(n_folds) == per_fold.argmax()
-    )
+    common = per_fold == n_rhos if n_rhos in per_fold else np.arange(n_folds) == per_fold.argmax()
     counted = fold_errors[:, :, common]
     errors, n_counted = counted.mean(axis=2), counted.shape[2]
     spread = counted.std(axis=2, ddof=1) if n_counted > 1 else 0 * errors
     return CrossValidation(
-        alphas=study.alphas,
+        rhos=rhos,
         fold_errors=fold_errors,
         errors=errors,
         standard_errors=spread / math.sqrt(n_counted),
         gap=max(scores.gap for scores in done.values()),
-        proved=len(done) == n_alphas * n_folds and all(s.proved for s in done.values()),
-        measure="score" if study.scoring else loss_named(study.specification.family).error_name,
+        proved=len(done) == n_rhos * n_folds and all(s.proved for s in done.values()),
     )
 
 
-def _pick(table: CrossValidation, one_se: bool) -> tuple[int, int]:
-    """The row of alpha, and the size: the smallest size that is as good as the best."""
+def _pick(table: CrossValidation, method: Method) -> tuple[int, int]:
+    """The row of the ridge penalty, and the smallest size that is as good as the best."""
     errors = np.where(np.isfinite(table.errors), table.errors, np.inf)
     if not np.isfinite(errors).any():
-        if table.measure == "score":
+        if method.scoring is not None:
             raise ValueError(
                 "scoring gave no finite score in some fold; does each hold out enough rows?"
             )
@@ -202,17 +169,6 @@ def _pick(table: CrossValidation, one_se: bool) -> tuple[int, int]:
     best = np.unravel_index(errors.argmin(), errors.shape)
     simplest = errors.min(axis=0)[np.isfinite(errors).any(axis=0)][0]
     rounding = 1e-10 * abs(errors[best]) + 1e-18 * abs(simplest)
-    threshold = errors[best] + rounding + (table.standard_errors[best] if one_se else 0.0)
+    threshold = errors[best] + rounding + (table.standard_errors[best] if method.one_se else 0.0)
     k = int(np.flatnonzero((errors <= threshold).any(axis=0))[0])
     return int(np.flatnonzero(errors[:, k] <= errors[:, k].min() + rounding)[0]), k
-
-
-def _check_alphas(alphas: Any) -> tuple[float, ...]:
-    if isinstance(alphas, numbers.Real):
-        alphas = [alphas]
-    if isinstance(alphas, str) or not isinstance(alphas, Iterable):
-        raise TypeError(f"alphas must be a list of numbers, not {alphas!r}")
-    grid = tuple(check_nonnegative("each of alphas", alpha) for alpha in alphas)
-    if not grid:
-        raise ValueError("alphas is empty; give at least one ridge penalty, such as 0")
-    return grid

@@ -1,15 +1,16 @@
-"""The ways of holding data out."""
+"""The ways of holding rows out: folds of rows, folds of summaries, and a single share."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exactsubset.arrays import Floats, Indices
-from exactsubset.losses import loss_named
+from exactsubset.arrays import Floats, Indices, Mask
+from exactsubset.losses import Loss
 from exactsubset.problem import check_count
-from exactsubset.problem.data import Rows, Summary, merge_summaries
+from exactsubset.problem.data import Data, Rows, Summary, merge_summaries
 
 Split = tuple[Indices, Indices]
 
@@ -22,23 +23,23 @@ def k_fold(n_rows: int, n_folds: int, seed: int = 0, strata: Floats | None = Non
     n_folds = check_count("the number of folds", n_folds, minimum=2)
     if n_folds > n_rows:
         raise ValueError(f"there are more folds ({n_folds}) than rows ({n_rows})")
-    fold_of = shuffled_places(n_rows, seed, strata) % n_folds
+    fold_of = _shuffled_places(n_rows, seed, strata) % n_folds
     return [(np.flatnonzero(fold_of != f), np.flatnonzero(fold_of == f)) for f in range(n_folds)]
 
 
-def shuffled_places(n_rows: int, seed: int, strata: Floats | None) -> Indices:
+def _shuffled_places(n_rows: int, seed: int, strata: Floats | None) -> Indices:
     """Each row's place in a random order that keeps the rows of a stratum together."""
     places = np.random.default_rng(seed).permutation(n_rows)
     return places if strata is None else np.argsort(np.lexsort((places, strata)))
 
 
-def strata_of(rows: Rows, family: str) -> Floats | None:
-    """What every part of the rows needs its share of: each class, or the counts above zero."""
-    return loss_named(family).strata(rows.y)
-
-
-def folds_for(rows: Rows, n_folds: int, family: str, seed: int) -> list[Split]:
-    return k_fold(len(rows.y), n_folds, seed, strata_of(rows, family))
+def held_out_share(n_rows: int, share: float, seed: int, strata: Floats | None) -> Mask:
+    """Which rows to hold out, so that each value of `strata` gives that share of its own."""
+    count = round(share * n_rows)
+    if not 2 <= count <= n_rows - 2:
+        raise ValueError(f"holding out {share:g} of {n_rows} rows leaves fewer than 2 on one side")
+    evenly_spaced = ((np.arange(count) + 0.5) * n_rows / count).astype(np.int64)
+    return np.isin(_shuffled_places(n_rows, seed, strata), evenly_spaced)
 
 
 class RowFolds:
@@ -58,9 +59,6 @@ class RowFolds:
 
     def __len__(self) -> int:
         return len(self._splits)
-
-    def whole(self) -> Rows:
-        return self._rows
 
     def training(self, fold: int) -> Rows:
         training, _ = self._splits[fold]
@@ -110,3 +108,13 @@ class SummaryFolds:
 
 
 Folds = RowFolds | SummaryFolds
+
+
+def folds_of(data: Data | SummaryFolds, folds: int | Iterable[Any], loss: Loss, seed: int) -> Folds:
+    """The folds of a `Method`. Those of a streamed table were made as it was read."""
+    if isinstance(data, SummaryFolds):
+        return data
+    assert isinstance(data, Rows)
+    if not isinstance(folds, Iterable):
+        folds = k_fold(len(data.y), folds, seed, loss.target.strata(data.y))
+    return RowFolds(data, folds)

@@ -5,34 +5,33 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from exactsubset.losses import loss_named
+from exactsubset.losses import Loss
 from exactsubset.numerics.compiling import load_kernels
 from exactsubset.runtime.clock import now
 from exactsubset.runtime.workers import WorkersLost, connect, map_items, slot_count, stop_if_asked
 from exactsubset.search.loading import load_family
 from exactsubset.search.settings import Settings
 
-Shared = TypeVar("Shared")
 Value = TypeVar("Value")
 OnDone = Callable[[int, int], object]  # is given how many are done, and of how many
 Stop = KeyboardInterrupt | WorkersLost | None
 
 
-class Clock:
-    """One time limit, shared among several searches. It starts once the `family` is compiled."""
+class Deadline:
+    """One time limit, shared among several searches. It starts once the loss's code is compiled."""
 
-    def __init__(self, settings: Settings, family: str | None = None) -> None:
-        self._family = family
-        if family is not None:
-            load_family(loss_named(family))
+    def __init__(self, settings: Settings, loss: Loss | None = None) -> None:
+        self._loss = loss
+        if loss is not None:
+            load_family(loss)
         limit = math.inf if settings.time_limit is None else settings.time_limit
-        self._deadline = now() + limit
+        self._moment = now() + limit
 
     @property
     def remaining(self) -> float:
-        return max(self._deadline - now(), 0.0)
+        return max(self._moment - now(), 0.0)
 
     def allot(self, settings: Settings, share: float = 1.0, less: float = 0.0) -> Settings:
         """The settings, limited to this share of the time that is left, less so many seconds."""
@@ -41,12 +40,12 @@ class Clock:
 
     @contextmanager
     def connected(self, settings: Settings) -> Iterator[Settings]:
-        """The settings with one client for all that follows, whose workers compile for free."""
+        """The settings with one client for what follows, whose workers compile off the clock."""
         with connect(settings.cluster) as client:
-            if client is not None and self._family is not None:
+            if client is not None and self._loss is not None:
                 start = now()
-                map_items(_warm_up, range(slot_count(None, client)), self._family, cluster=client)
-                self._deadline += now() - start
+                map_items(_warm_up, range(slot_count(None, client)), self._loss, cluster=client)
+                self._moment += now() - start
             yield replace(settings, cluster=client)
 
 
@@ -56,20 +55,19 @@ def best_only(settings: Settings) -> Settings:
 
 
 def share_out(
-    fit: Callable[[Shared, int, Settings], Value],
-    shared: Shared,
+    fit: Callable[[int, Settings], Value],
     count: int,
     settings: Settings,
     on_done: OnDone | None = None,
     *,
     at_least: int | None = None,
 ) -> tuple[dict[int, Value], Stop]:
-    """`fit(shared, position, its settings)` by position, and what cut that short, if anything did.
+    """`fit(position, its settings)` by position, and what cut that short, if anything did.
 
     Once time is up, no fit past the first `at_least` is started; by default all are. A fit that
-    is interrupted raises KeyboardInterrupt.
+    is interrupted raises KeyboardInterrupt. `fit` travels to each worker of a cluster once.
     """
-    clock = Clock(settings)
+    deadline = Deadline(settings)
     slots = max(1, slot_count(settings.n_jobs, settings.cluster))
     threads_each = max(1, slots // max(count, 1)) if settings.cluster is None else 1
     # Ctrl-C does not reach a thread or a worker.
@@ -81,10 +79,10 @@ def share_out(
     def tasks() -> Iterator[tuple[int, Settings]]:
         # Drawn as threads come free, so time that one fit leaves goes to those after it.
         for position in range(count):
-            if at_least is not None and position >= at_least and not clock.remaining:
+            if at_least is not None and position >= at_least and not deadline.remaining:
                 return
             rounds = math.ceil((count - position + position % slots) / slots)
-            yield position, clock.allot(each, 1 / rounds, less=overrun)
+            yield position, deadline.allot(each, 1 / rounds, less=overrun)
 
     def keep(position: int, outcome: tuple[Value, float]) -> None:
         nonlocal overrun
@@ -94,7 +92,7 @@ def share_out(
 
     where = {"n_jobs": settings.n_jobs, "cluster": settings.cluster}
     try:
-        map_items(_run, tasks(), (fit, shared), on_result=keep, **where)
+        map_items(_run, tasks(), fit, on_result=keep, **where)
     except (KeyboardInterrupt, WorkersLost) as stop:
         if done and isinstance(stop, WorkersLost):
             message = f"{stop}. The work stopped after {len(done)} of {count} fits"
@@ -103,9 +101,9 @@ def share_out(
     return dict(sorted(done.items())), None
 
 
-def _run(work: tuple[Callable[..., Value], Any], task: tuple[int, Settings]) -> tuple[Value, float]:
-    (fit, shared), (position, settings), start = work, task, now()
-    value = fit(shared, position, settings)
+def _run(fit: Callable[[int, Settings], Value], task: tuple[int, Settings]) -> tuple[Value, float]:
+    (position, settings), start = task, now()
+    value = fit(position, settings)
     allowed = math.inf if settings.time_limit is None else settings.time_limit
     return value, max(now() - start - allowed, 0.0)
 
@@ -114,7 +112,7 @@ def _heed_stop(_: object) -> None:
     stop_if_asked()
 
 
-def _warm_up(family: str, _: int) -> None:
-    """All of it, since the clock that a later pause would stop is the worker's own."""
-    load_family(loss_named(family))
+def _warm_up(loss: Loss, _: int) -> None:
+    """Loads every kernel, since a later pause would stop only the worker's own clock."""
+    load_family(loss)
     load_kernels()

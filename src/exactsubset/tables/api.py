@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from exactsubset.losses import Loss
 from exactsubset.tables import limits
-from exactsubset.tables.candidates import CandidateIndex
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.columns.summary_rows import cut_summary_rows
 from exactsubset.tables.design.encoder import Encoder
@@ -41,9 +41,7 @@ def read_table(data: Any, options: TableOptions) -> Table:
     plan = make_plan(reader, roles, options, source.name)
     encoder = Encoder(reader, plan.recipe, {name: name for name in _names_used(plan.recipe)})
     encoder = replace(encoder, recipe=with_terms(encoder, roles.products, options.interactions))
-    recipe = encoder.recipe
-    include = recipe.columns_of(CandidateIndex(recipe).find_lists(options.include, "--include"))
-    table = _table(encoder, include, plan.rows_read, plan.rows_used, plan.notices, options.stream)
+    table = _table(encoder, plan.rows_read, plan.rows_used, plan.notices, options.stream)
     path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
     return replace(table, filled=plan.filled, path=path)
 
@@ -68,7 +66,7 @@ def reread_table(data: Any, recipe: Recipe, *, stream: bool | None = None) -> Ta
     rows_used = sum(len(chunk.y) for chunk in encoder.complete_rows())
     if not rows_used:
         raise ValueError(f"{source.name} has no complete row.")
-    return _table(encoder, (), rows_read, rows_used, [], stream)
+    return _table(encoder, rows_read, rows_used, [], stream)
 
 
 def read_new_rows(
@@ -86,23 +84,17 @@ def _names_used(recipe: Recipe) -> list[str]:
 
 
 def _table(
-    encoder: Encoder,
-    include: tuple[int, ...],
-    rows_read: int,
-    rows_used: int,
-    notices: list[str],
-    stream: bool | None,
+    encoder: Encoder, rows_read: int, rows_used: int, notices: list[str], stream: bool | None
 ) -> Table:
     recipe, sheet = encoder.recipe, encoder.reader.sheet
     width = len(recipe.column_names)
     data = None
-    if not _streams(rows_used, width, recipe.family, stream):
+    if not _streams(rows_used, width, recipe.loss, stream):
         data = _gather(encoder.complete_rows(), rows_used, recipe)
     # A column that was matched in another spelling is listed as the recipe spells it.
     spelling = {column: name for name, column in encoder.column_of.items()}
     return Table(
         recipe,
-        include,
         rows_read,
         rows_used,
         (*sheet.notices.values(), *notices),
@@ -112,11 +104,12 @@ def _table(
     )
 
 
-def _streams(n_rows: int, width: int, family: str, asked: bool | None) -> bool:
+def _streams(n_rows: int, width: int, loss: Loss, asked: bool | None) -> bool:
+    """Only a quadratic loss can be fitted from a summary of the rows."""
     n_cells = n_rows * width
-    if asked and family != "gaussian":
+    if asked and not loss.is_quadratic:
         raise ValueError(
-            f"--stream is for least squares; a {family} fit needs all its rows at once."
+            f"--stream is for least squares; a {loss.name} fit needs all its rows at once."
         )
     can_stream = width <= limits.MOST_STREAMED_COLUMNS
     if asked and not can_stream:
@@ -126,11 +119,12 @@ def _streams(n_rows: int, width: int, family: str, asked: bool | None) -> bool:
         )
     is_tall = n_cells > limits.STREAM_PAST_CELLS and n_rows > 4 * width
     if asked or (asked is None and can_stream and is_tall):
-        if family != "gaussian":
+        if not loss.is_quadratic:
             raise ValueError(
-                f"The table makes {n_rows:,} rows of {width:,} columns. A {family} fit cannot be "
-                f"streamed, and the limit is {limits.STREAM_PAST_CELLS:,} values. Use fewer rows "
-                f"or columns, or add --no-stream to hold up to {limits.MOST_CELLS_IN_MEMORY:,}."
+                f"The table makes {n_rows:,} rows of {width:,} columns. A {loss.name} fit cannot "
+                f"be streamed, and the limit is {limits.STREAM_PAST_CELLS:,} values. Use fewer "
+                f"rows or columns, or add --no-stream to hold up to "
+                f"{limits.MOST_CELLS_IN_MEMORY:,}."
             )
         return True
     if n_cells > limits.MOST_CELLS_IN_MEMORY:
@@ -139,7 +133,7 @@ def _streams(n_rows: int, width: int, family: str, asked: bool | None) -> bool:
             f"{limits.MOST_CELLS_IN_MEMORY:,} values. "
             + (
                 "Use --stream."
-                if can_stream and family == "gaussian"
+                if can_stream and loss.is_quadratic
                 else "Name some columns in --ignore."
             )
         )

@@ -1,12 +1,28 @@
-"""What a user can say about a table. Each field is the command's flag of the same name."""
+"""What a user can say about a table. Each option is the command's flag of the same name."""
 
 import codecs
 import re
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+from exactsubset.flags import (
+    COLUMNS,
+    FAMILY,
+    MAIN,
+    READING,
+    TERMS,
+    count,
+    name,
+    names,
+    option,
+    switch,
+    text,
+    word,
+)
+
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-FAMILIES = ("gaussian", "binomial", "poisson")
+# The losses load NumPy, which the help must not. A test keeps this in step with them.
+_FAMILIES = "gaussian, binomial, poisson. By default binomial for text, or gaussian."
 
 
 class Missing(StrEnum):
@@ -21,14 +37,22 @@ class Missing(StrEnum):
 class ReadOptions:
     """How a file was saved. Whatever is None is detected."""
 
-    encoding: str | None = None
-    delimiter: str | None = None  # one character, or a key of DELIMITER_NAMES
-    decimal: str | None = None  # "." or ","
-    header_row: int | None = None  # counted from 1; 0 for a file with no header
-    sheet: str | None = None  # a name, or a number counted from 1
-    na: tuple[str, ...] = ()  # further markers of a missing value; each may be a list with commas
-    not_na: tuple[str, ...] = ()  # usual markers that are categories here; lists in the same way
-    comment: str | None = None  # what starts a comment line, or "none"
+    encoding: str | None = option(None, text, READING, "NAME", "Such as utf-8 or cp1252.")
+    delimiter: str | None = option(None, text, READING, "CHAR", "A character, tab or space.")
+    decimal: str | None = option(None, text, READING, "CHAR", "The decimal mark: . or ,")
+    header_row: int | None = option(
+        None, count, READING, "N", "The row of column names, from 1; 0 if there is none."
+    )
+    sheet: str | None = option(None, name, READING, "NAME", "An Excel sheet's name or number.")
+    na: tuple[str, ...] = option(
+        (), names, READING, "A,B", "More ways in which a missing value is written."
+    )
+    not_na: tuple[str, ...] = option(
+        (), names, READING, "A,B", "Markers, such as NA, that are categories here."
+    )
+    comment: str | None = option(
+        None, text, READING, "MARK", "What starts a comment line, or none."
+    )
 
     def __post_init__(self) -> None:
         if self.encoding is not None:
@@ -60,27 +84,56 @@ class ReadOptions:
 
 @dataclass(frozen=True)
 class TableOptions:
-    """Which columns play which part.
+    """Which columns play which part. A `formula` names its own target."""
 
-    Pass the lists of columns as typed, one string for each use of the flag. They
-    are split at commas here, where the file's names are known, as a name may hold a comma.
-    """
-
-    target: str | None = None  # None takes it from `formula`
-    weights: str | None = None
-    ignore: tuple[str, ...] = ()
-    include: tuple[str, ...] = ()
-    categorical: tuple[str, ...] = ()
-    missing: Missing = Missing.DROP_ROWS
+    target: str | None = option(None, name, MAIN, "NAME", "The column to predict.")
+    include: tuple[str, ...] = option(
+        (), names, COLUMNS, "A,B", "Force these columns in. They count toward K."
+    )
+    ignore: tuple[str, ...] = option((), names, COLUMNS, "A,B", "Leave these columns out.")
+    categorical: tuple[str, ...] = option(
+        (), names, COLUMNS, "A,B", "Treat these columns' values as categories."
+    )
+    candidate: tuple[str, ...] = option(
+        (), names, COLUMNS, "A,B", "Never set these aside as identifiers or free text."
+    )
+    weights: str | None = option(
+        None, name, COLUMNS, "NAME", "The column that gives each row's weight."
+    )
+    missing: Missing = option(
+        Missing.DROP_ROWS,
+        text,
+        COLUMNS,
+        "RULE",
+        f"What to do about missing values: {', '.join(Missing)}.",
+    )
+    formula: str | None = option(
+        None,
+        text,
+        TERMS,
+        "TEXT",
+        "The target and the terms on offer: 'log(price) ~ . + beds:sqft'.",
+    )
+    interactions: bool = option(
+        False, switch, TERMS, None, "Offer every product of two columns, and squares."
+    )
+    intercept: bool = option(True, switch, TERMS, None, "Whether the model has a constant.")
+    family: str | None = option(None, word, FAMILY, "NAME", _FAMILIES)
+    event: str | None = option(
+        None, name, FAMILY, "LEVEL", "For binomial, the class whose probability is modelled."
+    )
+    exposure: str | None = option(
+        None, name, FAMILY, "NAME", "For poisson, the column of time or size at risk."
+    )
+    # None streams a table that is too large to hold.
+    stream: bool | None = option(
+        None,
+        switch,
+        READING,
+        None,
+        "Read the file in pieces, so that memory does not grow with its rows.",
+    )
     reading: ReadOptions = field(default_factory=ReadOptions)
-    stream: bool | None = None  # None streams a table too large to hold
-    family: str | None = None  # None is binomial for text of two values, and gaussian otherwise
-    event: str | None = None  # the class that binomial counts as 1
-    exposure: str | None = None
-    candidate: tuple[str, ...] = ()  # columns never to set aside as identifiers or free text
-    formula: str | None = None
-    interactions: bool = False
-    intercept: bool = True
 
     def __post_init__(self) -> None:
         if self.target is None and self.formula is None:
@@ -88,9 +141,15 @@ class TableOptions:
         if self.missing not in list(Missing):
             raise ValueError(f"--missing must be one of {', '.join(Missing)}, not {self.missing!r}")
         object.__setattr__(self, "missing", Missing(self.missing))
-        if self.family not in (None, *FAMILIES):
-            raise ValueError(f"--family must be one of {', '.join(FAMILIES)}, not {self.family!r}")
-        if self.event is not None and self.family not in (None, "binomial"):
-            raise ValueError(f"--event is for --family binomial, not {self.family}")
-        if self.exposure is not None and self.family != "poisson":
-            raise ValueError("--exposure needs --family poisson")
+        from exactsubset.losses import LOSSES, families
+
+        loss = LOSSES.get(self.family or "")
+        if self.family is not None and loss is None:
+            raise ValueError(f"--family must be one of {', '.join(LOSSES)}, not {self.family!r}")
+        if self.event is not None and loss and not loss.target.n_classes:
+            takers = families(lambda one: one.target.n_classes)
+            raise ValueError(f"--event is for --family {takers}, not {self.family}")
+        if self.exposure is not None and not (loss and loss.takes_exposure):
+            raise ValueError(
+                f"--exposure needs --family {families(lambda one: one.takes_exposure)}"
+            )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 
+from exactsubset.losses import LEAST_SQUARES, Loss, loss_named
 from exactsubset.tables.expressions import Expression, names_in, spell
 from exactsubset.tables.options import ReadOptions
 
@@ -80,16 +81,18 @@ class Recipe:
     # where its own numbers do not tell.
     delimiter: str | None = None
     decimal: str | None = None
-    family: str = "gaussian"
-    classes: tuple[str, str] | None = (
-        None  # for binomial, the values of the target that are 0 and 1
-    )
+    family: str = LEAST_SQUARES.name
+    classes: tuple[str, ...] | None = None  # the values of the target that y numbers from 0
     exposure: str | None = None
     summary_rows: int = 0  # the last rows that were means, totals and the like
     version: int = RECIPE_VERSION  # which also fixes the rules of reading
     terms: tuple[Term, ...] | None = None
     response: Expression | None = None  # the transform of the target that y is
     intercept: bool = True
+
+    @property
+    def loss(self) -> Loss:
+        return loss_named(self.family)
 
     @property
     def candidates(self) -> tuple[Predictor | Term, ...]:
@@ -128,6 +131,11 @@ class Recipe:
     def groups(self) -> tuple[int, ...]:
         """For each column of X, the position of its candidate."""
         return tuple(at for at, one in enumerate(self.candidates) for _ in one.columns)
+
+    @property
+    def owners(self) -> list[str]:
+        """For each column of X, the name of its candidate."""
+        return [self.names[at] for at in self.groups]
 
     def names_of(self, columns: Iterable[int]) -> tuple[str, ...]:
         """The candidates behind these columns of X, once each and in order."""

@@ -7,8 +7,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from exactsubset.tables.expressions import Expression, checked, names_in
-from exactsubset.tables.options import FAMILIES, ReadOptions
+from exactsubset.losses import LOSSES
+from exactsubset.tables.expressions import checked, names_in
+from exactsubset.tables.options import ReadOptions
 from exactsubset.tables.recipe import (
     RECIPE_VERSION,
     Kind,
@@ -126,7 +127,7 @@ def _parse_recipe(data: object, version: int) -> Recipe:
         inputs = {one.name: one for one in fields["predictors"]}
         fields["terms"] = tuple(_parse_term(one, inputs, version) for one in fields["terms"])
     if fields.get("response") is not None:
-        fields["response"] = _parse_response(fields)
+        fields["response"] = checked(fields["response"])
     recipe = Recipe(**fields)
     _check_family(recipe)
     _check_unique([*recipe.outcome_names, *recipe.input_names], "the column")
@@ -136,14 +137,18 @@ def _parse_recipe(data: object, version: int) -> Recipe:
 
 
 def _check_family(recipe: Recipe) -> None:
-    if recipe.family not in FAMILIES:
+    if recipe.family not in LOSSES:
         raise ValueError(f"there is no family {recipe.family!r}")
-    if (recipe.classes is not None) != (recipe.family == "binomial"):
-        raise ValueError("the family binomial has 'classes', and no other does")
-    if recipe.classes is not None and not len(recipe.classes) == len(set(recipe.classes)) == 2:
-        raise ValueError("'classes' must be two different values")
-    if recipe.exposure is not None and recipe.family != "poisson":
-        raise ValueError("only the family poisson has an 'exposure'")
+    target, classes = recipe.loss.target, recipe.classes
+    if (classes is not None or target.n_classes) and len(classes or ()) not in target.n_classes:
+        raise ValueError(f"its 'classes' do not suit the family {recipe.family}")
+    _check_unique(classes or (), "the class")
+    if recipe.exposure is not None and not recipe.loss.takes_exposure:
+        raise ValueError(f"the family {recipe.family} takes no 'exposure'")
+    if recipe.response is not None and (
+        set(names_in(recipe.response)) != {recipe.target} or target.rule
+    ):
+        raise ValueError("'response' must be a transform of the target of least squares")
 
 
 def _parse_predictor(data: object, version: int) -> Predictor:
@@ -194,13 +199,6 @@ def _parse_term(data: object, inputs: Mapping[str, Predictor], version: int) -> 
     if len(columns) != math.prod(map(len, term.parts(inputs))):
         raise ValueError(f"the term {name!r} has the wrong number of columns")
     return term
-
-
-def _parse_response(fields: dict[str, Any]) -> Expression:
-    response = checked(fields["response"])
-    if set(names_in(response)) != {fields["target"]} or fields["family"] != "gaussian":
-        raise ValueError("'response' must be a transform of the target of least squares")
-    return response
 
 
 def _fields(data: object, what: str, cls: type, version: int) -> dict[str, Any]:

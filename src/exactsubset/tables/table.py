@@ -4,12 +4,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
-from exactsubset.arrays import Floats, Indices
+from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.tables.recipe import Recipe
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +20,10 @@ class Chunk:
     exposure: Floats | None = None
     kept: Sequence[Sequence[str]] = ()  # of new rows: the text of each column in `NewRows.kept`
     filled: Mapping[str, Mask] = field(default_factory=dict)  # by predictor, its gaps
+
+    @property
+    def offset(self) -> Floats | None:
+        return None if self.exposure is None else np.log(self.exposure)
 
     def take(self, at: Indices) -> "Chunk":
         """These of the rows to fit."""
@@ -40,7 +41,6 @@ class Table:
     """
 
     recipe: Recipe
-    include: tuple[int, ...]  # the columns of X that --include forces
     rows_read: int
     rows_used: int
     notices: tuple[str, ...]

@@ -26,7 +26,7 @@ from sklearn.utils import estimator_checks
 
 from exactsubset import BestSubsetRegressor, BestSubsetRegressorCV, BestSubsetRegressorIC, Status
 from exactsubset.search.session import Session
-from exactsubset.selection import by_criterion as choosing
+from exactsubset.selection import by_criterion
 
 ALL = [BestSubsetRegressor, BestSubsetRegressorIC, BestSubsetRegressorCV]
 NAMES = ["age", "dose level", "<b>", "noise", "=1+1", "z"]
@@ -222,7 +222,7 @@ def test_a_criterion_that_breaks_down_on_wide_data_warns(criterion):
 
 
 def test_reaching_the_default_largest_size_warns(monkeypatch):
-    monkeypatch.setattr(choosing, "MOST_LISTED", 1)
+    monkeypatch.setattr(by_criterion, "MOST_LISTED", 1)
     with pytest.warns(UserWarning, match="Set k_max"):
         BestSubsetRegressorIC(criterion="ebic").fit(*sample(n=16, p=10))
     with warnings.catch_warnings(action="error"):  # with rows enough, there is no largest size

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from references import sample_of, scores_of_all
+from stating import Stated, select
 from support import awkward_table, every_subset, shared
 
+from exactsubset.problem.data import make_rows
 from exactsubset.search.settings import Settings
-from exactsubset.selection import Method, Specification, make_rows, select
-from exactsubset.selection.questions import Questions, examine
+from exactsubset.selection.questions import asking
 from exactsubset.selection.questions.window import find_window
+from exactsubset.selection.specification import Method
 
 METHODS = [Method(criterion=name) for name in ("bic", "aic", "ebic", "cp", "aicc", "adjr2")]
 METHODS += [Method(k=3)]
@@ -19,15 +21,14 @@ METHODS += [Method(k=3)]
 
 def ask(rows, method, specification, within, **settings):
     selection = select(rows, method, specification, Settings())
-    questions = Questions(importance=True, within=within)
-    return selection, examine(
-        rows, method, specification, selection, questions, Settings(**settings)
+    return selection, asking.ask(
+        selection, {"importance": True, "window": within}, Settings(**settings)
     )
 
 
-def check_against(scores, selection, insights, within):
+def check_against(scores, selection, findings, within):
     """`scores` has the points of every allowed subset with no redundant group."""
-    best, window = min(scores.values()), insights.window
+    best, window = min(scores.values()), findings.window
     expected = {units: score - best for units, score in scores.items() if score <= best + within}
     assert window.complete
     assert {m.units: m.behind for m in window.models} == pytest.approx(expected, abs=1e-4)
@@ -37,8 +38,8 @@ def check_against(scores, selection, insights, within):
     for unit, share in enumerate(window.inclusion):
         own = sum(math.exp(-behind / 2) for units, behind in expected.items() if unit in units)
         assert share == pytest.approx(own / total, abs=1e-4)
-    assert sorted(one.unit for one in insights.importance.columns) == list(selection.units)
-    for one in insights.importance.columns:
+    assert sorted(one.unit for one in findings.importance) == list(selection.units)
+    for one in findings.importance:
         without = min((s for units, s in scores.items() if one.unit not in units), default=math.inf)
         assert one.proved
         assert one.price == pytest.approx(without - best, abs=1e-3)
@@ -52,10 +53,10 @@ def check_against(scores, selection, insights, within):
 def test_least_squares_with_categories_and_dependent_columns(seed):
     X, y, groups, weights = awkward_table(seed)
     rows, method = make_rows(X, y, weights), METHODS[seed % len(METHODS)]
-    specification = Specification(groups=groups, include=[0] if seed % 5 == 0 else None)
-    selection, insights = ask(rows, method, specification, 7.0)
-    scores = scores_of_all(rows, specification, selection.method, selection.problem.rules.k)
-    check_against(scores, selection, insights, 7.0)
+    specification = Stated(groups=groups, include=[0] if seed % 5 == 0 else None)
+    selection, findings = ask(rows, method, specification, 7.0)
+    scores = scores_of_all(rows, specification, selection.criterion, selection.problem.rules.k)
+    check_against(scores, selection, findings, 7.0)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
@@ -71,12 +72,12 @@ def test_every_family_with_twins_groups_and_rules(family, seed):
         {},
         {"costs": [1, 2, 1, 1, 1, 1], "budget": 3},
     ][seed % 6]
-    rows, specification = make_rows(X, y, None, offset), Specification(family=family, **rules)
+    rows, specification = make_rows(X, y, None, offset), Stated(family=family, **rules)
     method = [*METHODS[:3], METHODS[-1]][seed % 4]
     within = 8.0 if seed % 2 else 2.0
-    selection, insights = ask(rows, method, specification, within)
-    scores = scores_of_all(rows, specification, selection.method, selection.problem.rules.k)
-    check_against(scores, selection, insights, within)
+    selection, findings = ask(rows, method, specification, within)
+    scores = scores_of_all(rows, specification, selection.criterion, selection.problem.rules.k)
+    check_against(scores, selection, findings, within)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -84,7 +85,7 @@ def test_signs_and_a_ridge_on_tall_and_wide_data(seed):
     X, y, _ = sample_of("gaussian", seed, n=[40, 7][seed % 2], p=9)
     alpha, signs = [0.0, 2.0, 0.5][seed % 3], np.array([1, 1, -1] * 3) * (seed < 4)
     method, n = METHODS[-1] if seed % 2 else METHODS[0], len(y)
-    selection, insights = ask(make_rows(X, y), method, Specification(alpha, signs=signs), 7.0)
+    selection, findings = ask(make_rows(X, y), method, Stated(alpha, signs=signs), 7.0)
     stacked = np.vstack([X - X.mean(axis=0), math.sqrt(alpha) * np.eye(9)])
     target, scores = np.append(y - y.mean(), np.zeros(9)), {}
     for size, columns in every_subset(range(9)):
@@ -94,7 +95,7 @@ def test_signs_and_a_ridge_on_tall_and_wide_data(seed):
         if (coef * signs[columns] >= 0).all() and size <= (method.k or 9):
             fit = n * math.log(np.square(target - part @ coef).sum())
             scores[tuple(columns.tolist())] = fit + (0 if method.k else size * math.log(n))
-    check_against(scores, selection, insights, 7.0)
+    check_against(scores, selection, findings, 7.0)
 
 
 def test_twins_and_full_sets_of_dummies_are_each_listed():
@@ -102,10 +103,10 @@ def test_twins_and_full_sets_of_dummies_are_each_listed():
     level, x = random.integers(3, size=80), random.normal(size=80)
     X = np.column_stack([x, np.eye(3)[level], -2 * x])
     rows = make_rows(X, x + 2 * level + 0.3 * random.normal(size=80))
-    _, insights = ask(rows, Method(), Specification(), 1.0)
-    assert len(insights.window.models) == 2 * 3
-    assert insights.window.always == ()
-    assert [one.price for one in insights.importance.columns] == pytest.approx([0] * 3, abs=1e-6)
+    _, findings = ask(rows, Method(), Stated(), 1.0)
+    assert len(findings.window.models) == 2 * 3
+    assert findings.window.always == ()
+    assert [one.price for one in findings.importance] == pytest.approx([0] * 3, abs=1e-6)
 
 
 def noisy(n=60, p=12):
@@ -115,54 +116,52 @@ def noisy(n=60, p=12):
 
 
 def test_a_capped_list_is_the_best_part_and_claims_nothing_of_the_rest():
-    rows, specification = noisy(), Specification()
+    rows, specification = noisy(), Stated()
     selection = select(rows, Method(), specification, Settings())
-    whole, _ = find_window(selection, specification, 10.0, Settings())
+    whole, _ = find_window(selection, 10.0, Settings())
     count = len(whole.models)
-    part, _ = find_window(selection, specification, 10.0, Settings(), capacity=20)
+    part, _ = find_window(selection, 10.0, Settings(), capacity=20)
     assert [m.units for m in part.models] == [m.units for m in whole.models[:20]]
     assert (part.complete, part.always, whole.always) == (False, (), (0,))
     assert part.complete_within == pytest.approx(whole.models[20].behind, abs=1e-3)
-    assert find_window(selection, specification, 10.0, Settings(), capacity=count)[0].complete
+    assert find_window(selection, 10.0, Settings(), capacity=count)[0].complete
 
 
 @pytest.mark.parametrize("nodes", [0, 3, 40])
 def test_a_stopped_search_claims_only_what_is_true(nodes):
-    rows, specification = noisy(), Specification()
-    _, insights = ask(rows, Method(), specification, 10.0, node_limit=nodes)
-    scores, window = scores_of_all(rows, specification, "bic"), insights.window
+    rows, specification = noisy(), Stated()
+    _, findings = ask(rows, Method(), specification, 10.0, node_limit=nodes)
+    scores, window = scores_of_all(rows, specification, "bic"), findings.window
     best = min(scores.values())
     assert not window.complete
     near = {
         units for units, score in scores.items() if score - best < window.complete_within - 1e-6
     }
     assert near <= {model.units for model in window.models}
-    for one in insights.importance.columns:
+    for one in findings.importance:
         without = min(score for units, score in scores.items() if one.unit not in units)
         assert one.price_bound - 1e-6 <= without - best <= one.price + 1e-6
 
 
-def test_averaged_predictions_and_effects():
+def test_the_models_of_a_window_and_the_effects_are_in_the_datas_own_units():
     rows = noisy()
-    selection, insights = ask(rows, Method(), Specification(scale=True), 6.0)
-    window, expected = insights.window, 0
-    for model in window.models:
-        design = np.column_stack([np.ones(60), rows.X[:, model.support]])
-        expected += model.weight * design @ np.linalg.lstsq(design, rows.y)[0]
-    np.testing.assert_allclose(window.predict(rows.X), expected)
-    np.testing.assert_allclose(rows.X @ window.coef + window.intercept, expected)
+    selection, findings = ask(rows, Method(), Stated(scale=True), 6.0)
+    for model in findings.window.models:
+        design = np.column_stack([np.ones(60), rows.X[:, model.units]])
+        expected = np.linalg.lstsq(design, rows.y)[0]
+        np.testing.assert_allclose([model.intercept, *model.values], expected)
     standardised = selection.model.coef * rows.X.std(axis=0) / rows.y.std()
-    for one in insights.importance.columns:
+    for one in findings.importance:
         assert one.effect == pytest.approx(standardised[one.unit])
 
 
 def test_hitters():
     players = pd.read_csv(shared("data/hitters.csv")).dropna()
     X = pd.get_dummies(players.drop(columns="Salary"), drop_first=True, dtype=float)
-    _, insights = ask(make_rows(X, players["Salary"]), Method(), Specification(), 6.0, n_jobs=2)
-    window = insights.window
+    _, findings = ask(make_rows(X, players["Salary"]), Method(), Stated(), 6.0, n_jobs=2)
+    window = findings.window
     assert (len(window.models), window.complete) == (68, True)
     assert window.models[0].weight == pytest.approx(0.100, abs=5e-4)
     assert "PutOuts" in X.columns[list(window.always)]
-    prices = {X.columns[one.unit]: one.price for one in insights.importance.columns}
+    prices = {X.columns[one.unit]: one.price for one in findings.importance}
     assert (prices["CRBI"], prices["PutOuts"]) == pytest.approx((0.302, 6.874), abs=5e-4)

@@ -1,26 +1,27 @@
 """Stability, assessment and intervals, against plain loops, statsmodels and simulation."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import statsmodels.api as sm
 from references import glm, sample_of
 from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.metrics import log_loss, mean_poisson_deviance, r2_score, roc_auc_score
+from stating import Stated, select
 from support import enumerate_subsets, local_client
 
+from exactsubset.losses import LOSSES
+from exactsubset.problem.data import Gap, Summary, make_rows
 from exactsubset.search.settings import Settings
-from exactsubset.selection import Gap, Method, Specification, Summary, k_fold, make_rows, select
-from exactsubset.selection.folds import folds_for
-from exactsubset.selection.questions import Questions, examine, hold_out, infer, repeating
+from exactsubset.selection import selecting
+from exactsubset.selection.folds import held_out_share, k_fold
+from exactsubset.selection.questions import asking, resampling
+from exactsubset.selection.questions.inference import infer
+from exactsubset.selection.specification import Method
 
 
-def ask(rows, method, questions, specification=None, on_progress=None, **settings):
-    specification = specification or Specification()
-    selection = select(rows, method, specification, Settings())
-    asked = rows, method, specification, selection, questions, Settings(**settings), on_progress
-    return selection, examine(*asked)
+def ask(rows, method, questions, specification=None, on_progress=lambda *_: None, **settings):
+    selection = select(rows, method, specification)
+    return selection, asking.ask(selection, questions, Settings(**settings), None, on_progress)
 
 
 def best_pair(X, y):
@@ -36,7 +37,7 @@ def test_the_assessment_selects_and_fills_afresh_in_each_fold():
     missing = np.arange(40) % 3 == 0
     X[missing, 0] = 1e3  # what a fill from all the rows left, which no fold may see
     rows = make_rows(X, y, gaps=[Gap([0], missing, mean_fill)])
-    assessment = ask(rows, Method(k=2), Questions(assess=5, seed=4))[1].assessment
+    assessment = ask(rows, Method(k=2, seed=4), {"assessment": 5})[1].assessment
     expected = np.empty((3, 40))
     for train, test in k_fold(40, 5, 4):
         Z = X.copy()
@@ -57,27 +58,27 @@ def test_the_assessment_selects_and_fills_afresh_in_each_fold():
 def test_the_baseline_of_all_columns_has_the_ridge_and_weights_on_wide_data(intercept):
     X, y, _ = sample_of("gaussian", 1, n=15, p=20)
     weights = np.linspace(0.5, 2, 15)
-    specification = Specification(alpha=3.0, intercept=intercept, exclude=[19])
-    _, insights = ask(make_rows(X, y, weights), Method(k=1), Questions(assess=3), specification)
+    specification = Stated(rho=3.0, intercept=intercept, exclude=[19])
+    _, findings = ask(make_rows(X, y, weights), Method(k=1), {"assessment": 3}, specification)
     predictions = np.empty(15)
     for train, test in k_fold(15, 3):
         ridge = Ridge(3.0, fit_intercept=intercept).fit(X[train, :19], y[train], weights[train])
         predictions[test] = ridge.predict(X[test, :19])
     expected = r2_score(y, predictions, sample_weight=weights)
-    assert insights.assessment.all_columns["r2"] == pytest.approx(expected)
+    assert findings.assessment.all_columns["r2"] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_other_families_are_assessed_in_their_own_terms(family):
     X, y, offset = sample_of(family, 0, p=4)
-    rows, specification = make_rows(X, y, None, offset), Specification(family=family)
-    insights = ask(rows, Method(k=4), Questions(assess=3, stability=5), specification)[1]
+    rows, specification = make_rows(X, y, None, offset), Stated(family=family)
+    findings = ask(rows, Method(k=4), {"assessment": 3, "stability": 5}, specification)[1]
     means, areas = np.empty(120), []
-    for train, test in folds_for(rows, 3, family, 0):
+    for train, test in k_fold(120, 3, 0, LOSSES[family].target.strata(y)):
         fit = glm(family, X[train], y[train], offset=rows.take(train).offset)
         means[test] = fit.predict(sm.add_constant(X[test]), offset=rows.take(test).offset)
         areas.append(roc_auc_score(y[test] > 0, means[test]))
-    assessment = insights.assessment
+    assessment = findings.assessment
     if family == "binomial":
         expected = {"log_loss": log_loss(y, means), "auc": np.mean(areas)}
         assert assessment.no_columns["auc"] == 0.5
@@ -85,32 +86,32 @@ def test_other_families_are_assessed_in_their_own_terms(family):
         expected = {"deviance": mean_poisson_deviance(y, means)}
     assert assessment.metrics == pytest.approx(expected, 1e-4)
     assert assessment.all_columns == pytest.approx(assessment.metrics)
-    assert insights.stability.frequency.tolist() == [1] * 4
+    assert findings.stability.frequency.tolist() == [1] * 4
 
 
 def test_too_rare_a_class_skips_the_assessment_with_the_reason():
     rows = make_rows(sample_of("binomial", 1)[0], np.arange(120) == 7)
-    insights = ask(rows, Method(k=1), EVERYTHING, Specification(family="binomial"))[1]
-    assert "one class" in insights.skipped["assessment"]
-    assert insights.stability.resamples == 6
+    findings = ask(rows, Method(k=1), EVERYTHING, Stated(family="binomial"))[1]
+    assert "one class" in findings.skipped["assessment"]
+    assert findings.stability.resamples == 6
 
 
 def test_on_pure_noise_the_assessed_r2_is_not_above_zero():
     random, fitted, assessed = np.random.default_rng(0), [], []
     for _ in range(10):
         rows = make_rows(random.normal(size=(40, 15)), random.normal(size=40))
-        selection, insights = ask(rows, Method(k=3), Questions(assess=5))
+        selection, findings = ask(rows, Method(k=3), {"assessment": 5})
         fitted.append(selection.model.r2)
-        assessed.append(insights.assessment.metrics["r2"])
+        assessed.append(findings.assessment.metrics["r2"])
     assert np.mean(assessed) < 0 < 0.15 < np.mean(fitted)
 
 
 def test_stability_agrees_with_a_plain_bootstrap():
     X, y, _ = sample_of("gaussian", 2, n=30, p=5)
-    selection, insights = ask(make_rows(X, y), Method(k=2), Questions(stability=200))
+    selection, findings = ask(make_rows(X, y), Method(k=2), {"stability": 200})
     draws = np.random.default_rng(9).integers(30, size=(1000, 30))
     pairs = [best_pair(X[rows], y[rows]) for rows in draws]
-    stability = insights.stability
+    stability = findings.stability
     assert stability.frequency == pytest.approx(np.bincount(np.ravel(pairs)) / 1000, abs=0.1)
     assert stability.same_model == pytest.approx(pairs.count([*selection.units]) / 1000, abs=0.1)
     assert 0.2 < stability.same_model < 0.9
@@ -124,15 +125,15 @@ def test_a_resample_has_as_many_observations_and_no_row_in_two_folds(weights, mo
 
     def recording(rows, method, *others):
         assert not any(set(rows.y[train]) & set(rows.y[test]) for train, test in method.folds)
-        seen.append(select(rows, method, *others))
+        seen.append(selecting.select(rows, method, *others))
         return seen[-1]
 
-    monkeypatch.setattr(repeating, "select", recording)
-    selection, _ = ask(make_rows(X, y, weights), Method(folds=3), Questions(stability=3))
+    monkeypatch.setattr(resampling, "select", recording)
+    selection, _ = ask(make_rows(X, y, weights), Method(folds=3), {"stability": 3})
     assert [one.prepared.n for one in seen] == [selection.prepared.n] * 3
 
 
-EVERYTHING = Questions(importance=True, within=4.0, stability=6, assess=3)
+EVERYTHING = {"importance": True, "window": 4.0, "stability": 6, "assessment": 3}
 
 
 def test_threads_and_a_cluster_change_nothing():
@@ -153,52 +154,53 @@ def test_ctrl_c_keeps_what_is_finished():
             raise KeyboardInterrupt
 
     rows = make_rows(*sample_of("gaussian", 5)[:2])
-    _, insights = ask(rows, Method(), EVERYTHING, on_progress=interrupt)
-    assert insights.interrupted
-    assert insights.window.complete
-    assert (insights.assessment.folds, insights.assessment.requested) == (2, 3)
-    assert np.isnan(insights.assessment.predictions).sum() == 40
-    assert insights.skipped == {"stability": "it was interrupted"}
+    _, findings = ask(rows, Method(), EVERYTHING, on_progress=interrupt)
+    assert findings.interrupted
+    assert findings.window.complete
+    assert (findings.assessment.folds, findings.assessment.requested) == (2, 3)
+    assert np.isnan(findings.assessment.predictions).sum() == 40
+    assert findings.skipped == {"stability": "it was interrupted"}
 
 
 def test_with_no_time_there_are_answers_that_say_how_little_was_done():
     rows = make_rows(*sample_of("gaussian", 6, p=25)[:2])
-    _, insights = ask(rows, Method(k=8), EVERYTHING, time_limit=0)
-    assert not any(one.proved for one in insights.importance.columns)
-    assert not insights.window.complete
-    assert (insights.stability.resamples, insights.stability.unproved) == (1, 1)
-    assert (insights.assessment.folds, insights.assessment.unproved) == (2, 2)
+    _, findings = ask(rows, Method(k=8), EVERYTHING, time_limit=0)
+    assert not any(one.proved for one in findings.importance)
+    assert not findings.window.complete
+    assert (findings.stability.resamples, findings.stability.unproved) == (1, 1)
+    assert (findings.assessment.folds, findings.assessment.unproved) == (2, 2)
 
 
 def test_a_summary_has_prices_and_a_window_but_nothing_to_resample():
     X, y, _ = sample_of("gaussian", 7)
     Z = np.column_stack([X, y])
     summary = Summary(np.linalg.qr(Z - Z.mean(axis=0), "r"), Z.mean(axis=0), 120, 120.0)
-    _, insights = ask(summary, Method(), EVERYTHING)
-    _, expected = ask(make_rows(X, y), Method(), replace(EVERYTHING, stability=0, assess=0))
-    assert insights.window.inclusion == pytest.approx(expected.window.inclusion)
-    assert sorted(insights.skipped) == ["assessment", "stability"]
+    _, findings = ask(summary, Method(), EVERYTHING)
+    _, expected = ask(make_rows(X, y), Method(), {"importance": True, "window": 4.0})
+    assert findings.window.inclusion == pytest.approx(expected.window.inclusion)
+    assert sorted(findings.skipped) == ["assessment", "stability"]
 
 
-@pytest.mark.parametrize(
-    ("options", "message"),
-    [({"within": -1}, "within"), ({"assess": 1}, "2 folds"), ({"stability": 2.5}, "stability")],
-)
-def test_bad_questions_are_named(options, message):
-    with pytest.raises(ValueError, match=message):
-        Questions(**options)
+def test_only_the_open_questions_are_put():
+    selection, first = ask(make_rows(*sample_of("gaussian", 7)[:2]), Method(), {"window": 2.0})
+    later = asking.ask(selection, EVERYTHING, Settings(), first)
+    assert later.window is first.window
+    assert (later.assessment.folds, later.stability.resamples) == (3, 6)
 
 
 def intervals(rows, specification, k, seed=0):
-    selecting, held_out = hold_out(rows, 0.3, specification.family, seed)
-    selection = select(selecting, Method(k=k), specification, Settings())
-    return selection, held_out, infer(held_out, selection, specification)
+    held = held_out_share(
+        len(rows.y), 0.3, seed, LOSSES[specification.family].target.strata(rows.y)
+    )
+    held_out, others = rows.take(np.flatnonzero(held)), rows.take(np.flatnonzero(~held))
+    selection = select(others, Method(k=k), specification)
+    return selection, held_out, infer(held_out, selection)
 
 
 def test_intervals_are_those_of_statsmodels_on_the_held_out_rows():
     X, y, _ = sample_of("gaussian", 8)
     rows = make_rows(X, y, np.linspace(0.5, 3, 120))
-    selection, held, inference = intervals(rows, Specification(alpha=0.1, scale=True), 3)
+    selection, held, inference = intervals(rows, Stated(rho=0.1, scale=True), 3)
     fit = sm.WLS(held.y, sm.add_constant(held.X[:, selection.model.support]), held.weights).fit()
     robust = fit.get_robustcov_results("HC2")
     found = np.array([inference.intercept, *inference.coefficients.values()])
@@ -210,9 +212,7 @@ def test_intervals_are_those_of_statsmodels_on_the_held_out_rows():
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
 def test_other_families_intervals_are_near_walds(family):
     X, y, offset = sample_of(family, 2, n=2000)
-    selection, held, inference = intervals(
-        make_rows(X, y, None, offset), Specification(family=family), 3
-    )
+    selection, held, inference = intervals(make_rows(X, y, None, offset), Stated(family=family), 3)
     fit = glm(family, held.X[:, selection.model.support], held.y, offset=held.offset)
     estimates, lows, highs, _ = np.array([inference.intercept, *inference.coefficients.values()]).T
     np.testing.assert_allclose(estimates, fit.params, 1e-6)
@@ -222,10 +222,10 @@ def test_other_families_intervals_are_near_walds(family):
 
 def test_a_column_that_separates_the_held_out_rows_has_no_interval():
     X, y, _ = sample_of("binomial", 3, p=3)
-    specification = Specification(family="binomial")
+    specification = Stated(family="binomial")
     selection = select(make_rows(X, y), Method(k=3), specification, Settings())
     X[:, 2] = y * (np.arange(120) < 20)
-    found = infer(make_rows(X, y), selection, specification).coefficients
+    found = infer(make_rows(X, y), selection).coefficients
     rest = glm("binomial", X[X[:, 2] == 0, :2], y[X[:, 2] == 0])
     assert [found[0].estimate, found[1].estimate] == pytest.approx(rest.params[1:])
     assert found[2] is None
@@ -236,28 +236,26 @@ def test_intervals_cover_after_selection_with_unequal_variances():
     for seed in range(400):
         X = random.normal(size=(200, 6))
         y = X @ truth + random.normal(size=200) * np.sqrt(0.5 + X[:, 0] ** 2)
-        _, _, inference = intervals(make_rows(X, y), Specification(), 3, seed)
+        _, _, inference = intervals(make_rows(X, y), Stated(), 3, seed)
         covered += [one.low < truth[j] < one.high for j, one in inference.coefficients.items()]
     assert 0.93 < np.mean(covered) < 0.97
 
 
 def test_what_the_held_out_rows_cannot_determine_has_no_interval():
     X, y, _ = sample_of("gaussian", 9, p=4)
-    specification = Specification(include=[0, 1, 2, 3])
+    specification = Stated(include=[0, 1, 2, 3])
     selection = select(make_rows(X, y), Method(k=4), specification, Settings())
     X[:, 3], X[:, 2] = 0.0, 3 * X[:, 1]
-    found = infer(make_rows(X, y), selection, specification).coefficients
+    found = infer(make_rows(X, y), selection).coefficients
     assert [found[j] is None for j in range(4)] == [False, True, True, True]
-    few = infer(make_rows(X[:3], y[:3]), selection, specification)
+    few = infer(make_rows(X[:3], y[:3]), selection)
     assert set(few.coefficients.values()) == {None}
 
 
 def test_the_holdout_is_a_seeded_split_of_each_class():
-    rows = make_rows(np.arange(100.0)[:, None], np.arange(100) < 10)
-    selecting, held_out = hold_out(rows, 0.3, "binomial", 1)
-    assert sorted([*selecting.X[:, 0], *held_out.X[:, 0]]) == list(range(100))
-    assert (len(held_out.y), held_out.y.sum()) == (30, 3)
-    assert hold_out(rows, 0.3, "binomial", 2)[1].X.tolist() != held_out.X.tolist()
-    for share, message in ((1.0, "between 0 and 1"), (0.001, "fewer than 2")):
-        with pytest.raises(ValueError, match=message):
-            hold_out(rows, share, "binomial")
+    y = np.arange(100) < 10
+    held = held_out_share(100, 0.3, 1, y)
+    assert (held.sum(), y[held].sum()) == (30, 3)
+    assert held_out_share(100, 0.3, 2, y).tolist() != held.tolist()
+    with pytest.raises(ValueError, match="fewer than 2"):
+        held_out_share(100, 0.001, 0, y)

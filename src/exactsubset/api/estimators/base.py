@@ -1,15 +1,14 @@
 """What all the estimators share: their options, input, feature selection and pickles."""
 
 import copy
+import inspect
 import warnings
-from collections.abc import Callable
-from dataclasses import replace
-from inspect import signature
-from typing import Any, ClassVar, Self
+from dataclasses import KW_ONLY, field, make_dataclass
+from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_regressor
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import check_X_y
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -17,39 +16,65 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from exactsubset.api.estimators.cautions import cautions
 from exactsubset.api.estimators.columns import Columns
 from exactsubset.api.estimators.inputs import dense, is_frame, is_numeric, labels_of, take_columns
-from exactsubset.api.estimators.rules import RuleReader
+from exactsubset.api.estimators.rules import ArgumentReader
 from exactsubset.arrays import Floats
+from exactsubset.losses import Loss
+from exactsubset.old_pickles import added_since_version_1
 from exactsubset.problem import check_count, check_flag
-from exactsubset.problem.data import check_per_row
+from exactsubset.problem.data import Rows, check_per_row, make_rows
 from exactsubset.proof.verification import Verification
 from exactsubset.search.settings import Settings
-from exactsubset.selection import Method, Rows, Selection, Specification, make_rows, select
+from exactsubset.selection.results import Selection
+from exactsubset.selection.selecting import select
+from exactsubset.selection.specification import Method, Specification
 from exactsubset.verifying import verify_data
 
-PICKLE_VERSION = 2  # the first release wrote none
+PICKLE_VERSION = 3  # the first release wrote none
 _SPARSE_FORMATS = ("csr", "csc", "coo")
 
+Estimator = TypeVar("Estimator", bound=type[Any])
 
+
+@dataclass_transform(eq_default=False)
+def with_options(cls: Estimator) -> Estimator:
+    """Give an estimator the `__init__` that stores the options which it and its bases declare.
+
+    Only the size may be given by position. A pickle that lacks an option finds its default on the
+    class. The estimator does not become a dataclass, since Dask would take two fits for one.
+    """
+    options = [
+        (name, hint, field(default=getattr(cls, name), kw_only=name != cls._size_option))
+        for base in cls.__mro__
+        if issubclass(base, BaseEstimator)
+        for name, hint in inspect.get_annotations(base).items()
+        if not name.startswith("_")
+    ]
+    cls.__init__ = make_dataclass(cls.__name__, options).__init__  # type: ignore[misc]
+    return cls
+
+
+@with_options
 class SubsetEstimator(SelectorMixin, BaseEstimator):
     """A linear model on a subset of the columns, which is also a selector of those columns."""
 
-    fit_intercept: bool
-    scale: bool
-    include: Any
-    exclude: Any
-    groups: Any
-    costs: Any
-    budget: float | None
-    requires: Any
-    at_most: Any
-    signs: Any
-    time_limit: float | None
-    node_limit: int | None
-    gap: float
-    n_best: int
-    proof: bool
-    n_jobs: int | None
-    cluster: Any
+    _: KW_ONLY
+    fit_intercept: bool = True
+    scale: bool = False
+    include: Any = None
+    exclude: Any = None
+    groups: Any = None
+    costs: Any = None
+    budget: float | None = None
+    requires: Any = ()
+    at_most: Any = ()
+    signs: Any = None
+    time_limit: float | None = 60
+    node_limit: int | None = None
+    gap: float = 1e-6
+    n_best: int = 1
+    proof: bool = False
+    n_jobs: int | None = None
+    cluster: Any = None
 
     _size_option: ClassVar[str] = "k_max"
 
@@ -61,61 +86,40 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         validate_data(self, X, reset=False, skip_check_array=True)
         return take_columns(X, self.support_.tolist())
 
-    def _store(self, arguments: dict[str, Any]) -> None:
-        """Keep the constructor's arguments as they are, under their own names."""
-        for name, value in arguments.items():
-            if name != "self":
-                setattr(self, name, value)
+    def _loss(self) -> Loss:
+        raise NotImplementedError
 
-    def _family(self) -> str:
+    def _method(self, rows: Rows, metadata: dict[str, Any]) -> Method:
+        """How the size is chosen. `metadata` is what `fit` got for a splitter or a scorer."""
         raise NotImplementedError
 
     def _target(self, y: NDArray[Any], reset: bool) -> ArrayLike:
         """The checked y as numbers."""
         raise NotImplementedError
 
-    def _fit(
-        self, X: Any, y: Any, weights: Any, exposure: Any, method_for: Callable[[Rows], Method]
-    ) -> None:
+    def _fit(self, X: Any, y: Any, weights: Any, exposure: Any, metadata: dict[str, Any]) -> Self:
         # A fit that fails must not leave the last fit's model beside this one's feature names.
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
-        settings = Settings(
-            gap=self.gap,
-            time_limit=self.time_limit,
-            node_limit=self.node_limit,
-            n_best=self.n_best,
-            proof=self.proof,
-            n_jobs=self.n_jobs,
-            cluster=self.cluster,
-        )
+        limits = self.gap, self.time_limit, self.node_limit
+        settings = Settings(*limits, self.n_best, self.proof, self.n_jobs, self.cluster)
         rows = self._rows(X, y, weights, exposure, reset=True)
-        rules, method = RuleReader(self._columns), method_for(rows)
-        specification = Specification(
-            alpha=getattr(self, "alpha", 0.0),
-            intercept=check_flag("fit_intercept", self.fit_intercept),
-            scale=check_flag("scale", self.scale),
-            include=rules.listed("include", self.include),
-            exclude=rules.listed("exclude", self.exclude),
-            groups=rules.groups(self.groups),
-            family=self._family(),
-            costs=rules.costs(self.costs, self.budget),
-            budget=self.budget,
-            requires=rules.requires(self.requires),
-            at_most=rules.at_most(self.at_most),
-            signs=rules.signs(self.signs),
-        )
-        with rules.naming():
+        method = self._method(rows, metadata)
+        intercept = check_flag("fit_intercept", self.fit_intercept)
+        scale, loss = check_flag("scale", self.scale), self._loss()
+        reader = ArgumentReader(vars(self), self._columns)
+        specification = Specification(reader.rules(), loss, method.rhos[0], intercept, scale)
+        with reader.naming():
             selection = select(rows, method, specification, settings)
         if selection.interrupted and not selection.workers_lost:
             raise KeyboardInterrupt  # so that a grid search stops too
-        self._specification = replace(specification, alpha=selection.alpha)
         self._keep(selection)
-        for caution in cautions(selection, method, self._columns, self._size_option):
+        for caution in cautions(selection, self._columns, self._size_option):
             warnings.warn(caution, stacklevel=3)
+        return self
 
     def _rows(self, X: Any, y: Any, weights: Any, exposure: Any, reset: bool) -> Rows:
-        checks = {"accept_sparse": _SPARSE_FORMATS, "y_numeric": self._family() != "binomial"}
+        checks = {"accept_sparse": _SPARSE_FORMATS, "y_numeric": is_regressor(self)}
         self._columns: Columns
         encoded = (is_frame(X) and not is_numeric(X)) if reset else self._columns.features
         if encoded:
@@ -140,7 +144,8 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         if self.result_.proof is None:
             raise ValueError("this fit kept no proof; fit with proof=True")
         rows = self._rows(X, y, weights, exposure, reset=False)
-        return verify_data(rows, self.result_.proof, self._specification.prepare)
+        older = vars(self).get("_specification")  # see `old_pickles.Specification`
+        return verify_data(rows, self.result_.proof, older and older.prepare)
 
     def _keep(self, selection: Selection) -> None:
         model, columns = selection.model, self._columns
@@ -154,15 +159,15 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         self.deviance_ = model.deviance
         self.result_ = model.result
         self.proved_ = selection.proved
-        if selection.family == "gaussian":
-            self.rss_ = model.rss
         if sizes := selection.sizes:
             absent = np.full_like(self.coef_, np.nan)
             self.path_ = tuple(one and one.result for one in sizes)
             self.coef_path_ = np.array([one.coef if one else absent for one in sizes])
             self.intercept_path_ = np.array([one.intercept if one else np.nan for one in sizes])
             self.deviance_path_ = np.array([one.deviance if one else np.nan for one in sizes])
-            if selection.family == "gaussian":
+        if selection.problem.loss.is_quadratic:
+            self.rss_ = self.deviance_
+            if sizes:
                 self.rss_path_ = self.deviance_path_
 
     def _linear_predictor(self, X: Any, k: int | None) -> Floats:
@@ -228,7 +233,7 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the scheduler's address in place of a connection to it."""
         state = dict(super().__getstate__(), _pickle_version=PICKLE_VERSION)
-        cluster = state["cluster"]
+        cluster = self.cluster
         if hasattr(cluster, "scheduler_address"):
             state["cluster"] = cluster.scheduler_address
         elif hasattr(cluster, "scheduler"):  # a client, whose scheduler is None once it is closed
@@ -242,10 +247,9 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
                 f"the pickled estimator has version {version}, and this exactsubset reads up to "
                 f"version {PICKLE_VERSION}; upgrade exactsubset"
             )
-        if version == 1:
-            options = signature(type(self)).parameters.values()
-            defaults = {one.name: one.default for one in options if one.default is not one.empty}
-            state = defaults | (_added_since_version_1(state) if "coef_" in state else {}) | state
+        if version == 1 and "coef_" in state:
+            columns = Columns.plain(len(state["coef_"]), state.get("feature_names_in_"))
+            state = added_since_version_1(state, columns) | state
         super().__setstate__(state)
 
 
@@ -256,21 +260,3 @@ def offset_of(exposure: Any, n_rows: int) -> Floats | None:
     for row in np.flatnonzero(values <= 0):
         raise ValueError(f"an exposure must be positive, but row {row} has {values[row]:g}")
     return np.log(values)
-
-
-def _added_since_version_1(state: dict[str, Any]) -> dict[str, Any]:
-    columns = Columns.plain(len(state["coef_"]), state.get("feature_names_in_"))
-    added = {
-        "_columns": columns,
-        "_specification": Specification(intercept=state["fit_intercept"], scale=state["scale"]),
-        "coef_names_": columns.coefficient_names,
-        "selected_": columns.names_of(state["support_"]),
-        "separating_": [],
-        "deviance_": state["rss_"],
-    }
-    if "rss_path_" in state:
-        added["deviance_path_"] = state["rss_path_"]
-    if "criterion_" in state:  # It kept no bound.
-        added["criterion_value_"] = float(state["criterion_values_"][state["k_"]])
-        added["criterion_bound_"] = np.inf if state["criterion_"] == "adjr2" else -np.inf
-    return added

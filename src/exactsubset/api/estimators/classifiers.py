@@ -1,20 +1,24 @@
 """The classifiers: logistic regression of two classes, by the three ways to a size."""
 
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit, log_expit
 from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets
 
-from exactsubset.api.estimators.base import SubsetEstimator
+from exactsubset.api.estimators.base import SubsetEstimator, with_options
 from exactsubset.api.estimators.sizing import GivenSize, SizeByCriterion, SizeByCV
 from exactsubset.arrays import Floats
+from exactsubset.losses import Loss, loss_for_classes
 from exactsubset.proof.verification import Verification
 
 
 class _Classifier(ClassifierMixin, SubsetEstimator):
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Find the best subset. A whole-number weight stands for that many copies of its row."""
+        return self._fit(X, y, sample_weight, None, {})
+
     def decision_function(self, X: Any, k: int | None = None) -> Floats:
         """The log odds of `classes_[1]`.
 
@@ -24,31 +28,34 @@ class _Classifier(ClassifierMixin, SubsetEstimator):
 
     def predict(self, X: Any, k: int | None = None) -> NDArray[Any]:
         """The likelier class."""
-        is_event = self.decision_function(X, k) > 0
-        return self.classes_[is_event.astype(np.int64)]
+        likeliest = self.predict_log_proba(X, k).argmax(axis=1)
+        return self.classes_[likeliest]
 
     def predict_proba(self, X: Any, k: int | None = None) -> Floats:
         """The probability of each of `classes_`."""
-        return expit(np.outer(self.decision_function(X, k), [-1, 1]))
+        return np.exp(self.predict_log_proba(X, k))
 
     def predict_log_proba(self, X: Any, k: int | None = None) -> Floats:
-        return log_expit(np.outer(self.decision_function(X, k), [-1, 1]))
+        eta = self.decision_function(X, k)
+        return self._loss().log_probabilities(eta)
 
     def verify(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Verification:
         """Check `result_.proof` against the arguments of `fit`, prepared as they were there."""
         return self._verify(X, y, sample_weight, None)
 
-    def _family(self) -> str:
-        return "binomial"
+    def _loss(self) -> Loss:
+        loss = loss_for_classes(len(self.classes_))
+        assert loss is not None
+        return loss
 
     def _target(self, y: NDArray[Any], reset: bool) -> ArrayLike:
         if reset:
             if y.dtype.kind != "f" or len(np.unique(y)) > 2:  # any two numbers are labels
                 check_classification_targets(y)
-            self.classes_ = _two_classes(y)
+            self.classes_ = _classes_of(y)
         for row in np.flatnonzero(~np.isin(y, self.classes_)):
             raise ValueError(f"row {row} of y has {y.tolist()[row]!r}, which is not a fitted class")
-        return (y == self.classes_[1]).astype(np.float64)
+        return (y[:, None] == self.classes_).argmax(axis=1)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -56,11 +63,11 @@ class _Classifier(ClassifierMixin, SubsetEstimator):
         return tags
 
 
-def _two_classes(y: NDArray[Any]) -> NDArray[Any]:
+def _classes_of(y: NDArray[Any]) -> NDArray[Any]:
     classes, firsts, counts = np.unique(y, return_index=True, return_counts=True)
     if len(classes) == 1:
         raise ValueError(f"y has only one class, {classes.tolist()[0]!r}; a classifier needs two")
-    if len(classes) > 2:
+    if loss_for_classes(len(classes)) is None:
         rarest = np.lexsort((-firsts, counts))[0]
         raise ValueError(
             f"Only binary classification is supported, but y has {len(classes)} classes. The "
@@ -69,6 +76,7 @@ def _two_classes(y: NDArray[Any]) -> NDArray[Any]:
     return classes
 
 
+@with_options
 class BestSubsetClassifier(_Classifier, GivenSize):
     """Logistic regression on the best k columns, with a bound that shows them to be the best.
 
@@ -77,37 +85,8 @@ class BestSubsetClassifier(_Classifier, GivenSize):
     the log odds of the second of `classes_`. A model that separates them gives a warning.
     """
 
-    def __init__(
-        self,
-        k: int | None = None,
-        *,
-        alpha: float = 0.0,
-        fit_intercept: bool = True,
-        scale: bool = False,
-        include: Any = None,
-        exclude: Any = None,
-        groups: Any = None,
-        costs: Any = None,
-        budget: float | None = None,
-        requires: Any = (),
-        at_most: Any = (),
-        signs: Any = None,
-        time_limit: float | None = 60,
-        node_limit: int | None = None,
-        gap: float = 1e-6,
-        n_best: int = 1,
-        proof: bool = False,
-        n_jobs: int | None = None,
-        cluster: Any = None,
-    ) -> None:
-        self._store(locals())
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Find the best subset. A whole-number weight stands for that many copies of its row."""
-        self._fit(X, y, sample_weight, None, self._method)
-        return self
-
-
+@with_options
 class BestSubsetClassifierIC(_Classifier, SizeByCriterion):
     """The logistic regression with the best information criterion of all.
 
@@ -115,75 +94,14 @@ class BestSubsetClassifierIC(_Classifier, SizeByCriterion):
     `criterion` is "bic", "aic", "aicc", "ebic" or "auto".
     """
 
-    def __init__(
-        self,
-        k_max: int | None = None,
-        *,
-        criterion: str = "bic",
-        alpha: float = 0.0,
-        fit_intercept: bool = True,
-        scale: bool = False,
-        include: Any = None,
-        exclude: Any = None,
-        groups: Any = None,
-        costs: Any = None,
-        budget: float | None = None,
-        requires: Any = (),
-        at_most: Any = (),
-        signs: Any = None,
-        time_limit: float | None = 60,
-        node_limit: int | None = None,
-        gap: float = 1e-6,
-        n_best: int = 1,
-        proof: bool = False,
-        n_jobs: int | None = None,
-        cluster: Any = None,
-    ) -> None:
-        self._store(locals())
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Find the best subset. A whole-number weight stands for that many copies of its row."""
-        self._fit(X, y, sample_weight, None, self._method)
-        return self
-
-
+@with_options
 class BestSubsetClassifierCV(_Classifier, SizeByCV):
     """The logistic regression whose size and ridge penalty cross-validate best.
 
     It is to `BestSubsetClassifier` what `BestSubsetRegressorCV` is to `BestSubsetRegressor`. A
     number of folds is stratified, and the error is the log loss unless `scoring` is given.
     """
-
-    # The splitter asks for `groups`, where it needs them.
-    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
-
-    def __init__(
-        self,
-        k_max: int | None = None,
-        *,
-        alphas: Any = (0.0,),
-        cv: Any = 5,
-        scoring: Any = None,
-        one_se: bool = False,
-        fit_intercept: bool = True,
-        scale: bool = False,
-        include: Any = None,
-        exclude: Any = None,
-        groups: Any = None,
-        costs: Any = None,
-        budget: float | None = None,
-        requires: Any = (),
-        at_most: Any = (),
-        signs: Any = None,
-        time_limit: float | None = 60,
-        node_limit: int | None = None,
-        gap: float = 1e-6,
-        n_best: int = 1,
-        proof: bool = False,
-        n_jobs: int | None = None,
-        cluster: Any = None,
-    ) -> None:
-        self._store(locals())
 
     def fit(
         self,
@@ -195,5 +113,4 @@ class BestSubsetClassifierCV(_Classifier, SizeByCV):
     ) -> Self:
         """Cross-validate and refit. `groups` here labels the rows, for a splitter that needs it."""
         metadata |= {"sample_weight": sample_weight, "groups": groups}
-        self._fit(X, y, sample_weight, None, lambda rows: self._method(rows, metadata))
-        return self
+        return self._fit(X, y, sample_weight, None, metadata)

@@ -8,9 +8,10 @@ from sklearn.utils import check_array
 
 from exactsubset.api.estimators.inputs import is_frame, labels_of, take_columns
 from exactsubset.arrays import Floats, Indices
+from exactsubset.tables.recipe import Kind
 
 if TYPE_CHECKING:
-    from exactsubset.tables import FrameRecipe
+    from exactsubset.tables.features import FrameRecipe
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Columns:
     @classmethod
     def read(cls, frame: Any, names: Any) -> tuple["Columns", Floats]:
         """The columns of a frame that may have text, categories or dates, and its matrix."""
-        from exactsubset.tables import Kind, read_features
+        from exactsubset.tables.features import read_features  # which loads Arrow
 
         features, matrix = read_features(frame)
         if all(one.kind is Kind.NUMBER for one in features.recipe.predictors):

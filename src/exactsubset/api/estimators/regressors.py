@@ -1,32 +1,46 @@
 """The regressors: a given size, a size by criterion, and a size by cross-validation."""
 
-from typing import Any, ClassVar, Self
+from dataclasses import KW_ONLY
+from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
-from sklearn.metrics import d2_tweedie_score, r2_score
 
-from exactsubset.api.estimators.base import SubsetEstimator, offset_of
+from exactsubset.api.estimators.base import SubsetEstimator, offset_of, with_options
 from exactsubset.api.estimators.sizing import GivenSize, SizeByCriterion, SizeByCV
 from exactsubset.arrays import Floats
-from exactsubset.losses import loss_named
+from exactsubset.losses import LEAST_SQUARES, LOSSES, Loss, families
 from exactsubset.proof.verification import Verification
 
 
+@with_options
 class _Regressor(RegressorMixin, SubsetEstimator):
-    family: str
+    _: KW_ONLY
+    family: str = LEAST_SQUARES.name
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+    ) -> Self:
+        """Find the best subset. A whole-number weight stands for that many copies of its row."""
+        return self._fit(X, y, sample_weight, exposure, {})
 
     def predict(self, X: Any, k: int | None = None, exposure: ArrayLike | None = None) -> Floats:
         """Fitted values, or expected counts for this exposure, which is 1 by default.
 
         A data frame needs only the chosen columns. `k` takes another size of the path.
         """
-        eta = self._linear_predictor(X, k)
-        if (offset := offset_of(exposure, len(eta))) is not None:
-            if self.family != "poisson":
-                raise ValueError(f"an exposure is for the family poisson, not {self.family}")
-            eta = eta + offset
-        return loss_named(self.family).mean(eta)
+        eta, loss = self._linear_predictor(X, k), self._loss()
+        if (offset := offset_of(exposure, len(eta))) is None:
+            return loss.link.mean(eta)
+        if not loss.takes_exposure:
+            takers = families(lambda one: one.takes_exposure)
+            raise ValueError(f"an exposure is for the family {takers}, not {loss.name}")
+        return loss.link.mean(eta + offset)
 
     def score(
         self,
@@ -36,10 +50,7 @@ class _Regressor(RegressorMixin, SubsetEstimator):
         exposure: ArrayLike | None = None,
     ) -> float:
         """R², or for counts the share of the deviance that is explained."""
-        predictions = self.predict(X, exposure=exposure)
-        if self.family == "poisson":
-            return float(d2_tweedie_score(y, predictions, sample_weight=sample_weight, power=1))
-        return float(r2_score(y, predictions, sample_weight=sample_weight))
+        return self._loss().regressor_score(y, self.predict(X, exposure=exposure), sample_weight)
 
     def verify(
         self,
@@ -51,23 +62,26 @@ class _Regressor(RegressorMixin, SubsetEstimator):
         """Check `result_.proof` against the arguments of `fit`, prepared as they were there."""
         return self._verify(X, y, sample_weight, exposure)
 
-    def _family(self) -> str:
-        if not isinstance(self.family, str) or self.family not in ("gaussian", "poisson"):
+    def _loss(self) -> Loss:
+        offered = {name: loss for name, loss in LOSSES.items() if not loss.target.n_classes}
+        if not isinstance(self.family, str) or self.family not in offered:
             raise ValueError(
-                f"family must be 'gaussian' or 'poisson', not {self.family!r}; "
+                f"family must be {' or '.join(map(repr, offered))}, not {self.family!r}; "
                 "for two classes use BestSubsetClassifier"
             )
-        return self.family
+        return offered[self.family]
 
     def _target(self, y: NDArray[Any], reset: bool) -> ArrayLike:
         return y
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.family == "poisson"
+        loss = LOSSES.get(str(self.family), LEAST_SQUARES)  # It is for `fit` to refuse a family.
+        tags.target_tags.positive_only = bool(loss.target.invalid(np.array([-1.0]))[0])
         return tags
 
 
+@with_options
 class BestSubsetRegressor(_Regressor, GivenSize):
     """Regression on the best k columns, with a bound that shows them to be the best.
 
@@ -113,44 +127,8 @@ class BestSubsetRegressor(_Regressor, GivenSize):
         proved_: Whether the subset, and any choice of size, is proved.
     """
 
-    def __init__(
-        self,
-        k: int | None = None,
-        *,
-        family: str = "gaussian",
-        alpha: float = 0.0,
-        fit_intercept: bool = True,
-        scale: bool = False,
-        include: Any = None,
-        exclude: Any = None,
-        groups: Any = None,
-        costs: Any = None,
-        budget: float | None = None,
-        requires: Any = (),
-        at_most: Any = (),
-        signs: Any = None,
-        time_limit: float | None = 60,
-        node_limit: int | None = None,
-        gap: float = 1e-6,
-        n_best: int = 1,
-        proof: bool = False,
-        n_jobs: int | None = None,
-        cluster: Any = None,
-    ) -> None:
-        self._store(locals())
 
-    def fit(
-        self,
-        X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        exposure: ArrayLike | None = None,
-    ) -> Self:
-        """Find the best subset. A whole-number weight stands for that many copies of its row."""
-        self._fit(X, y, sample_weight, exposure, self._method)
-        return self
-
-
+@with_options
 class BestSubsetRegressorIC(_Regressor, SizeByCriterion):
     """The subset with the best information criterion of all, and a table of the other sizes.
 
@@ -174,45 +152,8 @@ class BestSubsetRegressorIC(_Regressor, SizeByCriterion):
         coef_path_, intercept_path_, deviance_path_, rss_path_: The fit of each size.
     """
 
-    def __init__(
-        self,
-        k_max: int | None = None,
-        *,
-        family: str = "gaussian",
-        criterion: str = "bic",
-        alpha: float = 0.0,
-        fit_intercept: bool = True,
-        scale: bool = False,
-        include: Any = None,
-        exclude: Any = None,
-        groups: Any = None,
-        costs: Any = None,
-        budget: float | None = None,
-        requires: Any = (),
-        at_most: Any = (),
-        signs: Any = None,
-        time_limit: float | None = 60,
-        node_limit: int | None = None,
-        gap: float = 1e-6,
-        n_best: int = 1,
-        proof: bool = False,
-        n_jobs: int | None = None,
-        cluster: Any = None,
-    ) -> None:
-        self._store(locals())
 
-    def fit(
-        self,
-        X: Any,
-        y: ArrayLike,
-        sample_weight: ArrayLike | None = None,
-        exposure: ArrayLike | None = None,
-    ) -> Self:
-        """Find the best subset. A whole-number weight stands for that many copies of its row."""
-        self._fit(X, y, sample_weight, exposure, self._method)
-        return self
-
-
+@with_options
 class BestSubsetRegressorCV(_Regressor, SizeByCV):
     """The size and ridge penalty with the least cross-validated error, refitted on all rows.
 
@@ -236,39 +177,7 @@ class BestSubsetRegressorCV(_Regressor, SizeByCV):
         coef_path_, intercept_path_, deviance_path_, rss_path_: The fit of each size.
     """
 
-    # The splitter asks for `groups`, where it needs them.
-    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
-
-    def __init__(
-        self,
-        k_max: int | None = None,
-        *,
-        family: str = "gaussian",
-        alphas: Any = (0.0,),
-        cv: Any = 5,
-        scoring: Any = None,
-        one_se: bool = False,
-        fit_intercept: bool = True,
-        scale: bool = False,
-        include: Any = None,
-        exclude: Any = None,
-        groups: Any = None,
-        costs: Any = None,
-        budget: float | None = None,
-        requires: Any = (),
-        at_most: Any = (),
-        signs: Any = None,
-        time_limit: float | None = 60,
-        node_limit: int | None = None,
-        gap: float = 1e-6,
-        n_best: int = 1,
-        proof: bool = False,
-        n_jobs: int | None = None,
-        cluster: Any = None,
-    ) -> None:
-        self._store(locals())
-
-    def fit(
+    def fit(  # type: ignore[override]
         self,
         X: Any,
         y: ArrayLike,
@@ -279,5 +188,4 @@ class BestSubsetRegressorCV(_Regressor, SizeByCV):
     ) -> Self:
         """Cross-validate and refit. `groups` here labels the rows, for a splitter that needs it."""
         metadata |= {"sample_weight": sample_weight, "groups": groups}
-        self._fit(X, y, sample_weight, exposure, lambda rows: self._method(rows, metadata))
-        return self
+        return self._fit(X, y, sample_weight, exposure, metadata)

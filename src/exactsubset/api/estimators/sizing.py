@@ -1,7 +1,8 @@
 """The three ways to a size, for regressors and classifiers alike."""
 
 import copy
-from dataclasses import dataclass
+import numbers
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,46 +12,59 @@ from sklearn.metrics import check_scoring
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 
-from exactsubset.api.estimators.base import SubsetEstimator
+from exactsubset.api.estimators.base import SubsetEstimator, with_options
 from exactsubset.api.estimators.columns import Columns
 from exactsubset.arrays import Floats, Indices
-from exactsubset.problem import check_flag
-from exactsubset.selection import Method, Rows, Selection
+from exactsubset.flags import is_list
+from exactsubset.problem import check_flag, check_nonnegative
+from exactsubset.problem.data import Rows
+from exactsubset.selection.results import Selection
+from exactsubset.selection.specification import Method
 
 
+@with_options
 class GivenSize(SubsetEstimator):
-    k: int | None
-    alpha: float
+    k: int | None = None
+    _: KW_ONLY
+    alpha: float = 0.0
 
     _size_option: ClassVar[str] = "k"
 
-    def _method(self, rows: Rows) -> Method:
-        return Method(k=self.k, listed=False)
+    def _method(self, rows: Rows, metadata: dict[str, Any]) -> Method:
+        return Method(k=self.k, rhos=[check_nonnegative("alpha", self.alpha)], listed=False)
 
 
+@with_options
 class SizeByCriterion(SubsetEstimator):
-    k_max: int | None
-    criterion: str
-    alpha: float
+    k_max: int | None = None
+    _: KW_ONLY
+    criterion: str = "bic"
+    alpha: float = 0.0
 
-    def _method(self, rows: Rows) -> Method:
-        return Method(k_max=self.k_max, criterion=self.criterion)
+    def _method(self, rows: Rows, metadata: dict[str, Any]) -> Method:
+        rhos = [check_nonnegative("alpha", self.alpha)]
+        return Method(k_max=self.k_max, criterion=self.criterion, rhos=rhos)
 
     def _keep(self, selection: Selection) -> None:
         super()._keep(selection)
-        self.criterion_ = selection.method
+        self.criterion_ = selection.criterion
         self.criterion_values_ = np.array([m.score if m else np.nan for m in selection.sizes])
         self.ruled_out_ = np.array([m.ruled_out if m else True for m in selection.sizes])
         self.criterion_value_, self.criterion_bound_ = selection.model.score, selection.score_bound
         self.best_of_all_ = selection.proved
 
 
+@with_options
 class SizeByCV(SubsetEstimator):
-    k_max: int | None
-    alphas: Any
-    cv: Any
-    scoring: Any
-    one_se: bool
+    k_max: int | None = None
+    _: KW_ONLY
+    alphas: Any = (0.0,)
+    cv: Any = 5
+    scoring: Any = None
+    one_se: bool = False
+
+    # The splitter asks for `groups`, where it needs them.
+    __metadata_request__fit: ClassVar[dict[str, Any]] = {"groups": False}
 
     def get_metadata_routing(self) -> MetadataRouter:
         """What the splitter and the scorer ask for reaches them through `fit`."""
@@ -75,7 +89,7 @@ class SizeByCV(SubsetEstimator):
         return Method(
             k_max=self.k_max,
             folds=list(splitter.split(rows.X, rows.y, **for_splitter)),
-            alphas=self.alphas,
+            rhos=_check_alphas(0.0 if self.alphas is None else self.alphas),
             one_se=check_flag("one_se", self.one_se),
             scoring=scoring,
         )
@@ -115,7 +129,7 @@ class SizeByCV(SubsetEstimator):
         super()._keep(selection)
         table = selection.cross_validation
         assert table is not None
-        self.alpha_ = selection.alpha
+        self.alpha_ = selection.rho
         self.fold_errors_ = table.fold_errors
         self.cv_errors_ = table.errors
         self.cv_standard_errors_ = table.standard_errors
@@ -130,14 +144,22 @@ class _FoldScorer:
     metadata: dict[str, Any]
     n_rows: int
 
-    def __call__(self, held_out: Rows, numbers: Indices, coef: Floats, intercept: float) -> float:
+    def __call__(self, held_out: Rows, at: Indices, coef: Floats, intercept: float) -> float:
         model = copy.copy(self.stand_in)
         model.coef_, model.support_ = coef, np.flatnonzero(coef)
         # A scorer passes no exposure to `predict`, so each row gets an intercept of its own.
         model.intercept_ = intercept if held_out.offset is None else intercept + held_out.offset
         y = model.classes_[held_out.y.astype(np.int64)] if is_classifier(model) else held_out.y
         metadata = {
-            name: np.asarray(value)[numbers] if np.shape(value)[:1] == (self.n_rows,) else value
+            name: np.asarray(value)[at] if np.shape(value)[:1] == (self.n_rows,) else value
             for name, value in self.metadata.items()
         }
         return -float(self.scorer(model, held_out.X, y, **metadata))
+
+
+def _check_alphas(alphas: Any) -> list[float]:
+    if not (isinstance(alphas, numbers.Real) or is_list(alphas)):
+        raise TypeError(f"alphas must be a list of numbers, not {alphas!r}")
+    if not (listed := list(alphas) if is_list(alphas) else [alphas]):
+        raise ValueError("alphas is empty; give at least one ridge penalty, such as 0")
+    return [check_nonnegative("each of alphas", alpha) for alpha in listed]

@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from exactsubset.arrays import Floats
-from exactsubset.problem import Problem
 from exactsubset.problem.criteria import Criterion
 from exactsubset.search.family import Units
-from exactsubset.search.settings import Margin
-from exactsubset.selection import Selection, Specification
-from exactsubset.selection.candidates import Candidates
+from exactsubset.search.settings import Margin, Settings
+from exactsubset.selection.candidates import constants_of
+from exactsubset.selection.results import Selection
 
 
 @dataclass(frozen=True)
@@ -29,24 +28,23 @@ class FitAlone(Criterion):
 class Points:
     """Differences of −2 log-likelihood plus the criterion's charge, if a criterion chose."""
 
-    def __init__(self, selection: Selection, specification: Specification) -> None:
-        self.specification = replace(specification, alpha=selection.alpha)
-        self.candidates = Candidates(selection.prepared, self.specification)
-        criterion, self.name = selection.problem.criterion, selection.method
-        if criterion is None:
-            criterion, self.name = (
-                FitAlone(**vars(self.candidates.criterion("aic"))),
-                "likelihood",
-            )
-        self.criterion = criterion
-        self.problem: Problem = replace(selection.problem, criterion=criterion)
+    def __init__(self, selection: Selection) -> None:
+        self.name = selection.criterion or "likelihood"
+        self.criterion = criterion = selection.problem.criterion or FitAlone(
+            "aic", n_free=0, variance=1.0, **constants_of(selection.prepared)
+        )
+        self.problem = replace(selection.problem, criterion=criterion)
         # The merit of a point, where points are a straight line in the merit and not its log.
-        self._rate = None if selection.family == "gaussian" else 0.5
+        self._rate = None if criterion.saturated is None else 0.5
         if criterion.name == "cp":
             self._rate = criterion.variance / 2
 
+    def close(self, settings: Settings) -> Settings:
+        """The settings, with a gap that leaves only a small part of a point open."""
+        return replace(settings, gap=min(settings.gap, self.criterion.gap))
+
     def merit(self, units: Units, fit: float, rank: int) -> float:
-        """In the data's own units."""
+        """What the search ranks this subset by, in the data's own units."""
         chosen = self.problem.counted(self.criterion, units, rank)
         multiplier, addend = self.criterion.rates(rank, chosen)
         return float(max(fit, self.criterion.floor) * multiplier + addend)

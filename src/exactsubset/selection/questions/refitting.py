@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from exactsubset.arrays import Floats, Indices
-from exactsubset.losses import loss_named
+from exactsubset.losses import Loss
 from exactsubset.numerics.columns import lengths_of
-from exactsubset.selection import Rows
-from exactsubset.selection.measures import deviance_of
+from exactsubset.problem.data import Rows
 
 DEPENDENT = 1e-9  # a singular value below this share of the largest counts as zero
 _MOST_STEPS = 60
@@ -32,9 +31,9 @@ class Refit(NamedTuple):
 
 
 def refit(
-    rows: Rows, columns: Indices, family: str, intercept: bool, ridge: Floats | None = None
+    rows: Rows, columns: Indices, loss: Loss, intercept: bool, ridge: Floats | None = None
 ) -> Refit:
-    """Newton's method. Of dependent columns it gives the shortest solution at unit length.
+    """Fisher scoring. Of dependent columns it gives the shortest solution at unit length.
 
     It minimises the deviance + Σ (ridgeⱼ·βⱼ)².
     """
@@ -50,31 +49,25 @@ def refit(
     offset = 0.0 if rows.offset is None else rows.offset
 
     def objective(coef: Floats) -> float:
-        deviance = deviance_of(loss_named(family), rows, design @ coef + offset)
+        deviance = loss.held_out_deviance(rows.y, design @ coef + offset, rows.weights)
         return deviance + float(np.square(shrink * coef).sum())
 
-    coef = np.append(np.zeros(size), _null_intercept(family, rows) / level if intercept else 0.0)
-    value = objective(coef)
-    for _ in range(1 if family == "gaussian" else _MOST_STEPS):
-        mean = loss_named(family).mean(design @ coef + offset)
-        spread = np.sqrt(np.maximum(loss_named(family).variance(mean), 1e-16))
-        roots = np.sqrt(weights)
-        step = _newton_step(
-            design * (roots * spread)[:, None], roots * (rows.y - mean) / spread, shrink, coef
-        )
+    start = np.clip(
+        loss.null_intercept(rows.y, rows.weights, rows.offset), -loss.surest, loss.surest
+    )
+    coef = np.append(np.zeros(size), start / level if intercept else 0.0)
+    value, roots = objective(coef), np.sqrt(weights)
+    for _ in range(1 if loss.is_quadratic else _MOST_STEPS):
+        eta = design @ coef + offset
+        spread = np.sqrt(np.maximum(loss.information(eta), 1e-16))
+        residuals = roots * loss.score(rows.y, eta) / spread
+        step = _newton_step(design * (roots * spread)[:, None], residuals, shrink, coef)
         while (reached := objective(coef + step)) > value and np.abs(step).max() > 1e-12:
             step /= 2
         coef, gain, value = coef + step, value - reached, reached
         if gain <= _SETTLED * weights.mean():
             break
     return Refit(design, means, lengths, coef, design @ coef + offset)
-
-
-def _null_intercept(family: str, rows: Rows) -> float:
-    loss = loss_named(family)
-    return float(
-        np.clip(loss.null_intercept(rows.y, rows.weights, rows.offset), -loss.surest, loss.surest)
-    )
 
 
 def _newton_step(matrix: Floats, residuals: Floats, shrink: Floats, coef: Floats) -> Floats:

@@ -1,19 +1,18 @@
-"""Every subset that is nearly as good as the best, from one tree."""
+"""Occam's window: every subset that is nearly as good as the best, from one search."""
 
 import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from exactsubset.arrays import Floats, Indices
-from exactsubset.losses import loss_named
+from exactsubset.arrays import Floats
 from exactsubset.problem.rules import Rules
 from exactsubset.result import Status, relative_gap
 from exactsubset.search.family import Solution, Units
 from exactsubset.search.session import open_session
 from exactsubset.search.settings import Settings
-from exactsubset.selection import Selection, Specification
 from exactsubset.selection.questions.points import Points
+from exactsubset.selection.results import Selection
 
 CAPACITY = 1000
 # The tree's own fits are good to 1e-8, so it looks this much further, and exact fits then decide.
@@ -25,35 +24,26 @@ class Neighbour:
     """One model of a window, `behind` the best by so many points."""
 
     units: tuple[int, ...]
-    support: Indices
-    values: Floats = field(repr=False)  # the coefficients of `support`
-    n_columns: int = field(repr=False)
+    values: Floats = field(repr=False)  # the coefficients of those units' columns, in order
     intercept: float
     score: float
     behind: float
     weight: float
 
-    @property
-    def coef(self) -> Floats:
-        coef = np.zeros(self.n_columns)
-        coef[self.support] = self.values
-        return coef
-
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """The subsets `within` so many points of the best that have no redundant group, best first.
+    """The subsets `within` so many points of the best that have no redundant unit, best first.
 
     Attributes:
-        k_max: The most groups of a subset that was looked at, if there is such a limit.
+        k_max: The most units of a subset that was looked at, if there is such a limit.
         complete: Whether it is proved that there is no other.
         complete_within: None is missing that is fewer points behind than this.
-        inclusion: By group, the weight of the listed models that have it.
-        always: The groups that every model within reach is proved to have.
+        inclusion: By unit, the weight of the listed models that have it.
+        always: The units that every model within reach is proved to have.
     """
 
     criterion: str
-    family: str
     within: float
     k_max: int | None
     complete: bool
@@ -63,36 +53,15 @@ class Window:
     inclusion: Floats
     always: tuple[int, ...]
 
-    @property
-    def coef(self) -> Floats:
-        return sum((model.weight * model.coef for model in self.models), np.zeros(1))
-
-    @property
-    def intercept(self) -> float:
-        return sum(model.weight * model.intercept for model in self.models)
-
-    def predict(self, X: Floats, offset: Floats | None = None) -> Floats:
-        """The weighted mean of the models' fitted values, probabilities or expected counts."""
-        total, shift = np.zeros(len(X)), 0.0 if offset is None else offset
-        for model in self.models:
-            eta = X[:, model.support] @ model.values + model.intercept + shift
-            total += model.weight * loss_named(self.family).mean(eta)
-        return total
-
 
 def find_window(
-    selection: Selection,
-    specification: Specification,
-    within: float,
-    settings: Settings,
-    capacity: int = CAPACITY,
+    selection: Selection, within: float, settings: Settings, capacity: int = CAPACITY
 ) -> tuple[Window, bool]:
     """The window, and whether Ctrl-C cut its search short."""
-    points = Points(selection, specification)
+    points = Points(selection)
     problem, margin = points.problem, points.margin(within)
     settings = replace(
-        settings,
-        gap=min(settings.gap, points.criterion.gap),
+        points.close(settings),
         n_best=capacity + 1,  # the last one shows that the list is cut, and where
         proof=False,
         callback=None,
@@ -129,15 +98,12 @@ def find_window(
     weights /= math.fsum(weights)
     inclusion, models = np.zeros(problem.rules.n_units), []
     for units, weight in zip(listed, weights.tolist(), strict=True):
-        solution, support = solutions[units], problem.rules.columns_of(units)
-        coef, intercept = selection.prepared.restore(solution.coef), solution.intercept
-        score = points.criterion.score(merits[units])
-        fitted = coef[support], len(coef), intercept
-        models.append(Neighbour(units, support, *fitted, score, behind[units], weight))
+        solution, score = solutions[units], points.criterion.score(merits[units])
+        values = selection.prepared.restore(solution.coef)[problem.rules.columns_of(units)]
+        models.append(Neighbour(units, values, solution.intercept, score, behind[units], weight))
         inclusion[list(units)] += weight
     window = Window(
         criterion=points.name,
-        family=selection.family,
         within=within,
         k_max=problem.rules.k,
         complete=complete,
@@ -151,7 +117,7 @@ def find_window(
 
 
 def _is_padded(units: Units, solutions: dict[Units, Solution], rules: Rules) -> bool:
-    """Whether it is another of these models, with a group more that a sign holds at zero."""
+    """Whether this is another of the solutions, with a unit more that a sign holds at zero."""
     used = set(rules.unit_of[np.flatnonzero(solutions[units].coef)].tolist())
     return any(
         tuple(other for other in units if other != unit) in solutions

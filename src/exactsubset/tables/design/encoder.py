@@ -41,7 +41,7 @@ class Encoder:
             for name in (recipe.target, recipe.weights, recipe.exposure)
         )
         self.outcomes = OutcomeReader(
-            self.reader, target, weights, exposure, recipe.family, recipe.classes
+            self.reader, target, weights, exposure, recipe.loss.target, recipe.classes
         )
 
     def blocks(self) -> Iterator[Block]:

@@ -19,7 +19,7 @@ def summarise(
 ) -> list[Summary]:
     """The summary of each fold's rows, in one pass. With one fold, that of the whole table.
 
-    The folds are those of `selection.k_fold`, at the cost of a byte a row. The same file gives
+    The folds are those of `folds.k_fold`, at the cost of a byte a row. The same file gives
     the same bits, whatever the number of threads. The chunks may have `extra_columns` after X.
     """
     n_folds = check_count("the number of folds", n_folds, minimum=1)

@@ -1,9 +1,10 @@
-"""Which family a target belongs to, and for binomial, which of its values is the event."""
+"""Which loss suits a target, and for two classes, which of its values is the event."""
 
 import re
 
 import numpy as np
 
+from exactsubset.losses import LEAST_SQUARES, Loss, loss_for_classes, loss_named
 from exactsubset.tables.columns.kinds import Judge
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.columns.survey import ColumnSurvey
@@ -24,34 +25,37 @@ _NEGATIVE = re.compile(
 ).fullmatch
 
 
-def choose_family(
+def choose_loss(
     judge: Judge, survey: ColumnSurvey, options: TableOptions
-) -> tuple[str, tuple[str, str] | None]:
-    """The family and any classes. Refuses a target that does not suit the family."""
-    name, family = survey.name, options.family or ("binomial" if options.event else None)
+) -> tuple[Loss, tuple[str, ...] | None]:
+    """The loss and any classes. Refuses a target that does not suit the family asked for."""
+    name, two_way = survey.name, loss_for_classes(2)
+    assert two_way is not None
+    asked = loss_named(options.family) if options.family else two_way if options.event else None
     may_be_words = survey.words.count or name in judge.reader.sheet.declared_categories
-    if family == "binomial" or (family is None and may_be_words and not survey.dates):
+    if asked.target.n_classes if asked else may_be_words and not survey.dates:
         is_numeric = survey.numbers > 0 and not survey.words.count
         values = _first_values(judge.reader, name, is_numeric)
         has_two_words = len(values) == 2 and not all(looks_numeric(one.text) for one in values)
-        if values and (family or has_two_words or not survey.numbers):
+        if values and (asked or has_two_words or not survey.numbers):
             classes = _classes(name, values, options)
             judge.note(
                 name,
                 "{} has two classes, so the model is logistic: it gives the probability of "
                 f"{quoted(classes[1])} against {quoted(classes[0])}. --event picks the other.",
             )
-            return "binomial", classes
+            return asked or two_way, classes
     judge.check_numeric(survey, "target")
-    if family is None and (survey.low, survey.high) == (0, 1) and _is_whole(judge.reader, name):
+    if asked is None and (survey.low, survey.high) == (0, 1) and _is_whole(judge.reader, name):
         judge.note(
             name,
-            "{} holds only 0 and 1, and is fitted by least squares. For logistic "
-            "regression, add --family binomial.",
+            "{} holds only 0 and 1, and is fitted by least squares. "
+            f"For {two_way.words.model}, add --family {two_way.name}.",
         )
-    if family == "poisson" and not _is_whole(judge.reader, name):
-        judge.note(name, "{} is fitted as counts, but not all its values are whole numbers.")
-    return family or "gaussian", None
+    loss = asked or LEAST_SQUARES
+    if loss.target.fractions and not _is_whole(judge.reader, name):
+        judge.note(name, loss.target.fractions)
+    return loss, None
 
 
 def _is_whole(reader: ValueReader, name: str) -> bool:

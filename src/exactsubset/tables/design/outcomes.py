@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exactsubset.arrays import Floats
+from exactsubset.arrays import Floats, Mask
+from exactsubset.losses.targets import Target
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.formats.sheet import Block
 from exactsubset.tables.names import quoted
 from exactsubset.tables.spelling.levels import UNSEEN, LevelFinder
 from exactsubset.tables.spelling.missing import is_missing_number
-from exactsubset.tables.table import Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +38,8 @@ class OutcomeReader:
     target: str | None
     weights: str | None
     exposure: str | None
-    family: str
-    classes: tuple[str, str] | None
+    kind: Target
+    classes: tuple[str, ...] | None
 
     @property
     def names(self) -> list[str]:
@@ -52,9 +52,7 @@ class OutcomeReader:
             y = self.reader.only_numbers(block, self.target)
         else:
             y = self._events(block, self.target, self.classes)
-            _refuse(block, self.target, y == UNSEEN, "The target must keep to its two classes")
-        if self.family == "poisson":
-            _refuse(block, self.target, y < 0, "Counts must not be negative")
+        _refuse(block, self.target, self.kind.invalid(y), self.kind.rule)
         weights = None
         if self.weights is not None:
             weights = self.reader.only_numbers(block, self.weights)
@@ -70,14 +68,13 @@ class OutcomeReader:
             y = self.reader.numbers(block, self.target).values
         else:
             y = self._events(block, self.target, self.classes)
-        if self.family != "gaussian":
-            y = np.where(y < 0, np.nan, y)
+        y = np.where(self.kind.invalid(y), np.nan, y)
         if self.weights is not None:
             weights = self.reader.numbers(block, self.weights).values
             weights = np.where(weights < 0, np.nan, weights)
         return Outcomes(y, weights, self._exposure(block))
 
-    def _events(self, block: Block, name: str, classes: tuple[str, str]) -> Floats:
+    def _events(self, block: Block, name: str, classes: tuple[str, ...]) -> Floats:
         labels, codes = self.reader.labels(block, name)
         events = np.array(list(map(LevelFinder(classes), labels)))
         for at in np.flatnonzero(events == UNSEEN):
@@ -93,6 +90,6 @@ class OutcomeReader:
         return exposure
 
 
-def _refuse(block: Block, name: str, wrong: Mask, rule: str) -> None:
+def _refuse(block: Block, name: str, wrong: Mask, rule: str | None) -> None:
     if wrong.any():
         raise ValueError(f"{rule}, but {quoted(name)} has {block.place(name, wrong.argmax())}.")

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+from exactsubset.losses import LEAST_SQUARES, loss_named
 from exactsubset.tables import limits
 from exactsubset.tables.columns.kinds import CONSTANT, Judge
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.columns.summary_rows import SummaryFinder
 from exactsubset.tables.columns.survey import ColumnSurvey, survey_columns
-from exactsubset.tables.design.family import choose_family
+from exactsubset.tables.design.family import choose_loss
 from exactsubset.tables.design.notices import (
     INCOMPLETE,
     MISSING_LEVEL,
@@ -49,14 +50,17 @@ def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: 
         raise ValueError(f"{source} has a header but no rows of data.")
     judge = Judge(reader, n_rows, {})
     if roles.response is not None:
-        if options.family not in (None, "gaussian") or options.event:
+        family = options.family or LEAST_SQUARES.name
+        if options.event or loss_named(family).target.rule:  # which the transform could break
             raise ValueError("--formula may transform the target only for least squares.")
-        options = replace(options, family="gaussian")
-    family, classes = choose_family(judge, surveys[roles.target], options)
+        options = replace(options, family=family)
+    loss, classes = choose_loss(judge, surveys[roles.target], options)
     for role, name in roles.outcomes.items():
         if role != "target":
             judge.check_numeric(surveys[name], role)
-    outcomes = OutcomeReader(reader, roles.target, roles.weights, roles.exposure, family, classes)
+    outcomes = OutcomeReader(
+        reader, roles.target, roles.weights, roles.exposure, loss.target, classes
+    )
 
     predictors = []
     for name in names:
@@ -117,7 +121,7 @@ def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: 
         options.reading,
         sheet.delimiter,
         reader.marks.of_file,
-        family,
+        loss.name,
         classes,
         roles.exposure,
         n_summary_rows,
@@ -151,7 +155,7 @@ def _complete_usage(
 ) -> Usage | None:
     """The usage of a table of numbers with none missing, which needs no pass of its own."""
     names = [*outcomes.names, *(one.name for one in predictors)]
-    is_plain = outcomes.family == "gaussian" and outcomes.weights is None
+    is_plain = outcomes.kind.rule is None and outcomes.weights is None
     if fills or not is_plain or any(one.kind is not Kind.NUMBER for one in predictors):
         return None
     if any(surveys[name].missing for name in names):

@@ -46,8 +46,9 @@ def with_terms(encoder: Encoder, products: Iterable[Factors] | None, interaction
     return replace(recipe, terms=tuple(named))
 
 
-def hierarchy(terms: Sequence[Term]) -> list[tuple[str, str]]:
+def hierarchy(recipe: Recipe) -> tuple[tuple[str, str], ...]:
     """(term, parent) for each product or power, and each term on offer that divides it."""
+    terms = recipe.terms or ()
     name_of = {_powers(term.factors): term.name for term in terms}
     pairs = []
     for term in terms:
@@ -61,7 +62,7 @@ def hierarchy(terms: Sequence[Term]) -> list[tuple[str, str]]:
         else:
             keys = (key for key in name_of if all(own.get(base, 0) >= n for base, n in key))
         pairs += [(term.name, name_of[key]) for key in keys if key in name_of and dict(key) != own]
-    return pairs
+    return tuple(pairs)
 
 
 def _names(factors: Factors) -> list[str]:

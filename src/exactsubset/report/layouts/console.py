@@ -27,10 +27,10 @@ def console(stream: IO[str], width: int = _UNLIMITED_WIDTH) -> "Console":
     )
 
 
-def rendered(parts: Iterable["RenderableType"], screen: "Console", style: str | None = None) -> str:
+def rendered(parts: Iterable["RenderableType"], screen: "Console") -> str:
     with screen.capture() as captured:
         for part in parts:
-            screen.print(printable(part) if isinstance(part, str) else part, style=style)
+            screen.print(printable(part) if isinstance(part, str) else part)
     return "".join(line.rstrip(" ") + "\n" for line in captured.get().splitlines())
 
 

@@ -4,12 +4,15 @@ import pickle
 
 import numpy as np
 import pytest
+from stating import Stated, select
 from support import enumerate_subsets, subset_objective
 
 from exactsubset import Status
+from exactsubset.problem.criteria import CRITERIA
+from exactsubset.problem.data import make_rows
 from exactsubset.search.settings import Settings
-from exactsubset.selection import CRITERIA, Specification, choose_by_criterion, make_rows
-from exactsubset.selection import by_criterion as choosing
+from exactsubset.selection import by_criterion
+from exactsubset.selection.specification import Method
 
 
 def sample(seed, n=50, p=7):
@@ -19,19 +22,17 @@ def sample(seed, n=50, p=7):
 
 
 def choose(X, y, criterion="bic", k_max=None, weights=None, settings=None, **model):
-    rows = make_rows(X, y, weights)
-    return choose_by_criterion(
-        rows, criterion, k_max, Specification(**model), settings or Settings()
-    )
+    method = Method(k_max=k_max, criterion=criterion)
+    return select(make_rows(X, y, weights), method, Stated(**model), settings)
 
 
-def documented_score(name, X, y, columns, alpha=0.0, n_free=None, n_chosen=None):
+def documented_score(name, X, y, columns, rho=0.0, n_free=None, n_chosen=None):
     """The formulas of docs/choosing-size.md, with an intercept."""
     X, y, (n, p) = X - X.mean(axis=0), y - y.mean(), X.shape
 
     def fit(subset):
-        rank = len(subset) if alpha or not subset else np.linalg.matrix_rank(X[:, subset])
-        return 2 * subset_objective(X, y, subset, alpha), rank + 1
+        rank = len(subset) if rho or not subset else np.linalg.matrix_rank(X[:, subset])
+        return 2 * subset_objective(X, y, subset, rho), rank + 1
 
     (misfit, d), (full_misfit, full_d) = fit(list(columns)), fit(list(range(p)))
     subsets = math.comb(n_free or p, len(columns) if n_chosen is None else n_chosen)
@@ -45,23 +46,25 @@ def documented_score(name, X, y, columns, alpha=0.0, n_free=None, n_chosen=None)
     }[name]
 
 
-@pytest.mark.parametrize("alpha", [0.0, 4.0])
+@pytest.mark.parametrize("rho", [0.0, 4.0])
 @pytest.mark.parametrize("name", CRITERIA)
-def test_the_choice_is_the_best_of_all_subsets_by_the_documented_formula(name, alpha):
+def test_the_choice_is_the_best_of_all_subsets_by_the_documented_formula(name, rho):
     for seed in range(3):
         X, y = sample(seed, p=6)
-        selection = choose(X, y, name, alpha=alpha)
+        selection = choose(X, y, name, rho=rho)
         subsets = [s for k in range(7) for s in itertools.combinations(range(6), k)]
         best = (max if name == "adjr2" else min)(
-            subsets, key=lambda s, X=X, y=y: documented_score(name, X, y, s, alpha)
+            subsets, key=lambda s, X=X, y=y: documented_score(name, X, y, s, rho)
         )
         assert tuple(selection.model.support) == best
         assert selection.proved
         assert selection.score_bound == pytest.approx(selection.model.score, abs=1e-3)
         for model in selection.sizes:
-            assert model.score == pytest.approx(documented_score(name, X, y, model.support, alpha))
-            assert model.rss == pytest.approx(np.sum((y - model.intercept - X @ model.coef) ** 2))
-            assert model.r2 == pytest.approx(1 - model.rss / (len(y) * y.var()), abs=1e-12)
+            assert model.score == pytest.approx(documented_score(name, X, y, model.support, rho))
+            assert model.deviance == pytest.approx(
+                np.sum((y - model.intercept - X @ model.coef) ** 2)
+            )
+            assert model.r2 == pytest.approx(1 - model.deviance / (len(y) * y.var()), abs=1e-12)
             assert model.ruled_out == (model is not selection.model)
 
 
@@ -100,7 +103,7 @@ def test_two_dummies_or_all_three_in_a_group_count_as_two_parameters(name):
 
 def test_the_full_models_cp_is_its_number_of_parameters_under_ridge_and_with_no_intercept():
     X, y = sample(5)
-    assert choose(X, y, "cp", alpha=3.0).sizes[-1].score == pytest.approx(8)
+    assert choose(X, y, "cp", rho=3.0).sizes[-1].score == pytest.approx(8)
     assert choose(X, y, "cp", intercept=False).sizes[-1].score == pytest.approx(7)
 
 
@@ -110,7 +113,7 @@ def test_a_sum_of_columns_with_large_means_adds_no_parameter_and_no_fit():
     X = np.column_stack([X, X[:, 0] + X[:, 1]])
     sizes = choose(X, y).sizes
     assert sizes[4].n_parameters == 4
-    assert sizes[4].rss == pytest.approx(sizes[3].rss, rel=1e-9)
+    assert sizes[4].deviance == pytest.approx(sizes[3].deviance, rel=1e-9)
 
 
 @pytest.mark.parametrize("name", CRITERIA)
@@ -125,8 +128,8 @@ def test_a_duplicate_or_constant_column_never_pads_the_chosen_model(name):
 def test_whole_weights_are_repeated_rows(name):
     X, y = sample(7)
     counts = np.random.default_rng(0).integers(0, 4, len(y))
-    weighted = choose(X, y, name, weights=counts, alpha=0.02, scale=True)
-    repeated = choose(X.repeat(counts, axis=0), y.repeat(counts), name, alpha=0.02, scale=True)
+    weighted = choose(X, y, name, weights=counts, rho=0.02, scale=True)
+    repeated = choose(X.repeat(counts, axis=0), y.repeat(counts), name, rho=0.02, scale=True)
     assert [m.score for m in weighted.sizes] == pytest.approx([m.score for m in repeated.sizes])
     np.testing.assert_allclose(weighted.model.coef, repeated.model.coef)
 
@@ -172,7 +175,7 @@ def test_wide_data_gets_a_criterion_that_holds_and_a_capped_size():
     rng = np.random.default_rng(12)
     X = rng.normal(size=(16, 18))
     selection = choose(X, 4 * X[:, 3], "auto")
-    assert (selection.method, selection.crowded) == ("ebic", True)
+    assert (selection.criterion, selection.crowded) == ("ebic", True)
     assert len(selection.sizes) - 1 == 5
     assert selection.model.support.tolist() == [3]
 
@@ -180,30 +183,30 @@ def test_wide_data_gets_a_criterion_that_holds_and_a_capped_size():
 def test_few_distinct_rows_do_not_cap_a_replicated_design():
     X = np.tile([[0.0, 0], [0, 1], [1, 0], [1, 1]], (25, 1))
     selection = choose(X, X @ [1.0, 2.0], "auto")
-    assert (selection.method, selection.model.k) == ("bic", 2)
+    assert (selection.criterion, selection.model.k) == ("bic", 2)
 
 
 def test_runners_up_are_those_of_the_chosen_size_with_their_own_fits():
     X, y = sample(1)
-    selection = choose(X, y, settings=Settings(n_best=4), alpha=2.0)
+    selection = choose(X, y, settings=Settings(n_best=4), rho=2.0)
     ranking = enumerate_subsets(X - X.mean(axis=0), y - y.mean(), selection.model.k, rho=2.0)
     assert [tuple(other.support) for other in selection.runners_up] == [s for _, s in ranking[1:4]]
     for other in pickle.loads(pickle.dumps(selection)).runners_up:
-        assert other.rss == pytest.approx(np.sum((y - other.intercept - X @ other.coef) ** 2))
-        assert other.rss + 2.0 * other.coef @ other.coef == pytest.approx(2 * other.objective)
+        assert other.deviance == pytest.approx(np.sum((y - other.intercept - X @ other.coef) ** 2))
+        assert other.deviance + 2.0 * other.coef @ other.coef == pytest.approx(2 * other.objective)
 
 
 def test_the_table_of_sizes_keeps_to_its_work_and_its_bounds_stay_true(monkeypatch):
     X, y = sample(14, n=120, p=30)
     thorough = choose(X, y)
-    monkeypatch.setattr(choosing, "_TABLE_TICKS", 0)
+    monkeypatch.setattr(by_criterion, "_TABLE_TICKS", 0)
     brief = choose(X, y)
     assert brief.proved
     assert all(model.result.status is Status.OPTIMAL for model in thorough.sizes)
     assert not all(model.result.status is Status.OPTIMAL for model in brief.sizes)
     for left, finished in zip(brief.sizes, thorough.sizes, strict=True):
         assert left.result.lower_bound <= finished.result.objective * (1 + 1e-12)
-    assert np.all(np.diff([model.rss for model in brief.sizes]) <= 0)
+    assert np.all(np.diff([model.deviance for model in brief.sizes]) <= 0)
 
 
 def stepwise(X, y, groups, chosen):

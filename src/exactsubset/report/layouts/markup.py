@@ -4,16 +4,15 @@ import html
 import re
 from collections.abc import Iterable
 
-from exactsubset.report.claims import Claim
-from exactsubset.report.listings import Listing
-from exactsubset.report.overview import Overview
+from exactsubset.report.content.blocks import Claim, Listing
+from exactsubset.report.content.overview import Overview
 from exactsubset.report.text import printable
 
 _PHONE_CHARACTERS = 50  # a wider table gives its words lines of their own there
 
 
 def overview_fragment(overview: Overview) -> str:
-    """For a notebook, in which the classes keep MathJax from typesetting a name such as $x$."""
+    """An overview for a notebook. Its classes keep MathJax from typesetting a name such as $x$."""
     parts = [
         f"<p>{tag('strong', overview.headline)}</p>",
         *(labelled(answer.question, answer.text) for answer in overview.answers),

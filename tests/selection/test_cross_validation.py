@@ -1,12 +1,15 @@
 import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
+from stating import Stated, select
 from support import enumerate_subsets
 
 from exactsubset import Status
+from exactsubset.problem.data import make_rows
 from exactsubset.search.settings import Settings
-from exactsubset.selection import RowFolds, Specification, choose_by_cv, k_fold, make_rows
-from exactsubset.selection import cross_validation as validating
+from exactsubset.selection import cross_validation
+from exactsubset.selection.folds import RowFolds, k_fold
+from exactsubset.selection.specification import Method
 
 ALPHAS = (0.0, 0.05, 0.6)
 
@@ -18,9 +21,8 @@ def sample(seed, n=45, p=5):
 
 
 def validate(X, y, splits, weights=None, settings=None, one_se=False, on_fold=None, **model):
-    folds = RowFolds(make_rows(X, y, weights), splits)
-    asked = Specification(scale=True, **model), settings or Settings()
-    return choose_by_cv(folds, None, *asked, alphas=ALPHAS, one_se=one_se, on_fold=on_fold)
+    method = Method(folds=splits, rhos=ALPHAS, one_se=one_se)
+    return select(make_rows(X, y, weights), method, Stated(scale=True, **model), settings, on_fold)
 
 
 def plain_predictions(X, y, k, alpha, new_X):
@@ -47,14 +49,14 @@ def test_errors_and_both_rules_equal_a_plain_loop(seed):
     selection = validate(X, y, splits)
     np.testing.assert_allclose(selection.cross_validation.fold_errors, expected)
     np.testing.assert_allclose(selection.cross_validation.standard_errors, spread)
-    assert (selection.alpha, selection.model.k, selection.proved) == (ALPHAS[row], k, True)
+    assert (selection.rho, selection.model.k, selection.proved) == (ALPHAS[row], k, True)
     model = selection.model
     refit = plain_predictions(X, y, k, ALPHAS[row], X)
     np.testing.assert_allclose(X @ model.coef + model.intercept, refit)
 
     cautious = validate(X, y, splits, one_se=True)
     smallest = np.flatnonzero(means.min(axis=0) <= means[row, k] + spread[row, k])[0]
-    assert (cautious.model.k, cautious.alpha) == (smallest, ALPHAS[means[:, smallest].argmin()])
+    assert (cautious.model.k, cautious.rho) == (smallest, ALPHAS[means[:, smallest].argmin()])
 
 
 def test_whole_weights_are_rows_repeated_within_the_same_folds():
@@ -70,7 +72,7 @@ def test_whole_weights_are_rows_repeated_within_the_same_folds():
     tables = weighted.cross_validation, repeated.cross_validation
     np.testing.assert_allclose(tables[0].fold_errors, tables[1].fold_errors)
     np.testing.assert_allclose(weighted.model.coef, repeated.model.coef)
-    assert (weighted.model.k, weighted.alpha) == (repeated.model.k, repeated.alpha)
+    assert (weighted.model.k, weighted.rho) == (repeated.model.k, repeated.rho)
 
 
 def test_a_cell_not_computed_never_wins():
@@ -94,13 +96,13 @@ def test_threads_change_nothing():
 
 
 def test_the_time_limit_is_shared_and_not_given_to_each_fold(monkeypatch):
-    limits, solve_sizes = [], validating.solve_sizes
+    limits, solve_sizes = [], cross_validation.solve_sizes
 
     def recording(problem, settings):
         limits.append(settings.time_limit)
         return solve_sizes(problem, settings)
 
-    monkeypatch.setattr(validating, "solve_sizes", recording)
+    monkeypatch.setattr(cross_validation, "solve_sizes", recording)
     X, y = sample(7)
     validate(X, y, k_fold(len(y), 4), settings=Settings(time_limit=1600))
     assert limits[0] == pytest.approx(0.75 * 1600 / 12, rel=0.05)
@@ -119,7 +121,7 @@ def test_after_ctrl_c_cells_are_compared_on_the_same_folds(after, rows, folds):
     errors = selection.cross_validation.errors
     np.testing.assert_allclose(errors[:rows], whole.fold_errors[:rows, :, :folds].mean(axis=2))
     assert np.isnan(errors[rows:]).all()
-    assert selection.alpha in ALPHAS[:rows]
+    assert selection.rho in ALPHAS[:rows]
     assert selection.interrupted
     assert not selection.proved
     assert selection.model.result.status in (Status.OPTIMAL, Status.INTERRUPTED)

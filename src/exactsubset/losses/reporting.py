@@ -1,0 +1,67 @@
+"""What a loss gives to a report: its words, and its measures of held-out predictions."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from exactsubset.arrays import Floats, Indices
+
+
+class Words(NamedTuple):
+    """The field's own terms for one loss. The defaults suit any generalised linear model.
+
+    Attributes:
+        model: The kind of fit, as in "by logistic regression".
+        effect, effect_unit: What moves with a column, in a sentence and in a legend.
+        coefficient: The start of the sentence that explains one. {} is what the model predicts.
+        ratio: The name of e to the power of a coefficient, if that has a meaning.
+        mean: What a calibration plot compares.
+        explained: The name of 1 − deviance / (that of the empty model).
+        error: The name of the mean error that cross-validation minimises.
+        prediction_figures: What `predict` says of rows with a known target. It may use {deviance},
+            the mean {error}, its {root_error}, and for classes the {accuracy}.
+        overdispersion: The start of the notice that the deviance is too large for the model.
+        plots: The checks of a fit that suit it, by their names in `report.pictures.CHECKS`.
+    """
+
+    model: str
+    effect: str
+    effect_unit: str
+    coefficient: str
+    ratio: str | None = None
+    mean: str = "mean"
+    deviance: str = "deviance"
+    deviance_meaning: str = "Deviance is twice the log-likelihood lost against a perfect fit"
+    explained: str = "deviance explained"
+    residuals: str = "Deviance residuals, which are observed minus fitted on the model's own scale"
+    error: str = "mean deviance"
+    prediction_figures: str = "deviance {deviance}"
+    overdispersion: str | None = None
+    plots: tuple[str, ...] = ("calibration", "residuals", "quantiles", "leverage")
+
+
+class HeldOut(NamedTuple):
+    """Rows, each with the linear predictor that it got when its fold was held out."""
+
+    y: Floats
+    weights: Floats
+    eta: Floats
+    folds: Indices
+    mean_deviance: float
+
+
+class Measure(NamedTuple):
+    """One figure of how well held-out rows are predicted.
+
+    Attributes:
+        key, title: Its name in JSON, and above a column.
+        meaning: A sentence that explains it.
+        phrase: For a loss's first measure, which is an error, what a sentence calls it. For the
+            others, which are shares, a sentence on its {value} or its {percent}; {fitted} is the
+            share of the deviance that is explained in the rows fitted.
+    """
+
+    key: str
+    title: str
+    meaning: str
+    phrase: str
+    compute: Callable[[HeldOut], float]

@@ -1,0 +1,1 @@
+"""The sentences and tables of a report, a module for each subject. None knows its layout."""

@@ -1,0 +1,124 @@
+"""The search: its figures, the best subset of each size, the ridges tried, and the runners-up."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from exactsubset.report.content.blocks import CHANGES, Listing
+from exactsubset.report.content.claims import is_proved, objective_name
+from exactsubset.report.text import changes, number, padded, percent_up, score_text
+
+if TYPE_CHECKING:
+    from exactsubset.model.fitting import TableFit
+    from exactsubset.selection.results import BestOfSize, Selection
+
+SIZES = "The best-fitting subset found of each size, and the chosen one (*)"
+CV_CAVEAT = (
+    "The CV error chose the size, and so is too low as a forecast; --assess gives a fair one."
+)
+
+
+def explain_search(fitted: TableFit) -> str:
+    return (
+        "A proof is about fit to these rows, and these figures flatter the model. "
+        f"{fitted.recipe.loss.words.deviance_meaning}. A node is a set of subsets that the search "
+        "bounded at once, and a gap is how much better than the best found a subset might still be."
+    ) + f" {CV_CAVEAT}" * bool(fitted.selection.cross_validation)
+
+
+def figures(fitted: TableFit) -> list[tuple[str, str]]:
+    """The model's fit and the search's work, each with its name."""
+    selection, model, loss = fitted.selection, fitted.selection.model, fitted.recipe.loss
+    shown = [(loss.words.deviance, number(model.deviance))]
+    if selection.rho:
+        shown.append((objective_name(selection.rho, loss), number(2 * model.objective)))
+    shown.append((loss.words.explained, f"{model.r2:.4f}"))
+    if model.score is not None:
+        write = score_text if selection.criterion else number
+        shown.append((selection.score_name, write(model.score)))
+    return [*shown, ("nodes", f"{count_nodes(selection):,}"), ("seconds", f"{fitted.seconds:.2f}")]
+
+
+def count_nodes(selection: Selection) -> int:
+    """The nodes of every size's search on the whole table."""
+    return sum(model.result.nodes for model in selection.sizes or [selection.model] if model)
+
+
+def searched_sizes(selection: Selection, chosen: int) -> list[BestOfSize]:
+    """The model of each size, but for the sizes that got no turn, and so no subset of their own."""
+    models: list[BestOfSize] = []
+    for model in filter(None, selection.sizes):
+        repeats = models and np.array_equal(model.support, models[-1].support)
+        if model.k == chosen or model.result.nodes or not model.result.gap or not repeats:
+            models.append(model)
+    return models
+
+
+def size_listing(fitted: TableFit, selection: Selection) -> Listing:
+    """Each row names only what changed, as whole subsets would not fit on a line."""
+    chosen, words = fitted.selection.model.k, fitted.recipe.loss.words
+    models, rows, before = searched_sizes(selection, chosen), [], tuple[str, ...]()
+    for model in models:
+        names, standing = fitted.recipe.names_of(model.support), "proved"
+        if not is_proved(model.result.gap, fitted.options.gap):
+            beaten = model.ruled_out and selection is fitted.selection
+            standing = f"gap {percent_up(model.result.gap)}" + ", cannot win" * beaten
+        fit = padded(model.deviance), f"{model.r2:.4f}", _score(selection, model)
+        rows.append(
+            [f"{'* ' * (model.k == chosen)}{model.k}", *fit, standing, changes(before, names)]
+        )
+        before = names
+    headers = words.deviance, words.explained.split()[-1], selection.score_name
+    marked = tuple(at for at, model in enumerate(models) if model.k == chosen)
+    return Listing(["size", *headers, "search", CHANGES], rows, (4, 5), marked)
+
+
+def ridge_listing(selection: Selection) -> Listing | None:
+    """The best size under each penalty, where cross-validation compared several."""
+    table = selection.cross_validation
+    if table is None or len(table.rhos) < 2:
+        return None
+    rows = []
+    for rho, errors in zip(table.rhos, table.errors.tolist(), strict=True):
+        computed = [(error, k) for k, error in enumerate(errors) if error == error]
+        cells = [str(min(computed)[1]), padded(min(computed)[0])] if computed else ["", ""]
+        rows.append([f"{'* ' if rho == selection.rho else ''}{rho:g}", *cells])
+    marked = (table.rhos.index(selection.rho),)
+    return Listing(["ridge", "best size", selection.score_name], rows, words=(), marked=marked)
+
+
+def ranking(fitted: TableFit) -> tuple[str, list[float], list[str]]:
+    """What the runners-up are ranked by; and for the model and each, its value and its changes."""
+    selection = fitted.selection
+    ranked = selection.model, *selection.runners_up
+    swaps = [changes(fitted.selected, fitted.recipe.names_of(one.support)) for one in ranked]
+    if selection.criterion:
+        return selection.score_name, [one.score or 0.0 for one in ranked], swaps
+    name = objective_name(selection.rho, fitted.recipe.loss)
+    return name, [2 * one.objective for one in ranked], swaps
+
+
+def runner_up_listing(fitted: TableFit) -> Listing:
+    (name, values, swaps), rows = ranking(fitted), []
+    for rank, (value, swap) in enumerate(zip(values, swaps, strict=True), start=1):
+        if fitted.selection.criterion:
+            cells = score_text(value), f"{abs(value - values[0]):.3g}"
+        else:
+            cells = (
+                padded(value),
+                f"{100 * max(value / values[0] - 1, 0):.3g}%" if values[0] else "",
+            )
+        rows.append([str(rank), *cells, swap])
+    rows[0][2:] = "", "the model above"
+    return Listing(["rank", name, "worse by", CHANGES], rows, words=(3,), marked=(0,))
+
+
+def _score(selection: Selection, model: BestOfSize) -> str:
+    if model.score is None:
+        return ""
+    if (table := selection.cross_validation) is None:
+        return score_text(model.score)
+    spread = table.standard_errors[table.rhos.index(selection.rho), model.k]
+    return f"{padded(model.score)} ± {padded(spread, 3)}"

@@ -1,0 +1,1 @@
+"""A report's content laid out for a terminal, as HTML and as JSON."""

@@ -1,0 +1,159 @@
+"""The report: one HTML page with no script and nothing to fetch."""
+
+import base64
+import html
+import io
+import warnings
+from collections.abc import Iterator
+from importlib.resources import files
+from pathlib import PurePath
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from exactsubset import __version__
+from exactsubset.model.fitting import TableFit
+from exactsubset.report import pictures
+from exactsubset.report.content import assessment, columns, equation, overview, search
+from exactsubset.report.content.claims import claims, ranking_claim
+from exactsubset.report.content.notices import notices
+from exactsubset.report.layouts.markup import claim_box, folded, labelled, table, tag
+from exactsubset.report.text import counted, printable
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_PLOT_STYLE = {
+    "svg.fonttype": "none",  # the browser has fonts for more scripts than Matplotlib does
+    "svg.hashsalt": "exactsubset",
+    "font.size": 9,
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+}
+_PLOT_INCHES = 4.2  # its words can then be read on a phone, and two fit across a page
+_MOST_NEIGHBOURS = 50
+
+
+def render_page(fitted: TableFit) -> str:
+    title, source = f"Best-subset model of {fitted.recipe.response_name}", fitted.table.path
+    origin = "standard input" if source == "-" else PurePath(source or "a data frame").name
+    body = [
+        tag("h1", title),
+        tag("p", f"{overview.headline(fitted)}. Data: {origin}.", "lead"),
+        '<section class="summary">',
+        labelled("The model", overview.explain_model(fitted)),
+        *(labelled(*answer) for answer in overview.answers(fitted)),
+        "</section>",
+        *_figures(pictures.prices(fitted)),
+        *_what_matters(fitted),
+        *_how_sure(fitted),
+        *_how_good(fitted),
+        *_model(fitted),
+        tag("h2", "Checks of the fit"),
+        *_figures(*pictures.checks(fitted)),
+        *_notices(fitted),
+        *_search(fitted),
+        tag("footer", f"Made by exactsubset {__version__}."),
+    ]
+    lines = [
+        "<!DOCTYPE html>",
+        '<html lang="en"><head><meta charset="utf-8">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        tag("title", title),
+        f"<style>{(files(__package__) / 'page.css').read_text('utf-8')}</style>",
+        "</head><body><main>",
+        *body,
+        "</main></body></html>",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _what_matters(fitted: TableFit) -> Iterator[str]:
+    if (listing := columns.column_listing(fitted, shares=False)) is not None:
+        yield from (
+            tag("h2", columns.MATTERS),
+            tag("p", columns.explain_prices(fitted)),
+            table(listing),
+        )
+
+
+def _how_sure(fitted: TableFit) -> Iterator[str]:
+    if not columns.shares_by_unit(fitted):
+        return
+    yield tag("h2", columns.SURE)
+    yield from (tag("p", text) for text in columns.explain_shares(fitted))
+    yield from _figures(pictures.shares(fitted))
+    if (listing := columns.column_listing(fitted, prices=False)) is not None:
+        yield folded("These shares as a table", table(listing))
+    if (window := fitted.findings.window) is not None and (count := len(window.models)) > 1:
+        first = f"first {_MOST_NEIGHBOURS} of the " * (count > _MOST_NEIGHBOURS)
+        neighbours = columns.window_listing(fitted, window, _MOST_NEIGHBOURS)
+        yield folded(f"The {first}{counted(count, 'near-best model')}", table(neighbours))
+
+
+def _how_good(fitted: TableFit) -> Iterator[str]:
+    if (found := fitted.findings.assessment) is not None:
+        yield from (
+            tag("h2", assessment.GOOD),
+            tag("p", assessment.explain_assessment(fitted, found)),
+        )
+        yield table(assessment.assessment_listing(fitted, found))
+        yield from _figures(pictures.errors(fitted))
+
+
+def _model(fitted: TableFit) -> Iterator[str]:
+    yield from (tag("h2", "The equation"), tag("p", equation.explain_coefficients(fitted.recipe)))
+    yield table(equation.coefficient_listing(fitted.equation, fitted.rules.include))
+    yield from (tag("p", line) for line in equation.remarks(fitted))
+    if (inference := fitted.inference) is None:
+        yield tag("p", equation.NO_INTERVALS, "aside")
+    else:
+        yield tag("h3", equation.inference_heading(inference))
+        yield tag("p", equation.INTERVALS)
+        yield table(equation.inference_listing(fitted, inference))
+
+
+def _notices(fitted: TableFit) -> Iterator[str]:
+    if told := [*fitted.table.notices, *notices(fitted)]:
+        yield tag("h2", "Notices about the data")
+        yield f"<ul>{''.join(tag('li', notice) for notice in told)}</ul>"
+
+
+def _search(fitted: TableFit) -> Iterator[str]:
+    yield tag("h2", "The search, and what it proved")
+    yield from map(claim_box, reversed(claims(fitted)))
+    yield tag("p", search.explain_search(fitted), "aside")
+    pairs = (tag("dt", name) + tag("dd", value) for name, value in search.figures(fitted))
+    yield f"<dl>{''.join(f'<div>{pair}</div>' for pair in pairs)}</dl>"
+    if fitted.selection.runners_up:
+        yield tag("h3", "Runners-up")
+        yield claim_box(ranking_claim(fitted))
+        yield table(search.runner_up_listing(fitted))
+        yield from _figures(pictures.runners_up(fitted))
+    yield tag("h3", search.SIZES)
+    if (by_size := fitted.with_sizes()) is None:
+        yield tag("p", "The search was cut short, so no other size was tried.", "aside")
+        return
+    yield from _figures(pictures.scores(fitted, by_size), pictures.membership(fitted, by_size))
+    yield f'<div class="sizes">{table(search.size_listing(fitted, by_size))}</div>'
+    if ridges := search.ridge_listing(by_size):
+        yield table(ridges)
+
+
+def _figures(*shown: pictures.Picture | None) -> Iterator[str]:
+    if drawn := [_figure(picture) for picture in shown if picture is not None]:
+        yield f'<div class="figures">{"".join(drawn)}</div>'
+
+
+def _figure(picture: pictures.Picture) -> str:
+    """As an image, an SVG can run nothing and shares no ids with the page."""
+    drawing = io.BytesIO()
+    with matplotlib.style.context(["default", _PLOT_STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(figsize=(_PLOT_INCHES, picture.height), layout="constrained")
+        picture.draw(figure.add_subplot())
+        figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
+    address = f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
+    image = f'<img src="{address}" alt="{html.escape(printable(picture.caption))}">'
+    return f"<figure>{image}{tag('figcaption', picture.caption)}</figure>"

@@ -1,0 +1,229 @@
+"""The JSON objects that `fit --json` and `verify --json` print."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from exactsubset.report.content import proof
+from exactsubset.report.content.claims import claims
+from exactsubset.report.content.notices import notices
+from exactsubset.report.content.search import count_nodes
+from exactsubset.result import Status
+from exactsubset.tables.recipe import Recipe
+from exactsubset.tables.recipe_json import recipe_to_json
+
+if TYPE_CHECKING:
+    from exactsubset.model.equation import Equation
+    from exactsubset.model.fitting import TableFit
+    from exactsubset.model.proofs import Checked
+    from exactsubset.selection.questions.assessment import Assessment
+    from exactsubset.selection.questions.importance import Omission
+    from exactsubset.selection.questions.inference import Inference
+    from exactsubset.selection.questions.window import Window
+    from exactsubset.selection.results import BestOfSize, SubsetFit
+
+
+def strict(value: Any) -> Any:
+    """Plain lists, dictionaries and numbers. NaN and infinity become None."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: strict(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def equation_record(equation: Equation) -> dict[str, Any]:
+    recipe = equation.recipe
+    return {
+        "version": 1,
+        **_subject(recipe),
+        "event": recipe.classes and recipe.classes[1],
+        "exposure": recipe.exposure,
+        "selected": recipe.names,
+        "intercept": equation.intercept,
+        "coefficients": equation.coefficients,
+        "ratios": equation.ratios,
+    }
+
+
+def brief_record(fitted: TableFit) -> dict[str, Any]:
+    """The facts that a model file keeps too. None depends on the clock, unless a limit did."""
+    selection, model = fitted.selection, fitted.selection.model
+    said, chosen_by = claims(fitted), "cv" if selection.cross_validation else selection.criterion
+    record = {
+        "status": model.result.status.value,
+        "k": model.k,
+        "selected": list(fitted.selected),
+        **_fit(fitted, model),
+        "gap": model.result.gap,
+        "rows_used": fitted.table.rows_used,
+        "ridge": selection.rho,
+        "criterion": chosen_by,
+        "choice_proved": chosen_by and said[0].proved,
+        "score": model.score,
+        "proved": all(claim.proved for claim in said),
+        "conclusion": " ".join(claim.text for claim in said),
+    }
+    return strict(record)
+
+
+def full_record(fitted: TableFit) -> dict[str, Any]:
+    selection, model, found = fitted.selection, fitted.selection.model, fitted.findings
+    record = {
+        **equation_record(fitted.equation),
+        **brief_record(fitted),
+        "separating": fitted.recipe.names_of(model.separating),
+        "rules": fitted.rules.record(),
+        "objective": model.objective,
+        "lower_bound": model.result.lower_bound,
+        "n_parameters": model.n_parameters,
+        "score_bound": selection.score_bound,
+        "rows_read": fitted.table.rows_read,
+        "nodes": count_nodes(selection),
+        "seconds": fitted.seconds,
+        "interrupted": selection.interrupted or found.interrupted,
+        "notices": [*fitted.table.notices, *notices(fitted)],
+        "runners_up": [
+            {
+                "selected": fitted.recipe.names_of(other.support),
+                **_fit(fitted, other),
+                "objective": other.objective,
+                "score": other.score,
+            }
+            for other in selection.runners_up
+        ],
+        "sizes": [_size(fitted, one) for one in selection.sizes if one],
+        "cross_validation": _cross_validation(fitted),
+        "importance": None if found.importance is None else _prices(fitted, found.importance),
+        "window": found.window and _window(fitted, found.window),
+        "stability": found.stability
+        and vars(found.stability) | {"frequency": _by_name(fitted, found.stability.frequency)},
+        "assessment": found.assessment and _assessment(found.assessment),
+        "inference": fitted.inference and _inference(fitted, fitted.inference),
+    }
+    return strict(record)
+
+
+def proof_record(checked: Checked) -> dict[str, Any]:
+    outcome, table = checked.outcome, checked.table
+    return {
+        "version": 1,
+        "valid": True,
+        "verdict": outcome.verdict.value,
+        "reason": outcome.reason,
+        "optimal": outcome.optimal,
+        **_subject(table.recipe),
+        "k": outcome.k if outcome.criterion is None else len(checked.selected),
+        "k_max": outcome.k,
+        "criterion": outcome.criterion,
+        "score": outcome.score,
+        "score_bound": outcome.score_bound,
+        "ridge": outcome.rho,
+        "include": checked.rules.include,
+        "rules": checked.rules.record(),
+        "holdout": checked.preparation.holdout,
+        "left_out": checked.left_out,
+        "selected": checked.selected,
+        "objective": outcome.objective,
+        "lower_bound": outcome.lower_bound,
+        "gap": outcome.gap,
+        "rows_used": table.rows_used,
+        "rows_read": table.rows_read,
+        "conclusion": proof.claim(checked).text,
+        "recipe": recipe_to_json(table.recipe),
+    }
+
+
+def _subject(recipe: Recipe) -> dict[str, Any]:
+    return {"target": recipe.target, "response": recipe.response_name, "family": recipe.family}
+
+
+def _fit(fitted: TableFit, model: SubsetFit) -> dict[str, Any]:
+    rss = model.deviance if fitted.recipe.loss.is_quadratic else None
+    return {"rss": rss, "deviance": model.deviance, "r2": model.r2}
+
+
+def _size(fitted: TableFit, model: BestOfSize) -> dict[str, Any]:
+    status = model.result.status
+    # The search reports a size whose share of the work ran out as it does a node limit.
+    skipped = model.ruled_out and status is Status.NODE_LIMIT
+    return {
+        "k": model.k,
+        "selected": fitted.recipe.names_of(model.support),
+        "status": "skipped" if skipped else status.value,
+        "gap": model.result.gap,
+        **_fit(fitted, model),
+        "n_parameters": model.n_parameters,
+        "score": model.score,
+        "ruled_out": model.ruled_out,
+    }
+
+
+def _cross_validation(fitted: TableFit) -> dict[str, Any] | None:
+    if (table := fitted.selection.cross_validation) is None:
+        return None
+    return {
+        "folds": table.fold_errors.shape[2],
+        "measure": fitted.recipe.loss.error_name,
+        "seed": fitted.options.seed,
+        "one_se": fitted.options.one_se,
+        "ridges": table.rhos,
+        "errors": table.errors,
+        "standard_errors": table.standard_errors,
+        "gap": table.gap,
+    }
+
+
+def _prices(fitted: TableFit, omissions: list[Omission]) -> list[dict[str, Any]]:
+    records = []
+    for fields in (dict(vars(one)) for one in omissions):
+        named = {key: fitted.names_at(fields[key]) for key in ("replaced_by", "dropped")}
+        records.append({"column": fitted.recipe.names[fields.pop("unit")], **fields, **named})
+    return records
+
+
+def _by_name(fitted: TableFit, shares: Any) -> dict[str, float]:
+    return dict(zip(fitted.recipe.names, shares, strict=True))
+
+
+def _window(fitted: TableFit, window: Window) -> dict[str, Any]:
+    return {
+        "within": window.within,
+        "criterion": window.criterion,
+        "k_max": window.k_max,
+        "complete": window.complete,
+        "complete_within": window.complete_within,
+        "capacity": window.capacity,
+        "always": fitted.names_at(window.always),
+        "inclusion": _by_name(fitted, window.inclusion),
+        "models": [
+            {"selected": fitted.names_at(one.units), "score": one.score, "weight": one.weight}
+            for one in window.models
+        ],
+    }
+
+
+def _assessment(assessment: Assessment) -> dict[str, Any]:
+    return {
+        "folds": assessment.folds,
+        "requested": assessment.requested,
+        "unproved": assessment.unproved,
+        "metrics": assessment.metrics,
+        "baselines": {"no_columns": assessment.no_columns, "all_columns": assessment.all_columns},
+    }
+
+
+def _inference(fitted: TableFit, inference: Inference) -> dict[str, Any]:
+    names = fitted.recipe.column_names
+    return {
+        "rows": inference.rows,
+        "level": inference.level,
+        "intercept": inference.intercept and inference.intercept._asdict(),
+        "coefficients": {
+            names[column]: one and one._asdict() for column, one in inference.coefficients.items()
+        },
+    }

@@ -1,0 +1,122 @@
+"""A fit or a proof laid out for the terminal. Every cell and line is plain text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from exactsubset.report.content import columns, equation, proof, search
+from exactsubset.report.content.blocks import Answer, Claim, Listing
+from exactsubset.report.content.claims import claims, ranking_claim
+from exactsubset.report.content.overview import Overview, answers, headline
+from exactsubset.report.text import printable
+
+if TYPE_CHECKING:
+    from exactsubset.model.fitting import TableFit
+    from exactsubset.model.proofs import Checked
+
+_MOST_NEIGHBOURS = 10
+_SIZES_AROUND = 3  # the chosen one, so that answers stay on the screen
+_UNASKED = (
+    "The figures below are of the rows fitted, and flatter the model. --report, or --importance, "
+    "--within 6, --stability 200 and --assess 10, say what matters, how sure and how good it is."
+)
+
+
+def lay_out(fitted: TableFit) -> Iterator[RenderableType]:
+    """The answers and the model, and last the search and what it proved."""
+    selection, window = fitted.selection, fitted.findings.window
+    yield from lay_out_answers(fitted)
+    yield from (table(equation.coefficient_listing(fitted.equation, fitted.rules.include)), "")
+    if remarks := equation.remarks(fitted):
+        yield from (*remarks, "")
+    if (inference := fitted.inference) is not None:
+        yield _heading(equation.inference_heading(inference))
+        yield from (table(equation.inference_listing(fitted, inference)), "")
+    if window is not None and fitted.options.within is not None and len(window.models) > 1:
+        more = f" (the first {_MOST_NEIGHBOURS}; --json has all)"
+        yield _heading("The near-best models" + more * (len(window.models) > _MOST_NEIGHBOURS))
+        yield from (table(columns.window_listing(fitted, window, _MOST_NEIGHBOURS)), "")
+    if selection.runners_up:
+        yield _heading("Runners-up")
+        yield table(search.runner_up_listing(fitted))
+        yield from (sentence(ranking_claim(fitted)), "")
+    yield from _search(fitted)
+
+
+def lay_out_answers(fitted: TableFit, rivals: bool = True) -> Iterator[RenderableType]:
+    yield _heading(headline(fitted))
+    yield from _answers(answers(fitted))
+    if (listing := columns.column_listing(fitted)) is not None:
+        if not rivals:
+            listing = replace(listing, rows=listing.rows[: len(fitted.selected)])
+        yield from (table(listing), Text(columns.legend(fitted, listing), style="dim"), "")
+
+
+def lay_out_overview(overview: Overview) -> Iterator[RenderableType]:
+    yield _heading(overview.headline)
+    yield from _answers(overview.answers)
+    yield from (table(overview.coefficients), "")
+    yield from overview.lines
+    yield from map(sentence, overview.claims)
+
+
+def lay_out_proof(checked: Checked) -> Iterator[RenderableType]:
+    yield from (table(proof.problem_listing(checked)), "", table(proof.result_listing(checked)), "")
+    yield from proof.caveats(checked)
+    text, proved = proof.claim(checked)
+    yield sentence(Claim(f"The proof is valid. {text}", proved))
+
+
+def _answers(found: Sequence[Answer]) -> Iterator[RenderableType]:
+    for question, text in found:
+        yield Text.assemble((f"{question}. ", "bold"), printable(text))
+    yield from [""] * bool(found)
+
+
+def _search(fitted: TableFit) -> Iterator[RenderableType]:
+    selection, answered = fitted.selection, bool(answers(fitted))
+    if not answered and fitted.inference is None:
+        yield from (Text(_UNASKED, style="dim"), "")
+    if selection.sizes:
+        sizes = search.size_listing(fitted, selection)
+        if answered:
+            near = selection.sizes[max(selection.model.k - _SIZES_AROUND, 0) :]
+            sizes = search.size_listing(fitted, replace(selection, sizes=near))
+            sizes = replace(sizes, rows=sizes.rows[: sizes.marked[0] + _SIZES_AROUND + 1])
+        yield _heading(search.SIZES)
+        yield from (table(sizes), "")
+    if ridges := search.ridge_listing(selection):
+        yield from (table(ridges), "")
+    if selection.cross_validation is not None:
+        yield search.CV_CAVEAT
+    yield "   ".join(f"{name} {value}" for name, value in search.figures(fitted))
+    yield from map(sentence, claims(fitted))
+
+
+def _heading(text: str) -> Text:
+    return Text(printable(text), style="bold")
+
+
+def sentence(claim: Claim) -> Text:
+    return Text(printable(claim.text), style="bold green" if claim.proved else "bold yellow")
+
+
+def table(listing: Listing) -> Table:
+    """Columns of words may wrap, and those of numbers may not."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for place, header in enumerate(listing.headers):
+        words, title = place in listing.words, Text(printable(header))
+        grid.add_column(
+            title, justify="left" if words else "right", no_wrap=not words, overflow="fold"
+        )
+    for place, row in enumerate(listing.rows):
+        cells = (Text(printable(cell)) for cell in row)
+        grid.add_row(*cells, style="bold" if place in listing.marked else None)
+    return grid
