@@ -35,6 +35,28 @@ sys.exit(", ".join(heavy & sys.modules.keys()) or 0)
     assert done.stdout.startswith(f"exactsubset {exactsubset.__version__}\n")
 
 
+@pytest.mark.parametrize(
+    ("command", "unused"),
+    [
+        ("fit houses.csv --target price --cv 3 -k 2", "numpy"),
+        ("fit houses.csv --target prize", "numba scipy"),
+        ("fit houses.csv --target price --assess 3", "sklearn pandas matplotlib pyarrow"),
+        ("predict model.json houses.csv", "numba scipy sklearn pandas matplotlib pyarrow"),
+    ],
+)
+def test_a_run_loads_only_what_it_uses(run, houses, tmp_path, command, unused):
+    assert run("fit", houses, "--target", "price", "--save", tmp_path / "model.json").status == 0
+    script = f"""
+import contextlib, sys
+from exactsubset.cli.main import main
+with contextlib.suppress(SystemExit):
+    main()
+sys.exit(len(sys.modules.keys() & {unused.split()}))
+"""
+    done = subprocess.run([sys.executable, "-c", script, *command.split()], cwd=tmp_path)
+    assert done.returncode == 0
+
+
 def test_help_lists_every_command(run):
     shown = run("--help").out
     assert all(command.__name__ in shown for command in COMMANDS)

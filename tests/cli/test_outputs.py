@@ -3,8 +3,6 @@ import os
 
 import pytest
 
-from exactsubset.api import fitting
-
 
 @pytest.fixture
 def fit(run, houses):
@@ -52,7 +50,7 @@ def test_a_failed_write_costs_neither_the_result_nor_other_files(fit, tmp_path, 
         raise OSError(errno.ENOSPC, "No space left on device")
 
     (tmp_path / "page.html").write_text("the old page")
-    monkeypatch.setattr(fitting, "save_model", disk_is_full)
+    monkeypatch.setattr("exactsubset.model.file.save_model", disk_is_full)
     outcome = fit("--save", tmp_path / "model.json", "--report", tmp_path / "page.html")
     assert outcome.status == 2
     assert "Proved best" in outcome.out

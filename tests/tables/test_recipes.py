@@ -127,7 +127,7 @@ def test_bad_new_rows(content, message, predict):
 
 def test_the_target_is_optional_and_may_be_anything(recipe, save):
     recipe = recipe.restricted_to(["size"])
-    assert not read_new_rows(save("size\n1\n"), recipe).has_target
+    assert np.isnan(next(read_new_rows(save("size\n1\n"), recipe).chunks()).y).all()
     (chunk,) = read_new_rows(save("y,size\nTBD,1\n4,2\n"), recipe).chunks()
     assert np.array_equal(chunk.y, [np.nan, 4], equal_nan=True)
 

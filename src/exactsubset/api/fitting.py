@@ -1,24 +1,23 @@
-"""`fit`: from a table to a model, and to the files that were asked for."""
+"""`fit`: from a table to a model, and to the files that were asked for.
+
+Each stage is imported when it starts, so that a slip in an option or a table is reported at once.
+"""
 
 import os
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from exactsubset.api.model import Model, save_page, saved_form
 from exactsubset.api.outputs import check_outputs
 from exactsubset.api.progress import Status, live_status, log, warn
-from exactsubset.model.file import save_model
 from exactsubset.model.options import FitOptions, fit_options
-from exactsubset.report.content.notices import notices
-from exactsubset.runtime.workers import connect
-from exactsubset.tables.api import read_table
 
 if TYPE_CHECKING:
+    from exactsubset.api.model import Model
     from exactsubset.model.fitting import TableFit
 
 
-def fit(data: Any, target: str | None = None, *, verbose: bool = False, **options: Any) -> Model:
+def fit(data: Any, target: str | None = None, *, verbose: bool = False, **options: Any) -> "Model":
     """Find the columns of a table that best predict a target, and prove that none do better.
 
     Notices about the data and the fit are raised as `Notice` warnings. A limit or Ctrl-C gives
@@ -31,6 +30,8 @@ def fit(data: Any, target: str | None = None, *, verbose: bool = False, **option
         **options: The flags of `exactsubset fit`, with _ for -: `k=5`, `cv=10`,
             `formula="log(price) ~ . + beds:sqft"`, `ignore=["id"]`, `time_limit=300`.
     """
+    from exactsubset.api.model import Model, saved_form
+
     checked = fit_options({"target": target, **options})
     with live_status("reading the table", bool(verbose)) as status:
         fitted = fit_table(data, checked, status, warn)
@@ -44,14 +45,18 @@ def fit_table(
     """Read and search. The outputs are checked first, and left to `save_all`."""
     outputs = {"--save": options.save, "--report": options.report, "--proof": options.proof}
     check_outputs(outputs, [os.fspath(data)] if isinstance(data, str | os.PathLike) else [])
+
+    from exactsubset.runtime.workers import connect
+    from exactsubset.tables.api import read_table
+
     with connect(options.cluster) as client:
         table = read_table(data, options.table)
         for message in table.notices:
             notice(message)
         status.stage(f"searching {len(table.recipe.names):,} columns on {table.rows_used:,} rows")
 
-        # Only now, so that a fault in the table is reported before the compiler has loaded.
         from exactsubset.model.fitting import fit_model, settings_of
+        from exactsubset.report.content.notices import notices
 
         settings = replace(settings_of(options), cluster=client, callback=status.search_callback)
         fitted = fit_model(table, options, settings, status.count)
@@ -64,6 +69,9 @@ def fit_table(
 
 def save_all(fitted: "TableFit", status: Status, notice: Callable[[str], None]) -> None:
     """Write each file asked for. One that fails does not stop the others."""
+    from exactsubset.api.model import save_page, saved_form
+    from exactsubset.model.file import save_model
+
     writers: list[tuple[str, str | None, Callable[[TableFit, str], str | None]]] = [
         ("model", fitted.options.save, lambda fitted, path: save_model(saved_form(fitted), path)),
         ("proof", fitted.options.proof, _save_proof),

@@ -3,6 +3,7 @@
 from math import comb
 from typing import Annotated
 
+from exactsubset.api.fitting import fit_table
 from exactsubset.api.outputs import check_outputs
 from exactsubset.api.progress import live_status
 from exactsubset.cli.options import option
@@ -25,7 +26,6 @@ def demo(
         _write(write_data)
         return
     with live_status("loading the diabetes study") as status:
-        from exactsubset.api.fitting import fit_table
         from exactsubset.cli import diabetes
         from exactsubset.report.content.claims import objective_name, subset_claim
         from exactsubset.report.layouts.terminal import lay_out_answers, sentence

@@ -3,6 +3,7 @@
 from typing import Any
 
 from exactsubset import flags
+from exactsubset.api.fitting import fit_table, save_all
 from exactsubset.api.progress import live_status
 from exactsubset.cli.options import Data, Json, takes_options
 from exactsubset.cli.printing import notice, show, show_json
@@ -18,10 +19,9 @@ def fit(given: dict[str, Any], data: Data, as_json: Json = False) -> None:
     """
     options = fit_options(given)
     with live_status(f"reading {data}") as status:
-        from exactsubset.api.fitting import fit_table, save_all
-        from exactsubset.report.layouts import records, terminal
-
         fitted = fit_table(data, options, status, notice)
+
+    from exactsubset.report.layouts import records, terminal
 
     # Files come first, and the result whatever befalls them: neither may cost the other.
     try:

@@ -8,12 +8,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from exactsubset.problem.rules import Rules, make_rules
-from exactsubset.proof.verification import Verification
+
+if TYPE_CHECKING:
+    from exactsubset.proof.verification import Verification
 
 Names = tuple[str, ...]
 Pairs = tuple[tuple[str, str], ...]
@@ -57,7 +59,7 @@ class NamedRules:
 
     @classmethod
     def of_proof(
-        cls, shown: Verification, owners: Sequence[str], columns: Sequence[str], hierarchy: Pairs
+        cls, shown: "Verification", owners: Sequence[str], columns: Sequence[str], hierarchy: Pairs
     ) -> "NamedRules":
         """The inverse of `on_columns`. A sign on part of a candidate names those `columns`."""
 

@@ -4,7 +4,7 @@ Each takes a path, "-" for standard input, or a table in memory.
 """
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from exactsubset.tables import limits
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.columns.summary_rows import cut_summary_rows
 from exactsubset.tables.design.encoder import Encoder
-from exactsubset.tables.design.new_rows import prepare_new_rows
+from exactsubset.tables.design.new_rows import read_new_rows
 from exactsubset.tables.design.planning import make_plan
 from exactsubset.tables.design.roles import assign_roles
 from exactsubset.tables.design.terms import with_terms
@@ -24,10 +24,12 @@ from exactsubset.tables.formats.sheet import Request
 from exactsubset.tables.formula import parse_formula
 from exactsubset.tables.layout.finding import open_sheet
 from exactsubset.tables.names import NameIndex
-from exactsubset.tables.options import ReadOptions, TableOptions
+from exactsubset.tables.options import TableOptions
 from exactsubset.tables.recipe import Kind, Recipe
 from exactsubset.tables.rules import rules_of
-from exactsubset.tables.table import Chunk, Mask, NewRows, Table
+from exactsubset.tables.table import Chunk, Mask, Table
+
+__all__ = ["read_new_rows", "read_table", "reread_table"]
 
 
 def read_table(data: Any, options: TableOptions) -> Table:
@@ -67,16 +69,6 @@ def reread_table(data: Any, recipe: Recipe, *, stream: bool | None = None) -> Ta
     if not rows_used:
         raise ValueError(f"{source.name} has no complete row.")
     return _table(encoder, rows_read, rows_used, [], stream)
-
-
-def read_new_rows(
-    data: Any, recipe: Recipe, reading: ReadOptions | None = None, keep: Sequence[str] = ()
-) -> NewRows:
-    """Treat new rows as the recipe's were. `reading` describes the new file.
-
-    `keep` has lists, as typed, of the columns whose cells come with the rows.
-    """
-    return prepare_new_rows(origin_of(data), recipe, reading or ReadOptions(), keep)
 
 
 def _names_used(recipe: Recipe) -> list[str]:

@@ -141,6 +141,10 @@ class TableOptions:
         if self.missing not in list(Missing):
             raise ValueError(f"--missing must be one of {', '.join(Missing)}, not {self.missing!r}")
         object.__setattr__(self, "missing", Missing(self.missing))
+        if self.family is not None or self.exposure is not None:
+            self._check_family()
+
+    def _check_family(self) -> None:
         from exactsubset.losses import LOSSES, families
 
         loss = LOSSES.get(self.family or "")

@@ -62,7 +62,6 @@ class NewRows:
     """
 
     rows_read: int
-    has_target: bool
     notices: tuple[str, ...]
     chunks: Callable[[], Iterator[Chunk]]
     kept: Mapping[str, type]  # the columns to copy, each as int, float or str

@@ -73,6 +73,7 @@ def brief_record(fitted: TableFit) -> dict[str, Any]:
 
 def full_record(fitted: TableFit) -> dict[str, Any]:
     selection, model, found = fitted.selection, fitted.selection.model, fitted.findings
+    prices = [_price(fitted, one) for one in found.importance or ()]
     record = {
         **equation_record(fitted.equation),
         **brief_record(fitted),
@@ -98,7 +99,7 @@ def full_record(fitted: TableFit) -> dict[str, Any]:
         ],
         "sizes": [_size(fitted, one) for one in selection.sizes if one],
         "cross_validation": _cross_validation(fitted),
-        "importance": None if found.importance is None else _prices(fitted, found.importance),
+        "importance": None if found.importance is None else prices,
         "window": found.window and _window(fitted, found.window),
         "stability": found.stability
         and vars(found.stability) | {"frequency": _by_name(fitted, found.stability.frequency)},
@@ -112,30 +113,27 @@ def proof_record(checked: Checked) -> dict[str, Any]:
     outcome, table = checked.outcome, checked.table
     return {
         "version": 1,
-        "valid": True,
-        "verdict": outcome.verdict.value,
-        "reason": outcome.reason,
-        "optimal": outcome.optimal,
+        **_fields(outcome, "valid verdict reason optimal"),
         **_subject(table.recipe),
         "k": outcome.k if outcome.criterion is None else len(checked.selected),
         "k_max": outcome.k,
-        "criterion": outcome.criterion,
-        "score": outcome.score,
-        "score_bound": outcome.score_bound,
+        **_fields(outcome, "criterion score score_bound"),
         "ridge": outcome.rho,
         "include": checked.rules.include,
         "rules": checked.rules.record(),
         "holdout": checked.preparation.holdout,
         "left_out": checked.left_out,
         "selected": checked.selected,
-        "objective": outcome.objective,
-        "lower_bound": outcome.lower_bound,
-        "gap": outcome.gap,
-        "rows_used": table.rows_used,
-        "rows_read": table.rows_read,
+        **_fields(outcome, "objective lower_bound gap"),
+        **_fields(table, "rows_used rows_read"),
         "conclusion": proof.claim(checked).text,
         "recipe": recipe_to_json(table.recipe),
     }
+
+
+def _fields(thing: object, names: str) -> dict[str, Any]:
+    """The attributes that keep their own names in JSON."""
+    return {name: getattr(thing, name) for name in names.split()}
 
 
 def _subject(recipe: Recipe) -> dict[str, Any]:
@@ -157,9 +155,7 @@ def _size(fitted: TableFit, model: BestOfSize) -> dict[str, Any]:
         "status": "skipped" if skipped else status.value,
         "gap": model.result.gap,
         **_fit(fitted, model),
-        "n_parameters": model.n_parameters,
-        "score": model.score,
-        "ruled_out": model.ruled_out,
+        **_fields(model, "n_parameters score ruled_out"),
     }
 
 
@@ -169,21 +165,20 @@ def _cross_validation(fitted: TableFit) -> dict[str, Any] | None:
     return {
         "folds": table.fold_errors.shape[2],
         "measure": fitted.recipe.loss.error_name,
-        "seed": fitted.options.seed,
-        "one_se": fitted.options.one_se,
+        **_fields(fitted.options, "seed one_se"),
         "ridges": table.rhos,
-        "errors": table.errors,
-        "standard_errors": table.standard_errors,
-        "gap": table.gap,
+        **_fields(table, "errors standard_errors gap"),
     }
 
 
-def _prices(fitted: TableFit, omissions: list[Omission]) -> list[dict[str, Any]]:
-    records = []
-    for fields in (dict(vars(one)) for one in omissions):
-        named = {key: fitted.names_at(fields[key]) for key in ("replaced_by", "dropped")}
-        records.append({"column": fitted.recipe.names[fields.pop("unit")], **fields, **named})
-    return records
+def _price(fitted: TableFit, omission: Omission) -> dict[str, Any]:
+    return {
+        "column": fitted.recipe.names[omission.unit],
+        **_fields(omission, "price price_bound"),
+        "replaced_by": fitted.names_at(omission.replaced_by),
+        "dropped": fitted.names_at(omission.dropped),
+        **_fields(omission, "proved effect"),
+    }
 
 
 def _by_name(fitted: TableFit, shares: Any) -> dict[str, float]:
@@ -192,12 +187,7 @@ def _by_name(fitted: TableFit, shares: Any) -> dict[str, float]:
 
 def _window(fitted: TableFit, window: Window) -> dict[str, Any]:
     return {
-        "within": window.within,
-        "criterion": window.criterion,
-        "k_max": window.k_max,
-        "complete": window.complete,
-        "complete_within": window.complete_within,
-        "capacity": window.capacity,
+        **_fields(window, "within criterion k_max complete complete_within capacity"),
         "always": fitted.names_at(window.always),
         "inclusion": _by_name(fitted, window.inclusion),
         "models": [
@@ -208,13 +198,8 @@ def _window(fitted: TableFit, window: Window) -> dict[str, Any]:
 
 
 def _assessment(assessment: Assessment) -> dict[str, Any]:
-    return {
-        "folds": assessment.folds,
-        "requested": assessment.requested,
-        "unproved": assessment.unproved,
-        "metrics": assessment.metrics,
-        "baselines": {"no_columns": assessment.no_columns, "all_columns": assessment.all_columns},
-    }
+    baselines = _fields(assessment, "no_columns all_columns")
+    return _fields(assessment, "folds requested unproved metrics") | {"baselines": baselines}
 
 
 def _inference(fitted: TableFit, inference: Inference) -> dict[str, Any]:

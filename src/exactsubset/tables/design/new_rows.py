@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from exactsubset.tables.columns.summary_rows import cut_summary_rows
 from exactsubset.tables.columns.survey import Tally, survey_columns
 from exactsubset.tables.design.copies import copied_types
 from exactsubset.tables.design.encoder import Encoder
-from exactsubset.tables.formats.opening import Origin
+from exactsubset.tables.formats.opening import Origin, origin_of
 from exactsubset.tables.formats.sheet import Request, Sheet
 from exactsubset.tables.layout.finding import open_sheet
 from exactsubset.tables.names import NameIndex, counted, listing, quoted
@@ -23,10 +24,14 @@ from exactsubset.tables.spelling.levels import UNSEEN
 from exactsubset.tables.table import NewRows
 
 
-def prepare_new_rows(
-    source: Origin, recipe: Recipe, reading: ReadOptions, keep: Sequence[str]
+def read_new_rows(
+    data: Any, recipe: Recipe, reading: ReadOptions | None = None, keep: Sequence[str] = ()
 ) -> NewRows:
-    fitted = recipe.reading
+    """Treat new rows as the recipe's were. `reading` describes the new file.
+
+    `keep` has lists, as typed, of the columns whose cells come with the rows.
+    """
+    source, fitted, reading = origin_of(data), recipe.reading, reading or ReadOptions()
     reading = replace(
         reading,
         na=(*fitted.na, *reading.na),
@@ -62,13 +67,7 @@ def prepare_new_rows(
     if not n_rows:
         raise ValueError(f"{source.name} has a header but no rows of data.")
     notices = [*sheet.notices.values(), *notices, *found]
-    return NewRows(
-        n_rows,
-        recipe.target in column_of,
-        tuple(notices),
-        encoder.all_rows,
-        copied_types(reader.sheet, kept),
-    )
+    return NewRows(n_rows, tuple(notices), encoder.all_rows, copied_types(reader.sheet, kept))
 
 
 def _open_like_fitted(

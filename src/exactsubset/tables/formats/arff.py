@@ -8,8 +8,8 @@ from exactsubset.tables import limits
 from exactsubset.tables.formats.cells import TextCells
 from exactsubset.tables.formats.decoding import Decoder
 from exactsubset.tables.formats.sheet import Request, Sheet
-from exactsubset.tables.formats.source import Source
-from exactsubset.tables.formats.whole import explaining_damage, python_cells, whole_sheet
+from exactsubset.tables.formats.source import Source, explaining_damage
+from exactsubset.tables.formats.whole import python_cells, whole_sheet
 
 # The library knows no dates, but they read well as text.
 _DATE_TYPE = re.compile(r"""^(\s*@attribute\s+(?:'[^']*'|"[^"]*"|\S+)\s+)date\b.*""", re.IGNORECASE)

@@ -12,7 +12,7 @@ from exactsubset.tables import limits
 from exactsubset.tables.formats.arrow import is_text, is_usable, repeated_text, typed_cells
 from exactsubset.tables.formats.parquet_parts import parts_in
 from exactsubset.tables.formats.sheet import Block, Request, Sheet, SubsetCache, check_width
-from exactsubset.tables.formats.source import Source
+from exactsubset.tables.formats.source import Source, explaining_damage
 from exactsubset.tables.names import name_columns, quoted, tidy
 from exactsubset.tables.rules import Rules
 
@@ -98,16 +98,9 @@ def _check_alike(part: Source, names: list[str], first: Source, expected: list[s
 
 @contextmanager
 def _opened(source: Source, rules: Rules) -> Iterator[Any]:
-    with source.open() as stream:
-        try:
-            # In nanoseconds, Spark's INT96 dates would wrap round outside the years 1677 to 2262.
-            unit = "us" if rules.stored_types else None
-            yield pq.ParquetFile(
-                stream, pre_buffer=False, buffer_size=2**16, coerce_int96_timestamp_unit=unit
-            )
-        except pa.ArrowException as error:
-            if isinstance(error, MemoryError):
-                raise
-            raise ValueError(
-                f"Cannot read {source.name} as Parquet; it may be damaged or cut short ({error})."
-            ) from None
+    with source.open() as stream, explaining_damage(source.name, "Parquet", pa.ArrowException):
+        # In nanoseconds, Spark's INT96 dates would wrap round outside the years 1677 to 2262.
+        unit = "us" if rules.stored_types else None
+        yield pq.ParquetFile(
+            stream, pre_buffer=False, buffer_size=2**16, coerce_int96_timestamp_unit=unit
+        )

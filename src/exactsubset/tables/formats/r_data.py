@@ -11,13 +11,8 @@ from exactsubset.arrays import Floats
 from exactsubset.tables.formats.cells import Cells, DateCells, NumberCells, TextCells
 from exactsubset.tables.formats.grid import count_expected
 from exactsubset.tables.formats.sheet import Request, Sheet
-from exactsubset.tables.formats.source import Source
-from exactsubset.tables.formats.whole import (
-    coded_cells,
-    explaining_damage,
-    partial_labels_notice,
-    whole_sheet,
-)
+from exactsubset.tables.formats.source import Source, explaining_damage
+from exactsubset.tables.formats.whole import coded_cells, partial_labels_notice, whole_sheet
 from exactsubset.tables.names import choice_notice, named_sheet
 
 _SECONDS = {"secs": 1.0, "mins": 60.0, "hours": 3_600.0, "days": 86_400.0, "weeks": 604_800.0}

@@ -123,6 +123,20 @@ class Source:
 
 
 @contextmanager
+def explaining_damage(
+    source: str, kind: str, errors: Any = Exception, cause: str = "damaged or cut short"
+) -> Iterator[None]:
+    """Turn a library's `errors` into our message. Most fail on a damaged file in many ways."""
+    try:
+        yield
+    except MemoryError:
+        raise
+    except errors as error:
+        detail = str(error) or type(error).__name__
+        raise ValueError(f"Cannot read {source} as {kind}; it may be {cause} ({detail}).") from None
+
+
+@contextmanager
 def _open_member(name: str, stream: IO[bytes]) -> Iterator[IO[bytes]]:
     with zipfile.ZipFile(stream) as archive, archive.open(name) as member:
         yield member

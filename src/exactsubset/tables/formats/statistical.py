@@ -9,10 +9,9 @@ import numpy as np
 import pyreadstat
 
 from exactsubset.tables.formats.sheet import Request, Sheet
-from exactsubset.tables.formats.source import Source
+from exactsubset.tables.formats.source import Source, explaining_damage
 from exactsubset.tables.formats.whole import (
     coded_cells,
-    explaining_damage,
     partial_labels_notice,
     python_cells,
     whole_sheet,

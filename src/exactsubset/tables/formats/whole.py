@@ -1,7 +1,6 @@
 """A table that a library has read whole, and whose format names the columns."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, time, timedelta
 from typing import Any
 
@@ -77,16 +76,3 @@ def partial_labels_notice(names: Sequence[str]) -> dict[str, str]:
         "labels": f"Only some values of {listing([quoted(name) for name in names])} have labels, "
         "so they are read as numbers. Name codes for no answer in --na, or use --categorical."
     }
-
-
-@contextmanager
-def explaining_damage(source: str, kind: str) -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise
-    except Exception as error:  # These libraries fail on a damaged file in many ways.
-        raise ValueError(
-            f"Cannot read {source} as {kind}; it may be damaged or cut short "
-            f"({str(error) or type(error).__name__})."
-        ) from None

@@ -12,7 +12,7 @@ from typing import IO
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from exactsubset.tables.formats.source import ZIP, Source
+from exactsubset.tables.formats.source import ZIP, Source, explaining_damage
 from exactsubset.tables.formats.workbooks.facts import SheetFacts
 from exactsubset.tables.formats.workbooks.ods import OpenDocument
 from exactsubset.tables.formats.workbooks.xls import xls_sheets
@@ -41,13 +41,9 @@ def inspect_workbook(source: Source) -> Callable[[str], SheetFacts]:
 
 @contextmanager
 def _archive(source: Source) -> Iterator[zipfile.ZipFile]:
-    with source.open() as stream, zipfile.ZipFile(stream) as archive:
-        try:
-            yield archive
-        except _DAMAGE as error:
-            raise ValueError(
-                f"Cannot read {source.name} as a workbook; it may be damaged ({error})."
-            ) from None
+    explained = explaining_damage(source.name, "a workbook", _DAMAGE, "damaged")
+    with source.open() as stream, zipfile.ZipFile(stream) as archive, explained:
+        yield archive
 
 
 def _excel_sheet(source: Source, title: str) -> SheetFacts:

@@ -1,8 +1,7 @@
 """Excel and OpenDocument workbooks."""
 
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from datetime import datetime, time, timedelta
 from typing import Any
 
@@ -12,7 +11,7 @@ from exactsubset.tables import limits
 from exactsubset.tables.formats.cells import seconds_of, spell_moment
 from exactsubset.tables.formats.grid import Grid, Row, Rows, count_expected, is_blank
 from exactsubset.tables.formats.sheet import Request
-from exactsubset.tables.formats.source import ZIP, Source
+from exactsubset.tables.formats.source import ZIP, Source, explaining_damage
 from exactsubset.tables.formats.workbooks.facts import Merge, cell_name
 from exactsubset.tables.formats.workbooks.inspection import inspect_workbook
 from exactsubset.tables.names import choice_notice, counted, listing, named_sheet
@@ -23,7 +22,8 @@ from exactsubset.tables.spelling.labels import spell_typed
 def open_workbook(source: Source, request: Request) -> Grid:
     _check_size(source)
     facts_of = inspect_workbook(source)
-    with source.open() as stream, _explaining(source):
+    explained = explaining_damage(source.name, "a workbook", CalamineError, "damaged or locked")
+    with source.open() as stream, explained:
         workbook = CalamineWorkbook.from_filelike(stream)
 
         def load(title: str) -> Any:
@@ -62,16 +62,6 @@ def _check_size(source: Source) -> None:
                 f"{source.name} unpacks to {size / 2**30:.1f} GB, and the limit for a workbook is "
                 f"{limits.MOST_WORKBOOK_BYTES / 2**30:.0f} GB. Save the sheet as CSV."
             )
-
-
-@contextmanager
-def _explaining(source: Source) -> Iterator[None]:
-    try:
-        yield
-    except CalamineError as error:
-        raise ValueError(
-            f"Cannot read {source.name} as a workbook; it may be damaged or locked ({error})."
-        ) from None
 
 
 def _likeliest_sheet(
