@@ -196,7 +196,7 @@ def _with_sizes(model: Model) -> tuple[TableFit, Selection]:
 
 
 def _check(name: str, model: Any, ax: Axes | None, needs: str = "") -> Axes:
-    """One of `pictures.CHECKS`. Any loss has those that `needs` nothing."""
+    """Draw one of `pictures.CHECKS`. `needs` names the targets that it suits, if not all do."""
     fitted = _fitted(model)
     suits = not needs or name in fitted.recipe.loss.words.plots
     return _draw(pictures.CHECKS[name](fitted, residuals_of(fitted)) if suits else None, ax, needs)

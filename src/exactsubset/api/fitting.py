@@ -94,7 +94,7 @@ def save_all(fitted: "TableFit", status: Status, notice: Callable[[str], None]) 
 
 
 def _save_proof(fitted: "TableFit", path: str) -> str:
-    """Returns what the user should know of the proof."""
+    """Write the proof with the table's preparation, and return what the user should know of it."""
     from exactsubset.model.proofs import Preparation
 
     selection, options, streamed = fitted.selection, fitted.options, fitted.table.data is None

@@ -50,7 +50,7 @@ class Model:
 
     @property
     def coefficients(self) -> dict[str, float]:
-        """In the data's own units. A category has one for each level but its first."""
+        """By name, the coefficients in the data's own units. A first level has none."""
         return self._equation.coefficients
 
     @property

@@ -28,7 +28,7 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[str]) -> N
 
 
 def _identity(file: str | int) -> Hashable:
-    """Equal for all the names of one file, links included; None for a device or a pipe."""
+    """A key that all the names of one file share, links included; None for a device or a pipe."""
     try:
         facts = os.stat(file)
     except OSError:

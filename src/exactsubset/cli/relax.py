@@ -93,7 +93,7 @@ def _summarise(loaded: Loaded, results: list["Relaxation"]) -> dict[str, Any]:
 
 
 def _show(summary: dict[str, Any], results: list["Relaxation"]) -> None:
-    """Like `fit`, this speaks of the RSS, which is twice the objective."""
+    """Print the bounds. As in `fit`, they are on the RSS, which is twice the objective."""
     from exactsubset.report.content.blocks import Listing
     from exactsubset.report.content.claims import objective_name, subset_claim
     from exactsubset.report.layouts.terminal import sentence, table

@@ -43,7 +43,7 @@ class Loaded(NamedTuple):
 
     @property
     def has_groups(self) -> bool:
-        """Counting a category's dummies one by one would bound another problem than `fit`'s."""
+        """Whether a candidate has several columns. They must count once, as they do in `fit`."""
         return len(self.recipe.names) < len(self.recipe.column_names)
 
     def by_name(self, values: "Floats") -> dict[str, float]:

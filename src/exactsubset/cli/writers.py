@@ -25,7 +25,7 @@ _NOT_WRITTEN = (
 
 
 def writer_for(path: str) -> Writer:
-    """Any name that promises no other format gets CSV."""
+    """The writer for a file's name. Any name that promises no other format gets CSV."""
     name = path.lower()
     if name.endswith(_NOT_WRITTEN):
         raise ValueError(f"--output cannot write {path}; use .csv, .tsv, .xlsx or .parquet")
@@ -97,7 +97,7 @@ def _write_workbook(stream: IO[bytes], types: Types, batches: Batches) -> None:
 
 
 def _write_string(sheet: Any, row: int, column: int, text: str) -> None:
-    """Never as a formula or a link. XlsxWriter would copy <r>…</r> into the file as markup."""
+    """Write text as text, not as a formula or a link. XlsxWriter takes <r>…</r> for markup."""
     if text.startswith("<r>") and text.endswith("</r>"):
         sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:])
     else:

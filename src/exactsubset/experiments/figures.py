@@ -29,7 +29,7 @@ def write_figures(folder: Path, cells: Sequence[RecoveryCell], common: Condition
 
 
 def wilson_interval(rates: Floats, trials: int) -> tuple[Floats, Floats]:
-    """Unlike rate ± 2 standard errors, it keeps a width at 0 and at 1."""
+    """Wilson's 95% interval, which unlike rate ± 2 standard errors keeps a width at 0 and 1."""
     weight = _NORMAL_QUANTILE**2 / trials
     half = np.sqrt(weight * rates * (1 - rates) + weight**2 / 4)
     return (rates + weight / 2 - half) / (1 + weight), (rates + weight / 2 + half) / (1 + weight)

@@ -20,7 +20,7 @@ SOFTWARE = f"exactsubset {version('exactsubset')}, NumPy {np.__version__}"
 
 
 class Store:
-    """Each cell is filed under all its conditions. Those of other runs are kept but not used."""
+    """The finished cells, each under all its conditions. Those of other runs are kept, unused."""
 
     def __init__(self, folder: Path) -> None:
         self._path = folder / STORE_NAME

@@ -37,7 +37,7 @@ def run_cells(_: None, cells: Sequence[Conditions]) -> list[tuple[Conditions, Co
 
 
 def draw(at: Conditions, trial: int) -> tuple[Floats, Floats, Indices]:
-    """Each trial has its own seed, so it is the same whatever else is run, and wherever."""
+    """A trial's X, y and true support. It has its own seed, so no other run changes it."""
     X, y, coef = gaussian_ensemble(
         at.n,
         at.p,

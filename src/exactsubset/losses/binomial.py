@@ -12,7 +12,7 @@ from exactsubset.losses.targets import TwoClasses
 
 
 def _auc(rows: HeldOut) -> float:
-    """Of pairs within a fold, if there are any: two folds' intercepts differ against the truth."""
+    """The AUC, on pairs within a fold if there are any: two folds' intercepts would bias it."""
     for parts in ([rows.folds == fold for fold in np.unique(rows.folds)], [rows.folds >= 0]):
         ordered = pairs = 0.0
         for part in parts:
@@ -70,7 +70,7 @@ class Binomial(Loss):
         return mean * (1 - mean)
 
     def null_intercept(self, y: Floats, weights: Floats | None, offset: Floats | None) -> float:
-        """With an offset it is only a start for Newton's method."""
+        """The log odds of the event. With an offset, that is only a start for Newton's method."""
         with np.errstate(divide="ignore"):
             log_odds = np.log(weighted_sum(y, weights)) - np.log(weighted_sum(1 - y, weights))
         return float(log_odds) - (0.0 if offset is None else weighted_mean(offset, weights))

@@ -6,7 +6,7 @@ from exactsubset.arrays import Floats, Mask
 
 
 class Target:
-    """Any finite numbers. The other kinds narrow it.
+    """A target of any finite numbers. The other kinds narrow it.
 
     Attributes:
         n_classes: How many labels a table's column may have, which y then numbers from 0. It is
@@ -59,7 +59,7 @@ class Counts(Target):
 
 
 class TwoClasses(Target):
-    """The event is 1, and the other class is 0."""
+    """A target of two classes. The event is 1, and the other class is 0."""
 
     n_classes = range(2, 3)
     rule = "The target must keep to its two classes"

@@ -125,7 +125,7 @@ class FitOptions:
 
 
 def fit_options(given: Mapping[str, Any]) -> FitOptions:
-    """From flags or keywords, where None means the default. Refuses what could have no effect."""
+    """Check flags or keywords, where None is the default. Refuses what could have no effect."""
     own, table, reading = flags.sort_options(given, FitOptions, TableOptions, ReadOptions)
     for name in filter(own.get, ("stability", "assess", "holdout")):
         if table.get("stream"):

@@ -65,8 +65,9 @@ def streamed_folds(table: Table, n_folds: int, seed: int) -> SummaryFolds:
 
 @dataclass(frozen=True)
 class _RefilledFolds(SummaryFolds):
-    """Its parts have 0 in each gap, and after X, a column that marks each candidate's gaps.
+    """Streamed folds whose gaps are filled from the training rows alone.
 
+    The parts have 0 in each gap, and after X, a column that marks each candidate's gaps.
     Filling is then a linear map of the columns, which a summary can follow.
     """
 

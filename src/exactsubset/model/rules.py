@@ -107,7 +107,7 @@ class NamedRules:
         return clauses
 
     def record(self) -> dict[str, Any] | None:
-        """The same rules as a field of JSON."""
+        """The rules that `clauses` tells, as a field of JSON; None if there are none."""
         record = {key: one for key, one in vars(self).items() if key not in ("include", "exclude")}
         limits = [{"columns": names, "most": most} for names, most in self.at_most]
         plain = {"hierarchy": bool(self.hierarchy), "at_most": limits}
@@ -117,7 +117,7 @@ class NamedRules:
 class RuleReader(ABC):
     """The one resolver of names in rules. A subclass knows only how its users write them.
 
-    Each method takes an option by its name in `solve`. One that the caller lacks is empty.
+    Each method takes an option by its name in `solve`.
     """
 
     def __init__(self, stated: Mapping[str, Any], names: Sequence[str]) -> None:

@@ -41,7 +41,7 @@ class Rules:
         return self.signs is None and not self.logic
 
     def allows(self, units: Sequence[int]) -> bool:
-        """For a subset that holds the included units and no excluded one."""
+        """Whether a subset is allowed, given that it has the included units and no excluded one."""
         small = self.k is None or len(units) <= self.k
         cheap = self.budget is None or self.affords(self.spend(units))
         return small and cheap and self.logic.allows(units)
@@ -56,7 +56,7 @@ class Rules:
 
     @cached_property
     def costs(self) -> Floats:
-        """Of each unit."""
+        """The cost of each unit."""
         return np.bincount(self.unit_of, self.column_costs).astype(np.float64)
 
     @property

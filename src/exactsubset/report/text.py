@@ -90,7 +90,7 @@ def changes(before: Sequence[str], after: Sequence[str]) -> str:
 
 
 def percent(share: float, places: int = 0) -> str:
-    """Only none of a thing is 0%, and only all of it 100%."""
+    """A share as a percentage. Only none of a thing is 0%, and only all of it 100%."""
     step = 10.0**-places
     if 0 < share < step / 200:
         return f"<{step:g}%"

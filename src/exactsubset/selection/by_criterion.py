@@ -90,7 +90,7 @@ def _search_sizes(
 
 
 def _share_bounds(family: Family, rows: list[Tree]) -> None:
-    """No size fits better than a larger one, or than all the columns. Some got no search."""
+    """Bound each size by the larger ones, and by all the columns, since some got no search."""
     rules, bound = family.rules, 0.0
     columns = len(family.root_frame.columns)
     if not rows[-1].lower_bound and columns <= min(_MOST_FITTED, len(family.problem.y)):

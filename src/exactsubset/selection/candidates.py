@@ -55,7 +55,7 @@ class Candidates:
 
     @property
     def largest_useful(self) -> int:
-        """No subset that the budget and the limits allow needs a larger size."""
+        """A size that holds every subset that the budget and the limits allow."""
         rules, most = self.rules, self.n_free
         uncounted = set(self._free.tolist())
         for members, allowed in rules.logic.limits:

@@ -97,7 +97,7 @@ def _table(
 
 
 def _streams(n_rows: int, width: int, loss: Loss, asked: bool | None) -> bool:
-    """Only a quadratic loss can be fitted from a summary of the rows."""
+    """Whether to stream the table. Only a quadratic loss can be fitted from a summary."""
     n_cells = n_rows * width
     if asked and not loss.is_quadratic:
         raise ValueError(

@@ -5,7 +5,7 @@ from exactsubset.tables.recipe import Recipe
 
 
 class CandidateIndex(NameIndex):
-    """Also takes a term with its factors in another order, other spacing, or ^ for **."""
+    """Finds a candidate, even a term with its factors reordered, other spacing, or ^ for **."""
 
     def __init__(self, recipe: Recipe) -> None:
         super().__init__(recipe.names)

@@ -88,7 +88,7 @@ def renamed(expression: Expression, find: Callable[[str], str]) -> Expression:
 
 
 def spell(expression: Expression) -> str:
-    """As a formula has it: `age`, `log(price)`, `I(age**2)`."""
+    """An expression as a formula has it: `age`, `log(price)`, `I(age**2)`."""
     if isinstance(expression, str):
         return expression
     text, binds = _spelt(expression)

@@ -35,7 +35,7 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class Formula:
-    """Its names are as typed. In `skeleton`, f0 stands for `factors[0]`, and so on."""
+    """A formula, with its names as typed. In `skeleton`, f0 stands for `factors[0]`, and so on."""
 
     response: Expression
     factors: Factors

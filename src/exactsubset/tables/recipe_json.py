@@ -41,7 +41,7 @@ def recipe_to_json(recipe: Recipe) -> dict[str, Any]:
 
 
 def recipe_from_json(data: object) -> Recipe:
-    """Anything but what `recipe_to_json` gives raises a `ValueError` that names the fault."""
+    """The inverse of `recipe_to_json`. Any other JSON gets a `ValueError` that names the fault."""
     version = data.get("version") if isinstance(data, dict) else None
     if type(version) is int and version > RECIPE_VERSION:
         raise ValueError(

@@ -26,7 +26,7 @@ class Chunk:
         return None if self.exposure is None else np.log(self.exposure)
 
     def take(self, at: Indices) -> "Chunk":
-        """These of the rows to fit."""
+        """The rows at these positions, without the columns that are only copied."""
         weights, exposure = (None if v is None else v[at] for v in (self.weights, self.exposure))
         filled = {name: mask[at] for name, mask in self.filled.items()}
         return Chunk(self.X[at], self.y[at], weights, self.rows[at], exposure, (), filled)

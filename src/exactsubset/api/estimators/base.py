@@ -107,7 +107,8 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         method = self._method(rows, metadata)
         intercept = check_flag("fit_intercept", self.fit_intercept)
         scale, loss = check_flag("scale", self.scale), self._loss()
-        reader = ArgumentReader(vars(self), self._columns)
+        shared = inspect.signature(SubsetEstimator).parameters
+        reader = ArgumentReader({name: getattr(self, name) for name in shared}, self._columns)
         specification = Specification(reader.rules(), loss, method.rhos[0], intercept, scale)
         with reader.naming():
             selection = select(rows, method, specification, settings)

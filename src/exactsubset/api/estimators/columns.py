@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """Each column of X has at least one coefficient, so that a rule may always name it.
+    """X's columns and their coefficients. Each has at least one, so that a rule may name it.
 
     Attributes:
         names: Of X's columns; "x0", "x1" and so on where it has none.
@@ -80,7 +80,7 @@ class Columns:
         return check_array(part, dtype=np.float64, input_name="X")
 
     def _padded(self, matrix: Floats, wanted: Indices) -> Floats:
-        """With zeros for each category of one level, which the encoding leaves out."""
+        """The matrix with zeros for each category of one level, which the encoding leaves out."""
         assert self.features is not None
         widths = np.array([len(self.features.recipe.predictors[at].columns) for at in wanted], int)
         return matrix if widths.all() else np.insert(matrix, np.cumsum(widths)[widths == 0], 0, 1)

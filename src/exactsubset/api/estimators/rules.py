@@ -30,7 +30,7 @@ class ArgumentReader(RuleReader):
         self._known = {name: at for at, name in enumerate(columns.names)} if columns.named else {}
 
     def rules(self) -> Rules:
-        owners, labels = self._columns.owners.tolist(), self._groups(self.stated.get("groups"))
+        owners, labels = self._columns.owners.tolist(), self._groups(self.stated["groups"])
         groups = None if labels is None else [labels[at] for at in owners]
         named = self.resolve()
         with self.naming():
@@ -41,7 +41,7 @@ class ArgumentReader(RuleReader):
         return tuple(self.names[at] for at in self._numbers(option, columns))
 
     def pairs(self, option: str) -> list[Any]:
-        given = () if self.stated.get(option) is None else self.stated[option]
+        given = () if self.stated[option] is None else self.stated[option]
         listed = given.items() if isinstance(given, Mapping) else _several(given)
         found = [tuple(_several(pair)) for pair in listed]
         if any(len(pair) != 2 for pair in found):
@@ -49,8 +49,8 @@ class ArgumentReader(RuleReader):
         return found
 
     def values(self, option: str) -> dict[str, Any]:
-        """From a value for each column, or from a dictionary or a Series of some by name."""
-        given = {} if self.stated.get(option) is None else self.stated[option]
+        """The values of an option: a list of one for each column, or a dictionary or a Series."""
+        given = {} if self.stated[option] is None else self.stated[option]
         keys = list(given.keys()) if hasattr(given, "keys") else None
         if keys is not None and (isinstance(given, Mapping) or self._known.keys() & keys):
             found = zip(self._numbers(option, keys), (given[key] for key in keys), strict=True)

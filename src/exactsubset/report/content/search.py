@@ -57,7 +57,7 @@ def searched_sizes(selection: Selection, chosen: int) -> list[BestOfSize]:
 
 
 def size_listing(fitted: TableFit, selection: Selection) -> Listing:
-    """Each row names only what changed, as whole subsets would not fit on a line."""
+    """The table of sizes. A row names only what changed, as whole subsets would not fit."""
     chosen, words = fitted.selection.model.k, fitted.recipe.loss.words
     models, rows, before = searched_sizes(selection, chosen), [], tuple[str, ...]()
     for model in models:

@@ -147,7 +147,7 @@ def _figures(*shown: pictures.Picture | None) -> Iterator[str]:
 
 
 def _figure(picture: pictures.Picture) -> str:
-    """As an image, an SVG can run nothing and shares no ids with the page."""
+    """A picture as an SVG image, which can run nothing and shares no ids with the page."""
     drawing = io.BytesIO()
     with matplotlib.style.context(["default", _PLOT_STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

@@ -27,7 +27,7 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Inference:
-    """From so many held-out `rows`. None stands for what they cannot determine."""
+    """The intervals from so many held-out `rows`. None stands for one they cannot determine."""
 
     rows: int
     level: float

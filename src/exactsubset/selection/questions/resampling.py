@@ -28,12 +28,12 @@ class Procedure:
 
     @classmethod
     def of(cls, selection: Selection) -> "Procedure":
-        """What "auto" stood for is kept: it depends on the table's shape, and not on its values."""
+        """A selection's procedure. It keeps what "auto" stood for, which the table's shape set."""
         method = replace(selection.method, criterion=selection.criterion or "auto", listed=False)
         return cls(method, selection.specification)
 
     def repeat(self, rows: Rows, settings: Settings, origins: Indices | None = None) -> Selection:
-        """Rows with the same one of `origins` are copies, and stay in one fold."""
+        """Select on these rows. Those with the same origin are copies, and stay in one fold."""
         method = self.method
         if isinstance(method.folds, int) and method.k is None:
             origins = np.arange(len(rows.y)) if origins is None else origins
@@ -81,7 +81,7 @@ def find_stability(
 def _resample(
     rows: Rows, counts: bool, procedure: Procedure, position: int, settings: Settings
 ) -> tuple[tuple[int, ...], bool]:
-    """`counts` says whether a weight stands for so many rows."""
+    """The units chosen on one resample, and if that is proved. With `counts`, weights are rows."""
     random = np.random.default_rng([procedure.method.seed, position])
     sizes = np.ones(len(rows.y)) if rows.weights is None else rows.weights
     sizes, copies = sizes if counts else np.sign(sizes), np.zeros(len(sizes), dtype=np.int64)

@@ -55,7 +55,7 @@ class SummaryRows:
 
 @dataclass
 class _Moments:
-    """Of one column's values, less an origin so that their spread keeps its digits."""
+    """The moments of a column, about an origin so that its spread keeps its digits."""
 
     origin: float
     count: int = 0
@@ -99,7 +99,7 @@ class _Moments:
 
 
 class _Column:
-    """Its last values, and the moments of those before them."""
+    """A column's last values, and the moments of those before them."""
 
     def __init__(self, origin: float) -> None:
         self.earlier, self.last = _Moments(origin), np.empty(0)
@@ -144,7 +144,7 @@ class _Column:
 
 
 class SummaryFinder:
-    """Is shown every block in turn, during a pass that is made anyway."""
+    """Finds the summary rows. It is shown every block in turn, in a pass that is made anyway."""
 
     def __init__(self, reader: ValueReader, names: Sequence[str], target: str | None) -> None:
         self._reader = reader
@@ -248,7 +248,7 @@ class SummaryFinder:
 
 
 def cut_summary_rows(reader: ValueReader, ignored: Collection[str], target: str | None) -> None:
-    """The same, in a pass of its own."""
+    """Take any summary rows off the reader's sheet, in a pass of its own."""
     sheet = reader.sheet
     names = [name for name in sheet.names if name not in ignored and name not in sheet.unusable]
     finder = SummaryFinder(reader, names, target)

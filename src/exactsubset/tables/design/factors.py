@@ -92,7 +92,7 @@ class _RunningFactor:
         self._weight_total += total
 
     def _move_origin(self, values: Floats, weights: Floats | None, total: float) -> None:
-        """To about the mean of these rows and those before them."""
+        """Move the origin to about the mean of these rows and those before them."""
         # From the first row, so that a constant column becomes exactly zero.
         offsets = values - values[0]
         shift = (offsets if weights is None else offsets * weights[:, None]).sum(axis=0) / total

@@ -132,7 +132,7 @@ def _match_columns(sheet: Sheet, recipe: Recipe, source: str) -> dict[str, str]:
 
 
 def _day_first(reader: ValueReader, predictor: Predictor, name: str) -> bool:
-    """As the new dates show, or else as the fitted ones did."""
+    """Whether the day comes first: as the new dates show, or else as the fitted ones did."""
     survey = survey_columns(reader, [name], ())[0][name]
     if not survey.either_order.count:
         return False

@@ -15,7 +15,7 @@ from exactsubset.tables.spelling.missing import is_missing_number
 
 @dataclass(frozen=True, eq=False)
 class Outcomes:
-    """One block's values. NaN is missing."""
+    """The target, the weights and the exposure in one block. NaN is missing."""
 
     y: Floats
     weights: Floats | None

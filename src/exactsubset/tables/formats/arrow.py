@@ -77,7 +77,7 @@ class ArrowText(Cells):
         return encoded.dictionary.to_pylist(), _view(encoded.indices.cast(pa.int64()), np.int64)
 
     def _present(self) -> Any:
-        """Trimmed, and null where plainly missing."""
+        """The cells trimmed, and null where plainly missing."""
         array = pc.ascii_trim(self._array, " ")
         missing = pc.is_in(array, _strings(sorted(COMMON_MISSING)).cast(array.type))
         return pc.if_else(missing, pa.nulls(1, array.type)[0], array)

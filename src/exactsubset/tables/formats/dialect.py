@@ -62,7 +62,7 @@ class Dialect:
         return next(mark for mark in self.marks if text.startswith(mark))
 
     def _count_fields(self, line: str) -> int:
-        """Without making them, which for millions of fields takes gigabytes."""
+        """Count the fields without making them, which for millions of fields takes gigabytes."""
         bare = _QUOTED.sub("x", line, limits.MOST_COLUMNS + 1) if '"' in line else line
         if self.delimiter == " ":
             return len(bare.split(None, limits.MOST_COLUMNS))

@@ -13,7 +13,7 @@ from exactsubset.tables.rules import Rules
 
 
 class Frame:
-    """Its columns become Arrow arrays only when they are asked for. An index is no column."""
+    """A table in memory, whose columns become Arrow arrays on demand. An index is no column."""
 
     name = "the table"
 

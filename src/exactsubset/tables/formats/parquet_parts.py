@@ -46,5 +46,5 @@ def _visible_files(folder: Path) -> Iterator[Path]:
 
 
 def _in_natural_order(path: Path) -> list[tuple[str, int]]:
-    """So that part.10 follows part.9."""
+    """A key by which part.10 follows part.9."""
     return [(text, int(digits or 0)) for text, digits in re.findall(r"(\D*)(\d*)", path.as_posix())]

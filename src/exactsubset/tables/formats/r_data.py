@@ -104,7 +104,7 @@ def _integer64(values: Any, _: object) -> Cells:
 
 
 def _labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
-    """As the package haven keeps the value labels of Stata and SPSS."""
+    """A column as the package haven keeps one with the value labels of Stata and SPSS."""
     codes: Any = attributes.get("labels")
     if values.dtype.kind not in "if" or not hasattr(codes, "coords"):
         return values

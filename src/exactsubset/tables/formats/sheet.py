@@ -111,7 +111,7 @@ class BlockCache:
 
 
 class SubsetCache:
-    """The same, where only some columns are read: a whole pass serves any later one of fewer."""
+    """Keeps the blocks of a format that is read by column, for any later pass over no others."""
 
     def __init__(self, read: Callable[[Collection[str]], Iterator[Block]]) -> None:
         self._read = read

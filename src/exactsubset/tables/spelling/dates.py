@@ -73,7 +73,7 @@ def is_period(text: str) -> bool:
 
 
 def short_year(text: str) -> tuple[int, int] | None:
-    """Of a date whose year has two digits: those, and any other number that might be the year."""
+    """A date's two-digit year, and any other number in it that might be the year."""
     match = _match(text)
     if match is None or len(match["year"]) != 2:
         return None

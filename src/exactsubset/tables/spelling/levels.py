@@ -27,5 +27,5 @@ class LevelFinder:
 
 
 def loose_level(text: str) -> object:
-    """Equal for the spellings of one number, and for one word in any letter case."""
+    """A key shared by the spellings of one number, and by one word in any letter case."""
     return parse_number(text, ".") or parse_number(text, ",") or text.casefold()

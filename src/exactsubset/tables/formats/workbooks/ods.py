@@ -7,7 +7,7 @@ from exactsubset.tables.formats.workbooks.facts import SheetFacts
 
 
 class OpenDocument:
-    """Here one element may stand for a million rows, or a thousand cells."""
+    """The facts of an .ods file's sheets, in which one element may stand for a million rows."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self.sheets: dict[str, SheetFacts] = {}
