@@ -35,9 +35,9 @@ def timed_tasks(run):
         records.append(waiting.setdefault(id(task), [self._merged, 0.0]))
         return task
 
-    def timed(workspace, task, should_stop):
+    def timed(workspace, task):
         start = time.thread_time()
-        outcome = run_task(workspace, task, should_stop)
+        outcome = run_task(workspace, task)
         waiting.pop(id(task))[1] = time.thread_time() - start
         return outcome
 

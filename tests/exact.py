@@ -12,8 +12,8 @@ import numpy as np
 
 import exactsubset
 from exactsubset.problem import make_problem
-from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
+from exactsubset.search.solving import solve_problem
 
 EXPONENTS = (2, 4, 6, 8, 10, 12, 14)
 

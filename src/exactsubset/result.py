@@ -72,8 +72,9 @@ class Result(FrozenArrays):
     seconds: float
     alternatives: tuple[Alternative, ...] = ()
     proof: Proof | None = field(default=None, repr=False)
-    intercept: float = 0.0
+    intercept: Any = 0.0  # an array, where there is one for each class or each cut between grades
     separating: tuple[int, ...] = ()
+    theta: float | None = None  # the shape that the bound is for, under a loss that has one
 
 
 def relative_gap(objective: float, lower_bound: float, slack: float) -> float:

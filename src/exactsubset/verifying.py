@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from exactsubset.numerics.columns import by_column, centre, lengths_of
-from exactsubset.problem import check_data, check_nonnegative
-from exactsubset.problem.data import Data, Rows, Summary
+from exactsubset.problem import check_nonnegative
+from exactsubset.problem.data import Data, Rows, Summary, make_rows
 from exactsubset.problem.preparing import Prepared
 from exactsubset.proof.container import fingerprint
 from exactsubset.proof.header import Header
@@ -38,7 +38,7 @@ def verify(
         time_limit: Seconds, after which the verdict is `cannot_verify`.
         callback: Called now and then with the share of the proof that has been read.
     """
-    return verify_data(Rows(*check_data(X, y)), proof, time_limit=time_limit, callback=callback)
+    return verify_data(make_rows(X, y), proof, time_limit=time_limit, callback=callback)
 
 
 def verify_data(
@@ -78,10 +78,14 @@ def _restated(header: Header, prepared: Prepared) -> Header:
             for one in prepared.reductions
         ),
     }
-    if prepared.loss.is_quadratic and prepared.intercept and header.columns == old.X.shape[1]:
+    if (
+        prepared.loss.is_quadratic
+        and prepared.intercept
+        and len(header.coef) == len(header.support) <= header.columns == old.X.shape[1]
+    ):
         coef = np.zeros(header.columns)
         coef[list(header.support)] = header.coef
-        changes["intercept"] = prepared.intercept_of(coef)
+        changes["intercept"] = (prepared.intercept_of(coef),)
     return replace(header, **changes)
 
 

@@ -8,6 +8,7 @@ import pytest
 from support import shared
 
 from exactsubset.numerics.precise import SPARE, PreciseData
+from exactsubset.runtime.stopping import stopping_when
 
 rational = np.vectorize(Fraction, otypes=[object])
 
@@ -92,12 +93,11 @@ def test_edges():
 def test_results_do_not_depend_on_earlier_calls_or_on_a_stop():
     random = np.random.default_rng(3)
     X, y, columns = random.standard_normal((5000, 8)), random.standard_normal(5000), np.arange(3)
-    stop = [True]
-    data, fresh = PreciseData(X, y, 0.1, should_stop=lambda: stop[0]), PreciseData(X, y, 0.1)
+    data, fresh = PreciseData(X, y, 0.1), PreciseData(X, y, 0.1)
     expected = fresh.fit(columns)[1:3]
-    assert data.lower_bound(columns) == 0
-    assert data.fit(columns, often=True)[1:3] == expected
-    stop[0] = False
+    with stopping_when(lambda: True):
+        assert data.lower_bound(columns) == 0
+        assert data.fit(columns, often=True)[1:3] == expected
     assert data.lower_bound(np.arange(8)) > 0
     assert data.lower_bound(columns) == fresh.lower_bound(columns)
     assert data.fit(columns)[1:3] == expected

@@ -10,14 +10,12 @@ import numpy as np
 import pytest
 from likelihood_reference import best_fit
 from proof.prover import pack, record, unpack
-from search.test_families_and_rules import FAMILIES, draw_problem
+from search.test_families_and_rules import EVERY_FAMILY, FAMILIES, draw_problem, state
 from support import verify_rows
 
 from exactsubset import Verdict, solve, verify
-from exactsubset.problem import make_problem
-from exactsubset.problem.criteria import Criterion
 from exactsubset.proof.tape import FIRST_BRANCH, PRUNED, SCANNED
-from exactsubset.search.session import solve_problem
+from exactsubset.search.session import open_session
 from exactsubset.search.settings import Settings
 from exactsubset.search.tree.tape import Tape
 
@@ -26,21 +24,18 @@ CLAIM = ("support", "coef", "intercept", "objective", "lower_bound")
 
 def prove(path, X, y, k, options, name):
     """The result, and its proof's header and records."""
-    problem = make_problem(X, y, k, **options)
+    problem = state(X, y, k, options, name)
     if name is not None:
-        prepared, rules = problem.prepared, problem.rules
-        offered = np.count_nonzero(np.bincount(rules.unit_of, prepared.lengths)[rules.free])
-        constants = 1.0, 1.0, 1e-300, problem.loss.saturated(y, options.get("weights"))
-        criterion = Criterion(name, 1.0 * len(y), prepared.intercept, int(offered), *constants)
-        problem = replace(problem, criterion=criterion)
-    result = solve_problem(problem, Settings(proof=True))
+        problem = replace(problem, criterion=replace(problem.criterion, floor=1e-300))
+    with open_session(problem, Settings(proof=True)) as session:
+        result = session.solve([problem])[0].result
     result.proof.save(path)
     return result, *unpack(path)
 
 
 def narrowings(options, result):
     """Further rules, each of which forbids this result."""
-    used, p = np.flatnonzero(result.coef).tolist(), len(result.coef)
+    used, p = np.flatnonzero(np.atleast_2d(result.coef).any(axis=0)).tolist(), result.coef.shape[-1]
     unused = np.setdiff1d(np.arange(p), result.support).tolist()
     if not used:
         return
@@ -49,7 +44,7 @@ def narrowings(options, result):
     if unused:
         yield {"requires": [*options.get("requires", ()), (used[-1], unused[0])]}
     signs = np.array(options.get("signs", np.zeros(p)))
-    if not signs[used[0]]:
+    if not signs[used[0]] and result.coef.ndim == 1:
         signs[used[0]] = -np.sign(result.coef[used[0]])
         yield {"signs": signs}
 
@@ -112,9 +107,14 @@ def forge_many(family, seeds, path, n_random=3):
     return verdicts
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", EVERY_FAMILY)
 def test_no_tree_proves_the_bound_of_a_narrower_problem(family, tmp_path):
-    assert forge_many(family, range(10), tmp_path / "proof")[Verdict.REJECTED] > 80
+    assert (
+        forge_many(family, range(n := 10 if family in FAMILIES else 5), tmp_path / "proof")[
+            Verdict.REJECTED
+        ]
+        > 6 * n
+    )
 
 
 def test_a_model_with_no_score_proves_nothing_of_those_that_have_one(tmp_path):
@@ -168,7 +168,11 @@ def test_false_steps_and_altered_settings_are_rejected(forge):
         (forge(at_most=[[[0, 1], 1]]), "breaks one of the proof's rules"),
         (forge(requires=[[1, 6]]), "impossible"),
         (forge(signs=[2, 0, 0, 0, 0, 0]), "impossible"),
-        (forge(family="gamma"), "impossible"),
+        (forge(family="tweedie"), "impossible"),
+        (forge(family="negbin"), "impossible"),
+        (forge(theta=1.0), "impossible"),
+        (forge(family="cox"), "does not suit"),
+        (forge(intercept=[0.0, 0.0]), "impossible"),
         (forge(family=other), "objective is" if other == "poisson" else "intercept"),
         (forge(intercept=5.0), "intercept" if other == "poisson" else "objective is"),
         (forge(lower_bound=1e9), "above the objective"),

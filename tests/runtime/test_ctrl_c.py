@@ -13,7 +13,7 @@ def press_during_a_search():
     with limits.catching_ctrl_c():
         signal.raise_signal(signal.SIGINT)
     assert signal.getsignal(signal.SIGINT) is before
-    return limits.should_stop()
+    return limits.are_reached()
 
 
 def test_ctrl_c_under_asyncio_stops_a_search_and_keeps_its_result():

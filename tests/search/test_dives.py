@@ -10,8 +10,8 @@ from support import correlated_problem
 from exactsubset import solve, verify
 from exactsubset.problem import make_problem
 from exactsubset.search.presolve import workspace
-from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
+from exactsubset.search.solving import solve_problem
 from exactsubset.search.squares import heuristics
 from exactsubset.search.squares.bounds import wide
 from exactsubset.search.squares.dive import subtree

@@ -7,8 +7,8 @@ from support import awkward_problem, correlated_problem, enumerate_subsets, subs
 import exactsubset
 from exactsubset.problem import make_problem
 from exactsubset.search.presolve import workspace
-from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
+from exactsubset.search.solving import solve_problem
 from exactsubset.search.squares.bounds import dcl
 from exactsubset.search.tree import scheduler
 from exactsubset.search.tree.visit import NOTHING

@@ -5,14 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from likelihood_reference import best_fit, draw_table, half_deviance, ranking
+from likelihood_reference import (
+    THETA,
+    best_fit,
+    draw_table,
+    draw_target,
+    half_deviance,
+    least_loss,
+    ranking,
+)
 from scipy.special import expit
 from support import verify_rows
 
 from exactsubset import path, solve, verify
-from exactsubset.losses import LOSSES
 from exactsubset.problem import make_problem
 from exactsubset.problem.criteria import Criterion
+from exactsubset.problem.data import make_rows
 from exactsubset.problem.price import Price
 from exactsubset.search.glm import visit
 from exactsubset.search.presolve import workspace
@@ -21,6 +29,8 @@ from exactsubset.search.settings import Settings
 from exactsubset.search.tree import scheduler
 
 FAMILIES = ["gaussian", "binomial", "poisson"]
+ONE_THETA = [*FAMILIES, "gamma", "multinomial", "ordinal", "cox"]
+EVERY_FAMILY = [*ONE_THETA, "negbin"]
 
 
 @pytest.fixture(autouse=True)
@@ -61,10 +71,32 @@ def draw_problem(seed, family, ruled):
         options["requires"] = random.integers(p, size=(random.integers(1, 5), 2)).tolist()
     if chosen & 2:
         options["at_most"] = [(random.choice(p, 4).tolist(), int(random.integers(3))) for _ in "ab"]
-    if chosen & 4:
+    if chosen & 4 and family != "multinomial":
         options["signs"] = np.zeros(p)
         options["signs"][random.choice(p, 3)] = random.choice([-1, 1], 3)
     return X, y, k, options, criterion
+
+
+def state(X, y, k, options, name):
+    """The problem, at the tests' own θ, under a criterion whose n is the count of rows or events."""
+    problem = make_problem(X, y, k, **options)
+    problem = problem.with_loss(loss := problem.loss.shaped(THETA))
+    if name is None:
+        return problem
+    prepared, rules = problem.prepared, problem.rules
+    offered = np.count_nonzero(np.bincount(rules.unit_of, prepared.lengths)[rules.free])
+    n, (per_column, n_fixed) = (
+        y[:, 1].sum() if y.ndim > 1 else len(y),
+        loss.count_parameters(y, True),
+    )
+    constants = (
+        1.0,
+        1.0,
+        prepared.perfect_fit,
+        loss.saturated(y, options.get("weights")),
+        per_column,
+    )
+    return replace(problem, criterion=Criterion(name, float(n), n_fixed, int(offered), *constants))
 
 
 def check(seed, family, ruled, **settings):
@@ -73,26 +105,17 @@ def check(seed, family, ruled, **settings):
         with pytest.raises(ValueError, match=r"require|at_most"):
             make_problem(X, y, k, **options)
         return
-    problem, weights, offset = (
-        make_problem(X, y, k, **options),
-        options["weights"],
-        options["offset"],
-    )
-    if name is not None:
-        prepared, rules = problem.prepared, problem.rules
-        offered = np.count_nonzero(np.bincount(rules.unit_of, prepared.lengths)[rules.free])
-        constants = 1.0, 1.0, prepared.perfect_fit, LOSSES[family].saturated(y, weights)
-        criterion = Criterion(name, 1.0 * len(y), prepared.intercept, int(offered), *constants)
-        problem = replace(problem, criterion=criterion)
+    problem, weights, offset = state(X, y, k, options, name), options["weights"], options["offset"]
     with open_session(problem, Settings(proof=True, **settings)) as session:
         (answer,) = session.solve([problem])
     result, best = answer.result, merits[0][0]
-    if family == "gaussian" and name and best < -20 * len(y):
+    if family in ("gaussian", "gamma") and name and best < -20 * len(y):
         return  # rounding decides the criterion of a perfect fit
-    eta = X @ result.coef + result.intercept + (0 if offset is None else offset)
-    fit = half_deviance(family, y, eta, np.ones(len(y)) if weights is None else weights)
+    eta = make_rows(X, y, None, offset).linear_predictor(result.coef, result.intercept)
+    each = np.ones(len(y)) if weights is None else weights
+    fit = half_deviance(family, y, eta, each) - least_loss(family, y, each)
     cost = options.get("penalty", 0) * len(result.support)
-    reached = fit + 0.5 * options["rho"] * result.coef @ result.coef + cost
+    reached = fit + 0.5 * options["rho"] * np.square(result.coef).sum() + cost
     assert result.objective == pytest.approx(reached, 1e-7, 1e-9), seed
     assert (result.coef * options.get("signs", 0) >= 0).all(), seed
     checked = verify_rows(X, y, result.proof, weights, offset)
@@ -104,36 +127,36 @@ def check(seed, family, ruled, **settings):
         assert found == pytest.approx(best, 2e-6, 1e-4 if name else 1e-7), seed
 
 
-@pytest.mark.parametrize("family", FAMILIES[1:])
+@pytest.mark.parametrize("family", EVERY_FAMILY[1:])
 def test_every_price_reaches_the_enumerated_optimum(family):
-    for seed in range(40):
+    for seed in range(40 if family in FAMILIES else 20):
         check(seed, family, False, only_bound=[None, None, "rss", "pwg"][seed % 4])
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", EVERY_FAMILY)
 def test_rules_alone_and_together_reach_the_enumerated_optimum(family):
-    for seed in range(100, 180 if family == "gaussian" else 120):
+    for seed in range(100, 180 if family == "gaussian" else 120 if family in FAMILIES else 110):
         check(seed, family, True)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", EVERY_FAMILY)
 def test_a_stopped_search_has_a_true_bound_and_a_valid_proof(family):
-    for seed in range(200, 215):
+    for seed in range(200, 215 if family in FAMILIES else 207):
         check(seed, family, seed % 2, node_limit=seed % 11)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", EVERY_FAMILY)
 def test_the_path_for_wide_data(monkeypatch, family):
     monkeypatch.setattr(workspace, "dense_limit", lambda n_rows: 5)
-    monkeypatch.setattr(visit, "MOST_FITTED", 5)
-    for seed in range(300, 312):
+    monkeypatch.setattr(visit, "MOST_FREE", 3)
+    for seed in range(300, 312 if family in FAMILIES else 306):
         check(seed, family, seed % 2)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", ONE_THETA)
 def test_paths_and_runners_up(monkeypatch, family):
     monkeypatch.undo()
-    for seed in range(400, 408):
+    for seed in range(400, 408 if family in FAMILIES else 403):
         X, y, _, drawn, _ = draw_problem(seed, family, seed % 2)
         kept = ("family", "groups", "intercept", "rho", "requires", "at_most", "signs")
         options = {name: drawn[name] for name in kept if name in drawn}
@@ -154,15 +177,16 @@ def correlated_table(seed, family, p, n=120):
     X = random.normal(size=(n, p)) + random.normal(size=(n, 3)) @ random.normal(size=(3, p))
     eta = X @ (random.normal(size=p) * (random.random(p) < 0.5))
     eta *= random.choice([1, 3]) / eta.std()
-    y = random.random(n) < expit(eta) if family == "binomial" else random.poisson(np.exp(eta / 2))
-    return X, y * 1.0, random
+    halved = family in ("gaussian", "poisson")
+    return X, draw_target(random, "poisson" if halved else family, eta / (1 + halved)), random
 
 
-@pytest.mark.parametrize("family", FAMILIES[1:])
+@pytest.mark.parametrize("family", ONE_THETA[1:])
 @pytest.mark.parametrize("seed", range(3))
 def test_sets_of_units_close_no_node_with_a_better_subset(family, seed):
-    X, y, random = correlated_table(seed, family, 13)
-    options = {"family": family, "intercept": True, "groups": np.arange(13) * 9 // 13}
+    X, y, random = correlated_table(seed, family, 13, 120 if family in FAMILIES else 50)
+    n_units = 9 if family in FAMILIES else 7
+    options = {"family": family, "intercept": True, "groups": np.arange(13) * n_units // 13}
     options |= [{}, {"penalty": 1.0}, {"costs": random.uniform(0, 2, 13), "budget": 5}][seed]
     result = solve(X, y, k := [3, None, None][seed], proof=True, **options)
     assert result.objective == pytest.approx(ranking(X, y, k, options)[0][0], 1e-6)

@@ -11,8 +11,8 @@ from exactsubset import solve, verify
 from exactsubset.problem import make_problem
 from exactsubset.problem.data import make_rows
 from exactsubset.search.presolve import workspace
-from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
+from exactsubset.search.solving import solve_problem
 from exactsubset.search.squares.bounds import dcl
 from exactsubset.search.tree import scheduler
 from exactsubset.selection.specification import Method

@@ -9,8 +9,8 @@ from support import awkward_problem, correlated_problem
 import exactsubset
 from exactsubset.problem import make_problem
 from exactsubset.search.presolve import workspace
-from exactsubset.search.session import solve_problem
 from exactsubset.search.settings import Settings
+from exactsubset.search.solving import solve_problem
 from exactsubset.search.squares.bounds import dcl, rss
 from exactsubset.search.squares.rss.subtree import Subtree
 from exactsubset.search.tree.pseudocosts import Pseudocosts

@@ -13,7 +13,8 @@ import numpy as np
 from scipy.linalg import qr
 
 from exactsubset.arrays import Floats, Indices
-from exactsubset.likelihood.passes import Data
+from exactsubset.likelihood.design import block_of, with_columns
+from exactsubset.likelihood.records import Data
 from exactsubset.numerics.simd import aligned
 
 NEARLY_DEPENDENT = 2e-6  # a singular value whose square is too near the rounding of H
@@ -22,7 +23,7 @@ _NEGLIGIBLE = 1e-4
 
 
 class Columns(NamedTuple):
-    """Data, the columns in it that are always in, and the free ones."""
+    """Data, the parameters in it that are always in, and the free ones."""
 
     data: Data
     fixed: Indices
@@ -31,8 +32,12 @@ class Columns(NamedTuple):
 
 def condition(plain: Columns) -> tuple[Columns, Floats]:
     """Also the weights of the free columns in each near dependence. There must be no ridge."""
-    matrix, n_fixed = plain.data.columns, len(plain.fixed)
-    block, length = matrix[np.append(plain.fixed, plain.free)], math.sqrt(matrix.shape[1])
+    data, live, step = plain.data, np.append(plain.fixed, plain.free), plain.data.n_predictors
+    block, length, n_fixed = (
+        block_of(data, live),
+        math.sqrt(data.form.height),
+        len(plain.fixed) // step,
+    )
     differences, weights = [], []
     for spare, null in _dependences(block / length):
         # Tiny weights would leave a near dependence behind whenever one of their columns goes.
@@ -43,13 +48,12 @@ def condition(plain: Columns) -> tuple[Columns, Floats]:
             block[spare] = spanned
             weights.append(null[n_fixed:])
     if not differences:
-        return plain, np.empty((0, len(plain.free)))
-    columns = aligned(len(differences) + len(block), matrix.shape[1])
+        return plain, np.empty((0, len(plain.free) // step))
+    columns = aligned(len(differences) + len(block), data.form.height)
     np.concatenate([differences, block], out=columns)
-    fixed, free = np.split(np.arange(len(columns)), [len(differences) + n_fixed])
-    huge = np.pad(plain.data.huge[np.append(plain.fixed, plain.free)], (len(differences), 0))
-    data = plain.data._replace(columns=columns, ridge=np.zeros(len(columns)), huge=huge)
-    return Columns(data, fixed, free), np.array(weights)
+    fixed, free = np.split(np.arange(len(columns) * step), [(len(differences) + n_fixed) * step])
+    huge = np.pad(data.huge[live], (len(differences) * step, 0))
+    return Columns(with_columns(data, columns, huge), fixed, free), np.array(weights)
 
 
 def _dependences(block: Floats) -> Iterator[tuple[int, Floats]]:

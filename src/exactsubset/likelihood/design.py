@@ -1,34 +1,35 @@
 """A problem's rows as the kernels want them, and the fit on one set of columns."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
 
 from exactsubset.arrays import Floats, Indices
 from exactsubset.likelihood import newton
-from exactsubset.likelihood.passes import (
-    CONSTANT,
-    LENIENT,
-    OFFSET,
-    PRESENT,
-    STRICT,
-    WEIGHT,
+from exactsubset.likelihood.passes import combine, correlate
+from exactsubset.likelihood.records import (
+    COEF,
+    KEPT,
+    SPENT,
+    STEP,
     Data,
-    Y,
+    Work,
+    make_point,
+    make_work,
 )
-from exactsubset.numerics.columns import blocks, lengths_of
+from exactsubset.likelihood.standardising import standardise
+from exactsubset.losses import compiled
+from exactsubset.losses.canonical import SOFTMAX
+from exactsubset.losses.compiled.form import make_form
+from exactsubset.losses.compiled.risk_sets import N_SUMS
 from exactsubset.numerics.precise import accurate_product
-from exactsubset.numerics.simd import aligned, padded
-from exactsubset.problem.huge_cells import HUGE, middles_and_deviations
 from exactsubset.problem.preparing import Prepared
 
-MOST_FITTED = 200  # columns, for a bound from the fit of all that a node has
-LOOSENESS = 0.12  # how closely such a bound is sought, as a share of its distance from the cutoff
+# Of a node that is bounded by the fit of all that it has: the most free columns, and the most in all.
+MOST_FREE, MOST_FITTED = 200, 2500
 _AGREED = 1e-9
 _SMALL_STEP = 0.01
-_LOST_IN_SUMS = 5e8  # typical deviations, beside which a column's other cells lose their digits
 
 
 class Fitted(NamedTuple):
@@ -38,8 +39,7 @@ class Fitted(NamedTuple):
     coef: Floats
     value: float
     bound: float
-    means: Floats  # the dual point behind the bound
-    variances: Floats
+    point: Floats  # the state and the spread of the dual point behind the bound
     ticks: float
 
     @property
@@ -48,76 +48,53 @@ class Fitted(NamedTuple):
 
 
 class Design:
-    """Column p is the intercept's. Coefficients of 0 give the empty model, whose fit is `scale`.
+    """Coefficients of 0 give the empty model, whose fit is `scale`.
 
-    A kernel's coefficient is that of the prepared X times `sizes`.
+    A kernel's coefficient is that of the prepared X times `sizes`. The `shared` parameters, which
+    every subset has, are the intercepts'.
     """
 
     def __init__(self, prepared: Prepared, rho: float) -> None:
         given, loss = prepared.rows, prepared.loss
-        self.prepared, self.rho, (n, p) = prepared, rho, given.X.shape
-        self.n, self.length, self.p = n, padded(n), p
-        self.shared = np.arange(p, p + prepared.intercept)
-        weights = np.ones(n) if given.weights is None else given.weights
-        self.level = 0.0
-        if prepared.intercept:
-            self.level = loss.null_intercept(given.y, given.weights, given.offset)
-        offset = np.full(n, self.level) + (0.0 if given.offset is None else given.offset)
-        empty = 0.5 * loss.deviance(given.y, offset, weights)
+        self.prepared, self.rho, self.p = prepared, rho, given.X.shape[1]
+        self.has_full_rank = False  # set by one who knows it, to spare tests of each subset
+        weights = np.ones(len(given.y)) if given.weights is None else given.weights
+        eta = given.linear_predictor(np.zeros(self.p), prepared.null_intercept)
         # Where the empty model is perfect, a share of its fit would be a share of rounding error.
-        self.scale = max(empty, 1e-9 * loss.rounding_deviance(given.y, weights))
+        self.scale = max(0.5 * prepared.total, 1e-9 * loss.rounding_deviance(given.y, weights))
         if not 1e-290 < self.scale < 1e290:
             raise ValueError("the weights, counts or exposures are past float64; rescale them")
         # An infimum of 0 is never reached, so a fit this near it counts as perfect.
         self.slack = min(100 * newton.PERFECT, prepared.negligible_fit / self.scale)
 
-        canonical = loss.canonical_rows(given.y, weights, offset)
-        rows = aligned(5, self.length)
-        rows[:], rows[PRESENT, :n] = 0.0, 1.0
-        rows[Y, :n], rows[CONSTANT, :n] = canonical.y, xlogy(canonical.y, canonical.y) - canonical.y
-        rows[OFFSET, :n], rows[WEIGHT, :n] = canonical.offset, canonical.weights / self.scale
-        columns, huge = self._standardise(canonical.signs)
+        canonical = loss.canonical_rows(given.y, weights, eta)
+        form, self.n = make_form(canonical, self.scale), len(canonical.signs)
+        self.length, self._n_classes = form.rows.shape[1], len(eta.T) * (form.kind == SOFTMAX)
+        # Only a ridge tells apart coefficients that differ by the same amount in every class.
+        self.n_predictors = step = max(self._n_classes - (not rho), 1)
+        intercepts = canonical.signs[None] if canonical.intercepts is None else canonical.intercepts
+        found = standardise(prepared, canonical, intercepts[: len(intercepts) * prepared.intercept])
+        self.shared = np.arange(self.p * step, len(found.sizes) * step)
+        self._centres, sizes = found.centres[: self.p], found.sizes
+        sizes[: self.p] /= prepared.divisors
+        self.sizes = np.repeat(sizes, step)
         with np.errstate(over="ignore"):  # a smaller ridge only lowers a bound
             ridge = np.minimum((math.sqrt(rho / self.scale) / self.sizes) ** 2, 1e200)
-        ridge[p] = 0.0
-        self.data = Data(columns, rows, ridge, huge, canonical.kind)
+        ridge[self.shared] = 0.0
+        self.data = Data(
+            form, found.columns, found.codes, found.values, np.repeat(found.addresses, step), ridge,
+            np.repeat(found.huge, step), int(np.count_nonzero(found.addresses < 0)), step,
+        )  # fmt: skip
 
-    def _standardise(self, signs: Floats) -> tuple[Floats, Indices]:
-        """Each column gets a mean of 0 and a mean square of 1, but for its huge cells."""
-        prepared, X, n, p = self.prepared, self.prepared.rows.X, self.n, self.p
-        columns, reach = aligned(p + 1, self.length), np.zeros(p + 1)
-        self._centres, sizes = np.zeros(p + 1), np.ones(p + 1)
-        for block in blocks(X):
-            columns[:p, :n][:, block] = X[block].T
-        columns[:, n:], columns[p, :n] = 0.0, 1.0
-        for block in blocks(columns[:p]):
-            part = columns[:p][block, :n]
-            middles, deviations = middles_and_deviations(part)
-            if not prepared.intercept:
-                middles, deviations = 0 * middles, deviations + np.abs(middles)
-            part -= middles[:, None]
-            reach[:p][block] = np.maximum(part.max(axis=1), -part.min(axis=1)) / deviations
-            ordinary = np.where(np.abs(part) > HUGE * deviations[:, None], 0.0, part)
-            shifts = ordinary.mean(axis=1, keepdims=True) * prepared.intercept
-            part -= shifts
-            self._centres[:p][block] = middles + shifts[:, 0]
-            lengths = lengths_of(ordinary - shifts)
-            sizes[:p][block] = np.where(lengths > 0, lengths, deviations) / math.sqrt(self.length)
-        constant = np.flatnonzero(prepared.lengths == 0)
-        columns[constant], sizes[constant], sizes[p] = 0.0, 1.0, math.sqrt(n / self.length)
-        for block in blocks(columns):
-            columns[block, :n] *= signs / sizes[block, None]
-        self.sizes = sizes / np.append(prepared.divisors, 1.0)
-        is_huge = reach > HUGE
-        doubtful = is_huge.any() and (
-            reach.max() > _LOST_IN_SUMS
-            or p >= min(n, 2000)
-            or prepared.huge_cells.hidden_rank(np.arange(p)) is not None
-        )
-        return columns, is_huge * (STRICT if doubtful else LENIENT)
+    def parameters(self, columns: Indices) -> Indices:
+        step = self.n_predictors
+        return columns if step == 1 else (step * columns[:, None] + np.arange(step)).ravel()
 
     def live(self, columns: Indices) -> Indices:
-        return np.concatenate([self.shared, columns])
+        return np.concatenate([self.shared, self.parameters(columns)])
+
+    def columns_of(self, live: Indices) -> Indices:
+        return live[len(self.shared) :: self.n_predictors] // self.n_predictors
 
     def fit(self, columns: Indices, cutoff: float = math.inf, enough: float = 0.0) -> Fitted:
         """To the last digits, or until the bound reaches the cutoff, or to about `enough`."""
@@ -125,40 +102,97 @@ class Design:
             return fit_live(self.data, self.live(columns), None, 2.0, enough / 4)
         return fit_live(self.data, self.live(columns), None, cutoff)
 
-    def residuals(self, means: Floats) -> Floats:
-        return np.asarray(self.data.rows[WEIGHT] * (self.data.rows[Y] - means))
+    def residuals(self, point: Floats) -> tuple[Floats, float]:
+        """Of a dual point; and the length beside which their products are judged."""
+        residuals, form = np.zeros(self.length), self.data.form
+        sums = np.empty((N_SUMS, form.times.shape[1]))
+        return residuals, compiled.weigh_residuals(form, point[0], point[1], sums, residuals)
+
+    def dual_value(self, point: Floats) -> float:
+        form = self.data.form
+        sums = np.empty((N_SUMS, form.times.shape[1]))
+        return compiled.dual_value(form, point[0], point[1], sums, np.empty(self.length))
 
     def products(self, vector: Floats, live: Indices) -> Floats:
-        matrix = self.data.columns
-        return matrix[live] @ vector if 4 * len(live) < len(matrix) else (matrix @ vector)[live]
+        products = np.empty(len(live))
+        correlate(self.data, self._work_for_passes(len(live)), live, vector, products)
+        return products
 
-    def restore(self, fitted: Fitted) -> tuple[Floats, float]:
-        """A coefficient for each column of the prepared X, and the intercept of the caller's."""
-        coef = np.zeros(self.p + 1)
-        coef[fitted.live] = fitted.coef / self.sizes[fitted.live]
-        shifts = self._centres[:-1] * self.prepared.restore(coef[:-1])
-        return coef[:-1], math.fsum([self.level, coef[-1], *-shifts[shifts != 0]])
+    def image(self, live: Indices, coef: Floats) -> Floats:
+        image = np.zeros(self.length)
+        combine(self.data, self._work_for_passes(len(live)), live, coef, image)
+        return image
 
-    def objective(self, columns: Indices, coef: Floats, intercept: float) -> float:
+    def restore(self, fitted: Fitted) -> tuple[Floats, Any]:
+        """A coefficient for each column of the prepared X, and the intercept of the caller's.
+
+        With several classes there is a row of coefficients and an intercept for each, and each
+        column's add up to 0.
+        """
+        flat, level = np.zeros(len(self.sizes)), self.prepared.null_intercept
+        flat[fitted.live] = fitted.coef / self.sizes[fitted.live]
+        table = flat.reshape(-1, self.n_predictors).T
+        if self._n_classes:
+            table = np.vstack([table, np.zeros((self._n_classes - len(table), table.shape[1]))])
+            table -= table.mean(axis=0)
+        coef, own = table[:, : self.p], table[:, self.p :].ravel()
+        if len(own):
+            shifts = [self._centres * self.prepared.restore(row) for row in coef]
+            totals = [-math.fsum(row[row != 0]) for row in shifts]
+            level = np.reshape(level + own + totals, np.shape(level))
+        return coef if self._n_classes else coef[0], level if np.ndim(level) else float(level)
+
+    def objective(self, columns: Indices, coef: Floats, intercept: float | Floats) -> float:
         """½·deviance + ½ρ‖β‖², from the rows and the very numbers that the caller is given."""
         given, loss = self.prepared.rows, self.prepared.loss
-        eta = accurate_product(given.X, columns, coef / self.prepared.divisors[columns], intercept)
+        levels = np.atleast_1d(intercept)
+        rows = np.broadcast_to(coef / self.prepared.divisors[columns], (len(levels), len(columns)))
+        eta = np.array(
+            [accurate_product(given.X, columns, *one) for one in zip(rows, levels, strict=True)]
+        )
         eta += 0.0 if given.offset is None else given.offset
         ridge = float(np.square(math.sqrt(self.rho) * coef).sum())
-        total = 0.5 * (loss.deviance(given.y, eta, given.weights) + ridge)
-        return math.inf if math.isnan(total) else total
+        deviance = loss.deviance(given.y, eta.T if np.ndim(intercept) else eta[0], given.weights)
+        return math.inf if math.isnan(deviance + ridge) else 0.5 * (deviance + ridge)
+
+    def _work_for_passes(self, width: int) -> Work:
+        """With no room for blocks of rows, which would be large for wide data."""
+        work = make_work(self.data, 0)
+        short = np.zeros((len(work.short), width + 4))
+        short[KEPT] = 1.0
+        return work._replace(short=short, places=np.empty((3, width + 4), np.int64))
+
+
+def block_of(data: Data, live: Indices, rows: slice = slice(None)) -> Floats:
+    """A copy of the columns of these parameters, one to a row."""
+    addresses = data.addresses[live[:: data.n_predictors]]
+    block = np.zeros((len(addresses), len(data.form.rows[0, : data.form.height][rows])))
+    block[addresses >= 0] = data.columns[addresses[addresses >= 0] // data.form.height, rows]
+    for place in np.flatnonzero(addresses < 0):
+        code, category = divmod(-1 - int(addresses[place]), 64)
+        block[place] = data.values[category, rows] * (data.codes[category, rows] == code)
+    return block
+
+
+def with_columns(data: Data, columns: Floats, huge: Indices | int = 0) -> Data:
+    """The same loss on other columns, with no ridge. `huge` is by parameter."""
+    addresses = np.repeat(data.form.height * np.arange(len(columns)), data.n_predictors)
+    return data._replace(
+        columns=columns,
+        addresses=addresses,
+        ridge=np.zeros(len(addresses)),
+        huge=0 * addresses + huge,
+    )
 
 
 def fit_live(
     data: Data, live: Indices, start: Floats | None, cutoff: float, looseness: float = 0.0
 ) -> Fitted:
-    length, width = data.columns.shape[1], max(len(live), 1)
-    work, point = newton.make_work(length, width), newton.make_point(length, width)
-    coef, step = point.coefs[newton.COEF, : len(live)], point.coefs[newton.STEP, : len(live)]
+    work, point = make_work(data, max(len(live), 1)), make_point(data, max(len(live), 1))
+    coef, step = point.coefs[COEF, : len(live)], point.coefs[STEP, : len(live)]
     coef[:] = 0.0 if start is None else start
     value, bound = newton.fit(data, work, live, point, cutoff, looseness, False)
     if not looseness and -math.inf < bound < cutoff and np.abs(step).sum() < _SMALL_STEP:
         # Too small to change the fit, unless a cell is huge, it gives the coefficients more digits.
         coef += step * (not data.huge[live].any())
-    means, variances = point.rows
-    return Fitted(live, coef, max(value, 0.0), bound, means, variances, work.ticks[0] + 15_000)
+    return Fitted(live, coef, max(value, 0.0), bound, point.rows, work.ticks[SPENT] + 15_000)

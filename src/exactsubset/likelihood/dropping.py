@@ -1,94 +1,98 @@
-"""What a fit says of the same columns less some, with no new factorisation.
+"""What a fit says of the same parameters less some, with no new factorisation.
 
-`dropped` lists their places among the `count` live ones, in order. `roots` holds the rows of R⁻¹
-for the free columns, where RᵀR = H.
+Each that is dropped adds a row to the work's basis B, and H⁻¹ − BᵀB is then the inverse for the
+others. The work holds their coefficients and variances, by the fit's quadratic.
 """
 
 import math
 
-from exactsubset.arrays import Floats, Indices
-from exactsubset.likelihood.newton import (
+from exactsubset.arrays import Indices
+from exactsubset.likelihood.newton import bound_moved
+from exactsubset.likelihood.passes import combine
+from exactsubset.likelihood.records import (
     COEF,
+    COEF_LEFT,
+    CURVATURE,
     DIRECTION,
+    GRADIENT,
     IMAGE,
     KEPT,
-    MEAN,
+    PRODUCTS,
+    SPENT,
+    STATE,
     STEP,
     VARIANCE,
+    VARIANCE_LEFT,
+    Data,
     Point,
     Work,
-    dual_bound,
-    spend,
-    step_means,
 )
-from exactsubset.likelihood.passes import Data, combine
-from exactsubset.likelihood.triangles import row_product, solve
-from exactsubset.losses.compiled import highest_mean
+from exactsubset.likelihood.triangles import invert, mirror, multiply, solve_without
 from exactsubset.numerics.compiling import hot_subroutine, inlined
+from exactsubset.numerics.simd import LANES, load, splat, store
 
-
-@inlined
-def wald(block: Floats, coefs: Floats, roots: Floats, count: int, dropped: Indices) -> float:
-    """What the quadratic loses without them.
-
-    `block` gets the factor of their part of H⁻¹, and after it their coefficients solved by that.
-    """
-    loss, size = 0.0, len(dropped)
-    for i in range(size):
-        for j in range(i + 1):
-            entry = row_product(roots, dropped[i], dropped[j], count)
-            whole = entry
-            for earlier in range(j):
-                entry -= block[i, earlier] * block[j, earlier]
-            block[i, j] = entry / block[j, j] if j < i else math.sqrt(max(entry, 1e-15 * whole))
-        entry = coefs[COEF, dropped[i]] + coefs[STEP, dropped[i]]
-        for j in range(i):
-            entry -= block[i, j] * block[size, j]
-        block[size, i] = entry / block[i, i]
-        loss += 0.5 * block[size, i] ** 2
-    return loss
+BLURRED = 1e-14  # a variance that cancelled to this share of itself is rounding error
 
 
 @hot_subroutine
-def aim(work: Work, point: Point, roots: Floats, count: int, dropped: Indices) -> float:
-    """Make the direction the quadratic's way to the fit without them. Returns what it loses."""
-    short, block, ticks, factor = work.short, work.block, work.ticks, point.factor
-    coefs, size = point.coefs, len(dropped)
-    loss, multipliers = wald(block, coefs, roots, count, dropped), short[DIRECTION]
+def prepare(work: Work, point: Point, count: int) -> float:
+    """Make a fit ready to drop from. Returns the largest inflation of a variance."""
+    coefs, inflation = point.coefs, 1.0
+    invert(point.factor, count, point.inverse)
+    mirror(point.hessian, count)
     for j in range(count):
-        multipliers[j], short[KEPT, j] = 0.0, 1.0
-    for i in range(size - 1, -1, -1):
-        entry = -block[size, i]
-        for j in range(i + 1, size):
-            entry -= block[j, i] * multipliers[dropped[j]]
-        multipliers[dropped[i]], short[KEPT, dropped[i]] = entry / block[i, i], 0.0
-    solve(factor, count, multipliers, multipliers)
-    ticks[0] += 10.0 * count + size * size * (3.0 + size / 10)
-    return loss
+        coefs[COEF, j], coefs[STEP, j] = coefs[COEF, j] + coefs[STEP, j], 0.0
+        coefs[VARIANCE, j], coefs[CURVATURE, j] = point.inverse[j, j], point.hessian[j, j]
+        inflation = max(inflation, coefs[VARIANCE, j] * coefs[CURVATURE, j])
+    work.ticks[SPENT] += count * (10.0 + 0.01 * count * count)
+    return inflation
+
+
+@inlined
+def begin(work: Work, point: Point, count: int) -> None:
+    """Drop nothing."""
+    short, coefs, width = work.short, point.coefs, work.short.shape[1]
+    for start in range(0, count, LANES):
+        store(short, COEF_LEFT * width + start, load(coefs, COEF * width + start))
+        store(short, VARIANCE_LEFT * width + start, load(coefs, VARIANCE * width + start))
+        store(short, KEPT * width + start, splat(1.0))
+
+
+@inlined
+def drop(work: Work, point: Point, count: int, place: int, size: int) -> float:
+    """Drop the parameter at this place, after `size` others. Returns the further loss."""
+    short, basis, inverse, width = work.short, work.basis, point.inverse, work.short.shape[1]
+    variance = max(short[VARIANCE_LEFT, place], BLURRED * abs(point.coefs[VARIANCE, place]))
+    scale = 1.0 / math.sqrt(variance)
+    pulled = short[COEF_LEFT, place] * scale
+    for start in range(0, count, LANES):
+        row = load(inverse, place * width + start)
+        for earlier in range(size):
+            row = row - splat(basis[earlier, place]) * load(basis, earlier * width + start)
+        row, coefs, variances = row * splat(scale), COEF_LEFT * width, VARIANCE_LEFT * width
+        store(basis, size * width + start, row)
+        store(short, coefs + start, load(short, coefs + start) - splat(pulled) * row)
+        store(short, variances + start, load(short, variances + start) - row * row)
+    short[KEPT, place] = 0.0
+    work.ticks[SPENT] += 10.0 + count * (size + 4) / 40
+    return 0.5 * pulled * pulled
 
 
 @hot_subroutine
 def bound_without(
-    data: Data, work: Work, live: Indices, point: Point, wanted: float, needed: float
+    data: Data, work: Work, live: Indices, point: Point, size: int, is_inflated: bool, wanted: float
 ) -> float:
-    """For the columns that are KEPT: the point's dual, moved in the direction while in range.
-
-    It is −∞ if that gains less than the `needed` share of what the whole way would.
-    """
-    highest, long, short, rows = highest_mean(data.kind), work.long, work.short, point.rows
-    if not needed <= 1.0:
-        return -math.inf
-    combine(data, live, short[DIRECTION], long[IMAGE])
-    spend(work, len(live) + 6.0)
-    means, variances, image = rows[MEAN], rows[VARIANCE], long[IMAGE]
-    if not step_means(data, work, means, variances, 1.0):
-        share = 1.0
-        for i in range(len(means)):
-            change = variances[i] * image[i]
-            space = means[i] if change < 0.0 else highest - means[i]
-            if share * abs(change) > space:
-                share = space / abs(change)
-        enough = share > 0.0 and share * (2.0 - share) >= needed
-        if not (enough and step_means(data, work, means, variances, 0.999 * share)):
-            return -math.inf
-    return dual_bound(data, work, live, point, wanted)
+    """For the parameters that are left: the point's dual, moved as their coefficients have."""
+    short, coefs, count = work.short, point.coefs, len(live)
+    direction, products = short[DIRECTION], short[PRODUCTS]
+    for j in range(count):
+        direction[j] = short[COEF_LEFT, j] - coefs[COEF, j]
+    for _ in range(2 * is_inflated):  # H⁻¹ has lost digits, which H gives back
+        multiply(point.hessian, count, direction, products)
+        for j in range(count):
+            products[j] *= short[KEPT, j]
+        solve_without(point.inverse, work.basis, size, count, products, short[GRADIENT])
+        for j in range(count):
+            direction[j] -= short[GRADIENT, j]
+    combine(data, work, live, direction, work.long[IMAGE])
+    return bound_moved(data, work, live, point, point.rows[STATE], wanted, size)

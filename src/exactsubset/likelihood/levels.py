@@ -1,4 +1,4 @@
-"""A stack of fits, each on the columns of the one before less a unit's. It only proposes."""
+"""A stack of fits, each on the columns of the one before less some units'. It only proposes."""
 
 import math
 from typing import NamedTuple, cast
@@ -6,150 +6,162 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from exactsubset.arrays import Floats, Indices
-from exactsubset.likelihood import newton
-from exactsubset.likelihood.design import LOOSENESS
-from exactsubset.likelihood.dropping import aim, bound_without
-from exactsubset.likelihood.newton import (
+from exactsubset.likelihood import dropping, newton
+from exactsubset.likelihood.records import (
     COEF,
-    DIRECTION,
+    COEF_LEFT,
+    DUAL,
+    HELD,
+    STATE,
     STEP,
-    VARIANCE,
+    Data,
     Point,
     Work,
+    make_work,
+    spend,
 )
-from exactsubset.likelihood.passes import Data
-from exactsubset.likelihood.triangles import invert_corner
-from exactsubset.numerics.compiling import ZERO, fields, hot_subroutine
+from exactsubset.numerics.compiling import ZERO, fields, hot_subroutine, inlined
 from exactsubset.numerics.simd import aligned, padded
 from exactsubset.problem.clauses import FREE, IN, OUT
 
-HESSIAN, FACTOR, ROOTS = range(3)
-BOUND = 2  # the row after a level's coefficients and their step, which starts with its bound
+HESSIAN, FACTOR, INVERSE = range(3)
+# Of a level: its bound; the largest inflation of a variance; and whether its dual point has
+# failed a part of it.
+BOUND, INFLATION, WORN = range(3)
 COUNT = ABSENT = -1
+LOOSENESS = 0.05  # how closely a node's bound is sought, as a share of its distance from the cutoff
 _HOPE = 1.15  # a dual point seldom gains more than this many times what the quadratic does
+_INFLATED = 1000.0
+_STALE = 0.15  # of that distance, the loss that a level's quadratic is trusted with
 _UNCURVED = cast(bool, np.False_)  # a plain False would compile the fit a second time
 
 
 @fields("i8[::1], i8[::1], i8[::1], i8[::1]")
 class Layout(NamedTuple):
-    """The columns of a compiled search, and the node that it is at."""
+    """The parameters of a compiled search, and the node that it is at."""
 
     fixed: Indices  # always in
     free: Indices
-    starts: Indices  # of each unit, among the free columns
+    starts: Indices  # of each unit, among the free parameters
     sides: Indices  # of each unit
 
 
-@fields("i8[:, ::1], i8[:, ::1], i8[::1], f8[:, :, :, ::1], f8[:, :, ::1], f8[:, :, ::1]")
+@fields("i8[:, ::1], i8[:, ::1], i8[::1], f8[:, :, :, ::1], f8[:, :, ::1], f8[:, :, ::1]",
+        "f8[:, ::1]")  # fmt: skip
 class Stack(NamedTuple):
     """A fit for each level. The last two levels are for parts of a node."""
 
-    lives: Indices  # the live columns
+    lives: Indices  # the live parameters
     places: Indices  # where each unit starts among them, and then their COUNT
-    origins: Indices  # of the level being made: its columns' places in its source
-    matrices: Floats  # HESSIAN, FACTOR and ROOTS
+    origins: Indices  # of the level being made: its parameters' places in its source
+    matrices: Floats  # HESSIAN, FACTOR and INVERSE
     coefs: Floats
     rows: Floats
+    facts: Floats  # BOUND to WORN
 
 
-def make_stack(length: int, n_fixed: int, starts: Indices, backward: bool) -> tuple[Stack, Work]:
+def make_stack(data: Data, n_fixed: int, starts: Indices, backward: bool) -> tuple[Stack, Work]:
     """Only the pages that a tree reaches take memory."""
     n_units = len(starts) - 1
     width = 1 + n_fixed + int(starts[-1] if backward else np.diff(starts).max(initial=0))
     levels = 2 + (n_units + 1) * backward
     stack = Stack(
         np.empty((levels, width), np.int64), np.zeros((levels, n_units + 1), np.int64),
-        np.empty(width, np.int64), np.zeros((levels, 3, width, padded(width))),
-        np.zeros((levels, 3, padded(width))), aligned(levels, 2, length),
+        np.empty(width, np.int64), aligned(levels, 3, width, padded(width)),
+        np.zeros((levels, 4, padded(width))), aligned(levels, 2, data.form.rows.shape[1]),
+        np.zeros((levels, 3)),
     )  # fmt: skip
-    return stack, newton.make_work(length, width)
+    return stack, make_work(data, width, int(starts[-1]) * backward)
 
 
-@hot_subroutine
+@inlined
 def fit_of(stack: Stack, level: int) -> tuple[Indices, Point]:
-    lives, places, matrices, coefs = stack.lives, stack.places, stack.matrices, stack.coefs
-    rows = stack.rows
-    point = Point(matrices[level, HESSIAN], matrices[level, FACTOR], coefs[level], rows[level])
-    return lives[level][: places[level, COUNT]], point
+    matrices = stack.matrices[level]
+    point = Point(
+        matrices[HESSIAN],
+        matrices[FACTOR],
+        matrices[INVERSE],
+        stack.coefs[level],
+        stack.rows[level],
+    )
+    return stack.lives[level][: stack.places[level, COUNT]], point
 
 
 @hot_subroutine
-def _aim(work: Work, layout: Layout, stack: Stack, source: int, last_side: int) -> float:
-    """From a level, at the units that are now in and perhaps the free ones. Returns the loss."""
-    starts, sides, places, matrices = layout.starts, layout.sides, stack.places, stack.matrices
-    dropped = work.places
-    (live, point), size = fit_of(stack, source), 0
+def drop_unit(
+    work: Work, layout: Layout, stack: Stack, level: int, unit: int, size: int
+) -> tuple[float, int]:
+    """As `dropping.drop`. Also returns how many parameters are then dropped."""
+    (live, point), first, loss = fit_of(stack, level), stack.places[level, unit], 0.0
+    for place in range(first, first + layout.starts[unit + 1] - layout.starts[unit]):
+        loss, size = loss + dropping.drop(work, point, len(live), place, size), size + 1
+    return loss, size
+
+
+@hot_subroutine
+def aim(work: Work, layout: Layout, stack: Stack, level: int, last_side: int) -> tuple[float, int]:
+    """Drop from a level all but the units that are in, and perhaps the free ones."""
+    (live, point), sides, total, size = fit_of(stack, level), layout.sides, 0.0, ZERO
+    dropping.begin(work, point, len(live))
     for unit in range(len(sides)):
-        if places[source, unit] != ABSENT and not last_side <= sides[unit] <= IN:
-            for j in range(starts[unit + 1] - starts[unit]):
-                dropped[size], size = places[source, unit] + j, size + 1
-    return aim(work, point, matrices[source, ROOTS], len(live), dropped[:size])
+        if stack.places[level, unit] != ABSENT and not last_side <= sides[unit] <= IN:
+            loss, size = drop_unit(work, layout, stack, level, unit, size)
+            total += loss
+    return total, size
 
 
 @hot_subroutine
 def _inherit(
     work: Work, layout: Layout, stack: Stack, level: int, source: int, last_side: int
-) -> int:
-    """List the columns that are in, and then perhaps the free ones. Returns how many are in.
+) -> None:
+    """List the parameters that are in, and then perhaps the free ones.
 
-    If there is a source, they take its curvature, and its coefficients moved as `_aim` left them.
+    If there is a source, they take its curvature, and its coefficients as `aim` left them.
     """
     fixed, free, starts, sides = layout.fixed, layout.free, layout.starts, layout.sides
     lives, places, origins, matrices = stack.lives, stack.places, stack.origins, stack.matrices
-    coefs, rows = stack.coefs, stack.rows
-    for j in range(len(fixed)):
+    coefs, short, count = stack.coefs, work.short, len(fixed)
+    for j in range(count):
         lives[level, j], origins[j] = fixed[j], j
     for unit in range(len(sides)):
-        places[level, unit] = ABSENT
-    short, count, n_forced = work.short, len(fixed), len(fixed)
-    for side in range(IN, last_side - 1, -1):
-        for unit in range(len(sides)):
-            if sides[unit] == side:
-                places[level, unit] = count
-                for j in range(starts[unit + 1] - starts[unit]):
-                    lives[level, count] = free[starts[unit] + j]
-                    origins[count], count = places[source, unit] + j, count + 1
-        n_forced = count if side == IN else n_forced
+        places[level, unit] = count if last_side <= sides[unit] <= IN else ABSENT
+        for j in range((starts[unit + 1] - starts[unit]) * (places[level, unit] != ABSENT)):
+            lives[level, count] = free[starts[unit] + j]
+            origins[count], count = places[source, unit] + j, count + 1
     places[level, COUNT], old, new = count, matrices[source, HESSIAN], matrices[level, HESSIAN]
     for j in range(count):
-        coefs[level, COEF, j], coefs[level, STEP, j] = 0.0, 0.0
-    for j in range(count if source >= 0 else 0):
-        place = origins[j]
-        coefs[level, COEF, j] = coefs[source, COEF, place] + coefs[source, STEP, place]
-        coefs[level, COEF, j] += short[DIRECTION, place]
-        for other in range(j, count):
-            new[j, other] = old[min(place, origins[other]), max(place, origins[other])]
-    held, copy = rows[source, VARIANCE], rows[level, VARIANCE]
-    for i in range(len(held) if source >= 0 else 0):
-        copy[i] = held[i]
-    return n_forced
+        coefs[level, COEF, j] = short[COEF_LEFT, origins[j]] if source >= 0 else 0.0
+        coefs[level, STEP, j] = 0.0
+    if source >= 0:
+        for j in range(count):
+            whole, part = old[origins[j]], new[j]
+            for other in range(j, count):
+                part[other] = whole[origins[other] & 0x7FFFFFFFFFFFFFFF]  # not from the end
+        newton.copy(stack.rows[source, HELD], stack.rows[level, HELD])
+    spend(work, 10.0)
 
 
 @hot_subroutine
-def bound_quickly(
-    data: Data, work: Work, layout: Layout, stack: Stack, source: int, last_side: int, cutoff: float
-) -> float:
-    """From a level with more units, by moving its dual point; −∞ unless that reaches the cutoff."""
-    (live, point), coefs = fit_of(stack, source), stack.coefs
-    gain = _HOPE * _aim(work, layout, stack, source, last_side)
-    return bound_without(data, work, live, point, cutoff, (cutoff - coefs[source, BOUND, 0]) / gain)
-
-
-@hot_subroutine
-def fit_level(
+def refresh(
     data: Data, work: Work, layout: Layout, stack: Stack, level: int, cutoff: float
-) -> float:
-    """Fit the columns that are not out, from the level before, and return the bound."""
-    matrices, coefs = stack.matrices, stack.coefs
-    if level:
-        _aim(work, layout, stack, level - 1, ZERO + FREE)
-    n_forced = _inherit(work, layout, stack, level, level - 1, ZERO + FREE)
+) -> tuple[int, float]:
+    """A level for a node with fewer units than this one, or −1; and its bound, if it is new.
+
+    The same level will do while its quadratic loses little by them, and its dual point serves.
+    """
+    facts = stack.facts
+    if level >= 0:
+        lost, gap = aim(work, layout, stack, level, ZERO + FREE)[0], cutoff - facts[level, BOUND]
+        if lost < _STALE * gap < math.inf and not facts[level, WORN]:
+            return level, -math.inf
+    level += 1
+    _inherit(work, layout, stack, level, level - 1, ZERO + FREE)
     live, point = fit_of(stack, level)
     _, bound = newton.fit(data, work, live, point, cutoff, LOOSENESS, level > 0)
-    coefs[level, BOUND, 0] = bound
+    facts[level, BOUND], facts[level, WORN] = bound, 0.0
     if bound < cutoff:
-        invert_corner(matrices[level, FACTOR], n_forced, len(live), matrices[level, ROOTS])
-    return bound
+        facts[level, INFLATION] = dropping.prepare(work, point, len(live))
+    return level, bound
 
 
 @hot_subroutine
@@ -160,16 +172,22 @@ def bound_part(
 
     The last level but one gets the dual point; and without the free units, a fit to extend.
     """
-    lives, bound = stack.lives, -math.inf
-    level = len(lives) - 2
+    facts, level, bound = stack.facts, len(stack.lives) - 2, -math.inf
     if source >= 0:
-        bound = bound_quickly(data, work, layout, stack, source, last_side, cutoff)
+        (lost, size), (live, point) = (
+            aim(work, layout, stack, source, last_side),
+            fit_of(stack, source),
+        )
+        if facts[source, BOUND] + _HOPE * lost >= cutoff:
+            is_inflated = facts[source, INFLATION] > _INFLATED
+            bound = dropping.bound_without(data, work, live, point, size, is_inflated, cutoff)
+        facts[source, WORN] += not bound >= cutoff
     if last_side == IN or not bound >= cutoff:
         _inherit(work, layout, stack, level, source, last_side)
-        newton.spend(work, 20.0)
     live, point = fit_of(stack, level)
     if bound >= cutoff:
-        newton.keep_dual(work, point)
+        newton.copy(work.long[DUAL], point.rows[STATE])
+        newton.copy(stack.rows[source, HELD], point.rows[HELD])
         return bound
     looseness = LOOSENESS if last_side == FREE else 0.0
     _, bound = newton.fit(data, work, live, point, cutoff, looseness, source >= 0)
@@ -195,10 +213,9 @@ def bound_without_set(
 def bound_extension(
     data: Data, work: Work, layout: Layout, stack: Stack, unit: int, cutoff: float
 ) -> float:
-    """For the columns of the last `bound_part` and one more unit. The last level gets the point."""
+    """For the parameters of the last `bound_part` and one more unit. The last level gets the point."""
     free, starts, lives, places = layout.free, layout.starts, stack.lives, stack.places
-    coefs = stack.coefs
-    level = len(lives) - 1
+    coefs, level = stack.coefs, len(lives) - 1
     count = places[level - 1, COUNT]
     for j in range(count):
         lives[level, j] = lives[level - 1, j]

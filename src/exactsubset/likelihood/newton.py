@@ -5,204 +5,146 @@ orthogonal to the columns. They are a dual point if they are in the family's ran
 """
 
 import math
-from typing import NamedTuple
-
-import numpy as np
 
 from exactsubset.arrays import Floats, Indices
-from exactsubset.likelihood.curvature import BLOCK_ROWS, follow, total_weight
-from exactsubset.likelihood.passes import (
-    PRESENT,
-    WEIGHT,
+from exactsubset.likelihood.curvature import curve
+from exactsubset.likelihood.passes import combine, correlate, deduction
+from exactsubset.likelihood.records import (
+    COEF,
+    DIRECTION,
+    DUAL,
+    ETA,
+    FITTED,
+    GRADIENT,
+    HELD,
+    IMAGE,
+    KEPT,
+    PRODUCTS,
+    RESIDUAL,
+    SPREAD,
+    STATE,
+    STEP,
+    UNPOLLED,
     Data,
-    Y,
-    combine,
-    correlate,
-    deduction,
-    dual_value,
-    measure,
-    retire,
-    weigh_residuals,
+    Point,
+    Work,
+    spend,
 )
-from exactsubset.likelihood.triangles import factorise, solve
-from exactsubset.losses.compiled import highest_mean
-from exactsubset.numerics.compiling import fields, hot_subroutine, kernel
-from exactsubset.numerics.simd import LANES, aligned, load, padded, store
-
-COEF, STEP = range(2)
-MEAN, VARIANCE = range(2)
-ETA, IMAGE, RESIDUAL, FITTED, SPREAD, DUAL = range(6)
-GRADIENT, PRODUCTS, KEPT_PRODUCTS, DIRECTION, KEPT = range(5)
+from exactsubset.likelihood.triangles import factorise, solve, solve_without
+from exactsubset.losses import compiled as loss
+from exactsubset.numerics.compiling import ZERO, hot_subroutine, inlined, kernel
+from exactsubset.numerics.polling import TICKS_BETWEEN_POLLS, should_stop
+from exactsubset.numerics.simd import LANES, load, splat, store
 
 PERFECT = 1e-13  # a fit below this share of the empty model's is as good as 0
 _CLOSEST = 1e-11  # of a fit, the most that is asked of it
-_RETIRING = 0.2  # a row with y = 0 whose mean a step cuts to this share may be running off to 0
+_RETIRING = 0.2  # a mean that a step cuts to this share may be running off to 0
 # Step by step, the ratio by which a row's weight in H may be off its variance.
 _STALE = 2.5, 1.5, 1.5, 1.5, 1.02
-_SLIGHT = 0.2  # of the mean variance, a rise that a stale H can do without
+_CLIPPED = 0.3  # the share of its room that is left to a mean that went out of range
 _MOST_STEPS = 100
 
 
-@fields("f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1]")
-class Point(NamedTuple):
-    """One fit."""
-
-    hessian: Floats
-    factor: Floats
-    coefs: Floats  # COEF, and their Newton STEP
-    rows: Floats  # the MEAN of the dual point, and the VARIANCE that H holds
-
-
-@fields("f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], f8[::1]")
-class Work(NamedTuple):
-    """Scratch space."""
-
-    long: Floats  # ETA to DUAL, the last dual point tried, with an entry for each row
-    short: Floats  # GRADIENT to KEPT, with an entry for each live column
-    block: Floats
-    places: Indices
-    ticks: Floats  # one count of the work done
-
-
-def make_work(length: int, width: int) -> Work:
-    """For up to `width` columns of this padded length."""
-    block = aligned(width + 1, padded(max(BLOCK_ROWS + LANES, width)))
-    places = np.empty(max(BLOCK_ROWS, width), np.int64)
-    return Work(aligned(6, length), np.zeros((5, padded(width))), block, places, np.zeros(1))
-
-
-def make_point(length: int, width: int) -> Point:
-    square = np.zeros((2, width, padded(width)))
-    return Point(square[0], square[1], np.zeros((2, padded(width))), aligned(2, length))
+@inlined
+def copy(source: Floats, target: Floats) -> None:
+    for i in range(0, len(source), LANES):
+        store(target, i, load(source, i))
 
 
 @hot_subroutine
-def spend(work: Work, passes: float) -> None:
-    """Count the work of so many passes over one column."""
-    long, ticks = work.long, work.ticks
-    ticks[0] += passes * (0.07 * long.shape[1] + 4.0)
+def _factorise(data: Data, work: Work, live: Indices, point: Point, ratio: float) -> None:
+    """Bring H and its factor within this ratio of the work's spread."""
+    count, size = len(live), curve(data, work, live, point, ratio)
+    factorise(point.hessian, count, size, point.factor)
+    spend(work, count * (200.0 + 0.25 * count * count) / (work.long.shape[1] + 40.0))
 
 
 @hot_subroutine
-def _curve(data: Data, work: Work, live: Indices, point: Point, ratio: float) -> None:
-    """Bring H and its factor within this ratio of the work's variances."""
-    rows, long, block, places = data.rows, work.long, work.block, work.places
-    hessian, factor, held, count = point.hessian, point.factor, point.rows, len(live)
-    length = long.shape[1]
-    weight = total_weight(data, long[SPREAD])
-    slight = 0.0 if ratio <= _STALE[-1] else _SLIGHT * weight / total_weight(data, rows[PRESENT])
-    share = follow(data, live, held[VARIANCE], long[SPREAD], ratio, slight, block, places, hessian)
-    spend(
-        work,
-        8.0
-        + count * (share * (3.0 + 0.4 * count) + (100.0 + 0.4 * count * count) / (length + 50.0)),
-    )
-    factorise(hessian, count, weight, factor)
+def _find_step(data: Data, work: Work, live: Indices, point: Point, ratio: float) -> float:
+    """Newton's step from the work's fit, and its image. Returns the quadratic's fall."""
+    ridge, long, short, coefs, fall = data.ridge, work.long, work.short, point.coefs, 0.0
+    loss.weigh_residuals(data.form, long[FITTED], long[SPREAD], work.sums, long[RESIDUAL])
+    correlate(data, work, live, long[RESIDUAL], short[GRADIENT])
+    _factorise(data, work, live, point, ratio)
+    for j in range(len(live)):
+        short[GRADIENT, j] -= ridge[live[j]] * coefs[COEF, j]
+    solve(point.factor, len(live), short[GRADIENT], coefs[STEP])
+    combine(data, work, live, coefs[STEP], long[IMAGE])
+    for j in range(len(live)):
+        fall += 0.5 * short[GRADIENT, j] * coefs[STEP, j]
+    spend(work, 10.0)
+    return fall
 
 
 @hot_subroutine
-def step_means(data: Data, work: Work, means: Floats, variances: Floats, share: float) -> bool:
-    """Write means + share·variances·image as the dual point, and say whether it is in range."""
-    highest, long = highest_mean(data.kind), work.long
-    image, dual, outside = long[IMAGE], long[DUAL], 0
-    for i in range(len(dual)):
-        value = means[i] + share * variances[i] * image[i]
-        dual[i] = value
-        outside += not ((value >= 0.0) & (value <= highest))
-    return outside == 0
+def bound_moved(
+    data: Data,
+    work: Work,
+    live: Indices,
+    point: Point,
+    state: Floats,
+    wanted: float,
+    n_dropped: int,
+) -> float:
+    """The bound for the KEPT columns of this state, moved by the image; or −∞ if below `wanted`.
 
-
-@hot_subroutine
-def dual_bound(data: Data, work: Work, live: Indices, point: Point, wanted: float) -> float:
-    """The dual point's bound for the columns that are KEPT, or −∞ if below `wanted`.
-
-    Where the factor was too ill-conditioned to leave the residuals orthogonal, it is refined.
+    Means that leave their range are put back. What that, or an ill-conditioned H, leaves of the
+    products is then taken out by another move. The work's basis has the dropped parameters.
     """
-    ridge, long, short, factor, rows = data.ridge, work.long, work.short, point.factor, point.rows
-    products, count = short[PRODUCTS], len(live)
-    for _ in range(4):
-        value = dual_value(data, long[DUAL])
-        spend(work, 35.0)
+    form, ridge, long, short, sums = data.form, data.ridge, work.long, work.short, work.sums
+    held, dual, products = point.rows[HELD], long[DUAL], short[PRODUCTS]
+    inside = loss.move(form, state, held, long[IMAGE], dual)
+    for attempt in range(4):
+        value = loss.dual_value(form, dual, held, sums, long[RESIDUAL]) if inside else math.inf
+        spend(work, 8.0 + 30.0 * inside)
         if not value >= wanted:
             break
-        length = weigh_residuals(data, long[DUAL], long[RESIDUAL])
-        correlate(data, live, long[RESIDUAL], products)
-        spend(work, count)
-        n_kept = 0
-        for j in range(count):
-            products[j] *= short[KEPT, j]
-            work.places[n_kept], short[KEPT_PRODUCTS, n_kept] = live[j], products[j]
-            n_kept += short[KEPT, j] != 0.0
-        taken = deduction(data, work.places[:n_kept], short[KEPT_PRODUCTS], long[RESIDUAL], length)
-        if taken < math.inf:
-            return value - taken
-        for j in range(count):
-            products[j] = 0.0 if ridge[live[j]] > 0.0 else products[j]
-        solve(factor, count, products, products)
-        combine(data, live, products, long[IMAGE])
-        if not step_means(data, work, long[DUAL], rows[VARIANCE], 1.0):
+        if not inside and (attempt or not loss.clip(form, state, dual, _CLIPPED)):
             break
+        length = loss.weigh_residuals(form, dual, held, sums, long[RESIDUAL])
+        correlate(data, work, live, long[RESIDUAL], products)
+        if inside:
+            taken = deduction(data, live, short[KEPT], products, long[RESIDUAL], length)
+            if taken < math.inf:
+                return value - taken
+        for j in range(len(live)):
+            products[j] = 0.0 if ridge[live[j]] > 0.0 else products[j]
+        if n_dropped:
+            solve_without(
+                point.inverse, work.basis, n_dropped, len(live), products, short[GRADIENT]
+            )
+        else:
+            solve(point.factor, len(live), products, short[GRADIENT])
+        combine(data, work, live, short[GRADIENT], long[IMAGE])
+        inside = loss.move(form, dual, held, long[IMAGE], dual)
     return -math.inf
 
 
 @hot_subroutine
-def _retire_runaways(data: Data, work: Work, live: Indices, most: float) -> bool:
-    """Fit exactly the rows that run off, if there are any and that loses no more than `most`."""
-    columns, rows, long, short = data.columns, data.rows, work.long, work.short
-    means, dual, ys, weights, lost, found = long[FITTED], long[DUAL], rows[Y], rows[WEIGHT], 0.0, 0
-    for i in range(len(dual)):
-        found += (dual[i] < _RETIRING * means[i]) & (ys[i] == 0.0)
-    for i in range(len(dual) if found else 0):
-        if dual[i] < _RETIRING * means[i] and ys[i] == 0.0:
-            lost += weights[i] * means[i]
-    if not found or lost > most:
-        return False
-    for i in range(len(dual)):
-        if dual[i] < _RETIRING * means[i] and ys[i] == 0.0:
-            for j in range(len(live)):
-                short[GRADIENT, j] += weights[i] * means[i] * columns[live[j], i]
-            means[i], long[SPREAD, i] = 0.0, 0.0
-    return True
-
-
-@hot_subroutine
 def _bound_here(data: Data, work: Work, live: Indices, point: Point, most_lost: float) -> float:
-    """The bound of the point's step, or −∞. The point keeps its dual means."""
-    long, short, factor, coefs, rows = work.long, work.short, point.factor, point.coefs, point.rows
-    count = len(live)
-    inside = step_means(data, work, long[FITTED], rows[VARIANCE], 1.0)
+    """The bound of the point's step, or −∞. What runs off is fitted exactly, if that loses little."""
+    form, long, held = data.form, work.long, point.rows[HELD]
     for attempt in range(4):
-        if (inside and attempt) or not _retire_runaways(data, work, live, most_lost):
+        inside = loss.move(form, long[FITTED], held, long[IMAGE], long[DUAL])
+        if (inside and attempt) or not loss.retire(
+            form, long[FITTED], long[SPREAD], long[DUAL], _RETIRING, math.inf, most_lost,
+            work.sums, long[RESIDUAL],
+        ):  # fmt: skip
             break
-        _curve(data, work, live, point, 1e100)  # so only for the rows that have no variance left
-        solve(factor, count, short[GRADIENT], coefs[STEP])
-        combine(data, live, coefs[STEP], long[IMAGE])
-        spend(work, count + 10.0)
-        inside = step_means(data, work, long[FITTED], rows[VARIANCE], 1.0)
-    if not inside:
-        return -math.inf
-    for j in range(count):
-        short[KEPT, j] = 1.0
-    bound = dual_bound(data, work, live, point, -math.inf)
-    keep_dual(work, point)
+        _find_step(data, work, live, point, 1e100)  # so only for the rows with no variance left
+    bound = bound_moved(data, work, live, point, long[FITTED], -math.inf, ZERO)
+    copy(long[DUAL], point.rows[STATE])
     return bound
-
-
-@hot_subroutine
-def keep_dual(work: Work, point: Point) -> None:
-    long, rows = work.long, point.rows
-    for i in range(0, long.shape[1], LANES):
-        store(rows, MEAN * long.shape[1] + i, load(long, DUAL * long.shape[1] + i))
 
 
 @hot_subroutine
 def _fit_at(data: Data, work: Work, live: Indices, point: Point, share: float) -> float:
     """The fit after this share of the work's direction, whose image is known."""
     ridge, long, short, coefs = data.ridge, work.long, work.short, point.coefs
-    total = measure(data, long[ETA], long[IMAGE], share, long[FITTED], long[SPREAD])
+    total = loss.measure(data.form, long[ETA], long[IMAGE], share, long[FITTED], long[SPREAD])
     for j in range(len(live)):
         total += 0.5 * ridge[live[j]] * (coefs[COEF, j] + share * short[DIRECTION, j]) ** 2
-    spend(work, 20.0)
+    spend(work, 24.0)
     return total
 
 
@@ -218,11 +160,20 @@ def _advance(
         if value < limit:
             for j in range(len(live)):
                 coefs[COEF, j] += share * short[DIRECTION, j]
-            for i in range(len(eta)):
-                eta[i] += share * image[i]
+            for i in range(0, len(eta), LANES):
+                store(eta, i, load(eta, i) + splat(share) * load(image, i))
             return value
         share *= 0.5 if share > 0.02 else 0.05
     return math.inf
+
+
+@inlined
+def _must_stop(work: Work) -> bool:
+    ticks = work.ticks
+    if ticks[UNPOLLED] < TICKS_BETWEEN_POLLS or should_stop():
+        return ticks[UNPOLLED] >= TICKS_BETWEEN_POLLS
+    ticks[UNPOLLED] = 0.0
+    return False
 
 
 @kernel(Data, Work, "i8[::1]", Point, "f8, f8, b1", allocates=False)
@@ -233,39 +184,37 @@ def fit(
     """Improve the point's coefficients, and return their fit and a bound on every fit, or −∞.
 
     It stops once the bound reaches the cutoff, or once the fit is below the cutoff and is known to
-    within `looseness` times the distance. A point that is `curved` has an H to start from.
+    within `looseness` times the distance, or when it must. A point that is `curved` has an H to
+    start from.
     """
-    ridge, long, short, factor, coefs = data.ridge, work.long, work.short, point.factor, point.coefs
-    count, length, bound = len(live), long.shape[1], -math.inf
+    form, long, short, coefs = data.form, work.long, work.short, point.coefs
+    count, bound = len(live), -math.inf
     for j in range(count):
-        short[DIRECTION, j], coefs[COEF, j] = coefs[COEF, j], 0.0
-    for i in range(length):
-        long[ETA, i] = 0.0
-    combine(data, live, short[DIRECTION], long[IMAGE])
+        short[DIRECTION, j], coefs[COEF, j], short[KEPT, j] = coefs[COEF, j], 0.0, 1.0
+    for i in range(0, long.shape[1], LANES):
+        store(long, ETA * long.shape[1] + i, splat(0.0))
+    combine(data, work, live, short[DIRECTION], long[IMAGE])
     # No start need be worse than the empty model.
     value = _advance(data, work, live, point, 1 + 1e-9, 0.1)
     if value == math.inf:
         for j in range(count):
             short[DIRECTION, j] = 0.0
-        combine(data, live, short[DIRECTION], long[IMAGE])
+        combine(data, work, live, short[DIRECTION], long[IMAGE])
         value = _fit_at(data, work, live, point, 0.0)
     for step in range(_MOST_STEPS):
+        if step and _must_stop(work):
+            break
         distance = abs(cutoff - value) if looseness else 0.0
         accuracy = max(looseness * distance, _CLOSEST * value, 0.1 * PERFECT)
-        retire(data, min(accuracy, 0.01 * value) / length, long[FITTED], long[SPREAD])
-        weigh_residuals(data, long[FITTED], long[RESIDUAL])
-        correlate(data, live, long[RESIDUAL], short[GRADIENT])
-        spend(work, 10.0 + 2.0 * count)
+        negligible = min(accuracy, 0.01 * value) / form.height
+        loss.retire(
+            form, long[FITTED], long[SPREAD], long[FITTED], 2.0, negligible, math.inf, work.sums,
+            long[RESIDUAL],
+        )  # fmt: skip
         ratio = _STALE[min(step, len(_STALE) - 1) if looseness else -1]
-        _curve(data, work, live, point, ratio if curved or step else 1.0)
+        fall = _find_step(data, work, live, point, ratio if curved or step else 1.0)
         for j in range(count):
-            short[GRADIENT, j] -= ridge[live[j]] * coefs[COEF, j]
-        solve(factor, count, short[GRADIENT], coefs[STEP])
-        fall = 0.0
-        for j in range(count):
-            fall += 0.5 * short[GRADIENT, j] * coefs[STEP, j]
             short[DIRECTION, j] = coefs[STEP, j]
-        combine(data, live, short[DIRECTION], long[IMAGE])
         settled = fall <= (accuracy if value < cutoff else _CLOSEST * value)
         if settled or value - fall >= cutoff:
             most_lost = 10.0 * accuracy if settled else value - cutoff
@@ -273,13 +222,12 @@ def fit(
             near = value - bound <= 20.0 * accuracy or fall <= 0.03 * accuracy
             if bound >= cutoff or (settled and near):
                 break
-            combine(data, live, short[DIRECTION], long[IMAGE])
+            combine(data, work, live, short[DIRECTION], long[IMAGE])
         better = _advance(data, work, live, point, value * (1 + 1e-13), 1e-15)
         if better == math.inf:
             break
         value, bound = better, -math.inf
-    if bound == -math.inf:  # the means are then no dual point, but still tell of the fit
+    if bound == -math.inf:  # the state is then no dual point, but still tells of the fit
         _fit_at(data, work, live, point, 0.0)
-        step_means(data, work, long[FITTED], long[SPREAD], 0.0)
-        keep_dual(work, point)
+        copy(long[FITTED], point.rows[STATE])
     return value, bound

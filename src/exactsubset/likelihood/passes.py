@@ -1,165 +1,163 @@
-"""The passes over the rows, of which every fit and bound is made.
-
-`live` lists the columns in use, and short vectors follow its order.
-"""
+"""The passes over the columns, of which every fit and bound is made."""
 
 import math
-from typing import NamedTuple
 
 from exactsubset.arrays import Floats, Indices
-from exactsubset.losses.compiled import entropy, moments
-from exactsubset.numerics.compiling import fields, hot_subroutine, kernel
-from exactsubset.numerics.simd import (
-    LANES,
-    choose_below,
-    lane_sum,
-    load,
-    magnitude,
-    splat,
-    store,
+from exactsubset.likelihood.records import (
+    ADDRESSES,
+    FACTORS,
+    KEPT,
+    LENIENT,
+    PLACES,
+    Data,
+    Work,
+    spend,
 )
-
-Y, WEIGHT, OFFSET, CONSTANT, PRESENT = range(5)
+from exactsubset.losses.compiled.form import ROUNDOFF
+from exactsubset.numerics.compiling import ZERO, hot_subroutine, inlined, kernel
+from exactsubset.numerics.simd import LANES, lane_sum, load, magnitude, splat, store
 
 # A dual point counts as orthogonal to a column if moving the column by this share of its length
 # would make it so. Huge cells do not add to that length.
 FURTHEST_MOVE = 5e-13
-# Of a column with huge cells: whether each may also move by that share of itself.
-LENIENT, STRICT = 1, 2
 # A bound also allows for what is left of the products, at coefficients up to this size.
 _USUAL_COEFFICIENT = 8.0
-_ROUNDOFF = 2.0**-53
+CODED_PASS = 12.0  # the work of a pass over a category, in passes over a column
 
 
-@fields("f8[:, ::1], f8[:, ::1], f8[::1], i8[::1], i8")
-class Data(NamedTuple):
-    """A loss in its canonical form. Rows are padded to whole vectors, with no weight."""
-
-    columns: Floats  # one to a row, each of mean square 1 but for its huge cells
-    rows: Floats  # Y, WEIGHT, OFFSET, CONSTANT and PRESENT
-    ridge: Floats  # of each column
-    huge: Indices  # of each column: 0, LENIENT or STRICT
-    kind: int
+@inlined
+def code_at(address: int) -> int:
+    return (-1 - address) >> 6
 
 
 @hot_subroutine
-def combine(data: Data, live: Indices, coef: Floats, image: Floats) -> None:
+def list_columns(
+    data: Data, work: Work, live: Indices, factors: Floats, predictor: int
+) -> tuple[int, int]:
+    """List a predictor's columns that have a factor, but for the coded ones.
+
+    Returns how many there are, and a bit for each category of the others. The list runs on to a
+    multiple of 4 with factors of 0.
+    """
+    addresses, places, short = data.addresses, work.places, work.short
+    count, categories = ZERO, ZERO
+    for j in range(predictor, len(live), data.n_predictors):
+        address, factor = addresses[live[j]], factors[j]
+        places[ADDRESSES, count], places[PLACES, count], short[FACTORS, count] = address, j, factor
+        count += (address >= 0) & (factor != 0.0)
+        categories |= (address < 0 and factor != 0.0) << ((-1 - address) & 63)
+    for j in range(count, count + -count % 4):
+        places[ADDRESSES, j], places[PLACES, j] = places[ADDRESSES, j - 1], places[PLACES, j - 1]
+        short[FACTORS, j] = 0.0
+    return count, categories
+
+
+@kernel(Data, Work, "i8[::1], f8[::1], f8[::1]", allocates=False)
+def combine(data: Data, work: Work, live: Indices, coef: Floats, image: Floats) -> None:
     """Write X·coef."""
-    columns = data.columns
-    length, count = columns.shape[1], len(live)
-    for i in range(0, length, LANES):
-        store(image, i, splat(0.0))
-    for j in range(0, count - 3, 4):
-        a, b = live[j] * length, live[j + 1] * length
-        c, d = live[j + 2] * length, live[j + 3] * length
-        fa, fb, fc, fd = splat(coef[j]), splat(coef[j + 1]), splat(coef[j + 2]), splat(coef[j + 3])
-        for i in range(0, length, LANES):
-            total = load(image, i) + fa * load(columns, a + i) + fb * load(columns, b + i)
-            store(image, i, total + fc * load(columns, c + i) + fd * load(columns, d + i))
-    for j in range(count - count % 4, count):
-        a, fa = live[j] * length, splat(coef[j])
-        for i in range(0, length, LANES):
-            store(image, i, load(image, i) + fa * load(columns, a + i))
+    columns, height, places, short = data.columns, data.form.height, work.places, work.short
+    for predictor in range(data.n_predictors):
+        count, categories = list_columns(data, work, live, coef, predictor)
+        part = image[predictor * height :]
+        for i in range(0, height, LANES):
+            store(part, i, splat(0.0))
+        for j in range(0, count, 4):
+            a, b = places[ADDRESSES, j], places[ADDRESSES, j + 1]
+            c, d = places[ADDRESSES, j + 2], places[ADDRESSES, j + 3]
+            fa, fb = splat(short[FACTORS, j]), splat(short[FACTORS, j + 1])
+            fc, fd = splat(short[FACTORS, j + 2]), splat(short[FACTORS, j + 3])
+            for i in range(0, height, LANES):
+                total = load(part, i) + fa * load(columns, a + i) + fb * load(columns, b + i)
+                store(part, i, total + fc * load(columns, c + i) + fd * load(columns, d + i))
+        spend(work, count * height / len(image))
+        if categories:
+            _combine_coded(data, work, live, coef, categories, part)
 
 
 @hot_subroutine
-def correlate(data: Data, live: Indices, vector: Floats, products: Floats) -> None:
-    """Write Xᵀ·vector."""
-    columns = data.columns
-    length, last = columns.shape[1], len(live) - 1
-    for j in range(0, last + 1, 4):
-        j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
-        a, b, c, d = live[j] * length, live[j1] * length, live[j2] * length, live[j3] * length
-        sa, sb, sc, sd = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
-        for i in range(0, length, LANES):
-            value = load(vector, i)
-            sa, sb = sa + value * load(columns, a + i), sb + value * load(columns, b + i)
-            sc, sd = sc + value * load(columns, c + i), sd + value * load(columns, d + i)
-        products[j], products[j1] = lane_sum(sa), lane_sum(sb)
-        products[j2], products[j3] = lane_sum(sc), lane_sum(sd)
-
-
-@hot_subroutine
-def measure(
-    data: Data, eta: Floats, image: Floats, share: float, means: Floats, variances: Floats
-) -> float:
-    """The loss at offset + eta + share·image. Writes each row's mean and variance there."""
-    rows = data.rows
-    length, total = rows.shape[1], splat(0.0)
-    for i in range(0, length, LANES):
-        at = load(rows, OFFSET * length + i) + load(eta, i) + splat(share) * load(image, i)
-        y, constant = load(rows, Y * length + i), load(rows, CONSTANT * length + i)
-        loss, mean, variance = moments(data.kind, at, y, constant)
-        total = total + load(rows, WEIGHT * length + i) * loss
-        store(means, i, mean)
-        store(variances, i, variance)
-    return lane_sum(total)
-
-
-@hot_subroutine
-def retire(data: Data, negligible: float, means: Floats, variances: Floats) -> None:
-    """Fit exactly, and give no curvature to, the rows with y = 0 that have next to no loss."""
-    rows = data.rows
-    length, zero = rows.shape[1], splat(0.0)
-    for i in range(0, length, LANES):
-        mean, y = load(means, i), load(rows, Y * length + i)
-        loss = choose_below(zero, y, splat(math.inf), load(rows, WEIGHT * length + i) * mean)
-        loss = choose_below(splat(0.1), mean, splat(math.inf), loss)
-        store(means, i, choose_below(loss, splat(negligible), zero, mean))
-        store(variances, i, choose_below(loss, splat(negligible), zero, load(variances, i)))
-
-
-@hot_subroutine
-def weigh_residuals(data: Data, means: Floats, residuals: Floats) -> float:
-    """Write weight·(y − mean), and return its length."""
-    rows = data.rows
-    length, squares = rows.shape[1], splat(0.0)
-    for i in range(0, length, LANES):
-        value = load(rows, WEIGHT * length + i) * (load(rows, Y * length + i) - load(means, i))
-        store(residuals, i, value)
-        squares = squares + value * value
-    return math.sqrt(lane_sum(squares))
-
-
-@kernel(Data, "f8[::1]", allocates=False)
-def dual_value(data: Data, means: Floats) -> float:
-    """E(u), less its rounding error, for means that are in range."""
-    rows = data.rows
-    length, total, sizes, parts = rows.shape[1], splat(0.0), splat(0.0), splat(0.0)
-    for i in range(0, length, LANES):
-        mean, y = load(means, i), load(rows, Y * length + i)
-        value, size = entropy(data.kind, mean, y, load(rows, CONSTANT * length + i))
-        weight = load(rows, WEIGHT * length + i)
-        shift = (mean - y) * load(rows, OFFSET * length + i)
-        value = weight * (value + shift)
-        total, sizes = total + value, sizes + magnitude(value)
-        parts = parts + weight * (size + magnitude(shift))
-    error = (length / LANES + 16) * lane_sum(sizes) + 32 * lane_sum(parts)
-    return lane_sum(total) - _ROUNDOFF * error
-
-
-@kernel(Data, "i8[::1], f8[::1], f8[::1], f8", allocates=False)
-def deduction(
-    data: Data, live: Indices, products: Floats, residuals: Floats, residual_length: float
-) -> float:
-    """What the products g of the columns with the residuals take off E(u). It may be infinite."""
-    length, total = len(residuals), 0.0
-    reach, summing = math.sqrt(length) * residual_length, (length / LANES + 16) * _ROUNDOFF
+def _combine_coded(
+    data: Data, work: Work, live: Indices, coef: Floats, categories: int, image: Floats
+) -> None:
+    addresses, by_code = data.addresses, work.by_code[0]
+    for code in range(len(by_code)):
+        by_code[code] = 0.0
     for j in range(len(live)):
-        column, size, allowed, error = live[j], abs(products[j]), FURTHEST_MOVE * reach, 0.0
-        if data.huge[column]:
-            sums = splat(0.0)
-            for i in range(0, length, LANES):
-                cells = load(data.columns, column * length + i)
-                sums = sums + magnitude(cells * load(residuals, i))
-            error = summing * max(lane_sum(sums) - reach, 0.0)
-            if data.huge[column] == LENIENT:
-                allowed = max(allowed, FURTHEST_MOVE * lane_sum(sums)) + error
-        most = 0.5 * (size + error + summing * reach) ** 2 / data.ridge[column]
-        if size + error <= allowed:
-            total += (
-                min(most, _USUAL_COEFFICIENT * min(size, FURTHEST_MOVE * reach)) if size else 0.0
+        if addresses[live[j]] < 0:
+            by_code[code_at(addresses[live[j]])] = coef[j]
+    for category in range(len(data.codes)):
+        codes, values = data.codes[category], data.values[category]
+        for i in range(len(codes) * (categories >> category & 1)):
+            image[i] += values[i] * by_code[codes[i]]
+        spend(work, CODED_PASS * (categories >> category & 1))
+
+
+@kernel(Data, Work, "i8[::1], f8[::1], f8[::1]", allocates=False)
+def correlate(data: Data, work: Work, live: Indices, vector: Floats, products: Floats) -> None:
+    """Write Xᵀ·vector for the parameters that are KEPT, and 0 for the others."""
+    columns, height, places, kept = data.columns, data.form.height, work.places, work.short[KEPT]
+    for j in range(len(live)):
+        products[j] = 0.0
+    for predictor in range(data.n_predictors):
+        count, categories = list_columns(data, work, live, kept, predictor)
+        part = vector[predictor * height :]
+        for j in range(0, count, 4):
+            a, b = places[ADDRESSES, j], places[ADDRESSES, j + 1]
+            c, d = places[ADDRESSES, j + 2], places[ADDRESSES, j + 3]
+            sa, sb, sc, sd = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+            for i in range(0, height, LANES):
+                value = load(part, i)
+                sa, sb = sa + value * load(columns, a + i), sb + value * load(columns, b + i)
+                sc, sd = sc + value * load(columns, c + i), sd + value * load(columns, d + i)
+            products[places[PLACES, j]], products[places[PLACES, j + 1]] = (
+                lane_sum(sa),
+                lane_sum(sb),
             )
-        else:
-            total += most
-    return total * (1 + (len(live) + 16) * _ROUNDOFF) if total < math.inf else math.inf
+            products[places[PLACES, j + 2]] = lane_sum(sc)
+            products[places[PLACES, j + 3]] = lane_sum(sd)
+        spend(work, count * height / len(vector))
+        if categories:
+            _correlate_coded(data, work, live, categories, part, products)
+
+
+@hot_subroutine
+def _correlate_coded(
+    data: Data, work: Work, live: Indices, categories: int, vector: Floats, products: Floats
+) -> None:
+    addresses, by_code, kept = data.addresses, work.by_code[0], work.short[KEPT]
+    for code in range(len(by_code)):
+        by_code[code] = 0.0
+    for category in range(len(data.codes)):
+        codes, values = data.codes[category], data.values[category]
+        for i in range(len(codes) * (categories >> category & 1)):
+            by_code[codes[i]] += values[i] * vector[i]
+        spend(work, CODED_PASS * (categories >> category & 1))
+    for j in range(len(live)):
+        if addresses[live[j]] < 0:
+            products[j] = kept[j] * by_code[code_at(addresses[live[j]])]
+
+
+@kernel(Data, "i8[::1], f8[::1], f8[::1], f8[::1], f8", allocates=False)
+def deduction(
+    data: Data, live: Indices, kept: Floats, products: Floats, residuals: Floats,
+    residual_length: float,
+) -> float:  # fmt: skip
+    """What the products g of the kept columns with the residuals take off E(u), perhaps ∞."""
+    height, ridge, huge, total = data.form.height, data.ridge, data.huge, 0.0
+    reach, summing = math.sqrt(height) * residual_length, (height / LANES + 16) * ROUNDOFF
+    for j in range(len(live)):
+        at, size, allowed, error = live[j], abs(products[j]), FURTHEST_MOVE * reach, 0.0
+        if kept[j] and huge[at]:
+            sums, start, part = splat(0.0), data.addresses[at], j % data.n_predictors * height
+            for i in range(0, height, LANES):
+                sums = sums + magnitude(load(data.columns, start + i) * load(residuals, part + i))
+            error = summing * max(lane_sum(sums) - reach, 0.0)
+            if huge[at] == LENIENT:
+                allowed = max(allowed, FURTHEST_MOVE * lane_sum(sums)) + error
+        taken = math.inf
+        if size + error <= allowed:
+            taken = _USUAL_COEFFICIENT * min(size, FURTHEST_MOVE * reach)
+        if ridge[at] > 0.0:
+            most = 0.5 * (size + error + LANES * summing * reach) ** 2 / ridge[at]
+            taken = most if most < taken else taken
+        total += taken
+    return total * (1 + (len(live) + 16) * ROUNDOFF) if total < math.inf else math.inf

@@ -14,7 +14,9 @@ from exactsubset.numerics.compiling import hot_subroutine, inlined
 from exactsubset.numerics.simd import LANES, choose_below, lane_sum, load, splat, store
 
 _LANE_NUMBERS = np.arange(float(LANES))
-_DAMPING = 4e-15  # lets dependent columns, and those of retired rows alone, stay in the factor
+# A pivot below the first share of its diagonal is that of a dependent column, or of one that only
+# retired rows have. Raising it to the second changes no solution, and keeps H⁻¹ usable.
+_DEPENDENT, _RAISED = 2e-14, 1e-9
 
 
 @inlined
@@ -30,7 +32,7 @@ def factorise(hessian: Floats, count: int, weight: float, factor: Floats) -> Non
     """`weight` is the sum of W, which is about what H has on its diagonal."""
     width = factor.shape[1]
     for i in range(count):
-        least, scale = _DAMPING * max(hessian[i, i], weight) + 1e-300, 0.0
+        size, scale = max(hessian[i, i], weight) + 1e-290, 0.0
         for start in range(i & -LANES, count, LANES):
             even, odd = load(hessian, i * width + start), splat(0.0)
             for k in range(0, i - 1, 2):
@@ -42,7 +44,8 @@ def factorise(hessian: Floats, count: int, weight: float, factor: Floats) -> Non
             if start <= i:
                 pivot = lane_sum(_within(row, start, i, i + 1))
                 # A pivot that rounding made negative shows how large rounding is here.
-                root = math.sqrt(pivot + least if pivot > -0.5 * least else -30.0 * pivot)
+                raised = max(_RAISED * size, -30.0 * pivot)
+                root = math.sqrt(pivot if pivot > _DEPENDENT * size else raised)
                 scale = 1.0 / root
                 row = _within(row, start, i + 1, count) + _within(
                     splat(root * root), start, i, i + 1
@@ -60,7 +63,7 @@ def solve(factor: Floats, count: int, right: Floats, solution: Floats) -> None:
             total = total - splat(solution[k]) * load(factor, k * width + start)
         store(solution, start, total)
         for k in range(start, end):
-            value = solution[k] / factor[k, k]
+            value = solution[k] * (1.0 / factor[k, k])
             solution[k] = value
             for j in range(k + 1, end):
                 solution[j] -= value * factor[k, j]
@@ -77,29 +80,60 @@ def solve(factor: Floats, count: int, right: Floats, solution: Floats) -> None:
 
 
 @hot_subroutine
-def invert_corner(factor: Floats, first: int, count: int, roots: Floats) -> None:
-    """Write the rows of R⁻¹ from `first` on. Their products are the entries of H⁻¹."""
+def invert(factor: Floats, count: int, inverse: Floats) -> None:
+    """Write all of H⁻¹, from its last row up."""
     width = factor.shape[1]
-    for i in range(count - 1, first - 1, -1):
-        scale = splat(1.0 / factor[i, i])
+    for i in range(count - 1, -1, -1):
+        scale, own = 1.0 / factor[i, i], splat(0.0)
         for start in range(i & -LANES, count, LANES):
-            even, odd, end = (
-                _within(splat(1.0), start, i, i + 1),
-                splat(0.0),
-                min(start + LANES, count),
-            )
-            for k in range(end - 1, i + 1, -2):
-                even = even - splat(factor[i, k]) * load(roots, k * width + start)
-                odd = odd - splat(factor[i, k - 1]) * load(roots, (k - 1) * width + start)
-            if (end - 1 - i) % 2:
-                odd = odd - splat(factor[i, i + 1]) * load(roots, (i + 1) * width + start)
-            store(roots, i * width + start, (even + odd) * scale)
+            total = _combination(inverse, start, factor[i], i + 1, count)
+            row = _within(total * splat(-scale), start, i + 1, count)
+            store(inverse, i * width + start, row)
+            own = own + row * load(factor, i * width + start)
+        inverse[i, i] = scale * (scale - lane_sum(own))
+        for j in range(i + 1, count):
+            inverse[j, i] = inverse[i, j]
+
+
+@hot_subroutine
+def mirror(matrix: Floats, count: int) -> None:
+    """Make an upper triangle a symmetric matrix, with a padding of 0."""
+    for i in range(count):
+        for j in range(i):
+            matrix[i, j] = matrix[j, i]
+        last = i * matrix.shape[1] + ((count - 1) & -LANES)
+        store(matrix, last, _within(load(matrix, last), (count - 1) & -LANES, 0, count))
 
 
 @inlined
-def row_product(roots: Floats, i: int, j: int, count: int) -> float:
-    """Of rows i and j ≤ i of a triangle."""
-    width, total = roots.shape[1], splat(0.0)
-    for start in range(i & -LANES, count, LANES):
-        total = total + load(roots, i * width + start) * load(roots, j * width + start)
-    return lane_sum(total)
+def _combination(matrix: Floats, start: int, weights: Floats, first: int, end: int) -> Any:
+    """One vector of Σ weight·row, over these rows."""
+    width, even, odd = matrix.shape[1], splat(0.0), splat(0.0)
+    for k in range(first, end - 1, 2):
+        even = even + splat(weights[k]) * load(matrix, k * width + start)
+        odd = odd + splat(weights[k + 1]) * load(matrix, (k + 1) * width + start)
+    if (end - first) % 2:
+        even = even + splat(weights[end - 1]) * load(matrix, (end - 1) * width + start)
+    return even + odd
+
+
+@hot_subroutine
+def multiply(matrix: Floats, count: int, vector: Floats, product: Floats) -> None:
+    """By a symmetric matrix."""
+    for start in range(0, count, LANES):
+        store(product, start, _combination(matrix, start, vector, 0, count))
+
+
+@hot_subroutine
+def solve_without(
+    inverse: Floats, basis: Floats, size: int, count: int, right: Floats, solution: Floats
+) -> None:
+    """(H⁻¹ − BᵀB)·right, for the first `size` rows B of the basis."""
+    multiply(inverse, count, right, solution)
+    for row in range(0, size * basis.shape[1], basis.shape[1]):
+        total = splat(0.0)
+        for start in range(0, count, LANES):
+            total = total + load(basis, row + start) * _within(load(right, start), start, 0, count)
+        along = splat(lane_sum(total))
+        for start in range(0, count, LANES):
+            store(solution, start, load(solution, start) - along * load(basis, row + start))

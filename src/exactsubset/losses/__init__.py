@@ -4,13 +4,30 @@ from collections.abc import Callable
 
 from exactsubset.losses.base import Loss
 from exactsubset.losses.binomial import Binomial
+from exactsubset.losses.cox import Cox
+from exactsubset.losses.gamma import Gamma
 from exactsubset.losses.gaussian import Gaussian
+from exactsubset.losses.multinomial import Multinomial
+from exactsubset.losses.negbin import NegativeBinomial
+from exactsubset.losses.ordinal import Ordinal
 from exactsubset.losses.poisson import Poisson
 
 __all__ = ["LEAST_SQUARES", "LOSSES", "Loss", "families", "loss_for_classes", "loss_named"]
 
 LEAST_SQUARES = Gaussian()
-LOSSES: dict[str, Loss] = {loss.name: loss for loss in (LEAST_SQUARES, Binomial(), Poisson())}
+LOSSES: dict[str, Loss] = {
+    loss.name: loss
+    for loss in (
+        LEAST_SQUARES,
+        Binomial(),
+        Poisson(),
+        Gamma(),
+        NegativeBinomial(),
+        Multinomial(),
+        Ordinal(),
+        Cox(),
+    )
+}
 
 
 def loss_named(family: object) -> Loss:

@@ -2,27 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
-from exactsubset.arrays import Floats
+from exactsubset.arrays import Floats, Mask
+from exactsubset.losses.canonical import CanonicalRows
 from exactsubset.losses.links import Link
 from exactsubset.losses.reporting import Measure, Words
 from exactsubset.losses.targets import Target
-
-# The functions of the linear predictor that `losses.compiled` has passes for.
-LOGISTIC, EXPONENTIAL = range(2)
-
-
-class CanonicalRows(NamedTuple):
-    """A loss as Σ weight·(b(η) − y·η), where η = sign·xᵀβ + offset and `kind` names b."""
-
-    kind: int
-    signs: Floats
-    y: Floats
-    weights: Floats
-    offset: Floats
 
 
 class Loss(ABC):
@@ -44,6 +32,13 @@ class Loss(ABC):
     # Held-out errors take no linear predictor past this: a separating model is surer than float64
     # can tell, and a far row could overflow an expected count.
     surest: ClassVar[float] = math.inf
+    takes_signs: ClassVar[bool] = True
+    has_intercept: ClassVar[bool] = True
+    # Whether a constant added to eta changes no fit, since cut points or a baseline take it up.
+    absorbs_constants: ClassVar[bool] = False
+    # Whether the loss is a sum over the rows, so that equal ones can be merged.
+    is_rowwise: ClassVar[bool] = True
+    theta: float | None = None  # a shape that the loss is not convex in, and that a search holds
 
     @abstractmethod
     def deviances(self, y: Floats, eta: Floats) -> Floats:
@@ -58,8 +53,24 @@ class Loss(ABC):
         """The variance of each row's score, which is its weight in Fisher scoring."""
 
     @abstractmethod
-    def null_intercept(self, y: Floats, weights: Floats | None, offset: Floats | None) -> float:
-        """The intercept of the model with no columns."""
+    def null_intercept(self, y: Floats, weights: Floats | None, offset: Floats | None) -> Any:
+        """The intercept of the model with no columns; an array, if eta has several columns."""
+
+    def count_parameters(self, y: Floats, intercept: bool) -> tuple[int, int]:
+        """Those that a criterion charges for each column, and those that every model has."""
+        return 1, int(intercept)
+
+    def observed(self, y: Floats) -> Mask | None:
+        """The rows that count toward a criterion's n, if not all do."""
+        return None
+
+    def shaped(self, theta: float | None) -> "Loss":
+        """This loss with that `theta`."""
+        return self
+
+    def refitted(self, y: Floats, eta: Floats, weights: Floats | None) -> "Loss":
+        """This loss with the `theta` that is likeliest at eta."""
+        return self
 
     def check(self, y: Floats) -> None:
         """Raise `ValueError` if y cannot be this family's target."""

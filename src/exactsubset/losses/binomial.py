@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from exactsubset.arrays import Floats
-from exactsubset.losses.base import LOGISTIC, CanonicalRows, Loss, weighted_mean, weighted_sum
+from exactsubset.losses.base import Loss, weighted_mean, weighted_sum
+from exactsubset.losses.canonical import LOGISTIC, CanonicalRows
 from exactsubset.losses.links import Logit
 from exactsubset.losses.reporting import HeldOut, Measure, Words
 from exactsubset.losses.targets import TwoClasses

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from exactsubset.arrays import Floats
-from exactsubset.losses.base import EXPONENTIAL, CanonicalRows, Loss, weighted_sum
+from exactsubset.losses.base import Loss, weighted_sum
+from exactsubset.losses.canonical import EXPONENTIAL, CanonicalRows
 from exactsubset.losses.links import Log
 from exactsubset.losses.reporting import Measure, Words
 from exactsubset.losses.targets import Counts
@@ -67,4 +68,5 @@ class Poisson(Loss):
         return float(d2_tweedie_score(y, means, sample_weight=weights, power=1))
 
     def canonical_rows(self, y: Floats, weights: Floats, offset: Floats) -> CanonicalRows:
-        return CanonicalRows(EXPONENTIAL, np.ones(len(y)), y, weights, offset)
+        constant = y * np.log(np.where(y > 0, y, 1.0)) - y
+        return CanonicalRows(EXPONENTIAL, np.ones(len(y)), y, weights, offset, constant)

@@ -17,6 +17,7 @@ class Target:
     """
 
     n_classes = range(0)
+    n_columns = range(1, 2)  # of y
     rule: str | None = None
     fractions: str | None = None
     separated = told_apart = "the rows"

@@ -13,6 +13,7 @@ Neither is made, and no bound is given, where huge cells alone make columns look
 import math
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from exactsubset.numerics.double_double import (
     solve_last,
     subtract_columns,
 )
+from exactsubset.runtime.stopping import StoppedError, finishing, stop_if_due
 
 LARGEST_WEIGHT = 1e6
 LARGEST_COEFFICIENTS = 1e16
@@ -42,7 +44,6 @@ _CHUNK_ROWS = 1024
 _WORK_BETWEEN_STOPS = 20_000_000  # multiplications: a few hundredths of a second
 _ROUND_DOWN = 1 - 2.0**-49
 
-Stop = Callable[[], bool] | None
 # For columns of [X y]: None, unless huge cells hide their rank; and then the independent ones.
 HiddenRank = Callable[[Indices], Mask | None]
 
@@ -93,14 +94,10 @@ class _Solution(NamedTuple):
     nearly_singular: bool  # whether the columns and y are dependent, or almost
 
 
-class _StoppedError(Exception):
-    pass
-
-
 class PreciseData:
     """Precise answers about sets of columns, given as sorted int64 arrays. Thread-safe.
 
-    Once `should_stop()` is true, long work ends early: `lower_bound` gives 0, and `combination`
+    Once the call must stop, long work ends early: `lower_bound` gives 0, and `combination`
     and `project` None. `fit` always finishes. No other result depends on what was called before.
     """
 
@@ -110,12 +107,11 @@ class PreciseData:
         y: Floats,
         rho: float,
         resolution: float | Floats = RESOLUTION,
-        should_stop: Stop = None,
         hidden_rank: HiddenRank | None = None,
     ) -> None:
         self.X, self.y, self.rho = X, y, rho
         self.resolution = np.broadcast_to(resolution, X.shape[1] + 1)
-        self.should_stop, self._hidden_rank = should_stop, hidden_rank
+        self._hidden_rank = hidden_rank
         self._root = math.sqrt(rho)
         root = Fraction(self._root)
         self._root_low = float((Fraction(rho) - root**2) / (2 * root)) if rho else 0.0
@@ -130,11 +126,11 @@ class PreciseData:
     def bound(self, columns: Indices, *, drop: bool, often: bool = True) -> Bound:
         """The bound of `fit` if `drop`, or else of `lower_bound`, without the objective."""
         try:
-            matrix = self._stack(columns, often, self.should_stop)
+            matrix = self._stack(columns, often)
             weight = LARGEST_WEIGHT if drop else 0.0
-            found = _solve(matrix, self.resolution[columns], weight, self.should_stop)
+            found = _solve(matrix, self.resolution[columns], weight)
             return self._withheld(columns, found) or found.bound
-        except _StoppedError:
+        except StoppedError:
             return Bound(0.0, False, np.zeros(len(columns), dtype=bool))
 
     def combination(
@@ -143,10 +139,10 @@ class PreciseData:
         """How the column counts as a combination of the basis, if it does. A zero column does."""
         columns = np.append(basis, column).astype(np.int64)
         try:
-            parts = self._stack(columns, often, self.should_stop).parts[:, :-1].copy()
+            parts = self._stack(columns, often).parts[:, :-1].copy()
             lengths, resolution = _lengths(parts), widening * self.resolution[columns]
-            kept, combined = _reflect(parts, resolution, LARGEST_WEIGHT, self.should_stop)
-        except _StoppedError:
+            kept, combined = _reflect(parts, resolution, LARGEST_WEIGHT)
+        except StoppedError:
             return None
         if not combined[-1] or self._hidden(columns) is not None:
             return None
@@ -168,11 +164,14 @@ class PreciseData:
         A column that is a combination of earlier ones gets exactly 0. `often` says that many fits
         will follow, so that reducing all of tall data once is worth its cost.
         """
-        try:
-            matrix = self._stack(columns, often, self.should_stop if often else None)
-        except _StoppedError:
-            matrix = self._stack(columns, False, None)
-        found = _solve(matrix, self.resolution[columns], LARGEST_WEIGHT, None)
+        matrix = None
+        with suppress(StoppedError):
+            matrix = self._stack(columns, True) if often else None
+        with finishing():
+            return self._fit(columns, matrix or self._stack(columns, False))
+
+    def _fit(self, columns: Indices, matrix: _Matrix) -> Fit:
+        found = _solve(matrix, self.resolution[columns], LARGEST_WEIGHT)
         coef, bound = found.coef, (withheld := self._withheld(columns, found)) or found.bound
         self.combined.update(columns[~bound.kept].tolist())
         objective = self.objective(columns, coef)
@@ -182,7 +181,7 @@ class PreciseData:
             )
         if not objective <= bound.value * (1 + 1e-9):
             # Coefficients too large to round may fit worse than those of fewer columns.
-            fewer = _solve(matrix, self.resolution[columns], 1e300, None).coef
+            fewer = _solve(matrix, self.resolution[columns], 1e300).coef
             if not np.array_equal(fewer, coef) and self.objective(columns, fewer) < objective:
                 coef, objective = fewer, self.objective(columns, fewer)
         return Fit(coef, objective, min(bound.value, objective), bound.kept)
@@ -194,16 +193,16 @@ class PreciseData:
         """
         count = len(inside)
         try:
-            matrix = self._stack(np.append(inside, others), True, self.should_stop)
+            matrix = self._stack(np.append(inside, others), True)
             parts = np.ascontiguousarray(matrix.parts).copy()
             lengths = _lengths(parts)
-            kept, _ = _reflect(parts, self.resolution[inside], LARGEST_WEIGHT, self.should_stop)
+            kept, _ = _reflect(parts, self.resolution[inside], LARGEST_WEIGHT)
             if len(kept) < count or not lengths.all():
                 return None
             work = np.empty((2, parts.shape[2]))
             weight = 3 * math.sqrt(count * solve_last(parts[0], parts[1], kept, lengths, work)[1])
-            rest = _triangle([_Matrix(parts[:, count:, count:], matrix.exponents, 0)], None)
-        except _StoppedError:
+            rest = _triangle([_Matrix(parts[:, count:, count:], matrix.exponents, 0)])
+        except StoppedError:
             return None
         # The least length beside which the error of the reflections is one rounding.
         least = REFLECTION_ERROR * (matrix.reflections + len(lengths)) * (1 + weight) * 2.0**53
@@ -241,6 +240,7 @@ class PreciseData:
             residual[rows] = work[0]
         return residual
 
+    @finishing()
     def eliminate(
         self, columns: Indices, exponents: Indices, widening: float, count: int
     ) -> tuple[Floats, Mask]:
@@ -249,10 +249,10 @@ class PreciseData:
         The coefficients are for columns times 2^−exponents. Only the first `count` may be kept,
         and none that is a combination at `widening` times the resolutions.
         """
-        matrix, size = self._stack(columns, True, None), len(columns) + 1
+        matrix, size = self._stack(columns, True), len(columns) + 1
         parts, coefs = np.ascontiguousarray(matrix.parts).copy(), np.zeros((2, size, size))
         resolution = widening * self.resolution[columns[:count]]
-        kept, _ = _reflect(parts, resolution, LARGEST_WEIGHT * (widening > 0), None, _NOISE)
+        kept, _ = _reflect(parts, resolution, LARGEST_WEIGHT * (widening > 0), _NOISE)
         regress_each(parts[0], parts[1], kept, np.empty((2, parts.shape[2])), coefs)
         powers = matrix.exponents - exponents
         return np.ldexp(coefs, powers[:, None] - powers), np.isin(np.arange(size - 1), kept)
@@ -280,7 +280,7 @@ class PreciseData:
             block[:-1], block[-1] = self.X[rows, columns].T, self.y[rows]
             yield rows, block
 
-    def _reduce(self, columns: Indices, should_stop: Stop) -> _Matrix:
+    def _reduce(self, columns: Indices) -> _Matrix:
         """These columns and y with the same inner products, and no more rows than one chunk."""
         height = max(_CHUNK_ROWS, 4 * len(columns))
         largest = np.zeros(len(columns) + 1)
@@ -296,23 +296,23 @@ class PreciseData:
             pending.append(_Matrix(parts, exponents, 0))
             if len(self.y) <= height:
                 return pending[0]
-            pending[-1] = _triangle(pending[-1:], should_stop)
+            pending[-1] = _triangle(pending[-1:])
             merged = (number & -number).bit_length()
             if merged > 1:
-                pending[-merged:] = [_triangle(pending[-merged:], should_stop)]
-        return _triangle(pending, should_stop)
+                pending[-merged:] = [_triangle(pending[-merged:])]
+        return _triangle(pending)
 
-    def _stack(self, columns: Indices, often: bool, should_stop: Stop) -> _Matrix:
+    def _stack(self, columns: Indices, often: bool) -> _Matrix:
         """These columns and y, with the ridge's rows below."""
         (n, p), width = self.X.shape, len(columns)
         if often and n >= 2 * p and (p <= 8 * width or n * p * p <= 10 * _WORK_BETWEEN_STOPS):
             with self._lock:
                 if self._factor is None:
-                    self._factor = _triangle([self._reduce(np.arange(p), should_stop)], should_stop)
+                    self._factor = _triangle([self._reduce(np.arange(p))])
             whole, chosen = self._factor, np.append(columns, p).astype(np.int64)
             matrix = _Matrix(whole.parts[:, chosen], whole.exponents[chosen], whole.reflections)
         else:
-            matrix = self._reduce(columns, should_stop)
+            matrix = self._reduce(columns)
         if not self.rho:
             return matrix
         ridge = np.zeros((2, width + 1, width))
@@ -332,7 +332,7 @@ def _lengths(parts: Floats) -> Floats:
 
 
 def _reflect(
-    parts: Floats, resolution: Floats, largest_weight: float, should_stop: Stop, noise: float = 0.0
+    parts: Floats, resolution: Floats, largest_weight: float, noise: float = 0.0
 ) -> tuple[Indices, Mask]:
     """Factor in place the columns that have a resolution: those of R, and the combinations."""
     count = len(resolution)
@@ -342,26 +342,23 @@ def _reflect(
     blurs = resolution * lengths[:count]
     step = max(1, _WORK_BETWEEN_STOPS // max(parts[0].size, 1))
     for start in range(0, count, step):
-        if should_stop is not None and should_stop():
-            raise _StoppedError
+        stop_if_due()
         stop = min(count, start + step)
         rank = reflect(*arrays, rank, start, stop, lengths, blurs, largest_weight, noise, work)
     return kept[:rank], combined
 
 
-def _triangle(matrices: list[_Matrix], should_stop: Stop) -> _Matrix:
+def _triangle(matrices: list[_Matrix]) -> _Matrix:
     """The triangular factor of these matrices, one above another."""
     parts = np.ascontiguousarray(np.concatenate([matrix.parts for matrix in matrices], axis=2))
     if not parts.shape[2]:
         parts = np.zeros((2, parts.shape[1], 1))
-    rank = len(_reflect(parts, np.zeros(parts.shape[1]), 0.0, should_stop)[0])
+    rank = len(_reflect(parts, np.zeros(parts.shape[1]), 0.0)[0])
     reflections = rank + max(matrix.reflections for matrix in matrices)
     return _Matrix(parts[:, :, : max(rank, 1)].copy(), matrices[0].exponents, reflections)
 
 
-def _solve(
-    matrix: _Matrix, resolution: Floats, largest_weight: float, should_stop: Stop
-) -> _Solution:
+def _solve(matrix: _Matrix, resolution: Floats, largest_weight: float) -> _Solution:
     """Fit the last column by the others.
 
     The computed R is exact for columns moved by γ of their lengths, so in scaled units every β has
@@ -370,7 +367,7 @@ def _solve(
     """
     parts, exponents = matrix.parts.copy(), matrix.exponents
     lengths, width = _lengths(parts), parts.shape[1] - 1
-    kept, combined = _reflect(parts, resolution, largest_weight, should_stop)
+    kept, combined = _reflect(parts, resolution, largest_weight)
     work = np.empty((2, parts.shape[2]))
     square, inverse_square = solve_last(parts[0], parts[1], kept, lengths, work)
     coef = np.zeros(width)

@@ -19,6 +19,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from exactsubset.arrays import Floats
 
 LANES = 8
+ALL_LANES = (1 << LANES) - 1  # as bits
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT = ir.IntType(64)
 

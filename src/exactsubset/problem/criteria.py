@@ -41,27 +41,25 @@ class Criterion:
 
     Attributes:
         n: The number of observations.
-        intercept: Whether there is one more parameter than the rank.
+        n_fixed: The parameters that every model has, such as the intercept.
         n_free: The units on offer, for extended BIC.
         total: The RSS or deviance of the empty model.
         variance: The estimate of the noise variance, for Cp.
         floor: A fit below this counts as this, so that perfect fits tie.
-        saturated: What −2·log-likelihood has beyond the deviance; None for least squares.
+        saturated: What −2·log-likelihood has beyond the deviance; None where the dispersion is
+            estimated.
+        per_column: The parameters that each unit of the rank brings.
     """
 
     name: str
     n: float
-    intercept: bool
+    n_fixed: int
     n_free: int
     total: float
     variance: float
     floor: float
     saturated: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.saturated is not None and self.name in ("cp", "adjr2"):
-            name = CRITERIA[self.name]
-            raise ValueError(f"{name} is for least squares; use bic, aic, aicc or ebic")
+    per_column: int = 1
 
     @property
     def counts_units(self) -> bool:
@@ -78,7 +76,7 @@ class Criterion:
 
     def rates(self, rank: ArrayLike, chosen: ArrayLike) -> tuple[Floats, Floats]:
         """The multiplier and the addend."""
-        d, spare = np.add(rank, float(self.intercept)), self._spare(rank)
+        d, spare = np.multiply(rank, self.per_column) + float(self.n_fixed), self._spare(rank)
         with np.errstate(all="ignore"):
             if self.saturated is not None:
                 multiplier = np.ones_like(charge := self._charge(d, chosen))
@@ -86,7 +84,7 @@ class Criterion:
             elif self.name == "cp":
                 multiplier, addend = np.ones_like(d), self.variance * d
             elif self.name == "adjr2":
-                multiplier, addend = (self.n - self.intercept) / spare, 0 * d
+                multiplier, addend = (self.n - self.n_fixed) / spare, 0 * d
             else:
                 multiplier, addend = np.exp(self._charge(d, chosen) / self.n), 0 * d
         return np.where(spare > 0, np.minimum(multiplier, _HOPELESS), _HOPELESS), addend
@@ -116,7 +114,8 @@ class Criterion:
         return self.score(float(max(fit, self.floor) * multiplier + addend))
 
     def _spare(self, rank: ArrayLike) -> Floats:
-        return np.asarray(np.subtract(self.n - self.intercept - (self.name == "aicc"), rank))
+        most = self.n - self.n_fixed - (self.name == "aicc")
+        return np.asarray(most - np.multiply(rank, self.per_column))
 
     def _charge(self, d: Floats, chosen: ArrayLike) -> Floats:
         """The points that the criterion adds for the parameters."""

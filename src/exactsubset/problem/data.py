@@ -1,6 +1,7 @@
 """What a model is fitted to: rows, or a summary that stands for them."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.numerics.columns import blocks
 from exactsubset.problem.checks import check_data
+
+_MOST_COPIED = 2**22  # cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +59,17 @@ class Rows:
 
     def merged(self) -> "Rows":
         """In an order that their values set, with equal rows as one that has their weight."""
-        firsts, places = self.distinct()
+        if (merging := self.merging()) is None:
+            return self
+        firsts, places = merging
         totals = np.bincount(places, self.weights).astype(np.float64)
         return replace(self.take(firsts), weights=None if (totals == 1).all() else totals)
+
+    def merging(self) -> tuple[Indices, Indices] | None:
+        """As `distinct`; or None for a large table with too few equal rows to be worth a copy."""
+        firsts, places = self.distinct()
+        is_large = self.X.size > _MOST_COPIED and len(firsts) > 0.8 * len(places)
+        return None if is_large else (firsts, places)
 
     def distinct(self) -> tuple[Indices, Indices]:
         """One of each set of equal rows, and for every row the place of its own among those."""
@@ -96,10 +107,11 @@ class Rows:
     def weight_total(self) -> float:
         return float(len(self.y) if self.weights is None else self.weights.sum())
 
-    def linear_predictor(self, coef: Floats, intercept: float) -> Floats:
-        used = np.flatnonzero(coef)
-        eta = self.X[:, used] @ coef[used] + intercept
-        return eta if self.offset is None else eta + self.offset
+    def linear_predictor(self, coef: Floats, intercept: float | Floats) -> Floats:
+        """For each row a number; or a row of them, if there are several intercepts."""
+        used = np.flatnonzero(np.atleast_2d(coef).any(axis=0))
+        eta = coef[..., used] @ self.X[:, used].T + (0.0 if self.offset is None else self.offset)
+        return np.asarray((eta + np.asarray(intercept)[..., None]).T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +161,7 @@ def make_rows(
 
     `offset` is the logarithm of each row's exposure.
     """
-    matrix, response = check_data(X, y)
+    matrix, response = _check_with_targets(X, y)
     n_rows = len(response)
     logs = None if offset is None else check_per_row("the offsets", offset, n_rows)
     return Rows(matrix, response, _check_weights(weights, n_rows), logs, tuple(gaps))
@@ -199,6 +211,21 @@ def check_per_row(name: str, values: Any, n_rows: int) -> Floats:
     for row in np.flatnonzero(~np.isfinite(array)):
         raise ValueError(f"{name} must be finite, but row {row} has {array[row]}")
     return array
+
+
+def _check_with_targets(X: ArrayLike, y: Any) -> tuple[Floats, Floats]:
+    """As `check_data`, for a y that may have several columns."""
+    if len(names := getattr(getattr(y, "dtype", None), "names", None) or ()) == 2:
+        # scikit-survival's records, of a status and a time
+        y = np.column_stack([y[name] for name in sorted(names, key=lambda n: y[n].dtype == bool)])
+    with suppress(ValueError):  # `check_data` says what is wrong
+        if (columns := np.asarray(y)).ndim == 2 and columns.shape[1] > 1:
+            y = columns
+    if not (isinstance(y, np.ndarray) and y.ndim == 2 and y.shape[1] > 1):
+        return check_data(X, y)
+    matrix, first = check_data(X, y[:, 0])
+    others = [check_data(first[:, None], column)[1] for column in y.T[1:]]
+    return matrix, np.column_stack([first, *others])
 
 
 def _hashes(table: Floats) -> NDArray[np.uint64]:

@@ -1,9 +1,8 @@
 """The data as the solver is given them: weighted, centred and scaled; and the way back."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from exactsubset.numerics.columns import (
 from exactsubset.problem.checks import check_data
 from exactsubset.problem.data import Data, Rows, Summary
 from exactsubset.problem.huge_cells import Cell, HugeCells
+from exactsubset.runtime.stopping import should_stop
 
 if TYPE_CHECKING:
     from exactsubset.numerics.precise import PreciseData
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 SUMMARY_RESOLUTION = 128 * RESOLUTION
 _MOST_FACTORED = 2000  # columns
 _CLEARLY_INDEPENDENT = 1e-12
+_BLOCK_ROWS = 4096
 _NOTICED = 1e5  # typical deviations
 
 
@@ -89,7 +90,12 @@ class Prepared:
     @property
     def n(self) -> float:
         """The number of observations in the criteria."""
-        return float(self.given.weight_total if self.counts else self.n_rows)
+        given = self.given
+        if isinstance(given, Rows) and (observed := self.loss.observed(given.y)) is not None:
+            given = replace(
+                given, weights=observed * (1.0 if given.weights is None else given.weights)
+            )
+        return float(given.weight_total if self.counts else given.n_rows)
 
     @cached_property
     def n_distinct(self) -> int:
@@ -101,11 +107,14 @@ class Prepared:
         """The deviance of the empty model."""
         if self.loss.is_quadratic:
             return float(np.square(self.y).sum())
-        rows, loss = self.rows, self.loss
-        level = loss.null_intercept(rows.y, rows.weights, rows.offset) if self.intercept else 0.0
-        return loss.deviance(
-            rows.y, rows.linear_predictor(np.zeros(rows.X.shape[1]), level), rows.weights
-        )
+        eta = self.rows.linear_predictor(np.zeros(self.X.shape[1]), self.null_intercept)
+        return self.loss.deviance(self.rows.y, eta, self.rows.weights)
+
+    @cached_property
+    def null_intercept(self) -> Any:
+        """That of the empty model, or each of them; 0 where none is fitted."""
+        level = self.loss.null_intercept(self.rows.y, self.rows.weights, self.rows.offset)
+        return level if self.intercept else 0.0 * np.ones_like(level)[()]
 
     @cached_property
     def perfect_fit(self) -> float:
@@ -139,18 +148,26 @@ class Prepared:
     def is_clearly_independent(self, columns: Indices) -> bool:
         """Of columns that are not zero. Every size of a path asks the same."""
         if (key := columns.tobytes()) not in self._independent:
-            clear, n_rows = False, len(self.y)
-            if 0 < len(columns) <= min(n_rows, _MOST_FACTORED):
-                scaled = self.X[:, columns] / self.lengths[columns]
-                rounding = 2.0**-50 * len(columns) * (n_rows + len(columns))
-                clear = np.linalg.eigvalsh(scaled.T @ scaled)[0] > _CLEARLY_INDEPENDENT + rounding
-            self._independent[key] = bool(clear)
+            n_rows, gram = len(self.y), np.zeros((min(len(columns), _MOST_FACTORED),) * 2)
+            if not 0 < len(columns) <= min(n_rows, _MOST_FACTORED):
+                return False
+            for start in range(0, n_rows, _BLOCK_ROWS):
+                if start and should_stop():
+                    return False
+                block = self.X[start : start + _BLOCK_ROWS, columns] / self.lengths[columns]
+                gram += block.T @ block
+            least = _CLEARLY_INDEPENDENT + 2.0**-50 * len(columns) * (n_rows + len(columns))
+            try:
+                factor = np.linalg.cholesky(gram - least * np.eye(len(gram)))
+                self._independent[key] = bool((factor.diagonal() > 0).all())
+            except np.linalg.LinAlgError:
+                self._independent[key] = False
         return self._independent[key]
 
-    def precise(self, rho: float, should_stop: Callable[[], bool] | None = None) -> "PreciseData":
+    def precise(self, rho: float) -> "PreciseData":
         from exactsubset.numerics.precise import PreciseData  # which loads the compiler
 
-        return PreciseData(self.X, self.y, rho, self.resolution, should_stop, self._hidden_rank)
+        return PreciseData(self.X, self.y, rho, self.resolution, self._hidden_rank)
 
     def _hidden_rank(self, columns: Indices) -> Mask | None:
         if isinstance(self.data, Summary):
@@ -188,7 +205,7 @@ def prepare(
 
     `counts` says whether a weight stands for so many rows; by default, if all are whole numbers.
     """
-    data = _rows_to_fit(given, loss)
+    data, intercept = _rows_to_fit(given, loss), intercept or loss.absorbs_constants
     width = len(data.means) if isinstance(data, Summary) else data.X.shape[1] + 1
     means, divisors, resolution = np.zeros(width), np.ones(width - 1), np.full(width, RESOLUTION)
     if isinstance(data, Rows) and data.weights is None and not (intercept or scale):
@@ -212,13 +229,20 @@ def _rows_to_fit(data: Data, loss: Loss) -> Data:
     if data.offset is not None and not loss.takes_exposure:
         takers = " or ".join(name for name, one in LOSSES.items() if one.takes_exposure)
         raise ValueError(f"an exposure is for the family {takers}, not {loss.name}")
+    if (n_columns := data.y[0].size) not in (allowed := loss.target.n_columns):
+        wanted = (
+            "be a single column"
+            if allowed[0] == 1
+            else f"have {allowed[0]} columns under {loss.name}"
+        )
+        raise ValueError(f"y must {wanted}, but has {n_columns}: its shape is {data.y.shape}")
     loss.check(data.y)  # here, where the rows still have the caller's numbers
     if data.weights is not None and not data.weights.all():
         data = data.take(np.flatnonzero(data.weights))
         loss.check(data.y)
     # Less work. And where separating models tie, neither the order of the rows nor copies in place
     # of weights can then change the answer.
-    return data if loss.is_quadratic else data.merged()
+    return data.merged() if loss.is_rowwise and not loss.is_quadratic else data
 
 
 def _centred(data: Data, loss: Loss, intercept: bool) -> tuple[Floats, Floats, Floats]:

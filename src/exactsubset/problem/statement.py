@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from exactsubset.arrays import Floats
 from exactsubset.losses import LEAST_SQUARES, Loss, loss_named
 from exactsubset.problem.checks import check_flag, check_nonnegative
-from exactsubset.problem.criteria import Criterion
+from exactsubset.problem.criteria import CRITERIA, Criterion
 from exactsubset.problem.data import make_rows
 from exactsubset.problem.preparing import Prepared, prepare
 from exactsubset.problem.rules import Rules, make_rules
@@ -29,6 +29,16 @@ class Problem:
     rules: Rules
     penalty: float = 0.0
     criterion: Criterion | None = None
+
+    def __post_init__(self) -> None:
+        if self.rules.signs is not None and not self.loss.takes_signs:
+            raise ValueError(
+                f"signs have no meaning under {self.loss.name}, where a column has a coefficient "
+                "in each class"
+            )
+        if self.criterion and self.criterion.name in ("cp", "adjr2") and not self.loss.is_quadratic:
+            name = CRITERIA[self.criterion.name]
+            raise ValueError(f"{name} is for least squares; use bic, aic, aicc or ebic")
 
     @property
     def X(self) -> Floats:
@@ -66,9 +76,20 @@ class Problem:
             precise = self.prepared.precise(self.rho)
             for unit in chosen[::-1]:
                 others = columns[rules.unit_of[columns] != unit]
-                if precise.bound(others, drop=True).kept.sum() == rank:
+                if precise.fit(others, often=True).kept.sum() == rank:
                     return half
         return len(chosen)
+
+    def with_loss(self, loss: Loss) -> "Problem":
+        """With the same family at another θ."""
+        if loss is self.loss:
+            return self
+        prepared, criterion = replace(self.prepared, loss=loss), self.criterion
+        if criterion is not None:
+            saturated = loss.saturated(prepared.rows.y, prepared.rows.weights)
+            total, floor = max(prepared.total, 2 * criterion.floor), prepared.perfect_fit
+            criterion = replace(criterion, total=total, floor=floor, saturated=saturated)
+        return replace(self, prepared=prepared, criterion=criterion)
 
     def with_size(self, k: int | None) -> "Problem":
         return replace(self, rules=replace(self.rules, k=k))

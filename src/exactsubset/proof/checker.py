@@ -40,6 +40,8 @@ class Checker(ABC):
     bounds of one kind of loss.
     """
 
+    most_flags = BACKWARD + PROJECTED  # of a search
+
     def __init__(self, claim: Claim, stream: Stream, pulse: Callable[[], None]) -> None:
         self.claim, self.stream, self.pulse = claim, stream, pulse
         self.data, self.rules, self.accurate = claim.data, claim.rules, claim.accurate
@@ -93,7 +95,7 @@ class Checker(ABC):
                 self.put_off(node.deciding(NONE, unit))
                 return node.deciding(unit)
             case Op.BOUND:
-                terms = self.terms(node, *stream.vector(p))
+                terms = self.terms(node, *stream.vector(p * len(claim.coef)))
                 merits = packing.merits(claim, terms)[0]
                 return replace(node, terms=terms).raised(merits, terms.allowance)
             case Op.FIX:
@@ -143,9 +145,7 @@ class Checker(ABC):
         """About the best fit of these columns, as a share of the scale. It only words a refusal."""
 
     @abstractmethod
-    def evaluate(
-        self, support: Indices, coef: Floats, intercept: float | None, columns: Indices
-    ) -> Reached:
+    def evaluate(self, support: Indices, columns: Indices) -> Reached:
         """Of the claimed model, whose units have these columns."""
 
     def free(self, node: Node, units: Indices) -> Indices:
@@ -189,7 +189,7 @@ class Checker(ABC):
         self.waiting.put(self.last_id, replace(node, terms=None))
 
     def search(self, node: Node, flags: int, width: int, count: int) -> None:
-        known = flags <= BACKWARD + PROJECTED and width in (1, 2)
+        known = flags <= self.most_flags and width in (1, 2)
         require(known and node.room >= 0, "a search is malformed")
 
         def chunks() -> Iterator[Tokens]:

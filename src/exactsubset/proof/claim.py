@@ -25,7 +25,7 @@ _MOST_FACTORED = 2000  # columns
 class Claim:
     """That no allowed subset has a merit below `target`, which is a share of `scale`.
 
-    The scale is about the fit of the empty model, whose intercept is `level`.
+    The scale is about the fit of the empty model, whose intercepts are `level`.
     """
 
     def __init__(self, given: Given, header: Header) -> None:
@@ -33,11 +33,23 @@ class Claim:
         self.rules = rules = Rules(header)
         self.rows = rows = Rows(given, header, rules)
         self.data, self.accurate = ScaledData(rows.X, rows.y, self.rho), Accurate(rows, self.rho)
-        self.level, self.scale = 0.0, self.data.null_objective
+        self.level, self.scale = np.zeros(1), self.data.null_objective
         if not rows.loss.is_quadratic:
             self.level, empty = rows.empty_model()
             self.scale = max(empty, 1e-9 * rows.rounding_deviance)
         require(1e-300 < self.scale < 1e300, "the fit of the empty model is past float64")
+        # The coefficients have a row for each class, or one that all the intercepts share.
+        n_rows = len(self.level) if rows.loss.has_row_for_each_class else 1
+        require(
+            len(header.coef) == n_rows * len(header.support),
+            "the header has an impossible value of 'coef'",
+        )
+        require(
+            len(header.intercept or self.level) == len(self.level),
+            "the header has an impossible value of 'intercept'",
+        )
+        require(n_rows == 1 or rules.signs is None, "the header has an impossible value of 'signs'")
+        self.coef = np.reshape(header.coef, (n_rows, len(header.support)))
         nonzero = rules.mask(rules.unit_of[self.data.nonzero])
         criterion = header.criterion and self._recomputed(header.criterion, nonzero)
         self.price = price = Price(header, rules, criterion, self.scale, nonzero)
@@ -140,9 +152,11 @@ class Claim:
         saturated = rows.loss.saturated(
             raw.y, np.ones(len(raw.y)) if raw.weights is None else raw.weights
         )
+        per_column, n_fixed = rows.loss.count_parameters(raw.y, rows.intercept)
         pairs: dict[str, tuple[Any, Any]] = {
-            "n": (stated.n, min(rows.n_rows, rows.weight_total, key=lambda n: abs(n - stated.n))),
-            "intercept": (stated.intercept, rows.intercept),
+            "n": (stated.n, min(rows.observations, key=lambda n: abs(n - stated.n))),
+            "n_fixed": (stated.n_fixed, n_fixed),
+            "per_column": (stated.per_column, per_column),
             "n_free": (stated.n_free, int(nonzero[self.rules.free].sum())),
             "saturated": (stated.saturated, saturated),
             "total": (stated.total, total if stated.name == "adjr2" else stated.total),

@@ -31,13 +31,14 @@ _TILE = 512
 def fingerprint(
     X: Floats, y: Floats, weights: Floats | None = None, offset: Floats | None = None
 ) -> str:
-    """SHA-256 of X row by row and then y, as little-endian float64 with −0 written as 0.
+    """SHA-256 of X row by row and then y likewise, as little-endian float64 with −0 written as 0.
 
     Where there are weights or an offset, both follow, with 1 and 0 for the one that is not there.
     """
     digest = hashlib.sha256()
+    y = y.ravel()
     if weights is not None or offset is not None:
-        ones = np.ones(len(y))
+        ones = np.ones(len(X))
         y = np.concatenate(
             [y, ones if weights is None else weights, 0 * ones if offset is None else offset]
         )

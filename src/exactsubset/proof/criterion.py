@@ -21,16 +21,17 @@ class Criterion:
 
     name: str
     n: float
-    intercept: bool
+    n_fixed: int
     n_free: int
     total: float
     variance: float
     floor: float
     saturated: float | None
+    per_column: int
 
     def rates(self, rank: ArrayLike, chosen: ArrayLike) -> tuple[Floats, Floats]:
         """The multiplier and the addend."""
-        d, n = np.add(rank, float(self.intercept)), self.n
+        d, n = np.multiply(rank, self.per_column) + float(self.n_fixed), self.n
         charge = 2 * d if self.name in ("aic", "aicc") else d * math.log(n)
         if self.name == "aicc":
             charge = charge + 2 * d * (d + 1) / (n - d - 1)
@@ -43,7 +44,7 @@ class Criterion:
         elif self.name == "cp":
             multiplier, addend = np.ones_like(d), self.variance * d
         elif self.name == "adjr2":
-            multiplier = (n - self.intercept) / (n - d)
+            multiplier = (n - self.n_fixed) / (n - d)
         scored = n - d > (self.name == "aicc")
         if self.saturated is not None:
             addend = np.where(scored, addend, NO_SCORE + 1e10 * self.total)

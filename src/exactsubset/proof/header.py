@@ -23,7 +23,7 @@ _SINCE_VERSION_2: dict[str, Any] = {
     "criterion": None,
     "dependences": [],
 }
-_SINCE_VERSION_3: dict[str, Any] = {"scaled": False, "reductions": []}
+_SINCE_VERSION_3: dict[str, Any] = {"scaled": False, "reductions": [], "theta": None}
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,8 @@ class Header:
     include: tuple[int, ...]
     exclude: tuple[int, ...]
     family: str
-    intercept: float | None
+    theta: float | None
+    intercept: tuple[float, ...] | None
     scaled: bool
     reductions: tuple[tuple[int, tuple[int, ...], tuple[float, ...]], ...]
     penalty: float
@@ -84,21 +85,23 @@ def parse_header(text: bytes, version: int) -> Header:
 
     for name in ("rows", "columns", "packed", "unpacked", *given("k")):
         check(name, _is_count(found[name]))
-    for name in ("rho", "penalty", "objective", "lower_bound", *given("budget", "intercept")):
-        signed = name in ("lower_bound", "intercept")
-        check(name, _is_number(found[name]) and (signed or found[name] >= 0))
+    for name in ("rho", "penalty", "objective", "lower_bound", *given("budget", "theta")):
+        check(name, _is_number(found[name]) and (name == "lower_bound" or found[name] >= 0))
         found[name] = float(found[name])
     for name in ("include", "exclude", "support", *given("groups")):
         check(name, are_columns(found[name]))
         found[name] = tuple(found[name])
-    for name in ("coef", *given("costs", "signs")):
+    found["intercept"] = (
+        [found["intercept"]] if _is_number(found["intercept"]) else found["intercept"]
+    )
+    for name in ("coef", *given("intercept", "costs", "signs")):
         check(name, isinstance(found[name], list) and all(map(_is_number, found[name])))
         found[name] = tuple(map(float, found[name]))
     check("support", list(found["support"]) == sorted(set(found["support"])))
-    check("coef", len(found["coef"]) == len(found["support"]))
     check("fingerprint", isinstance(found["fingerprint"], str))
     check("metadata", isinstance(found["metadata"], dict))
     check("family", isinstance(found["family"], str) and found["family"] in LOSSES)
+    check("theta", bool(found["theta"]) == LOSSES[found["family"]].has_theta)
     check("scaled", type(found["scaled"]) is bool)
     for name in given("groups", "costs", "signs"):
         check(name, len(found[name]) == found["columns"])
@@ -123,6 +126,9 @@ def parse_header(text: bytes, version: int) -> Header:
     for entry in found["dependences"]:
         check("dependences", are_columns(entry[:1]) and are_columns(entry[1]))
     found["dependences"] = tuple((column, tuple(basis)) for column, basis in found["dependences"])
+    if version < 3 and isinstance(stated := found["criterion"], dict):
+        check("criterion", type(stated.get("intercept")) is bool)
+        stated |= {"n_fixed": int(stated.pop("intercept")), "per_column": 1}
     if found["criterion"] is not None:
         check(
             "criterion", _is_criterion(found["criterion"], found["family"]) and not found["penalty"]
@@ -142,8 +148,7 @@ def _is_criterion(value: Any, family: str) -> bool:
     return (
         isinstance(value["name"], str)
         and value["name"] in TITLES
-        and type(value["intercept"]) is bool
-        and _is_count(value["n_free"])
+        and all(_is_count(value[name]) for name in ("n_fixed", "n_free", "per_column"))
         and all(type(number) is float and 0 < number < math.inf for number in positive)
         and value["n"] >= 1
         and (value["saturated"] is None or _is_number(value["saturated"]))

@@ -1,12 +1,15 @@
 """A node of a proof's tree: the subsets that it stands for, and what is known of them."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.proof.quotas import Quotas
+
+if TYPE_CHECKING:
+    from exactsubset.proof.likelihood.minorant import Minorant
 
 NONE = np.zeros(0, dtype=np.int64)
 
@@ -55,6 +58,7 @@ class Node:
     # Columns that were left out as combinations, each with the live columns that span it.
     spanned: tuple[tuple[int, Indices], ...] = ()
     quotas: Quotas | None = None  # a subset that breaks them belongs to another node
+    minorant: "Minorant | None" = None
 
     def free_units(self) -> Indices:
         return np.flatnonzero(np.bincount(self.units[~self.inside]))

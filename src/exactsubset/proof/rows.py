@@ -4,7 +4,7 @@ The sums are NumPy's own, along contiguous columns, so that they give the solver
 only matters to honest proofs about ill-conditioned data.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +50,8 @@ class Rows:
     """
 
     def __init__(self, given: Given, header: Header, rules: Rules) -> None:
-        self.loss, self.intercept = LOSSES[header.family], header.intercept is not None
+        self.loss = LOSSES[header.family].shaped(header.theta)
+        self.intercept = header.intercept is not None or self.loss.absorbs_constants
         quadratic, (n, p) = self.loss.is_quadratic, given.X.shape
         weights = np.ones(n) if given.weights is None else given.weights
         require(weights.min() >= 0 < weights.max(), "the weights are impossible")
@@ -62,8 +63,12 @@ class Rows:
             self.n_rows, self.weight_total = given.summary.n_rows, given.summary.weight_total
         if not weights.all():
             given = given.take(np.flatnonzero(weights), weights[weights > 0])
-        require(self.loss.accepts(given.y), "y does not suit the proof's family")
-        self.raw = raw = given if quadratic else _merged(given)
+        suits = given.y[0].size in self.loss.n_columns and self.loss.accepts(given.y)
+        require(suits, "y does not suit the proof's family")
+        self.observations = self.n_rows, self.weight_total  # the two that a criterion's n may be
+        if (observed := self.loss.observed(given.y)) is not None:
+            self.observations = observed.sum(), weights[weights > 0] @ observed
+        self.raw = raw = given if quadratic else _merged(given, self.loss.is_rowwise)
         self.X, self.y = raw.X, raw.y if quadratic else np.zeros(len(raw.y))
         self.means, self.divisors = np.zeros(p + 1), np.ones(p)
         self.resolution = np.full(p + 1, RESOLUTION)
@@ -94,20 +99,22 @@ class Rows:
         """The deviance of means that are each off y by a small share e of it, over e²."""
         if self.loss.is_quadratic:
             return float(np.square(self.y).sum())
-        return float(np.average(self.raw.y, weights=self.raw.weights)) * self.weight_total
+        assert self.raw.weights is not None
+        return self.loss.rounding_deviance(self.raw.y, self.raw.weights)
 
     @property
     def negligible_fit(self) -> float:
         """Far less than a badly fitted row of the least weight adds to a log-likelihood."""
         return 1e-3 * (1.0 if self.raw.weights is None else float(self.raw.weights.min()))
 
-    def empty_model(self) -> tuple[float, float]:
-        """Its intercept and its fit, under a loss that is not quadratic."""
+    def empty_model(self) -> tuple[Floats, float]:
+        """Its intercepts and its fit, under a loss that is not quadratic."""
         y, weights, offset = self.raw.y, self.raw.weights, self.raw.offset
         assert weights is not None
         offset = np.zeros(len(y)) if offset is None else offset
-        level = self.loss.null_intercept(y, weights, offset) if self.intercept else 0.0
-        return level, float(weights @ self.loss.half_deviances(y, offset + level))
+        level = np.atleast_1d(self.loss.null_intercept(y, weights, offset)) * self.intercept
+        eta = offset + level[:, None]
+        return level, self.loss.highest_fit(y, weights, eta, 0 * eta)
 
     def in_own_units(self, columns: Indices, coef: Floats) -> Floats:
         """A coefficient for each of the caller's columns, from those of some of ours."""
@@ -186,8 +193,13 @@ def _centred(columns: Floats, weights: Floats | None, intercept: bool) -> tuple[
     return columns if weights is None else columns * np.sqrt(weights), means
 
 
-def _merged(given: Given) -> Given:
-    firsts, places = equal_rows(given.X, given.y, given.offset)
+def _merged(given: Given, may_merge: bool) -> Given:
+    """With equal rows as one, if that is proposed; and with weights in any case."""
+    if not may_merge or (merging := equal_rows(given.X, given.y, given.offset)) is None:
+        return replace(
+            given, weights=np.ones(len(given.y)) if given.weights is None else given.weights
+        )
+    firsts, places = merging
     merged = given.take(firsts, np.bincount(places, given.weights, len(firsts)).astype(float))
     for own, whole in ((merged.X, given.X), (merged.y, given.y), (merged.offset, given.offset)):
         same = own is None or whole is None or np.array_equal(own[places], whole)

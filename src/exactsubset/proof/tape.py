@@ -25,13 +25,14 @@ class Op(IntEnum):
     IMPLIED = 14
     SIGNED = 15
     SHARE = 16
+    MINORANT = 17
 
 
 # The tokens of a search. FIRST_BRANCH + j branches on the j-th unit that was free at its start.
 PRUNED, SCANNED, DEFERRED, FIRST_BRANCH = 0, 1, 2, 3
 # Among m such units, FIRST_BRANCH + m + j puts the j-th in a set, and FIRST_BRANCH + 2m ends a set.
 # The flags of a search.
-BACKWARD, PROJECTED = 1, 2
+BACKWARD, PROJECTED, QUADRATIC = 1, 2, 4
 
 Tokens = NDArray[np.uint16]
 

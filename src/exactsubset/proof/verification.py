@@ -16,6 +16,7 @@ from exactsubset.proof.reader import Source, Stream, open_proof
 from exactsubset.proof.verdict import ProofError, Verdict, require
 from exactsubset.proof.wording import describe
 from exactsubset.runtime.clock import now
+from exactsubset.runtime.stopping import finishing, stopping_when
 
 if TYPE_CHECKING:
     from exactsubset.proof.checker import Checker
@@ -29,7 +30,7 @@ _REPORT_SECONDS = 0.1
 # What a verification repeats from the header.
 _STATED = (
     "support", "k", "rho", "include", "exclude", "groups", "penalty", "costs", "budget", "family",
-    "requires", "at_most", "signs", "scaled",
+    "requires", "at_most", "signs", "scaled", "theta",
 )  # fmt: skip
 
 
@@ -66,6 +67,7 @@ class Verification:
     n: float | None = None
     variance: float | None = None
     scaled: bool = False
+    theta: float | None = None
     _close_gap: float = field(default=_OPTIMAL_GAP, repr=False)
 
     @property
@@ -96,7 +98,8 @@ def check(
             checker = _make_checker(
                 given, header, stream, lambda: _pulse(stream, time_limit, callback)
             )
-            return _conclude(checker, header)
+            with finishing(), stopping_when(checker.pulse):
+                return _conclude(checker, header)
     except ProofError as error:
         return Verification(error.verdict, str(error))
     except MemoryError:
@@ -157,17 +160,17 @@ def _conclude(checker: "Checker", header: Header) -> Verification:
     """Recompute the claimed subset's merit, check the tree, and set the two side by side."""
     claim = checker.claim
     price, criterion, scale = claim.price, claim.price.criterion, claim.scale
-    support, coef = np.array(header.support, dtype=np.int64), np.array(header.coef)
+    support, coef = np.array(header.support, dtype=np.int64), claim.coef
     units = _allowed_units(claim.rules, support, coef)
     columns = claim.rules.columns_of(units)
-    fit, error, slack, kept = checker.evaluate(support, coef, header.intercept, columns)
+    fit, error, slack, kept = checker.evaluate(support, columns)
     objective = fit + header.penalty * price.spend(units)
     require(
         abs(objective - header.objective) <= 1e-9 * objective + error and objective < math.inf,
         f"the subset's objective is {objective:.12g}, not the {header.objective:.12g} claimed",
     )
     # With signs a later column may stand in for an earlier one, and add nothing to the rank.
-    used = np.isin(columns, support[coef != 0])
+    used = np.isin(columns, support[coef.any(axis=0)])
     rank = checker.rank(columns, kept | used)
     if claim.rules.signs is not None:
         rank = max(checker.rank(columns, kept), checker.rank(columns, used))

@@ -45,6 +45,8 @@ def _scope(header: Header) -> str:
     settings = ["any size" if header.k is None else f"k = {header.k}"]
     if title := LOSSES[header.family].title:
         settings.insert(0, title)
+    if header.theta:
+        settings.append(f"θ held at {header.theta:.8g}")
     if header.intercept is not None:
         settings.append("an intercept")
     for name in ("rho", "penalty", "budget"):

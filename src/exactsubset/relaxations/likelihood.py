@@ -1,11 +1,11 @@
-"""`relax` and `certify` for the logistic and the Poisson loss, by PWG."""
+"""`relax` and `certify` for the losses other than least squares, by PWG."""
 
 import math
 
 import numpy as np
 
 from exactsubset.arrays import Floats, Indices
-from exactsubset.likelihood.design import Design, Fitted
+from exactsubset.likelihood.design import Design
 from exactsubset.likelihood.tangent import Tangent
 from exactsubset.problem import Problem
 from exactsubset.relaxations.bracket import INSIDE, Limits
@@ -23,12 +23,14 @@ def relax_likelihood(problem: Problem, k: int, tolerance: float, limits: Limits)
     columns, k = np.arange(design.p), min(k, design.p)
     support = columns[: k * (k == design.p)]
     fit, z = design.fit(support), np.isin(columns, support).astype(np.float64)
-    tangent, value, bound, idle = _tangent_of(design, fit), fit.value, max(fit.bound, 0.0), 0
+    tangent, value, bound, idle = Tangent.at(design, fit), fit.value, max(fit.bound, 0.0), 0
     limit: RelaxationStatus | None = None
     if 0 < k < design.p:
         bound = _bound(*_terms(design, tangent), k)
-        edges, start = np.append(0, np.arange(design.p + 1)), np.zeros(design.p)
-        passes = iterate_pwg(design, columns, edges, start, np.ones(design.p), k * INSIDE)
+        edges, every = np.append(0, np.arange(design.p + 1)), design.parameters(columns)
+        passes = iterate_pwg(
+            design, every, edges * design.n_predictors, 0.0 * every, np.ones(design.p), k * INSIDE
+        )
         try:
             while relative_gap(value, bound, 0.0) > tolerance and idle < _PATIENCE:
                 if limit := limits.reached(_MOST_PASSES):
@@ -45,7 +47,7 @@ def relax_likelihood(problem: Problem, k: int, tolerance: float, limits: Limits)
             limit = RelaxationStatus.INTERRUPTED
         support = np.sort(np.lexsort((_terms(design, tangent)[1], z))[design.p - k :])
         if (fit := design.fit(support)).value < value:
-            tangent, value = _tangent_of(design, fit), fit.value
+            tangent, value = Tangent.at(design, fit), fit.value
             z = np.isin(columns, support).astype(np.float64)
     bound, (coef, intercept) = min(bound, value), design.restore(fit)
     gap, status = relative_gap(value, bound, 0.0), limit or RelaxationStatus.NUMERICAL_LIMIT
@@ -61,7 +63,7 @@ def relax_likelihood(problem: Problem, k: int, tolerance: float, limits: Limits)
         support_gap=relative_gap(fit.value, bound, 0.0),
         iterations=limits.iterations,
         seconds=limits.elapsed(),
-        coef=tangent.coef / design.sizes[:-1],
+        coef=design.restore(fit._replace(live=np.arange(len(tangent.coef)), coef=tangent.coef))[0],
         z=z,
         support_coef=coef,
         intercept=intercept,
@@ -72,7 +74,7 @@ def certify_likelihood(problem: Problem, support: Indices) -> Certificate:
     """Theorem 1 of the note, with the residuals y − μ of the support's own fit."""
     design = Design(problem.prepared, problem.rho)
     fit = design.fit(support)
-    (base, terms), (coef, intercept) = _terms(design, _tangent_of(design, fit)), design.restore(fit)
+    (base, terms), (coef, intercept) = _terms(design, Tangent.at(design, fit)), design.restore(fit)
     outside = np.where(np.isin(np.arange(design.p), support), 0.0, terms)
     highest, lowest = float(outside.max()), float(terms[support].min(initial=math.inf))
     bound = min(_bound(base, terms, len(support)), fit.value)
@@ -104,12 +106,9 @@ def certify_likelihood(problem: Problem, support: Indices) -> Certificate:
     )
 
 
-def _tangent_of(design: Design, fit: Fitted) -> Tangent:
-    return Tangent(design, fit.live[len(design.shared) :], fit.coef[len(design.shared) :])
-
-
 def _terms(design: Design, tangent: Tangent) -> tuple[float, Floats]:
-    return split_bound(design, tangent, np.arange(design.p), np.arange(design.p))
+    every = design.parameters(np.arange(design.p))
+    return split_bound(design, tangent, every, every // design.n_predictors)
 
 
 def _bound(base: float, terms: Floats, k: int) -> float:

@@ -63,7 +63,7 @@ class Answers:
         ranked = tree.finished and len(ranking) == len(tree.incumbents.ranking)
         if now.gap <= tree.settings.gap and (ranked or tree.settings.n_best == 1):
             status = Status.OPTIMAL
-        elif tree.finished:
+        elif tree.finished and tree.stopped_by in (None, Status.NODE_LIMIT):
             status = Status.NUMERICAL_LIMIT
         else:
             status = tree.stopped_by or Status.NODE_LIMIT
@@ -91,6 +91,7 @@ class Answers:
             proof,
             solution.intercept,
             solution.separating,
+            tree.problem.loss.theta,
         )
         return Answer(result, entry.units, solution, merit_bound, tuple(s for _, s in others))
 
@@ -144,6 +145,6 @@ def _simplest_tie(family: Family, incumbents: Incumbents, best: _Fitted) -> _Fit
         missing = set(rules.unit_of[basis].tolist()) - units
         if spare in units and len(missing) == 1:
             best = consider(units - {spare} | missing, alike)
-    best = consider(set(rules.unit_of[np.flatnonzero(best.solution.coef)].tolist()))
+    best = consider(set(rules.unit_of[np.atleast_2d(best.solution.coef).any(axis=0)].tolist()))
     # Where columns are dependent, later or included units may stand in for an earlier one.
     return consider(set(family.essential(best.entry.units, best.solution.evaluation.rank)))

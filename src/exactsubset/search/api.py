@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from exactsubset.losses import LEAST_SQUARES
 from exactsubset.problem import Problem, check_count, make_problem
 from exactsubset.result import Progress, Result
-from exactsubset.search.session import solve_problem, solve_sizes
 from exactsubset.search.settings import Settings
+from exactsubset.search.solving import solve_problem, solve_sizes
 
 
 def solve(

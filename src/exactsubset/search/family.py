@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -32,8 +32,8 @@ class Evaluation(NamedTuple):
 class Solution(NamedTuple):
     """One subset's model, with its fit and slack in the data's own units."""
 
-    coef: Floats  # for all of X's columns
-    intercept: float
+    coef: Floats  # for all of X's columns; with several classes, a row for each
+    intercept: Any
     evaluation: Evaluation
     separating: tuple[int, ...] = ()  # columns along which the fit gets better without end
 

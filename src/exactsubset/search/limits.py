@@ -8,6 +8,7 @@ from typing import Any
 from exactsubset.result import Status
 from exactsubset.runtime.clock import now
 from exactsubset.runtime.ctrl_c import handling_ctrl_c
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.settings import Settings
 
 
@@ -25,12 +26,12 @@ class Limits:
     def seconds(self) -> float:
         return now() - self._start
 
-    def should_stop(self) -> bool:
+    def are_reached(self) -> bool:
         return self.interrupted or self.seconds >= self._time_limit
 
     @property
     def reached(self) -> Status | None:
-        if self.should_stop():
+        if self.are_reached() or should_stop():  # the second is for a limit on a longer call
             return Status.INTERRUPTED if self.interrupted else Status.TIME_LIMIT
         return None if self.spare_nodes or self._reserved else Status.NODE_LIMIT
 

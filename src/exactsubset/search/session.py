@@ -7,11 +7,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from exactsubset.problem import Problem
-from exactsubset.result import Alternative, Result, Status
+from exactsubset.result import Alternative, Status
 from exactsubset.runtime.blas import one_blas_thread
+from exactsubset.runtime.stopping import should_stop, stopping_when
 from exactsubset.runtime.workers import WorkersLost, connect, thread_count
 from exactsubset.search.answers import Answer, Answers
 from exactsubset.search.family import Family, Units
@@ -24,32 +23,13 @@ from exactsubset.search.tree.scheduler import Tree
 _REPORT_SECONDS = 0.1
 
 
-def solve_problem(problem: Problem, settings: Settings) -> Result:
-    with open_session(problem, settings) as session:
-        result = session.solve([problem])[0].result
-    if result.status is Status.NUMERICAL_LIMIT:
-        p = problem.X.shape[1]
-        if cell := problem.prepared.huge_cell(np.arange(p)):
-            name = f"Column {cell.column}" if cell.column < p else "y"
-            warnings.warn(cell.sentence(name, cell.row), stacklevel=3)
-    return result
-
-
-def solve_sizes(problem: Problem, settings: Settings) -> tuple[Result | None, ...]:
-    """One result for each size from 0 to the problem's k; None where `include` does not fit."""
-    smallest, largest = len(problem.rules.included), problem.rules.k or 0
-    with open_session(problem, settings) as session:
-        answers = session.solve([problem.with_size(k) for k in range(smallest, largest + 1)])
-    return (None,) * smallest + tuple(answer.result for answer in answers)
-
-
 @contextmanager
 def open_session(problem: Problem, settings: Settings) -> Iterator["Session"]:
     threads, kind = thread_count(settings.n_jobs), load_family(problem.loss)
     with connect(settings.cluster) as client, one_blas_thread():
         limits = Limits(settings)
-        with limits.catching_ctrl_c():
-            family = kind(problem, limits.should_stop)
+        with limits.catching_ctrl_c(), stopping_when(limits.are_reached):
+            family = kind(problem)
             with open_runner(family, threads, client) as runner:
                 yield Session(family, settings, limits, runner)
 
@@ -108,10 +88,10 @@ class Session:
             return limits.seconds >= seconds or sum(tree.work for tree in trees) >= ticks
 
         for index, tree in enumerate(trees):
-            if index and (limits.should_stop() or spent()):
+            if index and (should_stop() or spent()):
                 self._grow(trees[index - 1 :], known)
                 break
-            tree.find_incumbent(rounds=0 if limits.should_stop() else 2)
+            tree.find_incumbent(rounds=0 if should_stop() else 2)
             self._inherit(trees[: index + 1], known)
             self._report(tree)
         plain = not (settings.proof or settings.only_bound or settings.n_best > 1)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from exactsubset.problem.criteria import check_criterion
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.answers import Answer
 from exactsubset.search.family import Family
 from exactsubset.search.session import Session, open_session
@@ -95,7 +96,7 @@ def _share_bounds(family: Family, rows: list[Tree]) -> None:
     columns = len(family.root_frame.columns)
     if not rows[-1].lower_bound and columns <= min(_MOST_FITTED, len(family.problem.y)):
         everything = tuple(sorted([*rules.included.tolist(), *rules.free.tolist()]))
-        bound = 0.0 if family.should_stop() else family.examine(everything)[1]
+        bound = 0.0 if should_stop() else family.examine(everything)[1]
     for row in reversed(rows):
         row.known_bound = bound
         bound = max(bound, row.lower_bound)

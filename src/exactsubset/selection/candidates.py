@@ -155,9 +155,11 @@ class Candidates:
 def constants_of(prepared: Prepared) -> dict[str, Any]:
     """The fields of a `Criterion` that depend on the data alone."""
     rows, floor = prepared.data.stored, prepared.perfect_fit
+    per_column, n_fixed = prepared.loss.count_parameters(rows.y, prepared.intercept)
     return {
         "n": prepared.n,
-        "intercept": prepared.intercept,
+        "n_fixed": n_fixed,
+        "per_column": per_column,
         "total": max(prepared.total, 2 * floor),
         "floor": floor,
         "saturated": prepared.loss.saturated(rows.y, rows.weights),

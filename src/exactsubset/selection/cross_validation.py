@@ -11,8 +11,9 @@ from exactsubset.arrays import Floats
 from exactsubset.problem.data import Rows, Summary
 from exactsubset.result import Status
 from exactsubset.runtime.workers import WorkersLost
-from exactsubset.search.session import open_session, solve_sizes
+from exactsubset.search.session import open_session
 from exactsubset.search.settings import Settings
+from exactsubset.search.solving import solve_sizes
 from exactsubset.selection.candidates import Candidates
 from exactsubset.selection.folds import Folds, RowFolds
 from exactsubset.selection.results import CrossValidation, Selection

@@ -10,7 +10,7 @@ from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import ZERO, fields, hot_subroutine, kernel
 from exactsubset.proof.clauses import FREE, IN, NO_UNIT, OUT, forbid
 from exactsubset.proof.likelihood.duality import Dual, checked_bound
-from exactsubset.proof.proposals.likelihood import Fits, fit_extension, fit_level, fit_part
+from exactsubset.proof.proposals.likelihood import Fits, fit_extension, fit_part, refresh
 from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED, Tokens
 
 # For each depth: the unit branched on, and the last fit's level.
@@ -71,7 +71,7 @@ def _cutoff(price: Price, walk: Walk, n_sets: int, extra: int, more: int) -> flo
 
 
 @hot_subroutine
-def _checked(walk: Walk, means: Floats, extra: int) -> float:
+def _checked(walk: Walk, point: Floats, extra: int) -> float:
     """For the units that are in and the extra one; LARGER is all free ones outside the open set."""
     count = ZERO
     for column in walk.fixed:
@@ -81,7 +81,7 @@ def _checked(walk: Walk, means: Floats, extra: int) -> float:
         if stays or walk.sides[unit] == IN or unit == extra:
             for j in range(walk.starts[unit], walk.starts[unit + 1]):
                 walk.listed[count], count = walk.free[j], count + 1
-    return checked_bound(walk.dual, means, walk.listed[:count], walk.no_signs)
+    return checked_bound(walk.dual, point, walk.listed[:count], walk.no_signs)
 
 
 @hot_subroutine
@@ -95,7 +95,7 @@ def _show(fits: Fits, walk: Walk) -> None:
 def _bound_node(fits: Fits, walk: Walk, level: int, cutoff: float) -> float:
     """For the node's subsets that avoid the open set, which may be empty."""
     _show(fits, walk)
-    return _checked(walk, fit_part(fits, level, True, cutoff).means, LARGER)
+    return _checked(walk, fit_part(fits, level, True, cutoff).point, LARGER)
 
 
 @hot_subroutine
@@ -107,11 +107,11 @@ def _scan(
     sides, count, n_free = walk.sides, 0, 0
     _show(fits, walk)
     cutoff = _cutoff(price, walk, ZERO, NO_UNIT, ZERO)
-    means, allowed = (
-        fit_part(fits, level, False, cutoff).means,
+    point, allowed = (
+        fit_part(fits, level, False, cutoff).point,
         not forbid(clauses, sides, NO_UNIT, NO_UNIT, True),
     )
-    if allowed and not _checked(walk, means, NO_UNIT) >= cutoff:
+    if allowed and not _checked(walk, point, NO_UNIT) >= cutoff:
         doubts[count], count = NO_UNIT, count + 1
     for unit in range(len(sides)):
         if sides[unit] == FREE:
@@ -119,7 +119,7 @@ def _scan(
             is_open = not (bound >= cutoff or forbid(clauses, sides, unit, NO_UNIT, True))
             if (
                 is_open
-                and not _checked(walk, fit_extension(fits, unit, cutoff).means, unit) >= cutoff
+                and not _checked(walk, fit_extension(fits, unit, cutoff).point, unit) >= cutoff
             ):
                 doubts[count], count = unit, count + 1
     cutoff = _cutoff(price, walk, ZERO, NO_UNIT, ZERO + 2)
@@ -167,10 +167,11 @@ def replay(
             stale = depth == 0 or sides[steps[depth - 1, UNIT]] == OUT
             barred = unit < n_units and forbid(clauses, sides, unit, NO_UNIT, False)
             if is_open and is_new and stale and not barred:
-                here[LEVEL] += 1
                 _show(fits, walk)
-                means = fit_level(fits, here[LEVEL], cutoff).means
-                bounds[depth] = max(bounds[depth], _checked(walk, means, LARGER))
+                point, level = refresh(fits, here[LEVEL], cutoff)
+                if level != here[LEVEL]:
+                    bounds[depth] = max(bounds[depth], _checked(walk, point, LARGER))
+                here[LEVEL] = level
             if unit < n_units:
                 here[UNIT], sides[unit], state[DEPTH] = unit, IN, depth + 1
             elif unit < 2 * n_units:

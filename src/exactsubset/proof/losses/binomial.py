@@ -23,4 +23,4 @@ class Binomial(Loss):
 
     def canonical_rows(self, y: Floats, weights: Floats, offset: Floats) -> CanonicalRows:
         signs, zeros = np.where(y == 1, -1.0, 1.0), np.zeros(len(y))
-        return CanonicalRows(LOGISTIC, signs, zeros, weights, signs * offset, zeros)
+        return CanonicalRows(LOGISTIC, signs, zeros, weights, signs * offset[0], zeros)

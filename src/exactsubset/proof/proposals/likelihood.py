@@ -1,7 +1,7 @@
 """Proposals of dual points, by the solver's Newton method."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,10 @@ from exactsubset.arrays import Floats, Indices
 from exactsubset.likelihood import levels
 from exactsubset.likelihood.careful import fit_subset
 from exactsubset.likelihood.conditioning import Columns, condition
-from exactsubset.likelihood.design import Design
+from exactsubset.likelihood.design import Design, block_of
 from exactsubset.likelihood.levels import Layout, Stack
-from exactsubset.likelihood.newton import MEAN, Work
-from exactsubset.likelihood.passes import Data
+from exactsubset.likelihood.minorant import Minorant, find_minorant
+from exactsubset.likelihood.records import Data, Work
 from exactsubset.likelihood.tangent import Tangent
 from exactsubset.losses import loss_named
 from exactsubset.numerics.compiling import ZERO, fields, hot_subroutine
@@ -20,6 +20,7 @@ from exactsubset.numerics.simd import padded
 from exactsubset.problem.clauses import FREE, IN
 from exactsubset.problem.data import Rows
 from exactsubset.problem.preparing import prepare
+from exactsubset.proof.header import Header
 from exactsubset.proof.proposals.rows import read_only
 
 
@@ -34,37 +35,42 @@ class Fits(NamedTuple):
 
 
 class Proposal(NamedTuple):
-    """A view of the means. Numba lets a subroutine return one only within a tuple."""
+    """A view of a dual point. Numba lets a subroutine return one only within a tuple."""
 
-    means: Floats
+    point: Floats
+    level: int  # that it is of
 
 
 class Proposer:
-    """Means come in the order of `equal_rows`, with some padding. Fits are shares of the scale."""
+    """A point's rows are those of the checker's form, with some padding. Fits are shares."""
 
     def __init__(
-        self, given: tuple[Floats, Floats, Floats | None, Floats | None], family: str,
-        intercept: bool, scaled: bool, rho: float, signs: Floats | None,
+        self, given: tuple[Floats, Floats, Floats | None, Floats | None], header: Header,
+        signs: Floats | None,
     ) -> None:  # fmt: skip
         X, y, weights, offset = given
         others = (None if one is None else read_only(one) for one in (weights, offset))
         rows = Rows(read_only(X), read_only(y), *others)  # type: ignore[arg-type]
-        self._prepared = prepare(rows, loss_named(family), intercept=intercept, scale=scaled)
-        self._design, self._signs = (
-            Design(self._prepared, rho),
-            None if signs is None else signs.copy(),
+        loss, intercept = (
+            loss_named(header.family).shaped(header.theta),
+            header.intercept is not None,
         )
-        self._precise = self._prepared.precise(rho)
+        self._prepared = prepare(rows, loss, intercept=intercept, scale=header.scaled)
+        self._design, self._precise = (
+            Design(self._prepared, header.rho),
+            self._prepared.precise(header.rho),
+        )
+        self._signs = None if signs is None else signs.copy()
 
-    def fit(self, columns: Indices, cutoff: float = math.inf) -> tuple[Floats, Floats, float]:
-        """A dual point for these columns; and the coefficients and the intercept of their fit."""
+    def fit(self, columns: Indices, cutoff: float = math.inf) -> tuple[Floats, Floats, Floats]:
+        """A dual point for these columns; and the coefficients and the intercepts of their fit."""
         best, below = fit_subset(self._design, self._precise, columns.copy(), self._signs, cutoff)
         coef, intercept = self._design.restore(best)
-        return below.means, coef[columns], intercept
+        return below.point, np.atleast_2d(coef)[:, columns], np.atleast_1d(intercept)
 
-    def means_at(self, columns: Indices, coef: Floats) -> Floats:
-        """The means of these coefficients, with their best intercept."""
-        return Tangent(self._design, columns.copy(), coef * self._design.sizes[columns]).means
+    def point_at(self, parameters: Indices, coef: Floats) -> Floats:
+        """That of these coefficients, with their best intercepts."""
+        return Tangent(self._design, parameters.copy(), coef * self._design.sizes[parameters]).point
 
     def from_version_2(self, columns: Indices, values: Floats, n_rows: int) -> Floats:
         """Its coefficients were for columns of mean square 1, on so many rows once padded."""
@@ -74,36 +80,44 @@ class Proposer:
         lengths = np.linalg.norm(block - block.mean(axis=0) * prepared.intercept, axis=0)
         return np.asarray(values * math.sqrt(padded(n_rows)) / np.where(lengths > 0, lengths, 1.0))
 
-    def begin_search(
-        self, inside: Indices, free: Indices, starts: Indices, backward: bool, conditioned: bool
-    ) -> Fits:
-        """`conditioned` says to expect near dependences."""
+    def minorant(self, columns: Indices, near: Indices, ceiling: float) -> tuple[Any, ...] | None:
+        """The solver's quadratic; and the columns Z, the centre and the ranges that confirm it."""
         design = self._design
-        own = Columns(design.data, design.live(inside), free.copy())
+        if (found := find_minorant(design, columns.copy(), near.copy(), ceiling, math.inf)) is None:
+            return None
+        (own, (basis, centre, ranges)), rows = found, slice(design.n)
+        return own, basis.T @ block_of(design.data, own.live, rows), centre, ranges[rows]
+
+    def begin_search(
+        self, inside: Indices, free: Indices, starts: Indices, backward: bool, conditioned: bool,
+        minorant: Minorant | None,
+    ) -> Fits:  # fmt: skip
+        """`conditioned` says to expect near dependences."""
+        design, starts = self._design, starts * self._design.n_predictors
+        own = Columns(design.data, design.live(inside), design.parameters(free).copy())
+        own = own if minorant is None else minorant.standing_in(own)
         data, fixed, free = condition(own)[0] if conditioned else own
-        stack, work = levels.make_stack(design.length, len(fixed), starts, backward)
-        return Fits(
-            data, work, Layout(fixed, free, starts.copy(), np.full(len(starts) - 1, FREE)), stack
-        )
+        stack, work = levels.make_stack(data, len(fixed), starts, backward)
+        return Fits(data, work, Layout(fixed, free, starts, np.full(len(starts) - 1, FREE)), stack)
 
 
 @hot_subroutine
-def fit_level(fits: Fits, level: int, cutoff: float) -> Proposal:
-    """Means for the units that are not out, from the level before. Later fits start from them."""
-    levels.fit_level(fits.data, fits.work, fits.layout, fits.stack, level, cutoff)
-    return Proposal(fits.stack.rows[level, MEAN])
+def refresh(fits: Fits, level: int, cutoff: float) -> Proposal:
+    """A level for the units that are not out, from one that has more. Later fits start from it."""
+    level = levels.refresh(fits.data, fits.work, fits.layout, fits.stack, level, cutoff)[0]
+    return Proposal(fits.stack.rows[level], level)
 
 
 @hot_subroutine
 def fit_part(fits: Fits, level: int, with_free: bool, cutoff: float) -> Proposal:
-    """Means for the units that are in, and perhaps the free ones, from a level that has more."""
+    """A point for the units that are in, and perhaps the free ones, from a level that has more."""
     last_side = ZERO + (FREE if with_free else IN)
     levels.bound_part(fits.data, fits.work, fits.layout, fits.stack, level, last_side, cutoff)
-    return Proposal(fits.stack.rows[-2, MEAN])
+    return Proposal(fits.stack.rows[-2], level)
 
 
 @hot_subroutine
 def fit_extension(fits: Fits, unit: int, cutoff: float) -> Proposal:
-    """Means for the units of the last `fit_part` and one more."""
+    """A point for the units of the last `fit_part` and one more."""
     levels.bound_extension(fits.data, fits.work, fits.layout, fits.stack, unit, cutoff)
-    return Proposal(fits.stack.rows[-1, MEAN])
+    return Proposal(fits.stack.rows[-1], ZERO)

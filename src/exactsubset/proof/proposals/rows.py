@@ -11,7 +11,7 @@ def read_only(array: Floats) -> Floats:
     return view
 
 
-def equal_rows(X: Floats, y: Floats, offset: Floats | None) -> tuple[Indices, Indices]:
-    """One of each set of equal rows, and for every row the place of its own among those."""
+def equal_rows(X: Floats, y: Floats, offset: Floats | None) -> tuple[Indices, Indices] | None:
+    """One of each set of equal rows, and for every row the place of its own among those; or None."""
     logs = None if offset is None else read_only(offset)
-    return Rows(read_only(X), read_only(y), None, logs).distinct()
+    return Rows(read_only(X), read_only(y), None, logs).merging()

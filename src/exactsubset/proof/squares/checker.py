@@ -137,13 +137,12 @@ class SquaresChecker(Checker):
         fit = self.accurate.fit_with_signs(columns, self.rules.signs)
         return fit.bound / self.claim.scale if fit.blur < 1e-6 else math.inf, fit.kept
 
-    def evaluate(
-        self, support: Indices, coef: Floats, intercept: float | None, columns: Indices
-    ) -> Reached:
+    def evaluate(self, support: Indices, columns: Indices) -> Reached:
+        (coef,), intercept = self.claim.coef, self.claim.header.intercept
         rows, y_length = self.claim.rows, float(lengths_of(self.claim.rows.y[None])[0])
         if intercept is not None:
             parts = np.append(rows.means[-1], -rows.means[:-1] * rows.in_own_units(support, coef))
-            agrees = abs(intercept - parts.sum()) <= 1e-11 * np.abs(parts).sum() < math.inf
+            agrees = abs(intercept[0] - parts.sum()) <= 1e-11 * np.abs(parts).sum() < math.inf
             require(agrees, "the intercept is not that of the coefficients")
         residuals, error = self.accurate.residuals(support, coef)
         ridge = 0.5 * float(np.square(math.sqrt(self.claim.rho) * coef).sum())

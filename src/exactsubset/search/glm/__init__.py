@@ -1,1 +1,1 @@
-"""Logistic and Poisson regression, as the tree sees them."""
+"""The losses that are fitted by Newton's method."""

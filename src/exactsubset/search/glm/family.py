@@ -1,19 +1,21 @@
 """The families that are fitted by Newton's method. Fits are shares of the empty model's."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
 
 from exactsubset.arrays import Floats, Indices
-from exactsubset.likelihood.careful import fit_subset, independent
+from exactsubset.likelihood.careful import fit_subset, independent, is_clearly_independent
 from exactsubset.likelihood.conditioning import NEARLY_DEPENDENT
-from exactsubset.likelihood.design import MOST_FITTED, Design, Fitted
+from exactsubset.likelihood.design import MOST_FITTED, MOST_FREE, Design, Fitted
+from exactsubset.likelihood.separation import separating_columns
 from exactsubset.problem import Problem
+from exactsubset.runtime.stopping import finishing
 from exactsubset.search.family import Evaluation, Family, Signed, Solution, Units
 from exactsubset.search.glm import heuristics
 from exactsubset.search.glm.ridge import Ridge
-from exactsubset.search.glm.separation import separating_columns
+from exactsubset.search.glm.tall import Tall
 from exactsubset.search.glm.visit import LikelihoodVisit
 from exactsubset.search.heuristics.local import fill
 from exactsubset.search.incumbents import Incumbents
@@ -22,21 +24,25 @@ from exactsubset.search.tree.node import Node
 from exactsubset.search.tree.propagation import Dominance, Signs
 from exactsubset.search.tree.visit import TaskState, Visit
 
-LADDER = Dominance(), Ridge(), Signs()
+LADDER = Dominance(), Tall(), Ridge(), Signs()
 
 
 class Likelihood(Family):
-    def __init__(self, problem: Problem, should_stop: Callable[[], bool]) -> None:
-        super().__init__(problem, should_stop)
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
         self.design = Design(problem.prepared, problem.rho)
-        self.scale = self.design.scale
+        self.scale, gram = self.design.scale, self.root_frame.gram
+        if gram is not None and 0 < len(gram) <= min(len(problem.y), MOST_FITTED):
+            self.design.has_full_rank = is_clearly_independent(gram, len(problem.y))
 
     @cached_property
     def is_ill_conditioned(self) -> bool:
         """Whether some columns may be nearly dependent, beyond the exact dependences."""
         gram = self.root_frame.gram
-        if self.problem.rho or gram is None or len(gram) > MOST_FITTED:
-            return not self.problem.rho
+        if self.problem.rho or self.design.has_full_rank:
+            return False
+        if gram is None or len(gram) > MOST_FREE:
+            return True
         squares = np.linalg.eigvalsh(gram)[len(self.dependences) :]
         return bool(squares.min(initial=1.0) < 10 * NEARLY_DEPENDENT**2)
 
@@ -58,6 +64,7 @@ class Likelihood(Family):
         value = self._model(fit, columns)[2] / self.scale
         return self._evaluation(units, columns, value), max(below.bound, 0.0), int(2 * fit.ticks)
 
+    @finishing()
     def solve(self, units: Units) -> Solution:
         columns, design = self.rules.columns_of(units), self.design
         fit = fit_subset(design, self.precise, columns, self.rules.signs)[0]
@@ -80,7 +87,7 @@ class Likelihood(Family):
 
     def bound_signed(self, columns: Indices) -> Signed:
         fit, below = fit_subset(self.design, self.precise, columns, self.rules.signs)
-        weights, ticks = np.zeros(self.design.p + 1), 2 * self.fit_ticks(len(columns))
+        weights, ticks = np.zeros(len(self.design.sizes)), 2 * self.fit_ticks(len(columns))
         weights[fit.live] = fit.coef**2
         return Signed(self.design.fit(columns).value, below.bound, weights[columns], ticks)
 
@@ -91,7 +98,7 @@ class Likelihood(Family):
     def _model(self, fit: Fitted, columns: Indices) -> tuple[Floats, float, float]:
         """The coefficients, the intercept, and their fit, which storing them may have changed."""
         coef, intercept = self.design.restore(fit)
-        return coef, intercept, self.design.objective(columns, coef[columns], intercept)
+        return coef, intercept, self.design.objective(columns, coef[..., columns], intercept)
 
     def _evaluation(self, units: Units, columns: Indices, value: float) -> Evaluation:
         kept = independent(self.design, self.precise, columns)

@@ -1,49 +1,64 @@
-"""The compiled search of a logistic or Poisson subtree, depth first and "in" before "out".
+"""The compiled search of a subtree by dual points, depth first and "in" before "out".
 
-A node with a unit in has its parent's columns, and so its fit. One with a unit out is first tried
-on a dual point moved from the parent's, and is fitted only if that falls short. A fitted node
-closes if its free units split into enough sets that a subset cannot do without. Otherwise it
-branches on the unit that is dearest to drop.
+A node closes if its free units split into enough sets that a subset cannot do without. Sets that
+were confirmed before come first, and the quadratic of the latest fit proposes others. A node that
+stays open branches on the unit that is dearest to drop.
 """
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from exactsubset.arrays import Floats, Indices
-from exactsubset.likelihood.dropping import wald
-from exactsubset.likelihood.levels import (
-    COUNT,
-    HESSIAN,
-    ROOTS,
-    Layout,
-    Stack,
-    bound_extension,
-    bound_part,
-    bound_quickly,
-    bound_without_set,
-    fit_level,
-)
-from exactsubset.likelihood.newton import Work
-from exactsubset.likelihood.passes import Data
+from exactsubset.likelihood import levels
+from exactsubset.likelihood.levels import Layout, Stack, bound_extension, bound_part
+from exactsubset.likelihood.records import SPENT, Data, Work
 from exactsubset.numerics.compiling import ZERO, fields, hot_subroutine, kernel
 from exactsubset.problem import clauses as logic
 from exactsubset.problem.clauses import FREE, IN, OUT
 from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED, SCANNED, Tokens
-from exactsubset.search.glm import packing
+from exactsubset.search.glm import confirmed, packing
+from exactsubset.search.glm.confirmed import Confirmed
 
 COST, RANK = range(2)
-# For each depth: of `steps`, and of `numbers`.
-UNIT, LEVEL, CHOSEN, N_FREE = range(4)
+# For each depth, of `steps`: the unit branched on; the level; the units chosen and those still
+# free; and the depth whose scores it uses. And of `numbers`.
+UNIT, LEVEL, CHOSEN, N_FREE, SCORED = range(5)
 BOUND, SPEND, GAINED = range(3)
 DEPTH, AT_LEAF, NODES = range(3)
 FINISHED, PAUSED, SUSPECTS, OPEN = range(4)
+_NOT_CLOSED, _TRY_AFRESH = -1, -2
 
-# Dropping a column that others can stand in for makes those dear, so its score grows with the
-# inflation of its variance: by this power, up to this factor.
-_INFLATION_POWER, _MOST_FAVOUR = 0.125, 3.0
-_DEPENDENT = 1e9  # at this inflation a column has no loss of its own
-_STAND_IN = 0.1  # and is given this share of the gap
-_MARGIN = 1.2  # by which the quadratic must outdo what a dual point has to show
+_MARGIN = 1.15  # by which the quadratic must outdo what a dual point has to show
+
+
+@fields("i8[::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], f8[:, ::1], f8[::1]",
+        Confirmed)  # fmt: skip
+class State(NamedTuple):
+    """Where a search is, and its scratch space."""
+
+    counters: Indices  # DEPTH to NODES
+    steps: Indices
+    numbers: Floats
+    scores: Floats  # by depth and unit
+    suspects: Floats  # each a further unit, or −1, and a bound on its subset
+    sets: Indices  # the number of each unit's
+    figures: Floats
+    cutoffs: Floats  # that each set has still to be confirmed to
+    confirmed: Confirmed
+
+
+def make_state(n_units: int, width: int, backward: bool) -> State:
+    depths = 2 + n_units * backward
+    steps = np.zeros((depths, 5), np.int64)
+    steps[0, LEVEL], steps[0, N_FREE] = -1, n_units
+    return State(
+        np.zeros(3, np.int64), steps, np.zeros((depths, 3)), np.zeros((depths, n_units)),
+        np.empty((n_units + 1, 2)), np.empty(n_units, np.int64),
+        np.zeros((packing.N_FIGURES, width)), np.empty(n_units + 2),
+        confirmed.make_confirmed(n_units * backward),
+    )  # fmt: skip
 
 
 @fields("f8[:, ::1], f8[:, ::1], f8, f8, i8, i8")
@@ -64,28 +79,6 @@ def _cutoff(prices: Prices, chosen: int, rank: float, spend: float) -> float:
     if chosen > room or spend > budget:
         return -math.inf
     return table[min(chosen, len(table) - 1), min(int(rank), table.shape[1] - 1)] - penalty * spend
-
-
-@hot_subroutine
-def _score(
-    work: Work, layout: Layout, stack: Stack, level: int, gap: float, scores: Floats
-) -> None:
-    """How far each free unit would raise its two children: out by the fit, and in by its width."""
-    starts, sides, places, matrices = layout.starts, layout.sides, stack.places, stack.matrices
-    coefs, block, listed = stack.coefs, work.block, work.places
-    count, roots, own = places[level, COUNT], matrices[level, ROOTS], coefs[level]
-    for unit in range(len(sides)):
-        if sides[unit] == FREE:
-            first, width = places[level, unit], starts[unit + 1] - starts[unit]
-            for j in range(width):
-                listed[j] = first + j
-            loss = wald(block, own, roots, count, listed[:width])
-            inflation = block[0, 0] ** 2 * matrices[level, HESSIAN, first, first]
-            least = _STAND_IN * gap if inflation > _DEPENDENT else 0.0
-            favour = inflation**_INFLATION_POWER
-            favour = favour if favour < _MOST_FAVOUR and loss < gap else _MOST_FAVOUR
-            score = loss * math.sqrt(width)
-            scores[unit] = favour * (score if score > least else least)
 
 
 @hot_subroutine
@@ -133,30 +126,49 @@ def _is_worth_a_scan(
 
 @hot_subroutine
 def _pack(
-    data: Data, work: Work, layout: Layout, stack: Stack, prices: Prices, steps: Indices,
-    numbers: Floats, scratch: tuple[Indices, Floats, Floats],
+    data: Data, work: Work, layout: Layout, stack: Stack, prices: Prices, state: State,
+    reusing: bool,
 ) -> int:  # fmt: skip
     """Close the node by sets of free units, each of which costs a subset one more. Counts them."""
-    sides, units, (sets, figures, cutoffs) = layout.sides, prices.units, scratch
-    level, rank, spend, n_sets = steps[LEVEL], numbers[GAINED], numbers[SPEND], ZERO
-    own_bound = packing.begin(layout, stack, level, sets, figures)
+    sets, figures, cutoffs, kept = state.sets, state.figures, state.cutoffs, state.confirmed
+    steps, numbers = state.steps[state.counters[DEPTH]], state.numbers[state.counters[DEPTH]]
+    sides, units, level = layout.sides, prices.units, steps[LEVEL]
+    rank, spend, n_sets, own_bound = (
+        numbers[GAINED],
+        numbers[SPEND],
+        ZERO,
+        stack.facts[level, levels.BOUND],
+    )
+    lost, size = packing.begin(work, layout, stack, level, sets, figures)
+    confirmed.use_none(kept)
+    has_reused = False
     while True:
-        cutoffs[n_sets] = _cutoff(prices, steps[CHOSEN] + n_sets, rank, spend)
-        if numbers[BOUND] >= cutoffs[n_sets]:
+        cutoff = cutoffs[n_sets] = _cutoff(prices, steps[CHOSEN] + n_sets, rank, spend)
+        wanted = _MARGIN * (cutoff - own_bound) - lost
+        if numbers[BOUND] >= cutoff or wanted <= 0.0:
             break
-        wanted, n_sets = _MARGIN * (cutoffs[n_sets] - own_bound), n_sets + 1
-        if not packing.grow_set(work, layout, stack, level, sets, figures, n_sets, wanted):
-            return 0
+        n_sets, found = n_sets + 1, confirmed.smallest(kept, cutoff) if reusing else -1
+        if found >= 0:
+            cutoffs[n_sets - 1], has_reused = -math.inf, True
+            for unit in range(len(sides)):
+                if sides[unit] == FREE and confirmed.holds(kept, found, unit):
+                    packing.claim(layout, stack, level, sets, figures, n_sets, unit)
+        elif not packing.grow_set(work, layout, stack, level, sets, figures, n_sets, size, wanted):
+            return _TRY_AFRESH if has_reused else _NOT_CLOSED
         least_rank, least_cost = math.inf, math.inf
         for unit in range(len(sides)):
             if sets[unit] == n_sets:
                 least_rank = min(least_rank, units[RANK, unit])
                 least_cost = min(least_cost, units[COST, unit])
+                confirmed.use(kept, unit)
         rank, spend = rank + least_rank, spend + least_cost
-    for number in range(1, n_sets + 1):
+    for number in range(1, n_sets + 2):  # the last set is empty, and bounds the whole node
         cutoff = cutoffs[number - 1]
-        if not bound_without_set(data, work, layout, stack, level, sets, number, cutoff) >= cutoff:
-            return 0
+        if numbers[BOUND] < cutoff:
+            bound = levels.bound_without_set(data, work, layout, stack, level, sets, number, cutoff)
+            confirmed.keep(kept, sets, number, bound)
+            if not bound >= cutoff:
+                return _NOT_CLOSED
     return n_sets
 
 
@@ -197,23 +209,19 @@ def _branch(
 
 
 @kernel(
-    Data, Work, Layout, Stack, Prices, "i8[::1]",
-    "Tuple((i8[::1], i8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], f8[:, ::1]",
-    "f8[::1])), b1, u2[::1], f8, i8, b1",
-    allocates=False,
-)  # fmt: skip
+    Data, Work, Layout, Stack, Prices, State, "i8[::1], b1, u2[::1], f8, i8, b1", allocates=False
+)
 def search(
-    data: Data, work: Work, layout: Layout, stack: Stack, prices: Prices, clauses: Indices,
-    state: tuple[Indices, Indices, Floats, Floats, Floats, Indices, Floats, Floats],
-    backward: bool,
-    tokens: Tokens, most_ticks: float, most_nodes: int, leaving: bool,
+    data: Data, work: Work, layout: Layout, stack: Stack, prices: Prices, state: State,
+    clauses: Indices, backward: bool, tokens: Tokens, most_ticks: float, most_nodes: int,
+    leaving: bool,
 ) -> tuple[int, int, int]:  # fmt: skip
     """Go on until the caller is needed. Returns why, the tokens written, and the suspects.
 
     When `leaving`, it stops at each open node. Without `backward`, the root has room for one unit.
     """
-    sides, ticks = layout.sides, work.ticks
-    (counters, steps, numbers, scores, suspects, sets, figures, cutoffs), count = state, 0
+    sides, ticks, count = layout.sides, work.ticks, 0
+    counters, steps, numbers, scores = state.counters, state.steps, state.numbers, state.scores
     while True:
         depth = counters[DEPTH]
         if counters[AT_LEAF]:
@@ -223,11 +231,11 @@ def search(
                 return FINISHED, count, 0
             sides[steps[depth - 1, UNIT]], counters[DEPTH], counters[AT_LEAF] = OUT, depth, 0
             _descend(prices, steps, numbers, depth, ZERO + OUT)
-        spent = ticks[0] >= most_ticks or counters[NODES] >= most_nodes
+        spent = ticks[SPENT] >= most_ticks or counters[NODES] >= most_nodes
         if count + 2 * len(sides) * backward >= len(tokens) or (spent and not leaving):
             return PAUSED, count, 0
         counters[NODES] += not leaving
-        here, known, ticks[0] = steps[depth], numbers[depth], ticks[0] + 50.0
+        here, known, ticks[SPENT] = steps[depth], numbers[depth], ticks[SPENT] + 400.0
         cutoff = _cutoff(prices, here[CHOSEN], known[GAINED], known[SPEND])
         tokens[count], count, counters[AT_LEAF] = PRUNED, count + 1, 1
         barred = logic.find_barred(clauses, sides)
@@ -236,35 +244,37 @@ def search(
         if leaving:
             tokens[count - 1] = DEFERRED
             return OPEN, count, 0
-        level, fitted = here[LEVEL], depth > 0 and sides[steps[depth - 1, UNIT]] == IN
-        room = prices.room
-        last = here[N_FREE] == 0 or here[CHOSEN] == room
+        is_fresh = depth > 0 and sides[steps[depth - 1, UNIT]] == IN
+        last = here[N_FREE] == 0 or here[CHOSEN] == prices.room
         if barred >= 0 and backward and not last:  # the child with it in is broken, so needs no fit
             tokens[count - 1] = _branch(prices, counters, steps, numbers, sides, barred)
             continue
-        stale = level >= 0 and not fitted
-        if stale and bound_quickly(data, work, layout, stack, level, ZERO + FREE, cutoff) >= cutoff:
-            continue
-        if last or (not fitted and _is_worth_a_scan(layout, prices, here, known, backward)):
+        if last or (not is_fresh and _is_worth_a_scan(layout, prices, here, known, backward)):
             tokens[count - 1] = SCANNED
-            found = _scan(data, work, layout, stack, prices, clauses, here, known, suspects)
+            found = _scan(data, work, layout, stack, prices, clauses, here, known, state.suspects)
             if found:
                 return SUSPECTS, count, found
             continue
-        if not fitted:
-            level += 1
-            bound = fit_level(data, work, layout, stack, level, cutoff)
-            if bound >= cutoff:
-                continue
+        level, known[BOUND] = here[LEVEL], confirmed.visit(state.confirmed, sides, known[BOUND])
+        if not is_fresh and known[BOUND] < cutoff:
+            level, bound = levels.refresh(data, work, layout, stack, level, cutoff)
             here[LEVEL], known[BOUND] = level, max(known[BOUND], bound)
-            _score(work, layout, stack, level, cutoff - known[BOUND], scores[level])
-        n_sets = _pack(data, work, layout, stack, prices, here, known, (sets, figures, cutoffs))
-        if n_sets:
-            count = _write_sets(sets, n_sets, tokens, count - 1)
+        if known[BOUND] >= cutoff:
             continue
-        best = -1
+        n_sets = _TRY_AFRESH
+        for attempt in range(2):
+            if n_sets == _TRY_AFRESH:
+                n_sets = _pack(data, work, layout, stack, prices, state, attempt == 0)
+        if n_sets >= 0:
+            count = _write_sets(state.sets, n_sets, tokens, count - 1)
+            continue
+        if not is_fresh:
+            lost, size = packing.begin(work, layout, stack, level, state.sets, state.figures)
+            here[SCORED], gap = depth, cutoff - known[BOUND] - lost
+            packing.score_units(work, layout, stack, level, state.figures, size, gap, scores[depth])
+        best, own = -1, scores[here[SCORED]]
         for unit in range(len(sides)):
-            if sides[unit] == FREE and (best < 0 or scores[level, unit] > scores[level, best]):
+            if sides[unit] == FREE and (best < 0 or own[unit] > own[best]):
                 best = unit
         best = logic.before(clauses, sides, best)
         tokens[count - 1] = _branch(prices, counters, steps, numbers, sides, best)

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from exactsubset.relaxations.general_loss import iterate_pwg
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.glm.visit import LikelihoodVisit
 from exactsubset.search.tree.fixing import apply_terms, linear_price, worth
 from exactsubset.search.tree.node import Sparse
@@ -22,6 +23,8 @@ class Ridge(Bound[LikelihoodVisit]):
     def applies(self, visit: LikelihoodVisit) -> bool:
         if visit.is_leaf or not visit.family.problem.rho or visit.task.only_bound == "rss":
             return False
+        if visit.node.warm_start.minorant:
+            return False
         cutoff, last = visit.incumbents.cutoff, visit.node.warm_start.bound
         outclassed = last is not None and cutoff - last > _OUTCLASSED * (cutoff - visit.node.bound)
         return not (outclassed and visit.fits_backward)
@@ -30,26 +33,26 @@ class Ridge(Bound[LikelihoodVisit]):
         node, task, design, columns = visit.node, visit.task, visit.family.design, visit.columns
         rank, ranks = visit.ranks()
         charge, warm = linear_price(visit, rank, ranks), node.warm_start.coef
-        start = (
-            warm.at(node.positions, len(visit.frame.columns)) if warm else np.zeros(len(columns))
-        )
-        edges = np.append(0, node.n_forced + visit.starts)
-        passes = iterate_pwg(design, columns, edges, start, *charge[:3])
+        positions, parameters = design.parameters(node.positions), design.parameters(columns)
+        width = len(visit.frame.columns) * design.n_predictors
+        start = warm.at(positions, width) if warm else np.zeros(len(parameters))
+        edges = np.append(0, node.n_forced + visit.starts) * design.n_predictors
+        passes = iterate_pwg(design, parameters, edges, start, *charge[:3])
         for now in islice(passes, _MOST_PASSES):
             task.ticks += int(now.ticks)
             bound = now.base - worth(now.terms, charge, charge.weights)
             close = now.value - bound <= max(0.1 * (charge.target - now.value), 1e-9 * now.value)
-            if bound >= charge.target or close or task.should_stop():
+            if bound >= charge.target or close or should_stop():
                 break
-        used = np.flatnonzero(coef := now.tangent.coef[columns])
+        used = np.flatnonzero(coef := now.tangent.coef[parameters])
         if now.base == -math.inf:
             return
         if visit.tape is not None:
-            visit.tape.bound(columns[used], coef[used] / design.sizes[columns[used]])
+            visit.tape.bound(parameters[used], coef[used] / design.sizes[parameters[used]])
         bound, staying = apply_terms(visit, now.base, now.terms.copy(), rank, ranks)
         if visit.over:
             return
-        warm, z = Sparse(node.positions[used], coef[used]), now.z[staying]
+        warm, z = Sparse(positions[used], coef[used]), now.z[staying]
         visit.node.warm_start = node.warm_start._replace(coef=warm, bound=bound)
         if visit.at_root or task.rounding_ticks <= _ROUNDING_SHARE * task.ticks:
             before, likely = task.ticks, np.argsort(-z, kind="stable")[: round(z.sum())]

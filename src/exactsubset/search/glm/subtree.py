@@ -9,6 +9,7 @@ from exactsubset.arrays import Floats, Indices
 from exactsubset.likelihood.conditioning import Columns
 from exactsubset.likelihood.levels import Layout, make_stack
 from exactsubset.problem.clauses import FREE, IN
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.glm import kernel
 
 if TYPE_CHECKING:
@@ -19,25 +20,17 @@ _LEAST_TICKS = 2e7  # each node that is handed back has to be fitted from nothin
 _SLICE_TOKENS = 1 << 14
 
 
-def search_subtree(visit: "LikelihoodVisit", columns: Columns) -> None:
+def search_subtree(visit: "LikelihoodVisit", columns: Columns, flags: int) -> None:
     """Search for a task's worth of work. What is then left becomes the node's children."""
-    task, design, price = visit.task, visit.family.design, visit.price
+    task, price = visit.task, visit.price
     backward, n_units = visit.fits_backward, len(visit.units)
     sides, (rank, ranks) = np.full(n_units, FREE), visit.ranks()
     data, fixed, free = columns
-    layout = Layout(fixed, free, visit.starts, sides)
-    stack, work = make_stack(design.length, len(fixed), visit.starts, backward)
-    depths = 2 + n_units * backward
-    counters, steps, numbers = (
-        np.zeros(3, np.int64),
-        np.zeros((depths, 4), np.int64),
-        np.zeros((depths, 3)),
-    )
-    steps[0, kernel.LEVEL], steps[0, kernel.N_FREE] = -1, n_units
-    suspects = np.empty((n_units + 1, 2))
-    scratch = np.empty(n_units, np.int64), np.empty((4, len(stack.origins))), np.empty(n_units + 2)
-    state = counters, steps, numbers, np.zeros((depths, n_units)), suspects, *scratch
+    layout = Layout(fixed, free, visit.starts * data.n_predictors, sides)
+    stack, work = make_stack(data, len(fixed), layout.starts, backward)
+    state = kernel.make_state(n_units, work.short.shape[1], backward)
     units, spent, clauses = np.array([visit.costs, ranks]), work.ticks, visit.clauses
+    counters, numbers, suspects = state.counters, state.numbers, state.suspects
     tokens, pieces = np.empty(_SLICE_TOKENS, dtype=np.uint16), list[np.ndarray]()
     budget = task.ticks + max(task.tick_budget, _LEAST_TICKS)
     visit.over, event, threshold = True, kernel.PAUSED, math.nan
@@ -47,7 +40,7 @@ def search_subtree(visit: "LikelihoodVisit", columns: Columns) -> None:
             threshold, table = visit.cutoffs(rank)
             visit.count_closed(threshold)
         spare = task.node_allowance - task.nodes
-        leaving = bool(pieces) and (task.ticks >= budget or spare <= 0 or task.should_stop())
+        leaving = bool(pieces) and (task.ticks >= budget or spare <= 0 or should_stop())
         prices = kernel.Prices(
             table,
             units,
@@ -57,7 +50,7 @@ def search_subtree(visit: "LikelihoodVisit", columns: Columns) -> None:
             price.least_rank,
         )
         event, count, n_suspects = kernel.search(
-            data, work, layout, stack, prices, clauses, state, backward,
+            data, work, layout, stack, prices, state, clauses, backward,
             tokens, _SLICE_TICKS, max(spare, 1), leaving,
         )  # fmt: skip
         task.nodes, counters[kernel.NODES] = task.nodes + int(counters[kernel.NODES]), 0
@@ -68,12 +61,12 @@ def search_subtree(visit: "LikelihoodVisit", columns: Columns) -> None:
         elif event == kernel.OPEN:
             _hand_back(visit, sides, numbers[counters[kernel.DEPTH]], rank)
     if visit.tape is not None:
-        visit.tape.search(np.concatenate(pieces), backward, data is not design.data)
+        visit.tape.search(np.concatenate(pieces), flags)
 
 
 def _settle(visit: "LikelihoodVisit", taken: list[int], suspects: Floats) -> None:
     for index, bound in suspects[np.argsort(suspects[:, 1], kind="stable")].tolist():
-        if visit.task.should_stop():
+        if should_stop():
             return visit.abandon()
         visit.settle(taken if index < 0 else [*taken, visit.units[int(index)]], bound)
 

@@ -1,4 +1,4 @@
-"""A logistic or Poisson node's turn."""
+"""A node's turn, under a loss that is fitted by Newton's method."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,7 +10,8 @@ from scipy.linalg.lapack import dpotrf
 
 from exactsubset.arrays import Floats, Indices
 from exactsubset.likelihood.conditioning import Columns, condition
-from exactsubset.likelihood.design import MOST_FITTED
+from exactsubset.likelihood.design import MOST_FITTED, MOST_FREE
+from exactsubset.proof.tape import BACKWARD, PROJECTED, QUADRATIC
 from exactsubset.search.glm import heuristics
 from exactsubset.search.glm.subtree import search_subtree
 from exactsubset.search.tree.basis import basis_of
@@ -34,7 +35,11 @@ class LikelihoodVisit(Visit):
     def fits_backward(self) -> bool:
         """Whether a fit of all the live columns is cheap enough, and can be above 0."""
         size, family = len(self.node.positions), self.family
-        return size <= MOST_FITTED and bool(size < len(family.data.y) or family.problem.rho)
+        return (
+            size - self.node.n_forced <= MOST_FREE
+            and size * family.design.n_predictors <= MOST_FITTED
+            and bool(size < len(family.data.y) or family.problem.rho)
+        )
 
     def ranks(self) -> tuple[int, Floats]:
         """The least rank of the units that are in, and the least that each free one adds."""
@@ -54,12 +59,19 @@ class LikelihoodVisit(Visit):
         if self.is_leaf:
             return Plan(0.0, self._settle_leaf)
         if not self.fits_backward and self.room > 1:
+            widths = np.diff(self.starts)
+            if widths.sum() - widths.max() <= MOST_FREE < widths.sum():  # both children then fit
+                return Plan(math.inf, partial(self.branch, int(widths.argmax())))
             return Plan(math.inf, lambda: self.branch(int(self.promise().argmax())))
         design, (forced, free) = self.family.design, np.split(self.columns, [self.node.n_forced])
-        columns = Columns(design.data, design.live(forced), free)
+        columns = Columns(design.data, design.live(forced), design.parameters(free))
+        minorant = self.node.warm_start.minorant
+        if minorant := minorant if minorant and self.fits_backward else None:
+            columns = minorant.standing_in(columns)
+        plain = columns
         if self.fits_backward and self.family.is_ill_conditioned:
             columns, weights = condition(columns)
-            self.task.ticks += 200_000 + design.length * len(self.columns) ** 2
+            self.task.ticks += 200_000 + plain.data.form.height * len(self.columns) ** 2
             if len(weights) > _MOST_DIFFERENCES:
                 shares = np.add.reduceat(np.square(weights).sum(axis=0), self.starts[:-1])
                 return Plan(math.inf, partial(self.branch, int(shares.argmax())))
@@ -70,15 +82,18 @@ class LikelihoodVisit(Visit):
             )
             if shared.any():
                 return Plan(math.inf, partial(self.branch, int(shared.argmax())))
-        return Plan(math.inf, partial(search_subtree, self, columns), follows_logic=True)
+        flags = BACKWARD * self.fits_backward + QUADRATIC * bool(minorant)
+        flags += PROJECTED * (columns is not plain)
+        return Plan(math.inf, partial(search_subtree, self, columns, flags), follows_logic=True)
 
     def promise(self) -> Floats:
         """What each free unit would gain, by the slope of the fit of those that are in."""
         design, columns = self.family.design, self.columns
         fit = design.fit(columns[: self.node.n_forced], enough=0.01)
-        slopes = design.products(design.residuals(fit.means), columns[self.node.n_forced :])
+        free = design.parameters(columns[self.node.n_forced :])
+        slopes = design.products(design.residuals(fit.point)[0], free)
         self.task.ticks += int(fit.ticks + design.length * len(slopes) / 3)
-        return np.add.reduceat(slopes**2, self.starts[:-1])
+        return np.add.reduceat(slopes**2, self.starts[:-1] * design.n_predictors)
 
     def polish(self, units: Iterable[int]) -> None:
         self.task.ticks += heuristics.descend(self.family, self.incumbents, units, 0)

@@ -27,8 +27,9 @@ def search_locally(
     patience: int,
     seed: int = 0,
     total: float = 1.0,
+    copies: int = 1,
 ) -> Proposal:
-    """`total` is the fit of no columns, by the quadratic that the frame holds."""
+    """`total` is the fit of no columns, by the frame's quadratic. That has `copies` of each column."""
     rules, included = price.rules, price.rules.included.tolist()
     size, spent = len(included) + price.room, price.spend(included)
     if price.size_only:
@@ -36,7 +37,9 @@ def search_locally(
     units = frame.units[frame.starts[:-1]]
     costs = rules.costs[units] * price.counts_spend
     costs[np.isin(units, included)] = 0.0
-    prices = PriceTable(price.tables, costs, price.penalty, price.budget - spent, price.floor)
+    levels = -(-np.arange(price.n_levels * copies - copies + 1) // copies)
+    tables = price.tables if copies == 1 else price.tables.take(levels, axis=2)
+    prices = PriceTable(tables, costs, price.penalty, price.budget - spent, price.floor)
     found = _run(frame, rules, prices, False, start, size, rounds, patience, seed, total)
     return found._replace(merit=found.merit + price.penalty * spent)
 

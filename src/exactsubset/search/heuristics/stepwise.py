@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.family import Family, Units
 from exactsubset.search.incumbents import Incumbents
 
@@ -22,7 +23,7 @@ def step_both_ways(family: Family, incumbents: Incumbents, start: Iterable[int])
     def merit(units: Units) -> float:
         nonlocal ticks
         if units not in merits:
-            if family.should_stop() or len(merits) > _MOST_FITS:
+            if should_stop() or len(merits) > _MOST_FITS:
                 return np.inf
             merits[units] = incumbents.judge(family, units, family.evaluate(units, 1e-8)).merit
             ticks += family.fit_ticks(len(rules.columns_of(units)))

@@ -1,7 +1,6 @@
 """The data as the search sees it: y and the columns of [X; √ρ I] scaled to unit length."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,14 +9,11 @@ from scipy.linalg.blas import dsyrk
 
 from exactsubset.arrays import Floats, Indices
 from exactsubset.problem import Problem
+from exactsubset.runtime.stopping import stop_if_due
 
 ROUNDOFF = 2.0**-53
 # Lengths outside this range could overflow or underflow when squared or multiplied.
 SAFE_LENGTHS = (1e-140, 1e140)
-
-
-class StoppedError(Exception):
-    """A limit or Ctrl-C came in the middle of work that has no partial result."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +89,7 @@ class ScaledData:
         correlations = self.products(self.y, columns)
         return Frame(columns, self.unit_of[columns], self.ridge[columns], correlations, None, slack)
 
-    def dense_frame(self, columns: Indices, should_stop: Callable[[], bool] | None = None) -> Frame:
+    def dense_frame(self, columns: Indices, stoppable: bool = False) -> Frame:
         """Summing in blocks of rows keeps the rounding error near √n, not n."""
         n_rows, size = len(self.y), len(columns)
         # Taller blocks for many columns save additions, but must not hold up a stop.
@@ -101,8 +97,8 @@ class ScaledData:
         gram, correlations = np.zeros((size, size)), np.zeros(size)
         part = np.zeros((size, size), order="F")
         for start in range(0, n_rows if size else 0, height):
-            if should_stop is not None and start * size * size > 1e9 and should_stop():
-                raise StoppedError
+            if stoppable and start * size * size > 1e9:
+                stop_if_due()
             rows = slice(start, start + height)
             block = self.block(columns, rows)
             correlations += self.y[rows] @ block

@@ -1,7 +1,6 @@
 """The columns, as every family and every tree on one data set shares them."""
 
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -11,8 +10,9 @@ import numpy as np
 from exactsubset.arrays import Indices
 from exactsubset.numerics.precise import PreciseData
 from exactsubset.problem import Problem
+from exactsubset.runtime.stopping import StoppedError
 from exactsubset.search.presolve.dependences import Dependences, establish_dependences
-from exactsubset.search.presolve.frame import Frame, ScaledData, StoppedError
+from exactsubset.search.presolve.frame import Frame, ScaledData
 
 _FRAME_CACHE_BYTES = 256 * 2**20
 
@@ -22,15 +22,11 @@ def dense_limit(n_rows: int) -> int:
     return max(2000, n_rows)
 
 
-def _never() -> bool:
-    return False
-
-
 class Workspace:
     """The scaled data and its frames. Nothing here depends on the order of calls."""
 
-    def __init__(self, problem: Problem, should_stop: Callable[[], bool] = _never) -> None:
-        self.problem, self.rules, self.should_stop = problem, problem.rules, should_stop
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.rules = problem, problem.rules
         self.data = ScaledData(problem)
         self.dense_columns = dense_limit(len(problem.y))
         allowed = self.data.nonzero & ~np.isin(self.rules.unit_of, self.rules.excluded)
@@ -54,12 +50,12 @@ class Workspace:
         if len(columns) <= self.dense_columns:
             # Stopped half-way, the wide frame still gives an incumbent quickly.
             with suppress(StoppedError):
-                return self.data.dense_frame(columns, self.should_stop)
+                return self.data.dense_frame(columns, stoppable=True)
         return self.data.wide_frame(columns)
 
     @cached_property
     def precise(self) -> PreciseData:
-        return self.problem.prepared.precise(self.problem.rho, self.should_stop)
+        return self.problem.prepared.precise(self.problem.rho)
 
     def frame(self, key: bytes) -> Frame:
         """The root's frame for an empty key, and else the dense one of the columns it lists."""
@@ -76,8 +72,8 @@ class Workspace:
         return frame
 
     def __getstate__(self) -> dict[str, Any]:
-        local = ("precise", "should_stop", "_frames", "_lock")
+        local = ("precise", "_frames", "_lock")
         return {name: value for name, value in vars(self).items() if name not in local}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, should_stop=_never, _frames={}, _lock=threading.Lock())
+        vars(self).update(state, _frames={}, _lock=threading.Lock())

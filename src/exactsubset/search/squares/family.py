@@ -8,6 +8,7 @@ from exactsubset.arrays import Indices
 from exactsubset.numerics.precise import Fit
 from exactsubset.numerics.signs import fit_signed_squares
 from exactsubset.problem import Problem
+from exactsubset.runtime.stopping import finishing
 from exactsubset.search.family import Evaluation, Family, Signed, Solution, Units
 from exactsubset.search.heuristics.local import fill
 from exactsubset.search.incumbents import Incumbents
@@ -30,8 +31,8 @@ _VISIBLE_SLACK = 1e-4  # a fit above this share of the scale is beyond any round
 
 
 class LeastSquares(Family):
-    def __init__(self, problem: Problem, should_stop: Callable[[], bool]) -> None:
-        super().__init__(problem, should_stop)
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
         self.scale = 0.5 * self.data.y_length**2 or 1.0
 
     def visit(self, task: TaskState, node: Node) -> Visit:
@@ -52,6 +53,7 @@ class LeastSquares(Family):
         ticks = 200_000 + 2 * len(self.data.y) * len(columns) ** 2
         return self._evaluation(units, columns, fit, self.scale), fit.bound / self.scale, ticks
 
+    @finishing()
     def solve(self, units: Units) -> Solution:
         columns, coef = self.rules.columns_of(units), np.zeros(len(self.position))
         if self.rules.signs is None:

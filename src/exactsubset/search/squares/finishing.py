@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from exactsubset.proof.tape import DEFERRED
+from exactsubset.proof.tape import BACKWARD, DEFERRED, PROJECTED
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.squares.rss.kernel import BLOCKED, FINISHED, SUSPECTS
 from exactsubset.search.squares.rss.subtree import OpenNode
 from exactsubset.search.tree.node import Node
@@ -40,7 +41,7 @@ def _search_subtree(visit: "SquaresVisit") -> None:
     while True:
         threshold, prices = visit.prices()
         # With nothing left to spend, the kernel only moves on to the next open node.
-        left = 0 if task.should_stop() and started else ticks - subtree.ticks
+        left = 0 if should_stop() and started else ticks - subtree.ticks
         nodes, started, before = task.node_allowance - task.nodes, True, task.ticks
         outcome, tokens = subtree.run(prices, int(min(SLICE_TICKS, left)), nodes)
         task.nodes += len(tokens)
@@ -48,7 +49,7 @@ def _search_subtree(visit: "SquaresVisit") -> None:
             pieces.append(tokens.copy())
         visit.count_closed(threshold)
         for indices, bound in subtree.suspects() if outcome == SUSPECTS else ():
-            if task.should_stop():
+            if should_stop():
                 visit.abandon()
             else:
                 visit.settle(visit.units[indices], bound)
@@ -62,7 +63,9 @@ def _search_subtree(visit: "SquaresVisit") -> None:
         visit.children += [_as_node(visit, part) for part in subtree.open_nodes()]
     if visit.tape is not None:
         pieces.append(np.full(len(visit.children), DEFERRED, dtype=np.uint16))
-        visit.tape.search(np.concatenate(pieces), subtree.bounded, subtree.precise)
+        visit.tape.search(
+            np.concatenate(pieces), BACKWARD * subtree.bounded + PROJECTED * subtree.precise
+        )
 
 
 def _as_node(visit: "SquaresVisit", part: OpenNode) -> Node:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from exactsubset.arrays import Floats
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.family import Units
 from exactsubset.search.heuristics.local import search_locally
 from exactsubset.search.incumbents import Incumbents
@@ -29,7 +30,7 @@ def improve(
     if root.gram is not None:
         ticks = improve_within(family, root, incumbents, start, rounds, seed)
         tall = len(root.columns) <= min(n_rows, _MOST_BACKWARD_COLUMNS)
-        if seed == 0 and tall and not (price.size_only or family.should_stop()):
+        if seed == 0 and tall and not (price.size_only or should_stop()):
             ticks += improve_within(family, root, incumbents, root.places, rounds)
         return ticks
     units, ticks = tuple(sorted(start)), 0
@@ -38,7 +39,7 @@ def improve(
         frame = promising_frame(family, units, len(price.rules.included) + size)
         ticks += n_rows * (len(root.columns) + len(frame.columns) ** 2 // 30)
         ticks += improve_within(family, frame, incumbents, units, rounds, seed + attempt)
-        if not incumbents.ranking or incumbents.best.units == units or family.should_stop():
+        if not incumbents.ranking or incumbents.best.units == units or should_stop():
             break
         units = incumbents.best.units
     return ticks

@@ -1,12 +1,15 @@
 """A node of the tree: the subsets that hold some units and avoid others."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from exactsubset.arrays import Floats, Indices, Mask
+
+if TYPE_CHECKING:
+    from exactsubset.likelihood.minorant import Minorant
 
 
 class Sparse(NamedTuple):
@@ -48,6 +51,7 @@ class WarmStart(NamedTuple):
     factor: Sparse | None = None  # the low-rank method's U, with the same λ
     rss_lag: float = 0.0  # how many times the work of a dive the RSS search should take
     blocked: bool = False  # whether a search above it ran into nearly dependent columns
+    minorant: "Minorant | None" = None  # which is the proof's too
 
 
 @dataclass(slots=True)

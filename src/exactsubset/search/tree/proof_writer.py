@@ -34,7 +34,7 @@ class ProofWriter:
         coef: ArrayLike,
         objective: float,
         lower_bound: float,
-        intercept: float = 0.0,
+        intercept: ArrayLike = 0.0,
         merit_bound: float | None = None,
     ) -> Proof:
         """Close the proof. `coef` has a value for each column of `support`, or of X.
@@ -43,13 +43,14 @@ class ProofWriter:
         """
         problem, rules = self._problem, self._problem.rules
         columns, values = np.asarray(support, dtype=np.int64), np.asarray(coef, dtype=np.float64)
-        if len(values) != len(columns):
-            values = values[columns]
+        if values.shape[-1] != len(columns):
+            values = values[..., columns]
         order, prepared = np.argsort(columns), problem.prepared
         rows = prepared.given.stored
         claim = lower_bound if merit_bound is None or problem.criterion is None else merit_bound
         self._body.write(self._compressor.flush())
         logic, firsts = rules.logic, np.unique(rules.unit_of, return_index=True)[1]
+        has_intercept = prepared.intercept and problem.loss.has_intercept
         header = {
             "rows": len(rows.y),
             "columns": problem.X.shape[1],
@@ -60,7 +61,8 @@ class ProofWriter:
             "include": rules.columns_of(rules.included).tolist(),
             "exclude": rules.columns_of(rules.excluded).tolist(),
             "family": problem.loss.name,
-            "intercept": intercept if prepared.intercept else None,
+            "theta": problem.loss.theta,
+            "intercept": np.asarray(intercept).tolist() if has_intercept else None,
             "scaled": prepared.scaled,
             "reductions": [
                 [one.column, one.parents.tolist(), one.weights.tolist()]
@@ -75,7 +77,7 @@ class ProofWriter:
             "criterion": problem.criterion and asdict(problem.criterion),
             "dependences": self._dependences,
             "support": columns[order].tolist(),
-            "coef": values[order].tolist(),
+            "coef": values[..., order].ravel().tolist(),
             "objective": float(objective),
             "lower_bound": float(claim),
             "packed": self._body.size,

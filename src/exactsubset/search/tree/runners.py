@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent import futures
 from contextlib import contextmanager
+from contextvars import copy_context
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -62,7 +63,7 @@ class _Inline:
         return task
 
     def wait(self, ticket: Task) -> Outcome:
-        return run_task(self._workspace, ticket, self._workspace.should_stop)
+        return run_task(self._workspace, ticket)
 
     def cancel(self, ticket: Task) -> None:
         return None
@@ -73,11 +74,11 @@ class _OnThreads:
         self._workspace, self._executor = workspace, executor
 
     def submit(self, task: Task) -> futures.Future[Outcome]:
-        return self._executor.submit(self._run, task)
+        return self._executor.submit(copy_context().run, self._run, task)  # with its limits
 
     def _run(self, task: Task) -> Outcome:
         with one_blas_thread():  # Some libraries keep a limit for each thread.
-            return run_task(self._workspace, task, self._workspace.should_stop)
+            return run_task(self._workspace, task)
 
     def wait(self, ticket: futures.Future[Outcome]) -> Outcome | None:
         return ticket.result() if futures.wait([ticket], _POLL_SECONDS).done else None
@@ -116,14 +117,14 @@ class _OnCluster:
 
     def wait(self, ticket: Task | _Errand) -> Outcome | None:
         if isinstance(ticket, Task):
-            return run_task(self._workspace, ticket, self._workspace.should_stop)
+            return run_task(self._workspace, ticket)
         self._receive([future for future in self._away if future.done()])
         self._send()
         if ticket.outcome is None and self._away:
             self._receive(self._pool.ended(self._away, _POLL_SECONDS))
         elif ticket.outcome is None:  # too little is left to send
             self._unsent.remove(ticket)
-            self._keep(ticket, run_task(self._workspace, ticket.task, self._workspace.should_stop))
+            self._keep(ticket, run_task(self._workspace, ticket.task))
         return ticket.outcome
 
     def cancel(self, ticket: Task | _Errand) -> Outcome | None:
@@ -163,5 +164,5 @@ def _run_remotely(workspace: Family, tasks: bytes) -> bytes:
     outcomes = []
     for task in pickle.loads(tasks):
         stop_if_asked()
-        outcomes.append(run_task(workspace, task, workspace.should_stop))
+        outcomes.append(run_task(workspace, task))
     return pickle.dumps(outcomes)

@@ -13,6 +13,7 @@ import numpy as np
 from exactsubset.problem import Problem
 from exactsubset.problem.price import Price
 from exactsubset.result import Status
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.family import Family, Units
 from exactsubset.search.heuristics.restarts import MOST_ROUNDS, restart
 from exactsubset.search.incumbents import Incumbent, Incumbents
@@ -220,12 +221,7 @@ class Tree:
         )
         self._node_ticks = min(self._node_ticks, task.tick_budget * 2) * 7 / 8 + needed / 8
         # In a long search the tasks do this, so that no worker waits.
-        if (
-            self._open
-            and not self._is_long
-            and self._restart_is_due
-            and not self.family.should_stop()
-        ):
+        if self._open and not self._is_long and self._restart_is_due and not should_stop():
             self.find_incumbent(rounds=min(4 * self._heuristic_runs, MOST_ROUNDS))
         steady = self._is_long and self.incumbents.threshold == threshold
         self._steady = self._steady + 1 if steady else 0

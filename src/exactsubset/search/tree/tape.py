@@ -5,7 +5,7 @@ import struct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exactsubset.proof.tape import BACKWARD, BITMAP, LIST, PROJECTED, Op, Tokens
+from exactsubset.proof.tape import BITMAP, LIST, PROJECTED, Op, Tokens
 
 
 class Tape:
@@ -86,10 +86,13 @@ class Tape:
         """End a node with room for at most one more unit by testing every completion."""
         self._bytes.append(Op.SCAN)
 
-    def search(self, tokens: Tokens, backward: bool, projected: bool = False) -> None:
-        """End the node with a subtree of RSS bounds, one token a node in preorder."""
+    def minorant(self, near: ArrayLike, ceiling: float) -> None:
+        """Let the subtree use a quadratic below the loss, from the fit of these columns."""
+        self._bytes += struct.pack("<Bd", Op.MINORANT, ceiling) + encode_set(near)
+
+    def search(self, tokens: Tokens, flags: int) -> None:
+        """End the node with the subtree of a compiled search, one token a node in preorder."""
         width = 1 if tokens.max(initial=0) < 256 else 2
-        flags = BACKWARD * backward + PROJECTED * projected
         self._bytes += struct.pack("<BBBI", Op.SEARCH, flags, width, len(tokens))
         self._bytes += tokens.astype(f"<u{width}").tobytes()
 

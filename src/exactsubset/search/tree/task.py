@@ -1,8 +1,8 @@
 """A task: a few open nodes and a budget of work. Its outcome depends on nothing else."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.family import Family, Units
 from exactsubset.search.heuristics.restarts import MOST_ROUNDS, restart
 from exactsubset.search.incumbents import Incumbent, Incumbents
@@ -44,14 +44,13 @@ class Outcome:
     restart_ticks: int  # apart from those
 
 
-def run_task(family: Family, task: Task, should_stop: Callable[[], bool]) -> Outcome:
+def run_task(family: Family, task: Task) -> Outcome:
     state = TaskState(
         family,
         task.incumbents.copy(),
         task.pseudocosts,
         task.tick_budget,
         task.node_allowance,
-        should_stop,
         task.proving,
         task.only_bound,
     )

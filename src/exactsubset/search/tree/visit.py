@@ -31,7 +31,6 @@ class TaskState:
     pseudocosts: Pseudocosts
     tick_budget: int
     node_allowance: int
-    should_stop: Callable[[], bool]
     proving: bool = False
     only_bound: str | None = None
     ticks: int = 0

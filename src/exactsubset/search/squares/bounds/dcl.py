@@ -12,6 +12,7 @@ from exactsubset.relaxations.bisection import find_certificate
 from exactsubset.relaxations.gradient import gradient_at
 from exactsubset.relaxations.newton import RUNNING, Newton, Start
 from exactsubset.relaxations.sweeps import Iterate, shares, sweep_gram
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.presolve.frame import mirror
 from exactsubset.search.squares.bounds.dive import can_dive, offer_dive
 from exactsubset.search.squares.inequality import aim, apply_inequality, best_coef
@@ -129,7 +130,7 @@ def bound_by_certificate(visit: SquaresVisit) -> None:
     gradient = correlations - coef[support] @ gram[support]
     found = find_certificate(
         gram, support, coef, gradient, shift=visit.frame.slack, most_tests=8,
-        should_stop=visit.task.should_stop,
+        should_stop=should_stop,
     )  # fmt: skip
     visit.task.ticks += 100_000 + found.tests * step_ticks(len(scale)) // 4
     if found.diagonal is not None:
@@ -153,7 +154,7 @@ def bound_by_dcl(visit: SquaresVisit) -> Floats | None:
         start, coef, value = _sweep(visit, projection, charge)
         if value < charge.target:
             # It cannot prune. Checking its point is still worth it if the gap would halve.
-            if gap < 2 * (charge.target - value) or visit.task.should_stop():
+            if gap < 2 * (charge.target - value) or should_stop():
                 return scores_of(coef)
             steps = 0
     elif warm_start.shift is not None:
@@ -189,7 +190,7 @@ def _sweep(
         task.ticks += 100_000 + iterate.factor.size * len(scale) // 8
         if warm is None and done == _SWEEPS:
             iterate.make_room(most_width=24)
-        if task.should_stop():
+        if should_stop():
             break
     factor, coef, multiplier = iterate.factor, iterate.factor[0], iterate.multiplier
     node.warm_start = node.warm_start._replace(
@@ -218,7 +219,7 @@ def _run_newton(
     )  # fmt: skip
     target = 0.5 * (charge.target - projection.rest)
     steps = min(most_steps, max(1, _TICKS_BETWEEN_STOPS // step_ticks(size)))
-    while not task.should_stop():
+    while not should_stop():
         outcome = newton.advance(steps, tolerance=1e-12, target=target)
         if outcome != RUNNING or newton.steps >= most_steps:
             break

@@ -5,6 +5,7 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf
 
 from exactsubset.arrays import Floats
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.presolve.frame import ROUNDOFF, SAFE_LENGTHS
 from exactsubset.search.squares.visit import SquaresVisit
 from exactsubset.search.tree.visit import Bound
@@ -44,7 +45,7 @@ def scan_last_unit(visit: SquaresVisit) -> None:
         if merits[index] >= visit.incumbents.close_cutoff:
             visit.count_closed(merits[index])
             break
-        if visit.task.should_stop():
+        if should_stop():
             visit.abandon()
             break
         visit.settle([visit.units[index]], fits[index])

@@ -7,6 +7,7 @@ import numpy as np
 
 from exactsubset.arrays import Floats, Indices
 from exactsubset.relaxations.perspective import maximise_bound
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.presolve.frame import ROUNDOFF, Frame, unit_starts
 from exactsubset.search.squares.bounds.ridge import MOST_TICKS, apply_ridge, start_of
 from exactsubset.search.squares.heuristics import improve_within
@@ -53,7 +54,7 @@ class DenseFrame(Bound[SquaresVisit]):
         return narrow or visit.is_leaf or _shares_gram(visit)
 
     def apply(self, visit: SquaresVisit) -> None:
-        if visit.task.should_stop():
+        if should_stop():
             return visit.defer()
         node, order = visit.node, np.sort(visit.node.positions)
         if _shares_gram(visit):
@@ -151,7 +152,7 @@ def _solve_wide(
         if (
             missed <= (0.01 if visit.at_root else 0.2) * (charge.target - bound)
             or bound >= charge.target
-            or visit.task.should_stop()
+            or should_stop()
         ):
             break
     if visit.at_root or visit.task.rounding_ticks == 0:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from exactsubset.arrays import Floats, Indices
 from exactsubset.relaxations.tableau import make_tableau
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.presolve.frame import Frame
 from exactsubset.search.squares.dive import stack
 from exactsubset.search.squares.dive.kernel import LOG_LENGTH, Constants, Price, dive_from
@@ -91,7 +92,7 @@ def dive(visit: SquaresVisit, bound: int, ticks: int, trial: bool) -> None:
             _transcribe(tape, visit.frame, kernel.log, kernel.tokens)
         ticks, at_root, least = ticks - spent, False, min(least, closed)
         paused = spent >= limit or kernel.log.numbers[0] > LOG_LENGTH
-        if top < 0 or ticks <= 0 or not paused or task.should_stop():
+        if top < 0 or ticks <= 0 or not paused or should_stop():
             break
     if trial and top >= 0:
         _probe(kernel, task.learnt.gains[bound])
@@ -126,7 +127,7 @@ def _probe(kernel: _Kernel, gains: Floats) -> None:
 
     bound, children = split(tuple(array[0] for array in nodes))
     path: list[tuple[float, list[float]]] = []  # each node's bound, and its children's
-    while len(children) > 1 and len(path) < _PROBED_LEVELS and not task.should_stop():
+    while len(children) > 1 and len(path) < _PROBED_LEVELS and not should_stop():
         parts = [split(child) for child in children]
         path.append((bound, [own for own, _ in parts]))
         bound, children = min(parts, key=lambda part: part[0])
@@ -189,6 +190,6 @@ def _transcribe(tape: Tape, frame: Frame, log: stack.Log, tokens: NDArray[np.uin
         elif kind == stack.FIX and len(numbers):
             tape.fix(frame.units[numbers[values > 0]], frame.units[numbers[values < 0]])
         elif kind == stack.SEARCH:
-            tape.search(tokens[numbers[0] :][: int(values[0])], backward=False)
+            tape.search(tokens[numbers[0] :][: int(values[0])], flags=0)
         elif kind == stack.CLOSE:
             tape.close()
