@@ -13,7 +13,7 @@ from fixtures.make_pickles import cases, tables
 from sklearn.base import clone
 from support import shared
 
-from exactsubset import BestSubsetRegressor, fit
+from exactsubset import BestSubsetRegressor, fit, verify
 from exactsubset.api.estimators import base
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # of scikit-learn's version too
@@ -90,3 +90,7 @@ def test_a_pickle_from_a_later_release_is_refused(monkeypatch):
         data = pickle.dumps(BestSubsetRegressor())
     with pytest.raises(ValueError, match=r"version 99.*upgrade"):
         pickle.loads(data)
+
+
+def test_a_pickled_reference_to_verify_loads():
+    assert pickle.loads(b"cexactsubset.proof.verification\nverify\n.") is verify

@@ -1,14 +1,14 @@
 """What the pickles of earlier releases refer to, and no longer find where it was.
 
-A pickle imports each class's module by name. `install` adds a last resort to Python's import
-system, which answers for the modules in `MOVED` and is asked only where nothing else did. This
+A pickle imports each class's module by name. `install` adds a finder to Python's import
+system, which answers for the modules in `MOVED` and completes those in `DEPARTED`. This
 module is imported with the package, so it imports the rest only on use.
 """
 
 import math
 import sys
 from importlib import import_module
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 from typing import Any
 
@@ -27,6 +27,8 @@ MOVED = {
     "interface.notices": "api.progress",
     "selection.outcome": "old_pickles",
 }
+# Each module that is still there, and a public name that has left it.
+DEPARTED = {"proof.verification": "verify"}
 
 
 class Specification:
@@ -74,6 +76,8 @@ class _MovedModules:
 
     def find_spec(self, name: str, path: Any, target: Any = None) -> ModuleSpec | None:
         package, _, old = name.partition(".")
+        if package == __package__ and old in DEPARTED:
+            return _with_name(PathFinder.find_spec(name, path), DEPARTED[old])
         if package != __package__ or old not in MOVED:
             return None
         return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
@@ -86,5 +90,22 @@ class _MovedModules:
         vars(module).update((name, one) for name, one in vars(home).items() if callable(one))
 
 
+def _with_name(spec: Any, departed: str) -> Any:
+    """The spec of a module that will also answer for this public name."""
+
+    def look_up(name: str) -> Any:
+        if name != departed:
+            raise AttributeError(f"module {spec.name!r} has no attribute {name!r}")
+        return getattr(import_module(__package__), name)
+
+    def execute(module: ModuleType) -> None:
+        vars(module)["__getattr__"] = look_up
+        type(spec.loader).exec_module(spec.loader, module)
+
+    if spec is not None and isinstance(spec.loader, SourceFileLoader):  # one for each module
+        spec.loader.exec_module = execute  # type: ignore[method-assign]
+    return spec
+
+
 def install() -> None:
-    sys.meta_path.append(_MovedModules())
+    sys.meta_path.insert(0, _MovedModules())

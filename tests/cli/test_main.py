@@ -14,7 +14,7 @@ import pytest
 import typer
 
 import exactsubset
-from exactsubset.cli.main import COMMANDS, app
+from exactsubset.cli.app import COMMANDS, app
 
 COMMAND = [sys.executable, "-m", "exactsubset"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX terminals and pipes")
@@ -23,7 +23,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX terminals and
 def test_help_and_version_load_nothing_heavy():
     script = """
 import contextlib, sys
-from exactsubset.cli.main import COMMANDS, app
+from exactsubset.cli.app import COMMANDS, app
 for arguments in (["--version"], ["--help"], *([c.__name__, "--help"] for c in COMMANDS)):
     with contextlib.suppress(SystemExit):
         app(arguments)
@@ -148,3 +148,40 @@ def test_a_full_disk_gets_a_message():
     with open("/dev/full", "w") as full:
         done = subprocess.run([*COMMAND, "--version"], stdout=full, stderr=subprocess.PIPE)
     assert (done.returncode, done.stderr) == (2, b"Error: No space left on device\n")
+
+
+@pytest.mark.parametrize("module", ["typer", "exactsubset.cli.fit", "numpy", "numba"])
+def test_ctrl_c_during_start_up_is_quiet(houses, module):
+    script = f"""
+import signal, sys
+class Pressing:
+    def find_spec(self, name, *_):
+        if name == {module!r}:
+            signal.raise_signal(signal.SIGINT)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.meta_path.insert(0, Pressing())
+from exactsubset.cli.main import main
+main()
+"""
+    command = [sys.executable, "-c", script, "fit", houses, "--target", "price"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 130
+    assert len(done.stderr.splitlines()) <= 1
+
+
+@posix
+@pytest.mark.parametrize("room", [100, 4_000, 9_000, None])
+def test_a_full_disk_under_a_workbook_gives_one_line(run, houses, tmp_path, room):
+    model, output = tmp_path / "model.json", tmp_path / "out.xlsx"
+    assert run("fit", houses, "--target", "price", "--save", model).status == 0
+    script = "from exactsubset.cli.main import main; main()"
+    if room is not None:
+        script = f"import resource as r; r.setrlimit(r.RLIMIT_FSIZE, ({room}, {room})); {script}"
+    elif os.path.exists("/dev/full"):
+        output.symlink_to("/dev/full")
+    else:
+        pytest.skip("needs a device that is always full")
+    command = [sys.executable, "-Bc", script, "predict", model, houses, "--keep", "zone,lot"]
+    done = subprocess.run([*command, "-o", output], capture_output=True, text=True)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1), done.stderr
+    assert not output.is_file()

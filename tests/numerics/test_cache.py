@@ -1,5 +1,6 @@
 """The cache of compiled kernels never runs old code, and never stops a run."""
 
+import ctypes
 import os
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import sys
 import pytest
 
 from exactsubset.numerics.cache import runs_on
+from exactsubset.numerics.lapack import check_integers
 
 KERNEL = """
 import os
@@ -87,6 +89,24 @@ def test_the_cache_goes_to_the_user_where_the_package_cannot_hold_it(run, tmp_pa
     places = {"NUMBA_CACHE_DIR": "", "HOME": str(home), "XDG_CACHE_HOME": str(home / "cache")}
     assert [run(**places), run(**places)] == ["2 0", "2 1"]
     assert len(list(home.glob("**/*.kernel"))) == 1
+
+
+def test_the_installers_kernels_serve_where_no_cache_can_be_written(run, tmp_path):
+    assert run(INSTALLING="1") == "2 0"
+    for blocked in (tmp_path / "toy" / "__pycache__", tmp_path / "home"):
+        blocked.write_text("")
+    places = {"NUMBA_CACHE_DIR": "", "HOME": str(blocked), "XDG_CACHE_HOME": str(blocked / "cache")}
+    assert run(**places) == "2 1"
+    assert run(**places, EXACTSUBSET_PREBUILT="0") == "2 0"
+
+
+def test_a_lapack_with_64_bit_integers_is_refused():
+    @ctypes.CFUNCTYPE(None, *[ctypes.POINTER(ctypes.c_int64)] * 3)
+    def ilaver(major, minor, patch):
+        major[0], minor[0], patch[0] = 3, 12, 0
+
+    with pytest.raises(ImportError, match="32-bit integers"):
+        check_integers(ctypes.cast(ilaver, ctypes.c_void_p).value)
 
 
 def test_the_installers_kernels_serve_an_empty_cache_until_the_source_changes(run, tmp_path):

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NoReturn
 
+from exactsubset.cli.main import INTERRUPTED
 from exactsubset.cli.printing import notice
 
 REJECTED = 1
 BAD_INPUT = 2
-INTERRUPTED = 130
 CLOSED_PIPE = 141  # what a shell reports for any program whose reader has gone
 
 

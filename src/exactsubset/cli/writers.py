@@ -1,7 +1,9 @@
 """Writing a table of results in the format that its file's name says."""
 
 import gzip
+import io
 import re
+import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import chain
@@ -75,25 +77,41 @@ def _write_parquet(stream: IO[bytes], types: Types, batches: Batches) -> None:
 
 
 def _write_workbook(stream: IO[bytes], types: Types, batches: Batches) -> None:
+    """Packed in memory, since an archive that fails to write complains again when it is freed."""
     import xlsxwriter
 
-    with xlsxwriter.Workbook(stream, {"constant_memory": True, "use_zip64": True}) as book:
-        sheet = book.add_worksheet("predictions")
-        sheet.freeze_panes(1, 0)
-        rows = chain([tuple(types)], (row for batch in batches for row in zip(*batch, strict=True)))
-        for at, row in enumerate(rows):
-            if at == _MOST_SHEET_ROWS:
-                raise ValueError(f"a worksheet holds {at - 1:,} rows; write .csv or .parquet")
-            for column, value in enumerate(row):
-                if isinstance(value, str):
-                    if len(value) > _MOST_CELL_CHARACTERS:
-                        raise ValueError(
-                            f"row {at} has text of over {_MOST_CELL_CHARACTERS:,} characters, "
-                            "which no worksheet holds; write .csv or .parquet"
-                        )
-                    _write_string(sheet, at, column, value)
-                elif value is not None:
-                    sheet.write_number(at, column, value)
+    with tempfile.TemporaryDirectory(prefix="exactsubset-") as folder:
+        options = {"constant_memory": True, "use_zip64": True, "tmpdir": folder}
+        book = xlsxwriter.Workbook(packed := _LastingBytes(), options)
+        _fill_sheet(book.add_worksheet("predictions"), types, batches)
+        try:
+            book.close()
+        except xlsxwriter.exceptions.FileCreateError as error:
+            raise error.args[0] from None  # the OSError, such as a full disk
+    stream.write(packed.getbuffer())
+
+
+class _LastingBytes(io.BytesIO):
+    def close(self) -> None:
+        """Stay open for an unfinished archive, which writes its index whenever it is freed."""
+
+
+def _fill_sheet(sheet: Any, types: Types, batches: Batches) -> None:
+    sheet.freeze_panes(1, 0)
+    rows = chain([tuple(types)], (row for batch in batches for row in zip(*batch, strict=True)))
+    for at, row in enumerate(rows):
+        if at == _MOST_SHEET_ROWS:
+            raise ValueError(f"a worksheet holds {at - 1:,} rows; write .csv or .parquet")
+        for column, value in enumerate(row):
+            if isinstance(value, str):
+                if len(value) > _MOST_CELL_CHARACTERS:
+                    raise ValueError(
+                        f"row {at} has text of over {_MOST_CELL_CHARACTERS:,} characters, "
+                        "which no worksheet holds; write .csv or .parquet"
+                    )
+                _write_string(sheet, at, column, value)
+            elif value is not None:
+                sheet.write_number(at, column, value)
 
 
 def _write_string(sheet: Any, row: int, column: int, text: str) -> None:

@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, InTreeCacheLocator
 from numba.core.serialize import dumps
 
 from exactsubset.runtime.files import write_atomically
@@ -34,14 +34,30 @@ _VECTOR_FEATURES = {"+fma", "+avx2", "+avx512f", "+sve"}
 Processor = tuple[str, str, str]  # the platform, the model, and its features
 
 
+class _Nowhere(InTreeCacheLocator):
+    """The last resort where no folder can be written. The installer's kernels can still be read."""
+
+    def ensure_cache_path(self) -> None:
+        pass
+
+
+class _Store(CompileResultCacheImpl):
+    _locator_classes = (*CompileResultCacheImpl._locator_classes, _Nowhere)
+
+
 class KernelCache(FunctionCache):
+    _impl_class = _Store
+
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         name = f"{function.__module__.partition('.')[2]}.{function.__name__}"
         self._cache_file = _Files(Path(self.cache_path), name, source_digest(function.__module__))
 
-    def holds(self, signature: Any, codegen: Any) -> bool:
-        return self._cache_file.read(self._index_key(signature, codegen)) is not None
+    def holds(self, signature: Any, codegen: Any) -> bool | None:
+        """None if it does not, and has nowhere to keep it."""
+        if self._cache_file.read(self._index_key(signature, codegen)) is not None:
+            return True
+        return None if isinstance(self._impl.locator, _Nowhere) else False
 
     def copy_to(self, folder: Path, signature: Any, codegen: Any) -> None:
         key = self._index_key(signature, codegen)

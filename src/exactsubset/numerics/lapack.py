@@ -4,6 +4,7 @@ Each routine works on the leading `size` rows and columns of a C-ordered matrix,
 triangle, which Fortran sees as the lower. They are linked by name, so kernels stay cacheable.
 """
 
+import ctypes
 from typing import Any
 
 from llvmlite import binding, ir
@@ -15,6 +16,23 @@ from exactsubset.arrays import Floats
 from exactsubset.numerics.compiling import hot_subroutine
 
 _LOWER, _LEFT, _PLAIN, _TRANSPOSED = (ord(letter) for letter in "LLNT")
+
+
+def check_integers(ilaver: int) -> None:
+    """Refuse a LAPACK with 64-bit integers, which would write past the 32-bit ones passed here.
+
+    `ilaver` is the address of its routine that writes three integers, the parts of its version.
+    """
+    major, minor, patch = ((ctypes.c_int32 * 2)(-1, -1) for _ in range(3))
+    ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(ilaver)(major, minor, patch)
+    if major[1] != -1:
+        raise ImportError(
+            "exactsubset needs a SciPy whose LAPACK takes 32-bit integers, and this one takes "
+            "64-bit ones (ILP64); install SciPy from PyPI or conda-forge"
+        )
+
+
+check_integers(get_cython_function_address("scipy.linalg.cython_lapack", "ilaver"))
 
 
 def _routine(library: str, name: str) -> Any:
