@@ -57,12 +57,16 @@ class TableFit:
     def selected(self) -> tuple[str, ...]:
         return self.recipe.names_of(self.selection.model.support)
 
+    @property
+    def curved(self) -> tuple[str, ...]:
+        """The chosen columns that got a curve."""
+        return ()
+
     @cached_property
     def equation(self) -> Equation:
         model, columns = self.selection.model, list(self.recipe.columns_of(self.selected))
-        return Equation(
-            self.recipe.restricted_to(self.selected), model.intercept, model.coef[columns]
-        )
+        recipe, theta = self.recipe.restricted_to(self.selected), self.selection.problem.loss.theta
+        return Equation(recipe, model.intercept, model.coef[..., columns], theta=theta)
 
     @cached_property
     def average(self) -> Average | None:

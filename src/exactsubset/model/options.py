@@ -47,6 +47,15 @@ class FitOptions:
     holdout: float | None = option(
         None, amount, QUESTIONS, "SHARE", "Keep these rows for valid intervals; try 0.3."
     )
+    threshold: float | None = option(
+        None,
+        amount,
+        QUESTIONS,
+        "P",
+        "For two classes, say the event from this probability up. By default 0.5.",
+        least=0,
+        most=1,
+    )
 
     hierarchy: bool = option(
         True, flags.switch, RULES, None, "A product or a power needs its parents."
