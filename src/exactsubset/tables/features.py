@@ -24,7 +24,7 @@ from exactsubset.tables.formats.sheet import Block, Request
 from exactsubset.tables.names import NameIndex, listing, quoted
 from exactsubset.tables.options import ReadOptions
 from exactsubset.tables.recipe import Kind, Predictor, Recipe
-from exactsubset.tables.rules import Rules
+from exactsubset.tables.rules import Rules, rules_of
 from exactsubset.tables.spelling.labels import level_order
 from exactsubset.tables.spelling.levels import UNSEEN
 
@@ -53,7 +53,8 @@ class FrameRecipe:
                 f"X lacks {listing([quoted(name) for name in lacking])}, which the model needs. "
                 f"{NameIndex(frame.labels).hint(lacking[0])}"
             )
-        return self._matrix(_reader(frame, self.recipe.names), frame.n_rows)
+        reader = _reader(frame, self.recipe.names, rules_of(self.recipe.version))
+        return self._matrix(reader, frame.n_rows)
 
     def _matrix(self, reader: ValueReader, n_rows: int) -> Floats:
         recipe = self.recipe
@@ -92,7 +93,7 @@ def read_features(data: Any) -> tuple[FrameRecipe, Floats]:
     frame = Frame(data)
     if not frame.n_rows or not frame.labels:
         raise ValueError(f"X has {frame.n_rows} rows and {len(frame.labels)} columns.")
-    reader = _reader(frame, frame.labels)
+    reader = _reader(frame, frame.labels, Rules())
     blocks = list(reader.sheet.blocks(frame.labels))
     predictors, shares = [], {}
     for name in frame.labels:
@@ -109,7 +110,7 @@ def read_features(data: Any) -> tuple[FrameRecipe, Floats]:
     return recipe, recipe._matrix(reader, frame.n_rows)
 
 
-def _reader(frame: Frame, names: Sequence[str]) -> ValueReader:
+def _reader(frame: Frame, names: Sequence[str], rules: Rules) -> ValueReader:
     counts, position = Counter(frame.labels), {name: at for at, name in enumerate(frame.labels)}
     arrays = {}
     for name in names:
@@ -117,10 +118,10 @@ def _reader(frame: Frame, names: Sequence[str]) -> ValueReader:
             raise ValueError(f"X has more than one column named {quoted(name)}.")
         array = frame.array(position[name])
         arrays[name] = array.cast(pa.int8()) if pa.types.is_boolean(array.type) else array
-    sheet = sheet_of(arrays, frame.n_rows, Rules())
+    sheet = sheet_of(frame, arrays, rules)
     for name, kind in sheet.unusable.items():
         raise ValueError(f"Column {quoted(name)} holds {kind}, which is not usable.")
-    return ValueReader(sheet, Request(ReadOptions(decimal="."), ()))
+    return ValueReader(sheet, Request(ReadOptions(decimal="."), (), rules=rules))
 
 
 def _kind(reader: ValueReader, blocks: list[Block], name: str) -> Kind:
@@ -136,12 +137,14 @@ def _kind(reader: ValueReader, blocks: list[Block], name: str) -> Kind:
 def _count_levels(reader: ValueReader, blocks: list[Block], name: str) -> Counter[str]:
     counts: Counter[str] = Counter()
     for block in blocks:
+        reader.watch_spellings(block, name)
+    for block in blocks:
         labels, codes = reader.labels(block, name)
         for level, count in zip(labels, np.bincount(codes).tolist(), strict=True):
             counts[level or MISSING_LEVEL] += count
-        if len(counts) > limits.MOST_LEVELS:
+        if len(counts) > (most := limits.MOST_LEVELS_UNASKED):
             raise ValueError(
-                f"Column {quoted(name)} has more than {limits.MOST_LEVELS:,} categories, which is "
+                f"Column {quoted(name)} has more than {most:,} categories, which is "
                 "the limit. Merge some of them, or drop the column."
             )
     return counts

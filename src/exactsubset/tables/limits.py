@@ -1,7 +1,8 @@
 """The sizes at which reading changes its method, or refuses. docs/tables.md states them."""
 
 MOST_COLUMNS = 500_000  # in a file, and in X
-MOST_LEVELS = 1_000
+MOST_LEVELS = 10_000
+MOST_LEVELS_UNASKED = 1_000  # a column with more is used only where it is named
 MOST_CELLS_IN_MEMORY = 500_000_000  # of X: 4 GB
 MOST_LINE_CHARACTERS = 2**26
 MOST_WORKBOOK_BYTES = 2**31  # unpacked

@@ -17,7 +17,17 @@ class Rules:
     months: bool = True  # 2020 Jan is no number with a unit
     stored_types: bool = True  # times of day, INT96, nanoseconds, and markers in single precision
     merged_cells: bool = True
+    declared_levels: bool = (
+        True  # a level called N/A, --na by a label's code, haven's missing codes
+    )
+    long_durations: bool = True  # of a day or more, in SPSS and SAS files
+    repeated_names: bool = True  # in an R data frame
+    spaces_and_tabs: bool = True  # numbers parted by spaces, and then a tab
+
+
+# The version that brought each rule. The others came with version 2.
+_SINCE = {"declared_levels": 3, "long_durations": 3, "repeated_names": 3, "spaces_and_tabs": 3}
 
 
 def rules_of(version: int) -> Rules:
-    return Rules(**{rule.name: version > 1 for rule in fields(Rules)})
+    return Rules(**{rule.name: version >= _SINCE.get(rule.name, 2) for rule in fields(Rules)})

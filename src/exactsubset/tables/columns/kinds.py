@@ -16,11 +16,17 @@ from exactsubset.tables.columns.reader import ValueReader, stray_error
 from exactsubset.tables.columns.survey import FEW_WORDS, ColumnSurvey, Tally
 from exactsubset.tables.names import listing, quoted
 from exactsubset.tables.recipe import Kind, Predictor, SetAside
-from exactsubset.tables.spelling.numbers import is_currency, looks_numeric
+from exactsubset.tables.spelling.numbers import is_currency, is_detection_limit, looks_numeric
 
 EMPTY, CONSTANT = "empty", "constant"
 ROW_NAMES, IDENTIFIER, FREE_TEXT = "row names", "an identifier", "free text or an identifier"
 _IS_SHORT_CODE = re.compile(r"[A-Z]{2,5}").fullmatch
+_REMEDY = "; or name the column in --categorical or --ignore"
+_OR_SET_ASIDE = ". --missing auto sets such a column aside"
+
+
+class UnreadableColumn(ValueError):
+    """A candidate whose cells are numbers, but not all alike."""
 
 
 @dataclass
@@ -30,6 +36,7 @@ class Judge:
     reader: ValueReader
     n_rows: int
     notes: dict[str, list[str]]  # on each column, to be told if it is kept
+    lenient: bool = False  # whether a column that cannot be read is set aside, and not refused
 
     def check_numeric(self, survey: ColumnSurvey, role: str) -> None:
         """Refuses a target or weights that are not numbers."""
@@ -54,12 +61,16 @@ class Judge:
         # Beside other short codes, as of countries or regions, NA is likely to be one too.
         if "NA" in survey.hidden_labels and all(map(_IS_SHORT_CODE, survey.labels)):
             self.note(survey.name, "In {}, 'NA' is read as missing. --not-na NA keeps it.")
+        if survey.name in self.reader.verbatim:
+            self.note(survey.name, "{} is read as codes, of which 1.0 and 1.00 would be two.")
         return Predictor(survey.name, Kind.CATEGORY, ())
 
     def predictor(self, survey: ColumnSurvey, wanted: bool) -> Predictor | SetAside:
         """A column that is `wanted` is never taken for an identifier or free text."""
         name, strays = survey.name, _strays(survey)
         present = self.n_rows - survey.missing
+        if name in self.reader.sheet.declared_categories:
+            return self.declared(survey, wanted)
         if not present:
             return SetAside(name, EMPTY)
         if not wanted and self._holds_row_names(survey):
@@ -71,8 +82,12 @@ class Judge:
             return self._text(survey, wanted, present)
         if not wanted and survey.sample is not None and is_identifier(name, survey.sample):
             return SetAside(name, IDENTIFIER)
-        remedy = "; or name the column in --categorical or --ignore"
-        unit = self._number(survey, remedy)
+        try:
+            unit = self._number(survey, _REMEDY if wanted else _REMEDY + _OR_SET_ASIDE)
+        except ValueError as error:
+            if wanted or not self.lenient:
+                raise UnreadableColumn(str(error)) from None
+            return SetAside(name, _why_unreadable(survey))
         if survey.low == survey.high:
             return SetAside(name, CONSTANT)
         if not wanted:
@@ -80,12 +95,14 @@ class Judge:
         return Predictor(name, Kind.NUMBER, (name,), unit=unit)
 
     def declared(self, survey: ColumnSurvey, wanted: bool) -> Predictor | SetAside:
-        """A column of codes that the file itself calls categories."""
+        """A column that the file itself calls categories."""
         n_levels = len(survey.labels)
         if not wanted and survey.name in self.reader.sheet.row_names:
             return SetAside(survey.name, ROW_NAMES)
-        if not wanted and n_levels > 50 and _is_free_text(n_levels, self.n_rows):
-            return SetAside(survey.name, FREE_TEXT)
+        # R and pandas store names as factors too, but few codes are surely categories.
+        may_identify = n_levels > 50 or not (survey.numbers or survey.dates)
+        if not wanted and may_identify and (reason := _why_not_categories(n_levels, self.n_rows)):
+            return SetAside(survey.name, reason)
         return self.category(survey)
 
     def _doubt_quantity(self, survey: ColumnSurvey) -> None:
@@ -130,9 +147,9 @@ class Judge:
         return unit
 
     def _text(self, survey: ColumnSurvey, wanted: bool, present: int) -> Predictor | SetAside:
-        if not wanted and _is_free_text(len(survey.labels), present):
-            return SetAside(survey.name, FREE_TEXT)
-        if survey.numbers and survey.words.count:
+        if not wanted and (reason := _why_not_categories(len(survey.labels), present)):
+            return SetAside(survey.name, reason)
+        if survey.numbers and survey.words.count and survey.name not in self.reader.verbatim:
             self.note(
                 survey.name,
                 "{} is read as categories, as it has words beside its numbers, such as "
@@ -184,7 +201,7 @@ class Judge:
         if name not in sheet.unnamed or len(sheet.unnamed) == len(sheet.names):
             return False
         if survey.words.count:
-            return len(survey.labels) >= min(self.n_rows, limits.MOST_LEVELS)
+            return len(survey.labels) >= min(self.n_rows, limits.MOST_LEVELS_UNASKED)
         return survey.sample is not None and are_row_numbers(survey.sample)
 
     def note(self, name: str, text: str) -> None:
@@ -198,13 +215,33 @@ def too_many_levels(name: str) -> ValueError:
     )
 
 
-def _is_free_text(n_levels: int, n_cells: int) -> bool:
-    return (
-        n_levels > limits.MOST_LEVELS
-        or (n_levels > 50 and 5 * n_levels > n_cells)
+def _why_not_categories(n_levels: int, n_cells: int) -> str | None:
+    """The reason to set a column of text aside, unless it is asked for."""
+    if n_levels > limits.MOST_LEVELS:
+        return f"text with over {limits.MOST_LEVELS:,} different values"
+    if (
+        (n_levels > 50 and 5 * n_levels > n_cells)
         or (n_levels > 5 and 2 * n_levels > n_cells)
         or n_levels == n_cells > 2
-    )
+    ):
+        return FREE_TEXT
+    if n_levels > limits.MOST_LEVELS_UNASKED:
+        return (
+            f"over {limits.MOST_LEVELS_UNASKED:,} categories, which are slow to fit. "
+            "--categorical keeps such a column"
+        )
+    return None
+
+
+def _why_unreadable(survey: ColumnSurvey) -> str:
+    first = _strays(survey).first
+    if first is None and len(survey.units) + survey.bare > 1:
+        return "numbers in several units"
+    if first is None:
+        return "numbers whose decimal mark is in doubt; --decimal settles it"
+    if is_detection_limit(first.text):
+        return f"numbers with values that look like detection limits, such as {first}"
+    return f"numbers mixed with other values, such as {first}"
 
 
 def _missing_code(survey: ColumnSurvey) -> float | None:
@@ -239,6 +276,8 @@ def _is_mostly_numbers(survey: ColumnSurvey, strays: Tally, present: int) -> boo
         return True  # numbers with the other decimal mark
     if not survey.numbers:
         return False
+    if words and len(survey.labels) > len(words) + 10 and all(map(is_detection_limit, words)):
+        return True
     if len(words) > FEW_WORDS:
         return strays.count <= 0.1 * present
     if len(survey.labels) <= 12 and strays.count >= max(5, 0.05 * present):

@@ -1,6 +1,8 @@
 """Cells as numbers, dates or categories, under a file's own conventions."""
 
-from collections.abc import Iterable
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,9 +13,10 @@ from exactsubset.tables.formats.cells import Cells
 from exactsubset.tables.formats.sheet import Block, Place, Request, Sheet
 from exactsubset.tables.names import quoted, tidy
 from exactsubset.tables.spelling.dates import is_period, parse_date
-from exactsubset.tables.spelling.labels import label
+from exactsubset.tables.spelling.labels import label, padded_whole, spell_typed
+from exactsubset.tables.spelling.levels import TRUTH_VALUES, UNSEEN, LevelFinder
 from exactsubset.tables.spelling.missing import is_missing, is_missing_number
-from exactsubset.tables.spelling.numbers import is_currency, parse_number
+from exactsubset.tables.spelling.numbers import is_currency, is_detection_limit, parse_number
 
 _NONE = np.empty(0, dtype=np.int64)
 _MOST_UNITS = 8  # past this, they are words that follow numbers, as in addresses
@@ -40,6 +43,8 @@ class ValueReader:
         days = [parse_date(text.upper(), False) for text in sorted(self._markers)]
         self._marker_days = [day for day in days if day is not None]
         self.marks = DecimalMarks(sheet, request, usual_mark, self._marker_values)
+        self._paddings: dict[str, dict[str, str]] = defaultdict(dict)
+        self.verbatim: set[str] = set()  # the columns in which 250.0 and 250.00 are two codes
 
     def numbers(self, block: Block, name: str) -> Numbers:
         cells, mark = block.cells[name], self.marks.of(name)
@@ -59,11 +64,15 @@ class ValueReader:
         return cells.readings[mark]
 
     def only_numbers(self, block: Block, name: str) -> Floats:
-        """The values of a column that must hold no words."""
+        """The values of a column that must hold no words, but for true and false."""
         numbers = self.numbers(block, name)
-        if len(numbers.words):
-            raise stray_error(name, block.place(name, numbers.words[0]), len(numbers.words))
-        return numbers.values
+        if not len(numbers.words):
+            return numbers.values
+        labels, codes = self.labels(block, name)
+        truths = np.array([TRUTH_VALUES.get(text or "", np.nan) for text in labels])[codes]
+        if len(strays := numbers.words[np.isnan(truths[numbers.words])]):
+            raise stray_error(name, block.place(name, strays[0]), len(strays))
+        return np.where(np.isnan(truths), numbers.values, truths)
 
     def dates(
         self, block: Block, name: str, day_first: bool, first_year: int | None = None
@@ -86,16 +95,73 @@ class ValueReader:
         """Categories, which may repeat, with None for missing; and the position of each cell's."""
         cells = block.cells[name]
         texts, codes = cells.coded
-        if "labels" not in cells.readings:
-            cells.readings["labels"] = [
-                None if self._is_missing(text) else text for text in map(label, texts)
+        if (key := f"labels {name in self.verbatim}") not in cells.readings:
+            believes = self._rules.declared_levels
+            coded = cells.labelled_codes() if believes else {}
+            marked = {text for text, code in coded.items() if code in self._marker_values}
+            is_declared = believes and name in self.sheet.declared_categories
+            cells.readings[key] = [
+                None if text in marked or self._is_missing(level, is_declared) else level
+                for text in texts
+                for level in [self._spelt(name, text)]
             ]
-        return cells.readings["labels"], codes
+        return cells.readings[key], codes
 
-    def _is_missing(self, text: str) -> bool:
-        return (
-            is_missing(text) and text not in self._not_markers
-        ) or text.casefold() in self._markers
+    def positions(
+        self, block: Block, name: str, levels: Sequence[str], codes: Sequence[float | None] = ()
+    ) -> Floats:
+        """Each cell's position among known levels: NaN if it is missing, and UNSEEN if it is new.
+
+        `codes` has the number that each level labels. The cells may hold either.
+        """
+        cells, find = block.cells[name], LevelFinder(levels, codes)
+        labels, at = self.labels(block, name)
+        own_codes = cells.labelled_codes()
+
+        def position(text: str, level: str | None) -> float:
+            spelt = tidy(text)
+            if level is None:  # A file that declares nothing may still hold the level N/A.
+                is_level = is_missing(spelt) and spelt.casefold() not in self._markers
+                return find.exact.get(spelt, math.nan) if is_level else math.nan
+            if (found := find.exact.get(spelt, find(level))) != UNSEEN:
+                return found
+            if text in own_codes and (found := find(spell_typed(own_codes[text]))) != UNSEEN:
+                return found
+            return math.nan if self._is_missing(level, False) else UNSEEN
+
+        return np.array(list(map(position, cells.coded[0], labels)))[at]
+
+    def level_named(self, name: str, typed: str) -> str:
+        """The level of a column that a user means, who may have typed its code."""
+        level, declared = self._spelt(name, typed), self.sheet.declared_categories.get(name)
+        if declared is None or level in declared.codes:
+            return level
+        number = parse_number(level, ".")
+        return next((one for one, code in declared.codes.items() if (code, None) == number), level)
+
+    def watch_spellings(self, block: Block, name: str) -> None:
+        """Makes a column `verbatim` once it shows one whole number in two spellings, as codes.
+
+        2 beside 2.0 is not enough among bare numbers, since joined files often differ so.
+        """
+        texts, seen = block.cells[name].coded[0], self._paddings[name]
+        padded = [(text, padded_whole(tidy(text))) for text in texts if text.rstrip()[-1:] == "0"]
+        for text, whole in padded:
+            if whole is not None and seen.setdefault(whole, tidy(text)) != tidy(text):
+                self.verbatim.add(name)
+        if seen and not seen.keys().isdisjoint(map(tidy, texts)):
+            is_declared = name in self.sheet.declared_categories
+            if is_declared or len(self.numbers(block, name).words):
+                self.verbatim.add(name)
+
+    def _spelt(self, name: str, text: str) -> str:
+        return tidy(text) if name in self.verbatim and padded_whole(tidy(text)) else label(text)
+
+    def _is_missing(self, level: str, is_declared: bool) -> bool:
+        is_marker = not level if is_declared else is_missing(level)
+        if is_marker and level not in self._not_markers:
+            return True
+        return bool(self._markers) and label(level).casefold() in self._markers
 
     def _parse_numbers(self, cells: Cells, mark: str) -> Numbers:
         first = next(filter(None, (parse_number(tidy(t), mark) for t in cells.texts(0, 8))), None)
@@ -141,6 +207,11 @@ def stray_error(name: str, place: Place, count: int, remedy: str = "") -> ValueE
     others = f", and {count - 1:,} more that are not numbers" if count > 1 else ""
     message = f"Column {quoted(name)} should hold numbers, but has {place}{others}."
     marks = [mark for mark in ".," if parse_number(place.text, mark)]
+    if is_detection_limit(place.text):
+        return ValueError(
+            f"{message} Such values look like detection limits. Put a number in their place, "
+            f"such as half the limit; reading them as missing would drop the extremes{remedy}."
+        )
     if len(marks) == 1:
         message += f" If the file's decimal mark is '{marks[0]}', add --decimal {marks[0]}"
         return ValueError(f"{message} and otherwise correct the value{remedy}.")

@@ -85,14 +85,18 @@ def survey_columns(
                 continue
             if name in categorical:
                 _add_labels(survey, reader, block)
-            elif block.cells[name].days() is not None:
+                continue
+            is_declared = name in reader.sheet.declared_categories
+            if is_declared:
+                _add_labels(survey, reader, block)
+            if block.cells[name].days() is not None:
                 days = reader.dates(block, name, False).values
                 survey.dates += int(np.isfinite(days).sum())
                 survey.missing += int(np.isnan(days).sum())
             else:
                 numbers = reader.numbers(block, name)
                 _add_numbers(survey, numbers, block)
-                if len(numbers.words) or numbers.units:
+                if (len(numbers.words) or numbers.units) and not is_declared:
                     _add_labels(survey, reader, block)
                 if len(numbers.words):
                     _add_words(survey, reader, block, numbers.words)
@@ -134,6 +138,7 @@ def _add_numbers(survey: ColumnSurvey, numbers: Numbers, block: Block) -> None:
 
 def _add_labels(survey: ColumnSurvey, reader: ValueReader, block: Block) -> None:
     if len(survey.labels) <= limits.MOST_LEVELS:
+        reader.watch_spellings(block, survey.name)
         labels, texts = reader.labels(block, survey.name)[0], block.cells[survey.name].coded[0]
         survey.hidden_labels.update(
             tidy(text) for text, one in zip(texts, labels, strict=True) if one is None

@@ -7,7 +7,7 @@ import arff
 from exactsubset.tables import limits
 from exactsubset.tables.formats.cells import TextCells
 from exactsubset.tables.formats.decoding import Decoder
-from exactsubset.tables.formats.sheet import Request, Sheet
+from exactsubset.tables.formats.sheet import Declared, Request, Sheet
 from exactsubset.tables.formats.source import Source, explaining_damage
 from exactsubset.tables.formats.whole import python_cells, whole_sheet
 
@@ -25,7 +25,8 @@ def open_arff(source: Source, request: Request) -> Sheet:
         content = arff.load(iter(lines))
     names = [name for name, _ in content["attributes"]]
     columns = [python_cells(values) for values in zip(*content["data"], strict=True)]
-    nominal = [at for at, (_, kind) in enumerate(content["attributes"]) if isinstance(kind, list)]
+    kinds = enumerate(kind for _, kind in content["attributes"])
+    nominal = {at: Declared.of(kind) for at, kind in kinds if isinstance(kind, list)}
     return whole_sheet(
         source.name, names, columns or [TextCells([])] * len(names), nominal, decoder.notices
     )

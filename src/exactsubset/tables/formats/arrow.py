@@ -15,6 +15,7 @@ import pyarrow.csv
 
 from exactsubset.arrays import Floats, Indices
 from exactsubset.tables.formats.cells import Cells, DateCells, NumberCells, TextCells
+from exactsubset.tables.formats.sheet import Declared
 from exactsubset.tables.rules import Rules
 from exactsubset.tables.spelling.dates import MICROSECONDS_A_DAY
 from exactsubset.tables.spelling.missing import COMMON_MISSING
@@ -150,6 +151,19 @@ def typed_cells(array: Any, rules: Rules) -> Cells:
     text = array.cast(pa.large_string())
     text.validate(full=True)
     return ArrowText(text)
+
+
+def declared_by(array: Any, has_order: bool, rules: Rules) -> Declared:
+    """The categories of a dictionary array. Unless `has_order`, they lie as they first came."""
+    if not (has_order or array.type.ordered) or not is_usable(array.type):
+        return Declared()
+    texts = typed_cells(array.dictionary, rules).texts(0, len(array.dictionary))
+    return Declared.of(texts, array.type.ordered)
+
+
+def keeps_order(schema: Any) -> bool:
+    """Whether pandas or R wrote a table, whose categories have an order of their own."""
+    return not {b"pandas", b"r"}.isdisjoint(schema.metadata or ())
 
 
 def repeated_text(text: str, count: int) -> Cells:

@@ -64,6 +64,10 @@ class Cells(ABC):
         """Whether a cell, trimmed and in lower case, is one of these."""
         return any(text.strip().lower() in texts for text in self.coded[0])
 
+    def labelled_codes(self) -> Mapping[str, float]:
+        """The number behind each text that is the label of a code."""
+        return {}
+
     def has_marks(self) -> bool:
         """Whether a cell of text holds a point or a comma."""
         return False
@@ -169,6 +173,9 @@ class LabelledCells(NumberCells):
     def __init__(self, values: Floats, labels: Mapping[float, str]) -> None:
         super().__init__(values)
         self._labels = labels
+
+    def labelled_codes(self) -> Mapping[str, float]:
+        return {text: code for code, text in self._labels.items()}
 
     def _spell(self, value: float) -> str:
         return self._labels.get(value) or super()._spell(value)

@@ -128,6 +128,9 @@ def _detect_delimiter(lines: list[str], comments: list[str], request: Request, s
                 numeric_share(rows[-1]),
             )
     best = max(scores, key=scores.__getitem__, default=None)
+    if best == "\t" and not scores[best][0] and request.rules.spaces_and_tabs:
+        best = " " if _is_spaced_numbers(lines, source) else best
+        scores[best] = scores["\t"]
     whole_lines = [line.strip().strip('"') for line in lines[:10] if len(line) < 1_000]
     is_one_column = count_expected(whole_lines, request.expected) > 0
     if best is not None and (scores[best][0] or not is_one_column):
@@ -137,6 +140,16 @@ def _detect_delimiter(lines: list[str], comments: list[str], request: Request, s
         return " "
     # One column. A comma outside quotes is then a decimal mark, as it is beside semicolons.
     return ";" if any("," in line and '"' not in line for line in lines) else ","
+
+
+def _is_spaced_numbers(lines: list[str], source: str) -> bool:
+    """Whether each line has, between its tabs, a run of numbers that spaces line up."""
+
+    def is_run(text: str) -> bool:
+        return "  " in text.strip() and numeric_share(text.split()) > 0.5
+
+    widths = set(map(len, Dialect(" ", source).split(lines)))
+    return len(widths) == 1 and all(any(map(is_run, line.split("\t"))) for line in lines)
 
 
 def _marks_of_comments(dialect: Dialect, lines: list[str]) -> tuple[str, ...]:

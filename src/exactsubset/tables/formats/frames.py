@@ -1,4 +1,4 @@
-"""A table in memory: a pandas or Polars frame, an Arrow table, or a dictionary of columns."""
+"""A table in memory: a pandas or Polars frame, an Arrow table, or a dictionary."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
@@ -6,10 +6,18 @@ from typing import Any
 import pyarrow as pa
 
 from exactsubset.tables import limits
-from exactsubset.tables.formats.arrow import is_text, is_usable, typed_cells
+from exactsubset.tables.formats.arrow import (
+    declared_by,
+    is_text,
+    is_usable,
+    keeps_order,
+    typed_cells,
+)
 from exactsubset.tables.formats.sheet import Block, Sheet, SubsetCache, check_width
 from exactsubset.tables.names import name_columns, quoted, tidy
 from exactsubset.tables.rules import Rules
+
+WIDE_INTEGERS = ("Int128", "UInt128")  # Polars has them, and Arrow and NumPy do not
 
 
 class Frame:
@@ -22,8 +30,9 @@ class Frame:
         self._convert: Callable[[int], Any]
         if hasattr(data, "collect_schema") and hasattr(data, "collect"):  # a lazy Polars frame
             data = data.collect()
-        if hasattr(data, "iloc") and hasattr(data, "columns"):
-            labels, self.n_rows = list(data.columns), len(data)
+        self.keeps_order = False  # whether the order of any categories is the user's own
+        if hasattr(data, "iloc") and data.ndim == 2:
+            labels, self.n_rows, self.keeps_order = list(data.columns), len(data), True
             self._convert = lambda at: _from_pandas(data.iloc[:, at])
         elif hasattr(data, "to_series") and hasattr(data, "columns"):
             labels, self.n_rows = data.columns, len(data)
@@ -31,6 +40,7 @@ class Frame:
         else:
             table = _arrow_table(data)
             labels, self.n_rows, self._convert = table.column_names, len(table), table.column
+            self.keeps_order = keeps_order(table.schema) or isinstance(data, Mapping)
         self.labels = [str(label) for label in labels]
         check_width(len(self.labels), self.name)
 
@@ -42,7 +52,9 @@ class Frame:
             if pa.types.is_dictionary(array.type) and is_text(array.type):
                 # Arrow cannot decode a dictionary of string views, which Polars makes.
                 words = array.dictionary.cast(pa.large_string())
-                array = pa.DictionaryArray.from_arrays(array.indices, words)
+                array = pa.DictionaryArray.from_arrays(
+                    array.indices, words, ordered=array.type.ordered
+                )
             self._arrays[at] = array
         return self._arrays[at]
 
@@ -51,13 +63,15 @@ def open_frame(frame: Frame, rules: Rules) -> Sheet:
     notices: dict[str, str] = {}
     given = [tidy(label) for label in frame.labels]
     names = name_columns(given, notices)
-    sheet = sheet_of({name: frame.array(at) for at, name in enumerate(names)}, frame.n_rows, rules)
+    sheet = sheet_of(frame, {name: frame.array(at) for at, name in enumerate(names)}, rules)
     sheet.notices = notices
     sheet.unnamed = {name for name, own in zip(names, given, strict=True) if not own}
     return sheet
 
 
-def sheet_of(arrays: Mapping[str, Any], n_rows: int, rules: Rules) -> Sheet:
+def sheet_of(frame: Frame, arrays: Mapping[str, Any], rules: Rules) -> Sheet:
+    """A sheet of some of a frame's arrays, under these names."""
+    n_rows = frame.n_rows
     step = max(limits.BLOCK_CELLS // max(len(arrays), 1), 256)
 
     def read(wanted: Collection[str]) -> Iterator[Block]:
@@ -72,12 +86,17 @@ def sheet_of(arrays: Mapping[str, Any], n_rows: int, rules: Rules) -> Sheet:
         SubsetCache(read),
         {},
         typed={name for name, kind in types.items() if not is_text(kind)},
-        declared_categories={name for name, kind in types.items() if pa.types.is_dictionary(kind)},
+        declared_categories={
+            name: declared_by(array, frame.keeps_order, rules)
+            for name, array in arrays.items()
+            if pa.types.is_dictionary(array.type)
+        },
         unusable={name: str(kind) for name, kind in types.items() if not is_usable(kind)},
     )
 
 
 def _arrow_table(data: Any) -> Any:
+    data = _as_columns(data)
     if isinstance(data, Mapping):
         columns = [_from_values(name, values) for name, values in data.items()]
         if len(set(map(len, columns))) > 1:
@@ -91,11 +110,30 @@ def _arrow_table(data: Any) -> Any:
     )
 
 
+def _as_columns(data: Any) -> Any:
+    """One row (a Series, a named tuple, a dictionary of values) or a list of rows, by column."""
+    if hasattr(data, "_asdict"):
+        data = data._asdict()
+    elif hasattr(data, "iloc") and data.index.is_unique:
+        data = dict(data.items())
+    if isinstance(data, Mapping) and all(map(_is_one_value, data.values())):
+        return {name: [value] for name, value in data.items()}
+    if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
+        names = dict.fromkeys(name for row in data for name in row)
+        return {name: [row.get(name) for row in data] for name in names}
+    return data
+
+
+def _is_one_value(value: Any) -> bool:
+    return isinstance(value, str) or not hasattr(value, "__len__")
+
+
 def _from_pandas(column: Any) -> Any:
     if column.dtype.name == "category":
         levels, codes = column.cat.categories, column.cat.codes.to_numpy()
         words = _from_pandas(levels.to_series())
-        return pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), words)
+        indices = pa.array(codes, mask=codes < 0)
+        return pa.DictionaryArray.from_arrays(indices, words, ordered=column.cat.ordered)
     if column.dtype.name.startswith("Sparse"):
         column = column.sparse.to_dense()
     try:
@@ -109,11 +147,13 @@ def _from_pandas(column: Any) -> Any:
 
 
 def _from_polars(column: Any) -> Any:
+    if str(column.dtype) in WIDE_INTEGERS:
+        column = column.cast(float)
     return _spelt(column) if column.dtype.is_object() else column.to_arrow()
 
 
 def _from_values(name: object, values: Any) -> Any:
-    if isinstance(values, str) or not hasattr(values, "__len__"):
+    if _is_one_value(values):
         raise TypeError(f"The column {quoted(str(name))} must be a list with a value for each row.")
     try:
         return pa.array(values, from_pandas=True)

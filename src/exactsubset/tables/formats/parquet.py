@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,23 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from exactsubset.tables import limits
-from exactsubset.tables.formats.arrow import is_text, is_usable, repeated_text, typed_cells
+from exactsubset.tables.formats.arrow import (
+    declared_by,
+    is_text,
+    is_usable,
+    keeps_order,
+    repeated_text,
+    typed_cells,
+)
 from exactsubset.tables.formats.parquet_parts import parts_in
-from exactsubset.tables.formats.sheet import Block, Request, Sheet, SubsetCache, check_width
+from exactsubset.tables.formats.sheet import (
+    Block,
+    Declared,
+    Request,
+    Sheet,
+    SubsetCache,
+    check_width,
+)
 from exactsubset.tables.formats.source import Source, explaining_damage
 from exactsubset.tables.names import name_columns, quoted, tidy
 from exactsubset.tables.rules import Rules
@@ -23,6 +38,8 @@ def open_parquet(source: Source, request: Request) -> Sheet:
     first, first_keys = parts[0]
     with _opened(first, rules) as file:
         schema, n_rows = file.schema_arrow, file.metadata.num_rows * len(parts)  # roughly
+        index, declared = _pandas_roles(schema)
+        declared |= _dictionaries(file, rules)
     keys = [key for key in first_keys if key not in schema.names]
     stored = [*schema.names, *keys]
     check_width(len(stored), source.name)
@@ -60,7 +77,6 @@ def open_parquet(source: Source, request: Request) -> Sheet:
                         start += len(batch)
 
     types = dict(zip(names, schema.types, strict=False))
-    index, categories = _pandas_roles(schema)
     return Sheet(
         names,
         SubsetCache(read) if n_rows * len(names) <= limits.CACHED_CELLS else read,
@@ -68,24 +84,38 @@ def open_parquet(source: Source, request: Request) -> Sheet:
         unnamed={name for name in names if not tidy(stored_as[name])},
         typed={name for name, kind in types.items() if not is_text(kind)},
         declared_categories={
-            name
-            for name, kind in types.items()
-            if pa.types.is_dictionary(kind) or stored_as[name] in categories
+            name: declared[stored_as[name]] for name in types if stored_as[name] in declared
         },
         row_names={name for name in names if stored_as[name] in index},
         unusable={name: str(kind) for name, kind in types.items() if not is_usable(kind)},
     )
 
 
-def _pandas_roles(schema: Any) -> tuple[set[str], set[str]]:
+def _pandas_roles(schema: Any) -> tuple[set[str], dict[str, Declared]]:
     """The columns that were a frame's index, and its categories. Arrow restores only text ones."""
     try:
         facts = schema.pandas_metadata or {}
         index = {name for name in facts.get("index_columns", ()) if isinstance(name, str)}
         columns = facts.get("columns", ())
-        return index, {one["field_name"] for one in columns if one["pandas_type"] == "categorical"}
+        return index, {
+            one["field_name"]: Declared(ordered=bool((one.get("metadata") or {}).get("ordered")))
+            for one in columns
+            if one["pandas_type"] == "categorical"
+        }
     except (ValueError, KeyError, TypeError, AttributeError):
-        return set(), set()  # Any program may write these notes, and the data stand without them.
+        return set(), {}  # Any program may write these notes, and the data stand without them.
+
+
+def _dictionaries(file: Any, rules: Rules) -> dict[str, Declared]:
+    """The categories that Arrow restores. The first rows come with the whole dictionary."""
+    schema = file.schema_arrow
+    declared = {one.name: Declared() for one in schema if pa.types.is_dictionary(one.type)}
+    if declared and file.num_row_groups:
+        for batch in islice(file.iter_batches(1, [0], list(declared), False), 1):
+            for name, array in zip(batch.schema.names, batch.columns, strict=True):
+                if pa.types.is_dictionary(array.type):
+                    declared[name] = declared_by(array, keeps_order(schema), rules)
+    return declared
 
 
 def _check_alike(part: Source, names: list[str], first: Source, expected: list[str]) -> None:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,23 +11,19 @@ import numpy as np
 from exactsubset.arrays import Floats
 from exactsubset.tables.formats.cells import Cells, DateCells, NumberCells, TextCells
 from exactsubset.tables.formats.grid import count_expected
-from exactsubset.tables.formats.sheet import Request, Sheet
+from exactsubset.tables.formats.sheet import Declared, Request, Sheet
 from exactsubset.tables.formats.source import Source, explaining_damage
 from exactsubset.tables.formats.whole import coded_cells, partial_labels_notice, whole_sheet
 from exactsubset.tables.names import choice_notice, named_sheet
 
+_Convert = Callable[[Any], Any]
 _SECONDS = {"secs": 1.0, "mins": 60.0, "hours": 3_600.0, "days": 86_400.0, "weeks": 604_800.0}
-
-
-@dataclass(frozen=True)
-class _Frame:
-    columns: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class _Coded:
     cells: Cells
-    is_category: bool
+    declared: Declared | None
 
 
 def open_r_data(source: Source, request: Request) -> Sheet:
@@ -40,16 +37,16 @@ def open_r_data(source: Source, request: Request) -> Sheet:
     with source.open() as stream:
         content = stream.read()
     with explaining_damage(source.name, "an R data file"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of each class that has no converter, such as a tibble's
+        warnings.simplefilter("ignore")  # of each class that has no converter, such as AsIs
         parsed = rdata.parser.parse_data(
             content, extension=".rda" if content[:2] == b"RD" else ".rds"
         )
-        encoding = request.options.encoding
-        found = rdata.conversion.convert(
-            parsed, constructor_dict=_CONVERTERS, default_encoding=encoding
+        labelled = partial(_labelled, drops_missing=request.rules.declared_levels)
+        converter = rdata.conversion.SimpleConverter(
+            _CONVERTERS | {"haven_labelled": labelled},
+            default_encoding=request.options.encoding or parsed.extra.encoding,
         )
-    objects = found if isinstance(found, dict) else {"": found}
-    frames = {str(name): one for name, one in objects.items() if isinstance(one, _Frame)}
+        frames = _data_frames(parsed.object, converter.convert)
     if not frames:
         raise ValueError(f"{source.name} holds no data frame. Save one, made with as.data.frame().")
     titles, notices = list(frames), {}
@@ -57,19 +54,51 @@ def open_r_data(source: Source, request: Request) -> Sheet:
         title = named_sheet(titles, request.options.sheet, source.name)
     else:
         title = max(
-            titles, key=lambda one: count_expected(list(frames[one].columns), request.expected)
+            titles,
+            key=lambda one: count_expected([name for name, _ in frames[one]], request.expected),
         )
         if len(titles) > 1:
             notices["sheet"] = choice_notice("data frame", title, titles)
-    columns = frames[title].columns
-    coded = {name: one for name, one in columns.items() if isinstance(one, _Coded)}
-    notices |= partial_labels_notice([name for name, one in coded.items() if not one.is_category])
-    categories = [
-        at for at, name in enumerate(columns) if name in coded and coded[name].is_category
-    ]
-    return whole_sheet(
-        source.name, list(columns), list(map(_cells, columns.values())), categories, notices
-    )
+    pairs = frames[title] if request.rules.repeated_names else list(dict(frames[title]).items())
+    names, columns = [name for name, _ in pairs], [column for _, column in pairs]
+    coded = {at: one.declared for at, one in enumerate(columns) if isinstance(one, _Coded)}
+    notices |= partial_labels_notice([names[at] for at in coded if coded[at] is None])
+    categories = {at: declared for at, declared in coded.items() if declared is not None}
+    return whole_sheet(source.name, names, list(map(_cells, columns)), categories, notices)
+
+
+def _data_frames(top: Any, convert: _Convert) -> dict[str, list[tuple[str, Any]]]:
+    """The names and columns of each data frame that is the file's object, or is in its list.
+
+    Nothing else is converted, since the library fails on some functions and fitted models.
+    """
+
+    def is_frame(one: Any) -> bool:
+        classes = dict(_members(one.attributes, convert)).get("class")
+        return classes is not None and "data.frame" in convert(classes)
+
+    objects = [("", top)] if is_frame(top) else _members(top, convert)
+    return {
+        title: [
+            (name, None if column.info.type.name == "VEC" else convert(column))
+            for name, column in _members(frame, convert)
+        ]
+        for title, frame in objects
+        if frame.info.type.name == "VEC" and is_frame(frame)
+    }
+
+
+def _members(parsed: Any, convert: _Convert) -> list[tuple[str, Any]]:
+    """The names and the unconverted members of a list or a pairlist. Names may repeat."""
+    members = []
+    if parsed is not None and parsed.info.type.name == "VEC":
+        names = dict(_members(parsed.attributes, convert)).get("names")
+        texts = [""] * len(parsed.value) if names is None else convert(names).tolist()
+        return [(text or "", one) for text, one in zip(texts, parsed.value, strict=True)]
+    while parsed is not None and parsed.info.type.name == "LIST":
+        members.append(("" if parsed.tag is None else str(convert(parsed.tag)), parsed.value[0]))
+        parsed = parsed.value[1]
+    return members
 
 
 def _cells(column: Any) -> Cells | str:
@@ -94,7 +123,8 @@ def _numbers(values: Any) -> Floats:
 
 def _factor(codes: Any, attributes: Mapping[str, Any]) -> _Coded:
     levels = ["", *("" if level is None else str(level) for level in attributes["levels"].tolist())]
-    return _Coded(TextCells([levels[code] for code in np.ma.filled(codes, 0).tolist()]), True)
+    cells = TextCells([levels[code] for code in np.ma.filled(codes, 0).tolist()])
+    return _Coded(cells, Declared.of(levels, ordered="ordered" in attributes["class"]))
 
 
 def _integer64(values: Any, _: object) -> Cells:
@@ -103,23 +133,30 @@ def _integer64(values: Any, _: object) -> Cells:
     return NumberCells(np.where(whole == np.iinfo(np.int64).min, np.nan, whole), whole)
 
 
-def _labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
-    """A column as the package haven keeps one with the value labels of Stata and SPSS."""
+def _labelled(values: Any, attributes: Mapping[str, Any], drops_missing: bool) -> Any:
+    """A column as the package haven keeps one, with the value labels of Stata and SPSS."""
     codes: Any = attributes.get("labels")
-    if values.dtype.kind not in "if" or not hasattr(codes, "coords"):
-        return values
+    declared: Any = attributes if drops_missing else {}
+    missing = np.isin(values, declared.get("na_values", ()))
+    if values.dtype.kind not in "if":
+        return np.where(missing, "", values) if missing.any() else values
+    numbers = _numbers(values)
+    low, high = declared.get("na_range", (np.inf, -np.inf))
+    numbers[missing | ((low <= numbers) & (numbers <= high))] = np.nan
+    if not hasattr(codes, "coords"):
+        return numbers
     texts = next(iter(codes.coords.values())).values.tolist()
     labels = dict(zip(_numbers(codes.values).tolist(), texts, strict=True))
-    return _Coded(*coded_cells(_numbers(values), labels))
+    cells, categories = coded_cells(numbers, labels)
+    has_labels = categories is not None or np.isin(numbers, list(labels)).any()
+    return _Coded(cells, categories) if has_labels else cells
 
 
 _CONVERTERS: dict[Any, Callable[[Any, Any], Any]] = {
-    "data.frame": lambda columns, _: _Frame({str(name): columns[name] for name in columns}),
     "factor": _factor,
     "ordered": _factor,
     "Date": lambda days, _: DateCells(_numbers(days)),
     "POSIXct": lambda seconds, _: DateCells(_numbers(seconds) / 86_400),
     "difftime": lambda values, facts: NumberCells(_numbers(values) * _SECONDS[facts["units"][0]]),
     "integer64": _integer64,
-    "haven_labelled": _labelled,
 }

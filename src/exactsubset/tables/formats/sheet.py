@@ -1,6 +1,6 @@
 """A file of any format, opened: named columns that can be read in blocks, again and again."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import SupportsInt
@@ -53,6 +53,19 @@ class Block:
         return Place(self.start + at, self.row_numbers[at], text)
 
 
+@dataclass(frozen=True)
+class Declared:
+    """What a file says of a column that it calls categories."""
+
+    levels: tuple[str, ...] = ()  # in their stored order; empty where that order means nothing
+    codes: Mapping[str, float] = field(default_factory=dict)  # the number that each level labels
+    ordered: bool = False  # whether the levels are grades
+
+    @classmethod
+    def of(cls, texts: Iterable[str], ordered: bool = False) -> "Declared":
+        return cls(tuple(dict.fromkeys(filter(None, map(label, texts)))), {}, ordered)
+
+
 @dataclass(eq=False)
 class Sheet:
     names: list[str]
@@ -61,7 +74,7 @@ class Sheet:
     delimiter: str | None = None
     unnamed: Collection[str] = ()  # columns whose names were made up
     typed: Collection[str] = ()  # columns that hold no text
-    declared_categories: Collection[str] = ()
+    declared_categories: Mapping[str, Declared] = field(default_factory=dict)
     row_names: Collection[str] = ()  # columns that the file marks as its index
     unusable: Mapping[str, str] = field(default_factory=dict)  # with the type of each
 

@@ -1,6 +1,7 @@
 """A table that a library has read whole, and whose format names the columns."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence
 from datetime import date, time, timedelta
 from typing import Any
 
@@ -15,20 +16,20 @@ from exactsubset.tables.formats.cells import (
     TextCells,
     seconds_of,
 )
-from exactsubset.tables.formats.sheet import Block, Sheet, check_width
+from exactsubset.tables.formats.sheet import Block, Declared, Sheet, check_width
 from exactsubset.tables.names import listing, make_unique, name_columns, quoted, tidy
 from exactsubset.tables.spelling.dates import MICROSECONDS_A_DAY
-from exactsubset.tables.spelling.labels import spell_typed
+from exactsubset.tables.spelling.labels import label, spell_typed
 
 
 def whole_sheet(
     source: str,
     names: Sequence[str],
     columns: Sequence[Cells | str],
-    categories: Iterable[int] = (),
+    categories: Mapping[int, Declared],
     notices: dict[str, str] | None = None,
 ) -> Sheet:
-    """A string stands for a column of that unusable type. `categories` has their positions."""
+    """A string stands for a column of that unusable type. `categories` goes by position."""
     check_width(len(names), source)
     notices = {} if notices is None else notices
     unique = name_columns([tidy(name) for name in names], notices)
@@ -41,14 +42,19 @@ def whole_sheet(
         lambda _: iter(blocks),
         notices,
         typed={name for name, one in column_of.items() if not isinstance(one, TextCells)},
-        declared_categories={unique[at] for at in categories},
+        declared_categories={unique[at]: declared for at, declared in categories.items()},
         unusable={name: one for name, one in column_of.items() if isinstance(one, str)},
     )
 
 
+def first_value(values: Sequence[Any]) -> Any:
+    """The first value that is not missing, or None."""
+    return next((value for value in values if value is not None and value == value), None)
+
+
 def python_cells(values: Sequence[Any], single: bool = False) -> Cells:
     """Cells of values that are all of one type, or None. `single` says that they were float32."""
-    first = next((value for value in values if value is not None and value == value), None)
+    first = first_value(values)
     if isinstance(first, str):
         return TextCells([value if isinstance(value, str) else "" for value in values])
     if isinstance(first, date):
@@ -61,12 +67,14 @@ def python_cells(values: Sequence[Any], single: bool = False) -> Cells:
     return NumberCells(numbers, numbers.astype(np.float32) if single else None)
 
 
-def coded_cells(values: Floats, labels: Mapping[float, str]) -> tuple[Cells, bool]:
-    """Codes with their labels, and whether each has one: only then are they surely categories."""
+def coded_cells(values: Floats, labels: Mapping[float, str]) -> tuple[Cells, Declared | None]:
+    """Codes with their labels. Only if each code has one are they declared to be categories."""
     texts = make_unique(tidy(str(text)) or spell_typed(code) for code, text in labels.items())
     present = np.unique(values[~np.isnan(values)]).tolist()
     named = dict(zip(labels, texts, strict=True))
-    return LabelledCells(values, named), all(code in labels for code in present)
+    codes = {label(named[code]): code for code in sorted(filter(math.isfinite, named))}
+    is_complete = all(code in labels for code in present)
+    return LabelledCells(values, named), Declared(tuple(codes), codes) if is_complete else None
 
 
 def partial_labels_notice(names: Sequence[str]) -> dict[str, str]:

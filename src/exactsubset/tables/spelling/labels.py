@@ -35,6 +35,12 @@ def label(text: str) -> str:
     return text.lower() if text.lower() in ("true", "false") else text
 
 
+def padded_whole(text: str) -> str | None:
+    """The whole number of tidy text such as 250.0 or 250.00, which `label` takes for one."""
+    whole = _WHOLE_WITH_POINT(text) if text[-1:] == "0" else None
+    return whole[1] if whole else None
+
+
 def level_order(level: str) -> tuple[bool, float, str, str]:
     """Numbers by value, then words by the alphabet."""
     number = parse_number(level, ".") or parse_number(level, ",")

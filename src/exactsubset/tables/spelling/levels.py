@@ -6,23 +6,34 @@ from collections.abc import Sequence
 from exactsubset.tables.spelling.numbers import parse_number
 
 UNSEEN = -1.0  # the code of a category that is not among them
+TRUTH_VALUES = {"false": 0.0, "true": 1.0}
 
 
 class LevelFinder:
-    """Finds a level as spelt, or else the only one of that value or in another letter case."""
+    """Finds a level as spelt, or else the only one of that value or in another letter case.
 
-    def __init__(self, levels: Sequence[str]) -> None:
-        self._exact = {level: float(code) for code, level in enumerate(levels)}
+    `codes` has the number that each level labels, if any. 1 and 0 also stand for true and false.
+    """
+
+    def __init__(self, levels: Sequence[str], codes: Sequence[float | None] = ()) -> None:
+        self.exact = {level: float(at) for at, level in enumerate(levels)}
         self._loose: dict[object, float] = {}
-        for level, code in self._exact.items():
+        for level, at in self.exact.items():
             key = loose_level(level)
-            self._loose[key] = UNSEEN if key in self._loose else code
+            self._loose[key] = UNSEEN if key in self._loose else at
+        for at, code in enumerate(codes):
+            self._loose.setdefault((code, None), float(at))
+        for word, value in TRUTH_VALUES.items():
+            spellings = (word, (value, None))
+            for one, other in (spellings, spellings[::-1]):
+                if one in self._loose:
+                    self._loose.setdefault(other, self._loose[one])
 
     def __call__(self, text: str | None) -> float:
         if text is None:
             return math.nan
-        if text in self._exact:
-            return self._exact[text]
+        if text in self.exact:
+            return self.exact[text]
         return self._loose.get(loose_level(text), UNSEEN)
 
 

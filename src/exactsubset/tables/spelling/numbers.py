@@ -22,6 +22,10 @@ _FORTRAN_POWER = re.compile(
     r"(?:[dDqQ]([-+]?[0-9]+)|(?<=[0-9]{4})([-+][1-3][0-9]{2}))"
 ).fullmatch
 _IS_SHORT_AND_PLAIN = re.compile(r"-?[0-9]{1,20}(\.[0-9]*)?").fullmatch
+_BOUND = re.compile(r"(?:[<>]=?|[≤≥＜＞]) ?(.+)").fullmatch
+_NOT_DETECTED = re.compile(
+    r"[<>] ?([LU]?LO[DQ]|M?DL|M?RL)|BDL|BLO?[DQ]|N\.?D\.?|not detected|non-?detect", re.IGNORECASE
+).fullmatch
 _IS_CURRENCY = re.compile(_CURRENCY).fullmatch
 
 
@@ -39,6 +43,12 @@ def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _SIGNS = {"": 1.0, "+": 1.0, "-": -1.0, "()": -1.0}
+
+
+def is_detection_limit(text: str) -> bool:
+    """Whether tidy text says that a value was too small or too large to measure, as <.05 does."""
+    bound = _BOUND(text)
+    return bool(_NOT_DETECTED(text) or (bound and looks_numeric(bound[1])))
 
 
 def is_currency(unit: str) -> bool:
