@@ -83,10 +83,11 @@ def shortfall(done: int, requested: int, unproved: int) -> list[str]:
     return parts + [f"{unproved:,} not proved"] * (unproved > 0)
 
 
-def changes(before: Sequence[str], after: Sequence[str]) -> str:
+def changes(before: Sequence[str], after: Sequence[str], most: int | None = None) -> str:
     """What turns one subset into another, as in "+Walks, -CRBI"."""
     entering = [f"+{name}" for name in after if name not in before]
-    return ", ".join(entering + [f"-{name}" for name in before if name not in after])
+    swaps = entering + [f"-{name}" for name in before if name not in after]
+    return listed(swaps, most) if swaps else ""
 
 
 def percent(share: float, places: int = 0) -> str:

@@ -18,10 +18,7 @@ NO_INTERVALS = (
     "There are no p-values or confidence intervals here, as the usual ones are not valid after a "
     "search. --holdout 0.3 sets rows aside to give valid ones."
 )
-INTERVALS = (
-    "These rows took no part in choosing the columns, so the intervals and p-values are valid. A "
-    "p-value is the chance of an estimate this far from 0 if the coefficient were 0."
-)
+P_VALUES = "A p-value is the chance of an estimate this far from 0 if the coefficient were 0."
 _MOST_UNFOLDED = 4  # coefficients of one candidate
 
 
@@ -66,6 +63,21 @@ def remarks(fitted: TableFit) -> list[str]:
     if fitted.rules.budget is not None:
         lines[-1] += f" The model costs {fitted.rules.cost_of(fitted.selected):.12g}."
     return lines
+
+
+def fitted_heading(fitted: TableFit) -> str:
+    return f"Fitted on the {fitted.table.rows_used:,} rows that chose the columns, for predicting"
+
+
+def which_to_quote(fitted: TableFit) -> str:
+    """Why --holdout gives two values of each coefficient, and what each is for."""
+    shrunk = ", and the ridge shrinks them" * bool(fitted.selection.rho)
+    return (
+        "Quote the held-out table: its rows took no part in choosing the columns, so its "
+        "estimates, intervals and p-values are valid. The first table is the equation that "
+        "predicts and is saved. Its columns were chosen for looking strong on its rows, which "
+        f"tends to overstate their coefficients{shrunk}."
+    )
 
 
 def inference_heading(inference: Inference) -> str:

@@ -67,8 +67,7 @@ def notices(fitted: TableFit) -> list[str]:
     if selection.interrupted:
         notes.append("Interrupted: this is the best found so far.")
     elif model.result.status is Status.TIME_LIMIT:
-        advice = "" if selection.rho else ", and so does a penalty such as --ridge 0.1"
-        notes.append(f"Time ran out. A longer --time-limit or more --jobs helps a proof{advice}.")
+        notes.append("Time ran out. A longer --time-limit or more --jobs helps a proof.")
     if fitted.findings.interrupted:
         notes.append("Interrupted: the answers rest on what was finished.")
     for name, reason in fitted.findings.skipped.items():
@@ -103,6 +102,6 @@ def _separation_notice(fitted: TableFit) -> str:
     return (
         f"{listed(names, 12)} {'separates' if len(names) == 1 else 'separate'} {what}, in all the "
         "rows or in some. The fit improves for ever as such coefficients grow, so their sizes "
-        "mean nothing. Check for a column that gives the target away, or a rare level; a penalty "
-        "such as --ridge 0.01 keeps them moderate."
+        "mean nothing. Check for a column that gives the target away, or a rare level; "
+        "--ridge auto keeps them moderate."
     )

@@ -18,6 +18,9 @@ SIZES = "The best-fitting subset found of each size, and the chosen one (*)"
 CV_CAVEAT = (
     "The CV error chose the size, and so is too low as a forecast; --assess gives a fair one."
 )
+_MOST_SIZES, _SMALLEST_SIZES, _SIZES_AROUND = 21, 5, 3
+_MOST_CHANGES = 8
+_SKIPPED = ["…", *[""] * 5]
 
 
 def explain_search(fitted: TableFit) -> str:
@@ -56,23 +59,52 @@ def searched_sizes(selection: Selection, chosen: int) -> list[BestOfSize]:
     return models
 
 
-def size_listing(fitted: TableFit, selection: Selection) -> Listing:
-    """The table of sizes. A row names only what changed, as whole subsets would not fit."""
+def size_listing(fitted: TableFit, selection: Selection, brief: bool = False) -> Listing:
+    """The table of sizes. A row names only what changed, as whole subsets would not fit.
+
+    A long table keeps the smallest sizes and those around the chosen one, and a `brief` one only
+    the latter.
+    """
     chosen, words = fitted.selection.model.k, fitted.recipe.loss.words
-    models, rows, before = searched_sizes(selection, chosen), [], tuple[str, ...]()
-    for model in models:
-        names, standing = fitted.recipe.names_of(model.support), "proved"
-        if not is_proved(model.result.gap, fitted.options.gap):
-            beaten = model.ruled_out and selection is fitted.selection
-            standing = f"gap {percent_up(model.result.gap)}" + ", cannot win" * beaten
-        fit = padded(model.deviance), f"{model.r2:.4f}", _score(selection, model)
-        rows.append(
-            [f"{'* ' * (model.k == chosen)}{model.k}", *fit, standing, changes(before, names)]
-        )
+    models = searched_sizes(selection, chosen)
+    place = next(at for at, model in enumerate(models) if model.k == chosen)
+    smallest = 0 if brief else _SMALLEST_SIZES if len(models) > _MOST_SIZES else len(models)
+    rows: list[list[str]] = []
+    before = tuple[str, ...]()
+    for at, model in enumerate(models):
+        names = fitted.recipe.names_of(model.support)
+        if at < smallest or abs(at - place) <= _SIZES_AROUND:
+            fit = padded(model.deviance), f"{model.r2:.4f}", _score(selection, model)
+            standing = _standing(fitted, model, selection is fitted.selection)
+            size = f"{'* ' * (at == place)}{model.k}"
+            rows.append([size, *fit, standing, changes(before, names, _MOST_CHANGES)])
+        elif not rows or rows[-1] != _SKIPPED:
+            rows.append(_SKIPPED)
         before = names
     headers = words.deviance, words.explained.split()[-1], selection.score_name
-    marked = tuple(at for at, model in enumerate(models) if model.k == chosen)
+    marked = tuple(at for at, row in enumerate(rows) if row[0].startswith("*"))
     return Listing(["size", *headers, "search", CHANGES], rows, (4, 5), marked)
+
+
+def size_remarks(selection: Selection) -> list[str]:
+    """Why the chosen model fits worse than a smaller one, where it does."""
+    model = selection.model
+    smaller = filter(None, selection.sizes[: model.k])
+    if selection.criterion and any(
+        one.deviance < model.deviance and one.n_parameters > model.n_parameters for one in smaller
+    ):
+        return [
+            f"A column of many levels counts once in the size, but {selection.score_name} charges "
+            "for each level. So a smaller size can fit better, and still lose."
+        ]
+    return []
+
+
+def _standing(fitted: TableFit, model: BestOfSize, competed: bool) -> str:
+    if is_proved(model.result.gap, fitted.options.gap):
+        return "proved"
+    gap = f"gap {percent_up(model.result.gap)}" if model.result.gap < 1 else "not proved"
+    return gap + ", cannot win" * (model.ruled_out and competed)
 
 
 def ridge_listing(selection: Selection) -> Listing | None:

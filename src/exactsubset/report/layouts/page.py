@@ -104,13 +104,15 @@ def _how_good(fitted: TableFit) -> Iterator[str]:
 
 def _model(fitted: TableFit) -> Iterator[str]:
     yield from (tag("h2", "The equation"), tag("p", equation.explain_coefficients(fitted.recipe)))
+    if fitted.inference is not None:
+        yield tag("h3", equation.fitted_heading(fitted))
     yield table(equation.coefficient_listing(fitted.equation, fitted.rules.include))
     yield from (tag("p", line) for line in equation.remarks(fitted))
     if (inference := fitted.inference) is None:
         yield tag("p", equation.NO_INTERVALS, "aside")
     else:
         yield tag("h3", equation.inference_heading(inference))
-        yield tag("p", equation.INTERVALS)
+        yield tag("p", f"{equation.which_to_quote(fitted)} {equation.P_VALUES}")
         yield table(equation.inference_listing(fitted, inference))
 
 
@@ -137,6 +139,7 @@ def _search(fitted: TableFit) -> Iterator[str]:
         return
     yield from _figures(pictures.scores(fitted, by_size), pictures.membership(fitted, by_size))
     yield f'<div class="sizes">{table(search.size_listing(fitted, by_size))}</div>'
+    yield from (tag("p", text, "aside") for text in search.size_remarks(by_size))
     if ridges := search.ridge_listing(by_size):
         yield table(ridges)
 

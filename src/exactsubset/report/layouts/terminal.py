@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from exactsubset.model.proofs import Checked
 
 _MOST_NEIGHBOURS = 10
-_SIZES_AROUND = 3  # the chosen one, so that answers stay on the screen
 _UNASKED = (
     "The figures below are of the rows fitted, and flatter the model. --report, or --importance, "
     "--within 6, --stability 200 and --assess 10, say what matters, how sure and how good it is."
@@ -33,12 +32,15 @@ def lay_out(fitted: TableFit) -> Iterator[RenderableType]:
     """The answers and the model, and last the search and what it proved."""
     selection, window = fitted.selection, fitted.findings.window
     yield from lay_out_answers(fitted)
+    if fitted.inference is not None:
+        yield _heading(equation.fitted_heading(fitted))
     yield from (table(equation.coefficient_listing(fitted.equation, fitted.rules.include)), "")
     if remarks := equation.remarks(fitted):
         yield from (*remarks, "")
     if (inference := fitted.inference) is not None:
         yield _heading(equation.inference_heading(inference))
-        yield from (table(equation.inference_listing(fitted, inference)), "")
+        yield table(equation.inference_listing(fitted, inference))
+        yield from (equation.which_to_quote(fitted), "")
     if window is not None and fitted.options.within is not None and len(window.models) > 1:
         more = f" (the first {_MOST_NEIGHBOURS}; --json has all)"
         yield _heading("The near-best models" + more * (len(window.models) > _MOST_NEIGHBOURS))
@@ -56,7 +58,7 @@ def lay_out_answers(fitted: TableFit, rivals: bool = True) -> Iterator[Renderabl
     if (listing := columns.column_listing(fitted)) is not None:
         if not rivals:
             listing = replace(listing, rows=listing.rows[: len(fitted.selected)])
-        yield from (table(listing), Text(columns.legend(fitted, listing), style="dim"), "")
+        yield from (table(listing), _aside(columns.legend(fitted, listing)), "")
 
 
 def lay_out_overview(overview: Overview) -> Iterator[RenderableType]:
@@ -83,15 +85,11 @@ def _answers(found: Sequence[Answer]) -> Iterator[RenderableType]:
 def _search(fitted: TableFit) -> Iterator[RenderableType]:
     selection, answered = fitted.selection, bool(answers(fitted))
     if not answered and fitted.inference is None:
-        yield from (Text(_UNASKED, style="dim"), "")
+        yield from (_aside(_UNASKED), "")
     if selection.sizes:
-        sizes = search.size_listing(fitted, selection)
-        if answered:
-            near = selection.sizes[max(selection.model.k - _SIZES_AROUND, 0) :]
-            sizes = search.size_listing(fitted, replace(selection, sizes=near))
-            sizes = replace(sizes, rows=sizes.rows[: sizes.marked[0] + _SIZES_AROUND + 1])
         yield _heading(search.SIZES)
-        yield from (table(sizes), "")
+        yield table(search.size_listing(fitted, selection, brief=answered))
+        yield from (*map(_aside, search.size_remarks(selection)), "")
     if ridges := search.ridge_listing(selection):
         yield from (table(ridges), "")
     if selection.cross_validation is not None:
@@ -102,6 +100,10 @@ def _search(fitted: TableFit) -> Iterator[RenderableType]:
 
 def _heading(text: str) -> Text:
     return Text(printable(text), style="bold")
+
+
+def _aside(text: str) -> Text:
+    return Text(printable(text), style="dim")
 
 
 def sentence(claim: Claim) -> Text:
