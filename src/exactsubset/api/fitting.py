@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from exactsubset.api.outputs import check_outputs
 from exactsubset.api.progress import Status, live_status, log, warn
 from exactsubset.model.options import FitOptions, fit_options
+from exactsubset.runtime.imports import importing
 
 if TYPE_CHECKING:
     from exactsubset.api.model import Model
@@ -46,8 +47,9 @@ def fit_table(
     outputs = {"--save": options.save, "--report": options.report, "--proof": options.proof}
     check_outputs(outputs, [os.fspath(data)] if isinstance(data, str | os.PathLike) else [])
 
-    from exactsubset.runtime.workers import connect
-    from exactsubset.tables.api import read_table
+    with importing():
+        from exactsubset.runtime.workers import connect
+        from exactsubset.tables.api import read_table
 
     with connect(options.cluster) as client:
         table = read_table(data, options.table)
@@ -55,9 +57,12 @@ def fit_table(
             notice(message)
         status.stage(f"searching {len(table.recipe.names):,} columns on {table.rows_used:,} rows")
 
-        from exactsubset.model.fitting import fit_model, settings_of
-        from exactsubset.report.content.notices import notices
+        with importing():
+            from exactsubset.model.fitting import fit_model, settings_of
+            from exactsubset.report.content.notices import notices
+            from exactsubset.search.loading import load_family
 
+            load_family(table.recipe.loss)
         settings = replace(settings_of(options), cluster=client, callback=status.search_callback)
         fitted = fit_model(table, options, settings, status.count)
     result = fitted.selection.model.result

@@ -8,6 +8,7 @@ from exactsubset.api.progress import live_status
 from exactsubset.cli.options import Data, Json, takes_options
 from exactsubset.cli.printing import notice, show, show_json
 from exactsubset.model.options import FitOptions, fit_options
+from exactsubset.runtime.imports import importing
 from exactsubset.tables.options import ReadOptions, TableOptions
 
 
@@ -20,8 +21,8 @@ def fit(given: dict[str, Any], data: Data, as_json: Json = False) -> None:
     options = fit_options(given)
     with live_status(f"reading {data}") as status:
         fitted = fit_table(data, options, status, notice)
-
-    from exactsubset.report.layouts import records, terminal
+    with importing():
+        from exactsubset.report.layouts import records, terminal
 
     # Files come first, and the result whatever befalls them: neither may cost the other.
     try:

@@ -9,6 +9,7 @@ from exactsubset.cli.errors import BAD_INPUT, REJECTED
 from exactsubset.cli.options import Data, Json, option
 from exactsubset.cli.printing import notice, show, show_json
 from exactsubset.report.text import printable
+from exactsubset.runtime.imports import importing
 
 
 def verify(
@@ -23,11 +24,12 @@ def verify(
 
     The exit status is 0 if it holds, 1 if it does not, and 2 for a file that is no proof.
     """
-    from rich.text import Text
+    with importing():
+        from rich.text import Text
 
-    from exactsubset.model.proofs import check_proof
-    from exactsubset.proof.verdict import ProofError, Verdict
-    from exactsubset.report.layouts import records, terminal
+        from exactsubset.model.proofs import check_proof
+        from exactsubset.proof.verdict import ProofError, Verdict
+        from exactsubset.report.layouts import records, terminal
 
     try:
         with live_status("checking the proof") as status:
