@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 import pytest
 
+from exactsubset.tables import limits
 from exactsubset.tables.api import read_new_rows
 from exactsubset.tables.names import NameIndex
 from exactsubset.tables.recipe import Kind
@@ -179,9 +180,14 @@ def test_a_short_count_is_a_predictor(content, read):
     assert read(content).data.X.tolist() == [[1], [2], [3], [4]]
 
 
-def test_too_many_categories(read):
+def test_too_many_categories(read, monkeypatch):
     content = lines(g=[f"g{i % 1001}" for i in range(6000)])
-    assert read(content).recipe.names == ("a",)
+    table = read(content)
+    assert table.recipe.names == ("a",)
+    assert "over 1,000 categories, which are slow to fit. --categorical" in table.notices[0]
+    assert len(read(content, categorical=("g",)).recipe.column_names) == 1001
+    monkeypatch.setattr(limits, "MOST_LEVELS", 1000)
+    assert "--categorical" not in read(content).notices[0]
     with pytest.raises(ValueError, match="more than 1,000 categories"):
         read(content, categorical=("g",))
 

@@ -210,7 +210,7 @@ def stray_error(name: str, place: Place, count: int, remedy: str = "") -> ValueE
     if is_detection_limit(place.text):
         return ValueError(
             f"{message} Such values look like detection limits. Put a number in their place, "
-            f"such as half the limit; reading them as missing would drop the extremes{remedy}."
+            f"such as half the limit; --na would drop the extremes{remedy}."
         )
     if len(marks) == 1:
         message += f" If the file's decimal mark is '{marks[0]}', add --decimal {marks[0]}"

@@ -11,6 +11,7 @@ import numpy as np
 from exactsubset.arrays import Floats
 from exactsubset.tables.formats.cells import Cells, DateCells, NumberCells, TextCells
 from exactsubset.tables.formats.grid import count_expected
+from exactsubset.tables.formats.r_pruning import without_code
 from exactsubset.tables.formats.sheet import Declared, Request, Sheet
 from exactsubset.tables.formats.source import Source, explaining_damage
 from exactsubset.tables.formats.whole import coded_cells, partial_labels_notice, whole_sheet
@@ -38,9 +39,11 @@ def open_r_data(source: Source, request: Request) -> Sheet:
         content = stream.read()
     with explaining_damage(source.name, "an R data file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of each class that has no converter, such as AsIs
-        parsed = rdata.parser.parse_data(
-            content, extension=".rda" if content[:2] == b"RD" else ".rds"
-        )
+        extension = ".rda" if content[:2] == b"RD" else ".rds"
+        try:
+            parsed = rdata.parser.parse_data(content, extension=extension)
+        except Exception:  # Pruning takes a pass of its own, which plain data are spared.
+            parsed = rdata.parser.parse_data(without_code(content), extension=extension)
         labelled = partial(_labelled, drops_missing=request.rules.declared_levels)
         converter = rdata.conversion.SimpleConverter(
             _CONVERTERS | {"haven_labelled": labelled},
