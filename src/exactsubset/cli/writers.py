@@ -1,15 +1,14 @@
 """Writing a table of results in the format that its file's name says."""
 
 import gzip
-import io
 import re
-import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import chain
 from typing import IO, Any, cast
 
 from exactsubset.report.text import printable
+from exactsubset.runtime.workbooks import MOST_ROWS, new_workbook, write_cell
 
 Types = Mapping[str, type]  # of each column: int, float or str
 Batches = Iterable[list[list[Any]]]  # a list for each column, with None for an empty cell
@@ -18,8 +17,6 @@ Writer = Callable[[IO[bytes], Types, Batches], None]
 # A spreadsheet would run such text as a formula. A signed number is safe.
 _IS_FORMULA = re.compile(r"\s*(?![-+]?[\d.,]*([eE][-+]?\d+)?%?$)[-+=@]").match
 
-
-_MOST_SHEET_ROWS, _MOST_CELL_CHARACTERS = 2**20, 32_767
 _NOT_WRITTEN = (
     *(".xls", ".xlsm", ".xlsb", ".ods", ".json", ".feather", ".arrow", ".dta", ".sav", ".rds"),
     *(".rda", ".rdata", ".sas7bdat", ".arff", ".html", ".zip", ".bz2", ".xz", ".zst"),
@@ -77,46 +74,12 @@ def _write_parquet(stream: IO[bytes], types: Types, batches: Batches) -> None:
 
 
 def _write_workbook(stream: IO[bytes], types: Types, batches: Batches) -> None:
-    """Packed in memory, since an archive that fails to write complains again when it is freed."""
-    import xlsxwriter
-
-    with tempfile.TemporaryDirectory(prefix="exactsubset-") as folder:
-        options = {"constant_memory": True, "use_zip64": True, "tmpdir": folder}
-        book = xlsxwriter.Workbook(packed := _LastingBytes(), options)
-        _fill_sheet(book.add_worksheet("predictions"), types, batches)
-        try:
-            book.close()
-        except xlsxwriter.exceptions.FileCreateError as error:
-            raise error.args[0] from None  # the OSError, such as a full disk
-    stream.write(packed.getbuffer())
-
-
-class _LastingBytes(io.BytesIO):
-    def close(self) -> None:
-        """Stay open for an unfinished archive, which writes its index whenever it is freed."""
-
-
-def _fill_sheet(sheet: Any, types: Types, batches: Batches) -> None:
-    sheet.freeze_panes(1, 0)
     rows = chain([tuple(types)], (row for batch in batches for row in zip(*batch, strict=True)))
-    for at, row in enumerate(rows):
-        if at == _MOST_SHEET_ROWS:
-            raise ValueError(f"a worksheet holds {at - 1:,} rows; write .csv or .parquet")
-        for column, value in enumerate(row):
-            if isinstance(value, str):
-                if len(value) > _MOST_CELL_CHARACTERS:
-                    raise ValueError(
-                        f"row {at} has text of over {_MOST_CELL_CHARACTERS:,} characters, "
-                        "which no worksheet holds; write .csv or .parquet"
-                    )
-                _write_string(sheet, at, column, value)
-            elif value is not None:
-                sheet.write_number(at, column, value)
-
-
-def _write_string(sheet: Any, row: int, column: int, text: str) -> None:
-    """Write text as text, not as a formula or a link. XlsxWriter takes <r>…</r> for markup."""
-    if text.startswith("<r>") and text.endswith("</r>"):
-        sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:])
-    else:
-        sheet.write_string(row, column, text)
+    with new_workbook(stream) as book:
+        sheet = book.add_worksheet("predictions")
+        sheet.freeze_panes(1, 0)
+        for at, row in enumerate(rows):
+            if at == MOST_ROWS:
+                raise ValueError(f"a worksheet holds {at - 1:,} rows; write .csv or .parquet")
+            for column, value in enumerate(row):
+                write_cell(sheet, at, column, value)
