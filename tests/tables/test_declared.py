@@ -74,7 +74,7 @@ def test_a_declared_category_is_nothing_else(levels, read):
 
 def test_a_code_and_its_label_are_one_level(tmp_path, read):
     path, labels = tmp_path / "t.sav", {"g": {2: "south", 1: "north", 9: "Refused"}}
-    frame = pd.DataFrame({"g": [1, 2, 9, 1, 2, 1], "y": Y})
+    frame = pd.DataFrame({"g": [1, 2, 9, 1, 2, 1], "y": range(6)})
     pyreadstat.write_sav(frame, path, variable_value_labels=labels)
     reader = reader_of(path)
     assert reader.sheet.declared_categories["g"].levels == ("north", "south", "Refused")
