@@ -37,25 +37,28 @@ class NamedRules:
 
     def on_columns(self, owners: Sequence[str], groups: Sequence[Hashable] | None = None) -> Rules:
         """`owners` names the candidate behind each column of X. `groups` may join candidates."""
+        return make_rules(len(owners), **self.options_on(owners, groups))
+
+    def options_on(
+        self, owners: Sequence[str], groups: Sequence[Hashable] | None = None
+    ) -> dict[str, Any]:
+        """The keywords that `on_columns` gives to `make_rules`."""
         first = {name: j for j, name in reversed(list(enumerate(owners)))}
         costs = None
         if self.costs or self.budget is not None:  # A candidate is paid for once, however wide.
             costs = np.zeros(len(owners))
             costs[list(first.values())] = [self.costs.get(name, 1.0) for name in first]
         signs = dict.fromkeys(self.positive, 1) | dict.fromkeys(self.negative, -1)
-        return make_rules(
-            len(owners),
-            groups=groups or (owners if len(first) < len(owners) else None),
-            include=[first[name] for name in self.include],
-            exclude=[first[name] for name in self.exclude],
-            requires=[
-                (first[name], first[other]) for name, other in self.hierarchy + self.requires
-            ],
-            at_most=[([first[name] for name in names], most) for names, most in self.at_most],
-            signs=[signs.get(name, 0) for name in owners] if signs else None,
-            costs=costs,
-            budget=self.budget,
-        )
+        return {
+            "groups": groups or (owners if len(first) < len(owners) else None),
+            "include": [first[name] for name in self.include],
+            "exclude": [first[name] for name in self.exclude],
+            "requires": [(first[a], first[b]) for a, b in self.hierarchy + self.requires],
+            "at_most": [([first[name] for name in names], most) for names, most in self.at_most],
+            "signs": [signs.get(name, 0) for name in owners] if signs else None,
+            "costs": costs,
+            "budget": self.budget,
+        }
 
     @classmethod
     def of_proof(
