@@ -78,7 +78,7 @@ def draw_problem(seed, family, ruled):
 
 
 def state(X, y, k, options, name):
-    """The problem, at the tests' own θ, under a criterion whose n is the count of rows or events."""
+    """The problem at the tests' own θ, under a criterion whose n counts rows or events."""
     problem = make_problem(X, y, k, **options)
     problem = problem.with_loss(loss := problem.loss.shaped(THETA))
     if name is None:
@@ -267,7 +267,7 @@ def test_separation_names_its_columns_and_keeps_coefficients_finite():
 @pytest.mark.parametrize(
     ("options", "y", "cause"),
     [
-        ({"family": "gamma"}, [0, 1, 1], "family must be"),
+        ({"family": "tweedie"}, [0, 1, 1], "family must be"),
         ({"family": "binomial"}, [0, 1, 2], "has 2 in row 2"),
         ({"family": "binomial"}, [1, 1, 1], "one class"),
         ({"family": "poisson"}, [0, -1, 2], "has -1 in row 1"),

@@ -26,7 +26,7 @@ from exactsubset.losses.compiled.risk_sets import N_SUMS
 from exactsubset.numerics.precise import accurate_product
 from exactsubset.problem.preparing import Prepared
 
-# Of a node that is bounded by the fit of all that it has: the most free columns, and the most in all.
+# Of a node that is bounded by the fit of all its columns: the most free ones, and the most in all.
 MOST_FREE, MOST_FITTED = 200, 2500
 _AGREED = 1e-9
 _SMALL_STEP = 0.01

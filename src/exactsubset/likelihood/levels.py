@@ -213,7 +213,7 @@ def bound_without_set(
 def bound_extension(
     data: Data, work: Work, layout: Layout, stack: Stack, unit: int, cutoff: float
 ) -> float:
-    """For the parameters of the last `bound_part` and one more unit. The last level gets the point."""
+    """For the last `bound_part`'s parameters and one more unit. The last level gets the point."""
     free, starts, lives, places = layout.free, layout.starts, stack.lives, stack.places
     coefs, level = stack.coefs, len(lives) - 1
     count = places[level - 1, COUNT]

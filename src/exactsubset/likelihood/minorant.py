@@ -131,10 +131,6 @@ def _as_loss(data: Data, live: Indices, factor: Floats, lowest: Floats, floor: f
     sizes = np.linalg.norm(factor, axis=0) / math.sqrt(form.height) + 1e-100
     columns = aligned(len(live), form.height)
     columns[:] = np.pad(factor / sizes, ((0, form.height - len(factor)), (0, 0))).T
-    no_codes = {
-        "codes": data.codes[:0, :0].copy(),
-        "values": data.values[:0, :0].copy(),
-        "n_codes": 0,
-    }
-    own = with_columns(data._replace(form=form, **no_codes), columns)
+    codes, values = data.codes[:0, :0].copy(), data.values[:0, :0].copy()
+    own = with_columns(data._replace(form=form, codes=codes, values=values, n_codes=0), columns)
     return own._replace(ridge=np.minimum(data.ridge[live] / sizes**2, 1e200))

@@ -122,7 +122,7 @@ def bound_moved(
 
 @hot_subroutine
 def _bound_here(data: Data, work: Work, live: Indices, point: Point, most_lost: float) -> float:
-    """The bound of the point's step, or −∞. What runs off is fitted exactly, if that loses little."""
+    """The bound of the point's step, or −∞. What runs off is fitted exactly, if that is cheap."""
     form, long, held = data.form, work.long, point.rows[HELD]
     for attempt in range(4):
         inside = loss.move(form, long[FITTED], held, long[IMAGE], long[DUAL])

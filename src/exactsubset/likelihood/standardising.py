@@ -30,7 +30,7 @@ class Standardised(NamedTuple):
 
 
 def standardise(prepared: Prepared, canonical: CanonicalRows, intercepts: Floats) -> Standardised:
-    """Each column gets a mean square of 1, but for its huge cells; and unless coded, a mean of 0."""
+    """Each column gets a mean square of 1, but for huge cells; and unless coded, a mean of 0."""
     X, signs = prepared.rows.X, canonical.signs
     sources = np.arange(len(X)) if canonical.sources is None else canonical.sources
     n, height, p, width = len(signs), padded(len(signs)), X.shape[1], X.shape[1] + len(intercepts)
@@ -51,8 +51,8 @@ def standardise(prepared: Prepared, canonical: CanonicalRows, intercepts: Floats
     columns = aligned(len(dense), height)
     columns[:, n:], columns[len(own) :, :n] = 0.0, intercepts
     for block in blocks(np.broadcast_to(0, (n, p))):
-        rows = X[block] if canonical.sources is None else X[sources[block]]
-        columns[: len(own), :n][:, block] = (rows[:, own] if categories else rows).T
+        cells = X[block] if canonical.sources is None else X[sources[block]]
+        columns[: len(own), :n][:, block] = (cells[:, own] if categories else cells).T
     for block in blocks(columns[: len(own)]):
         part, at = columns[: len(own)][block, :n], own[block]
         centres[at], sizes[at], reach[at] = _centre(part, prepared.intercept)
@@ -72,7 +72,7 @@ def standardise(prepared: Prepared, canonical: CanonicalRows, intercepts: Floats
 
 
 def _centre(part: Floats, intercept: bool) -> tuple[Floats, Floats, Floats]:
-    """In place. Returns the centres, the lengths without huge cells, and the furthest deviations."""
+    """In place. Returns the centres, the lengths without huge cells, and the worst deviations."""
     middles, deviations = middles_and_deviations(part)
     if not intercept:
         middles, deviations = 0 * middles, deviations + np.abs(middles)

@@ -27,6 +27,8 @@ from numba.core.serialize import dumps
 from exactsubset.runtime.files import write_atomically
 
 _IMPORT = re.compile(rb"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
+# The loss objects are plain Python, which no kernel can call.
+_LOSS_OBJECTS = re.compile(r"exactsubset\.losses(\.(?!compiled|canonical).*)?")
 PREBUILT = Path(__file__).parent / "built"
 # Code built without these would run on a processor that has them, but far slower than it need.
 _VECTOR_FEATURES = {"+fma", "+avx2", "+avx512f", "+sve"}
@@ -111,6 +113,8 @@ def source_digest(module: str) -> bytes:
     while waiting:
         name = waiting.pop()
         if name not in sources and name.startswith(f"{package}."):
+            if _LOSS_OBJECTS.fullmatch(name):
+                continue
             sources[name], imported = _read(root, name)
             waiting += imported
     versions = f"{numba.__version__} {sys.version}".encode()

@@ -9,15 +9,17 @@ from typing import Any
 
 @contextmanager
 def handling_ctrl_c(handler: Callable[[int, Any], object]) -> Iterator[None]:
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not _is_standard(previous):
-        yield
-        return
-    signal.signal(signal.SIGINT, handler)
+    """SIGTERM goes with it, in a program that has given it Python's own handler of Ctrl-C."""
+    previous = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = [number for number, own in previous.items() if is_main and _is_standard(own)]
+    for number in taken:
+        signal.signal(number, handler)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, previous)
+        for number in taken:
+            signal.signal(number, previous[number])
 
 
 def _is_standard(handler: object) -> bool:

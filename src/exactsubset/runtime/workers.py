@@ -12,17 +12,19 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar
-from functools import cache
+from contextvars import ContextVar, copy_context
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 from exactsubset.runtime.allocator import reusing_memory
 from exactsubset.runtime.blas import one_blas_thread
 from exactsubset.runtime.ctrl_c import handling_ctrl_c
+from exactsubset.runtime.stopping import stopping_when
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
+Jobs = int | Literal["auto"] | None
 
 CONNECT_SECONDS = 3.0  # for a scheduler to answer, and again for its first worker to appear
 REPLACEMENT_SECONDS = 30.0  # for a new worker, once every worker is lost
@@ -36,10 +38,12 @@ class WorkersLost(ValueError):
     """The cluster cannot finish a task. What other tasks have returned still holds."""
 
 
-def thread_count(n_jobs: int | None) -> int:
-    """Threads for `n_jobs`: None is 1, -1 is every core, -2 all but one, and so on."""
+def thread_count(n_jobs: Jobs) -> int:
+    """The most threads for `n_jobs`: None is 1, "auto" and -1 are every core, -2 all but one."""
     if n_jobs is None:
         return 1
+    if isinstance(n_jobs, str) and n_jobs == "auto":
+        return thread_count(-1)
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral):
         raise TypeError(f"n_jobs must be a whole number or None, not {n_jobs!r}")
     if n_jobs == 0:
@@ -82,7 +86,7 @@ def connect(cluster: Any) -> Iterator[Any]:
         client.close()
 
 
-def slot_count(n_jobs: int | None, client: Any = None) -> int:
+def slot_count(n_jobs: Jobs, client: Any = None) -> int:
     """How many tasks run at once: the threads of the client's workers, or else local threads."""
     return thread_count(n_jobs) if client is None else sum(client.nthreads().values())
 
@@ -92,7 +96,7 @@ def map_items(
     items: Iterable[Item],
     shared: Any = None,
     *,
-    n_jobs: int | None = None,
+    n_jobs: Jobs = None,
     cluster: Any = None,
     on_result: Callable[[int, Value], object] | None = None,
 ) -> list[Value]:
@@ -236,7 +240,7 @@ def _drain(
 def _run(function: Callable[[Any, Any], Any], shared: Any, item: Any, stop: Any) -> Any:
     token = _stop_requested.set(stop)
     try:
-        with one_blas_thread():
+        with one_blas_thread(), stopping_when(stop):
             return function(shared, item)
     finally:
         _stop_requested.reset(token)
@@ -249,7 +253,8 @@ class _ThreadPool:
         self.executor = ThreadPoolExecutor(slots, thread_name_prefix="exactsubset")
 
     def submit(self, item: Any) -> Any:
-        return self.executor.submit(_run, self.function, self.shared, item, self.stop.is_set)
+        task = partial(_run, self.function, self.shared, item, self.stop.is_set)
+        return self.executor.submit(copy_context().run, task)  # with the caller's limits
 
     def result(self, future: Any) -> Any:
         return future.result()

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from exactsubset.problem import check_count, check_nonnegative
 from exactsubset.result import Progress
+from exactsubset.runtime.workers import Jobs, thread_count
 
 
 class Margin(NamedTuple):
@@ -25,7 +26,7 @@ class Settings:
     node_limit: int | None = None
     n_best: int = 1
     proof: bool = False
-    n_jobs: int | None = 1
+    n_jobs: Jobs = 1
     cluster: Any = None  # a Dask client, or a scheduler's address
     callback: Callable[[Progress], object] | None = None
     only_bound: str | None = None  # for tests: "rss", "pwg", "dive", "dcl", or "kept" for its dive
@@ -40,6 +41,8 @@ class Settings:
             checked["time_limit"] = check_nonnegative("time_limit", self.time_limit)
         if self.node_limit is not None:
             checked["node_limit"] = check_count("node_limit", self.node_limit)
+        if self.n_jobs != "auto":
+            thread_count(self.n_jobs)
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be a function, not {self.callback!r}")
         if self.proof not in (True, False):

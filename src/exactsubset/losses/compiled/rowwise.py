@@ -1,4 +1,4 @@
-"""Losses that are a sum over the rows. A row's state is its mean, and its spread is its variance."""
+"""Losses that are a sum over the rows. A row's state is its mean, and its spread its variance."""
 
 import math
 

@@ -38,7 +38,7 @@ _MOST_OWN_BRANCHES = 300
 
 
 def _can_be_fitted(node: Node) -> bool:
-    return len(node.live) <= _MOST_FITTED and np.count_nonzero(~node.inside) <= _MOST_FREE
+    return len(node.live) <= _MOST_FITTED and int((~node.inside).sum()) <= _MOST_FREE
 
 
 class LikelihoodChecker(Checker):

@@ -11,7 +11,7 @@ LOGISTIC, EXPONENTIAL, SQUARE, GEOMETRIC, SOFTMAX, RISK_SETS = range(6)
 
 
 class CanonicalRows(NamedTuple):
-    """A loss as Σ weight·(b(η) − y·η + constant), where η = sign·xᵀβ + offset + the intercepts' part.
+    """A loss as Σ weight·(b(η) − y·η + constant), with η = sign·xᵀβ + offset + intercepts.
 
     Attributes:
         y: With `offset`, it has a row for each class under SOFTMAX.

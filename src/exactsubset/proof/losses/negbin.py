@@ -1,4 +1,4 @@
-"""The negative binomial loss at one θ: that of y events in y + θ trials at the log odds η − log θ."""
+"""The negative binomial loss at one θ: y events in y + θ trials, at the log odds η − log θ."""
 
 import math
 

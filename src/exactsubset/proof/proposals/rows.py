@@ -12,6 +12,6 @@ def read_only(array: Floats) -> Floats:
 
 
 def equal_rows(X: Floats, y: Floats, offset: Floats | None) -> tuple[Indices, Indices] | None:
-    """One of each set of equal rows, and for every row the place of its own among those; or None."""
+    """One of each set of equal rows, and each row's place among those; or None."""
     logs = None if offset is None else read_only(offset)
     return Rows(read_only(X), read_only(y), None, logs).merging()

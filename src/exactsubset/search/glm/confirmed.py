@@ -38,7 +38,7 @@ def make_confirmed(n_units: int) -> Confirmed:
 
 @hot_subroutine
 def visit(confirmed: Confirmed, sides: Indices, known: float) -> float:
-    """List the sets that the node can use. Returns its bound, which one with no free unit raises."""
+    """List the sets that the node can use. Returns its bound, which an empty set raises."""
     members, bounds, node, usable = confirmed
     for word in range(len(members)):
         taken, dropped = 0, 0

@@ -65,7 +65,7 @@ def _return_to_node(work: Work, figures: Floats) -> None:
 
 @inlined
 def _next_unit(work: Work, coefs: Floats, count: int, figures: Floats, wanted: float) -> int:
-    """The least dear unit that is enough; else one that would be dearest with no stand-in; or −1."""
+    """The least dear unit that is enough; else the dearest if it had no stand-in; or −1."""
     short, width, none, most = work.short, figures.shape[1], splat(-1.0), splat(-1.0)
     for start in range(0, count, LANES):
         coef, whole = load(short, COEF_LEFT * width + start), load(coefs, VARIANCE * width + start)

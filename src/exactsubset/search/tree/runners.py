@@ -12,12 +12,14 @@ from functools import cached_property
 from typing import Any, Protocol
 
 from exactsubset.runtime.blas import one_blas_thread
-from exactsubset.runtime.workers import ClusterPool, stop_if_asked
+from exactsubset.runtime.clock import now
+from exactsubset.runtime.workers import ClusterPool, Jobs, stop_if_asked, thread_count
 from exactsubset.search.family import Family
 from exactsubset.search.tree.task import Outcome, Task, run_task
 
 Ticket = Any
 _POLL_SECONDS = 0.1
+_SECONDS_ALONE = 1.0
 # Less work is not worth the journey, and a search of such tasks never sends the data.
 _LEAST_REMOTE_TICKS = 5_000_000
 _BUNDLE_TICKS = (100_000_000, 1_000_000_000)
@@ -38,53 +40,50 @@ class Runner(Protocol):
 
 
 @contextmanager
-def open_runner(workspace: Family, threads: int, client: Any) -> Iterator[Runner]:
+def open_runner(workspace: Family, n_jobs: Jobs, client: Any) -> Iterator[Runner]:
+    runner: _OnCluster | _OnThreads
     if client is not None:
-        cluster = _OnCluster(workspace, client)
-        try:
-            yield cluster
-        finally:
-            cluster.close()
-    elif threads > 1:
-        with futures.ThreadPoolExecutor(threads, thread_name_prefix="exactsubset") as executor:
-            try:
-                yield _OnThreads(workspace, executor)
-            finally:
-                executor.shutdown(cancel_futures=True)
+        runner = _OnCluster(workspace, client)
     else:
-        yield _Inline(workspace)
-
-
-class _Inline:
-    def __init__(self, workspace: Family) -> None:
-        self._workspace = workspace
-
-    def submit(self, task: Task) -> Task:
-        return task
-
-    def wait(self, ticket: Task) -> Outcome:
-        return run_task(self._workspace, ticket)
-
-    def cancel(self, ticket: Task) -> None:
-        return None
+        runner = _OnThreads(workspace, n_jobs)
+    try:
+        yield runner
+    finally:
+        runner.close()
 
 
 class _OnThreads:
-    def __init__(self, workspace: Family, executor: futures.Executor) -> None:
-        self._workspace, self._executor = workspace, executor
+    """With one thread, and under "auto" until a second has passed, tasks run in the caller's."""
 
-    def submit(self, task: Task) -> futures.Future[Outcome]:
+    def __init__(self, workspace: Family, n_jobs: Jobs) -> None:
+        self._workspace, self._n_jobs = workspace, n_jobs
+        self._alone_until = now() + _SECONDS_ALONE if n_jobs == "auto" else -math.inf
+
+    @cached_property
+    def _executor(self) -> futures.Executor | None:
+        threads = thread_count(self._n_jobs)
+        return futures.ThreadPoolExecutor(threads, "exactsubset") if threads > 1 else None
+
+    def submit(self, task: Task) -> Task | futures.Future[Outcome]:
+        if now() < self._alone_until or self._executor is None:
+            return task
         return self._executor.submit(copy_context().run, self._run, task)  # with its limits
 
     def _run(self, task: Task) -> Outcome:
         with one_blas_thread():  # Some libraries keep a limit for each thread.
             return run_task(self._workspace, task)
 
-    def wait(self, ticket: futures.Future[Outcome]) -> Outcome | None:
+    def wait(self, ticket: Task | futures.Future[Outcome]) -> Outcome | None:
+        if isinstance(ticket, Task):
+            return run_task(self._workspace, ticket)
         return ticket.result() if futures.wait([ticket], _POLL_SECONDS).done else None
 
-    def cancel(self, ticket: futures.Future[Outcome]) -> Outcome | None:
-        return None if ticket.cancel() else ticket.result()
+    def cancel(self, ticket: Task | futures.Future[Outcome]) -> Outcome | None:
+        return None if isinstance(ticket, Task) or ticket.cancel() else ticket.result()
+
+    def close(self) -> None:
+        if executor := vars(self).get("_executor"):
+            executor.shutdown(cancel_futures=True)
 
 
 @dataclass(eq=False)
