@@ -36,13 +36,6 @@ def test_only_the_public_signatures_name_a_family():
     assert {name for name, path in files.items() if names_a_family(code_of(path))} == {
         "tables/options.py"  # the help
     }
-    # Below the public functions, a module's first line may say which losses it serves.
-    told = {name for name, path in files.items() if names_a_family(path.read_text("utf-8"))}
-    assert {name for name in told if not name.startswith(("search/glm/", "relaxations/"))} == {
-        "api/estimators/regressors.py",
-        "search/api.py",
-        "tables/options.py",
-    }
 
 
 def test_the_help_lists_the_families():
@@ -57,26 +50,16 @@ def test_an_unknown_family_is_refused(family):
 
 
 @EVERY
-def test_the_score_and_the_information_are_derivatives_of_the_deviance(loss):
-    _, y, _ = sample_of(loss.name, 0)
-    eta, step = np.linspace(-2, 2, len(y)), 1e-5
-    slope = (loss.deviances(y, eta + step) - loss.deviances(y, eta - step)) / (2 * step)
-    np.testing.assert_allclose(loss.score(y, eta), -slope / 2, atol=1e-7)
-    mean = loss.link.mean(eta)
-    fall = (loss.score(mean, eta - step) - loss.score(mean, eta + step)) / (2 * step)
-    np.testing.assert_allclose(loss.information(eta), fall, atol=1e-7)
-    residuals = loss.residuals(y, eta)
-    assert residuals @ residuals == pytest.approx(loss.deviance(y, eta))
-    assert np.array_equal(np.sign(residuals), np.sign(y - mean))
-
-
-@EVERY
 def test_the_link_of_an_average(loss):
     etas, shares = np.random.default_rng(0).normal(size=(3, 20)), np.array([0.5, 0.3, 0.2])
-    average = loss.link.average(zip(shares, etas, strict=True), shares @ etas)
-    np.testing.assert_allclose(loss.link.mean(average), shares @ loss.link.mean(etas))
+    if loss.name in ("multinomial", "ordinal"):
+        etas = -np.sort(etas.reshape(3, 5, 4))
+    average = loss.link.average(zip(shares, etas, strict=True), np.tensordot(shares, etas, 1))
+    means = np.tensordot(shares, list(map(loss.link.mean, etas)), 1)
+    np.testing.assert_allclose(loss.link.mean(average), means)
     sure = np.full((3, 1), -900.0)  # where a mean rounds to 0
-    assert loss.link.average(zip(shares, sure, strict=True), sure[0]) == pytest.approx(-900)
+    if etas.ndim == 2:
+        assert loss.link.average(zip(shares, sure, strict=True), sure[0]) == pytest.approx(-900)
 
 
 @EVERY

@@ -8,52 +8,76 @@ from exactsubset.arrays import Floats
 from exactsubset.losses.base import Loss, weighted_mean, weighted_sum
 from exactsubset.losses.canonical import LOGISTIC, CanonicalRows
 from exactsubset.losses.links import Logit
-from exactsubset.losses.reporting import HeldOut, Measure, Words
+from exactsubset.losses.measures import (
+    LOG_LOSS,
+    Estimate,
+    HeldOut,
+    Measure,
+    concordance_of,
+    mean_of,
+)
+from exactsubset.losses.reporting import Words
 from exactsubset.losses.targets import TwoClasses
 
-
-def _auc(rows: HeldOut) -> float:
-    """The AUC, on pairs within a fold if there are any: two folds' intercepts would bias it."""
-    for parts in ([rows.folds == fold for fold in np.unique(rows.folds)], [rows.folds >= 0]):
-        ordered = pairs = 0.0
-        for part in parts:
-            _, level = np.unique(rows.eta[part], return_inverse=True)
-            events = np.bincount(level, (rows.weights * rows.y)[part])
-            others = np.bincount(level, (rows.weights * (1 - rows.y))[part])
-            ordered += float(events @ (np.cumsum(others) - others / 2))
-            pairs += events.sum() * others.sum()
-        if pairs:
-            return float(ordered / pairs)
-    return 0.5
+SUREST = -math.log(2.0**-52)  # the log odds at which a probability rounds to 1
+_MOST_STEPS = 50
 
 
-LOG_LOSS = Measure(
-    "log_loss",
-    "log loss",
-    "Log loss is the mean surprise at what happened: 0 is perfect, and a coin gets 0.69.",
-    "the error (log loss)",
-    lambda rows: rows.mean_deviance / 2,
-)
+def _calibration_slope(rows: HeldOut) -> Estimate:
+    """The slope of a logistic regression on eta; NaN if no fold's eta varies, or it separates."""
+    loss, y, weights, eta, folds = rows
+    eta, unknown = np.clip(eta, -SUREST, SUREST), Estimate(math.nan, np.full(len(y), math.nan))
+    order = np.arange(len(y)) if folds is None else np.argsort(folds)
+    is_same_fold = True if folds is None else np.diff(folds[order]) == 0
+    if not (np.ptp(y) and (np.diff(eta[order]) * is_same_fold).any()):
+        return unknown
+    column = (eta - weighted_mean(eta, weights))[:, None]
+    line = np.array([0.0, loss.null_intercept(y, weights, None)])
+    for _ in range(_MOST_STEPS):
+        scores, information = loss.derivatives(y, column[:, 0] * line[0] + line[1], weights, column)
+        influence = scores @ np.linalg.pinv(information)
+        line += (step := weights @ influence)
+        if np.abs(step).max() < 1e-9:
+            is_separated = np.linalg.cond(information) > 1e14 or not scores.any()
+            return unknown if is_separated else Estimate(float(line[0]), influence[:, 0])
+    return unknown
+
+
 AUC = Measure(
     "auc",
     "AUC",
     "AUC is the chance that an event is ranked above a non-event.",
     "An event is ranked above a non-event {percent} of the time (AUC).",
-    _auc,
+    lambda rows: concordance_of(rows, -rows.y, rows.y),
+)
+BRIER = Measure(
+    "brier",
+    "Brier score",
+    "The Brier score is the mean squared error of the probabilities: 0 is perfect.",
+    "The Brier score is {value:.3f}.",
+    lambda rows: mean_of(rows.loss.score(rows.y, rows.eta) ** 2, rows.weights),
+)
+CALIBRATION_SLOPE = Measure(
+    "calibration_slope",
+    "calibration slope",
+    "A calibration slope of 1 is right; below 1, the probabilities are too extreme.",
+    "The calibration slope is {value:.2f}.",
+    _calibration_slope,
 )
 
 
 class Binomial(Loss):
     name = "binomial"
-    target, link, measures = TwoClasses(), Logit(), (LOG_LOSS, AUC)
+    target, link, measures = TwoClasses(), Logit(), (LOG_LOSS, AUC, BRIER, CALIBRATION_SLOPE)
     error_name, error_per_deviance = "log_loss", 0.5
-    surest = -math.log(2.0**-52)
+    surest = SUREST
     words = Words(
         model="logistic regression",
         effect="the log odds",
         effect_unit="log odds",
         coefficient="An odds ratio is what the odds of {} are multiplied by",
         ratio="odds ratio",
+        multiplied="the odds of {}",
         mean="share of events",
         error="log loss",
         prediction_figures="log loss {error}, accuracy {accuracy}",
@@ -63,10 +87,10 @@ class Binomial(Loss):
     def deviances(self, y: Floats, eta: Floats) -> Floats:
         return np.asarray(2 * np.logaddexp(0.0, (1 - 2 * y) * eta))
 
-    def score(self, y: Floats, eta: Floats) -> Floats:
+    def score(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
         return y - self.link.mean(eta)
 
-    def information(self, eta: Floats) -> Floats:
+    def working_weights(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
         mean = self.link.mean(eta)
         return mean * (1 - mean)
 

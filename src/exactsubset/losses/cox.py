@@ -5,12 +5,13 @@ whole weight stands for so many rows. Under other weights, each of a time's even
 Efron's terms with their mean weight, as in R's `coxph`.
 """
 
+from typing import Any
+
 import numpy as np
 
 from exactsubset.arrays import Floats, Indices, Mask
-from exactsubset.losses.base import Loss, weighted_sum
+from exactsubset.losses.base import Loss, checked_for_score, weighted_sum
 from exactsubset.losses.canonical import (
-    CARRIED,
     END,
     FIRST_EVENT,
     N_TERMS,
@@ -18,16 +19,20 @@ from exactsubset.losses.canonical import (
     TERM_WEIGHT,
     CanonicalRows,
 )
+from exactsubset.losses.concordance import ranks
 from exactsubset.losses.links import Log
-from exactsubset.losses.reporting import Measure, Words
+from exactsubset.losses.measures import Estimate, HeldOut, Measure, concordance_of, mean_deviance
+from exactsubset.losses.partial_likelihood import (
+    PartialLikelihood,
+    efron_terms,
+    events_of,
+    log_risks,
+    risk_sets,
+    strata_of,
+)
+from exactsubset.losses.reporting import Words
+from exactsubset.losses.survival import Baseline, kaplan_meier
 from exactsubset.losses.targets import Target
-
-_MOST_TERMS = 10**8
-
-
-def events_of(y: Floats) -> Mask:
-    """A status of 1 and 2 is read as R reads it: 2 is the event."""
-    return np.asarray(y[:, 1] == max(y[:, 1].max(), 1.0))
 
 
 class Survival(Target):
@@ -38,13 +43,19 @@ class Survival(Target):
     def invalid(self, y: Floats) -> Mask:
         return y[:, 0] < 0
 
+    def coded(self, y: Floats) -> Floats:
+        """With a status of 0 and 1 in place of 1 and 2."""
+        is_shifted = np.array_equal(np.unique(y[~np.isnan(y[:, 1]), 1]), (1, 2))
+        return y - (np.arange(y.shape[1]) == 1) if is_shifted else y
+
     def check(self, y: Floats) -> None:
         for row in np.flatnonzero(self.invalid(y)):
             raise ValueError(f"a time must not be negative, but y has {y[row, 0]:g} in row {row}")
         status = y[:, 1]
         for row in np.flatnonzero(~np.isin(status, (1, 2) if status.min() >= 1 else (0, 1))):
             raise ValueError(
-                f"a status must be 0 or 1, but the second column of y has {status[row]:g} in row {row}"
+                f"a status must be 0 or 1, but the second column of y has {status[row]:g} "
+                f"in row {row}"
             )
         if self.lack(y):
             raise ValueError("the status is 0 in row 0 and in every other, so there are no events")
@@ -56,55 +67,29 @@ class Survival(Target):
         return y[:, 1]
 
 
-def risk_sets(y: Floats, weights: Floats | None) -> tuple[Indices, Floats]:
-    """The rows that are ever at risk, from the last time to the first; and the table of `times`."""
-    events, strata = events_of(y), y[:, 2] if y.shape[1] > 2 else np.zeros(len(y))
-    order = np.lexsort((events, -y[:, 0], strata))
-    # A row is at risk only if an event of its stratum comes at or after it in this order.
-    following = np.minimum.accumulate(np.where(events[order], np.arange(len(y)), len(y))[::-1])[
-        ::-1
-    ]
-    order = order[np.append(strata[order], np.nan)[following] == strata[order]]
-    at = np.flatnonzero(events[order])
-    is_new_stratum = np.diff(strata[order[at]], prepend=np.nan) != 0
-    firsts = np.flatnonzero(is_new_stratum | (np.diff(y[order[at], 0], prepend=np.nan) != 0))
-    times, counts = np.empty((5, len(firsts))), np.diff(firsts, append=len(at))
-    totals = counts if weights is None else np.add.reduceat(weights[order[at]], firsts)
-    times[FIRST_EVENT], times[END] = at[firsts], at[firsts] + counts
-    times[N_TERMS] = counts if weights is not None and (weights % 1).any() else totals
-    times[TERM_WEIGHT], times[CARRIED] = totals / times[N_TERMS], ~is_new_stratum[firsts]
-    if times[N_TERMS].sum() > _MOST_TERMS:
-        raise ValueError(f"whole weights count as rows, and these make over {_MOST_TERMS:,} events")
-    return order, times
+def _concordance(rows: HeldOut) -> Estimate:
+    """A row that is censored at the time of an event outlasted it."""
+    events = events_of(rows.y)
+    return concordance_of(rows, 2 * ranks(rows.y[:, 0]) + ~events, 1.0 * events, strata_of(rows.y))
 
 
-def efron_terms(times: Floats) -> tuple[Indices, Floats]:
-    """For each term, its time, and the share of that time's events that are still at risk."""
-    counts = times[N_TERMS].astype(np.int64)
-    owners = np.repeat(np.arange(len(counts)), counts)
-    return owners, (np.cumsum(counts)[owners] - np.arange(len(owners))) / counts[owners]
-
-
-def log_risks(times: Floats, logs: Floats) -> tuple[Floats, Floats]:
-    """For each time, the log of Σ e^logs over the others who are at risk, and over its events."""
-    edges = np.append(0, times[[FIRST_EVENT, END]].T.astype(np.int64))
-    sums = np.where(np.diff(edges) > 0, np.logaddexp.reduceat(logs, edges[:-1]), -np.inf)
-    strata = np.split(sums, 2 * np.flatnonzero(times[CARRIED] == 0)[1:])
-    return np.concatenate([np.logaddexp.accumulate(one)[::2] for one in strata]), sums[1::2]
-
-
-PARTIAL_DEVIANCE = Measure(
-    "deviance",
-    "mean deviance",
-    "Deviance is twice the partial log-likelihood lost against a perfect order: 0 is perfect.",
-    "the error (mean deviance)",
-    lambda rows: rows.mean_deviance,
+PARTIAL_DEVIANCE = mean_deviance(
+    "Deviance is twice the partial log-likelihood lost against a perfect order: 0 is perfect."
+)
+CONCORDANCE = Measure(
+    "concordance",
+    "concordance",
+    "Concordance is the chance that of two cases, the one with the earlier event has the higher "
+    "risk: 0.5 is guessing.",
+    "The earlier of two events has the higher risk {percent} of the time (concordance).",
+    _concordance,
 )
 
 
 class Cox(Loss):
     name = "cox"
-    target, link, measures = Survival(), Log(), (PARTIAL_DEVIANCE,)
+    target, link, measures = Survival(), Log(), (PARTIAL_DEVIANCE, CONCORDANCE)
+    has_baseline = True
     absorbs_constants, has_intercept, is_rowwise = True, False, False
     words = Words(
         model="Cox regression",
@@ -112,7 +97,11 @@ class Cox(Loss):
         effect_unit="log hazard",
         coefficient="A hazard ratio is what the hazard of {} is multiplied by",
         ratio="hazard ratio",
-        plots=(),
+        multiplied="the hazard",
+        mean="relative hazard",
+        deviance_meaning="Deviance is twice the log-likelihood lost against a perfect order",
+        residuals="Deviance residuals, which are high where an event came sooner than expected",
+        plots=("residuals", "leverage"),
     )
 
     def deviances(self, y: Floats, eta: Floats) -> Floats:
@@ -123,6 +112,8 @@ class Cox(Loss):
 
     def _shares(self, y: Floats, eta: Floats, weights: Floats | None) -> Floats:
         """The deviance of each event: its time's mean term, less its own linear predictor."""
+        if not events_of(y).any():
+            return np.zeros(len(y))
         order, times = risk_sets(y, weights)
         logs = np.zeros(len(order)) if weights is None else np.log(weights[order])
         others, tied = log_risks(times, logs + eta[order])
@@ -136,19 +127,80 @@ class Cox(Loss):
         )
         return shares
 
-    def score(self, y: Floats, eta: Floats) -> Floats:
-        """The martingale residuals, by Breslow's hazard."""
-        order, times = risk_sets(y, None)
-        steps = np.log(times[N_TERMS]) - np.logaddexp(*log_risks(times, eta[order]))
-        strata = np.split(steps, np.flatnonzero(times[CARRIED] == 0)[1:])
-        hazards = np.concatenate([np.logaddexp.accumulate(one[::-1])[::-1] for one in strata])
-        residuals = 1.0 * events_of(y)
-        faced = np.repeat(hazards, np.diff(times[END], prepend=0).astype(np.int64))
-        residuals[order] -= np.exp(eta[order] + faced)
-        return residuals
+    def held_out_deviances(self, y: Floats, eta: Floats, weights: Floats | None) -> Floats:
+        """A row answers for its own event, and for its part in the others' risk sets."""
+        return self._shares(y, eta, weights) - 2 * self.score(y, eta, weights)
 
-    def information(self, eta: Floats) -> Floats:
-        raise NotImplementedError
+    def held_out_deviance(
+        self,
+        y: Floats,
+        eta: Floats,
+        weights: Floats | None,
+        training: tuple[Floats, Floats, Floats | None] | None = None,
+    ) -> float:
+        """With `training`, what these rows add to its deviance (Verweij and van Houwelingen).
+
+        A few rows make too few risk sets of their own.
+        """
+        if training is None:
+            return self.deviance(y, eta, weights)
+        parts = [(y, eta, weights), training]
+        filled = [(y, eta, np.ones(len(y)) if w is None else w) for y, eta, w in parts]
+        return self.deviance(*map(np.concatenate, zip(*filled, strict=True))) - self.deviance(
+            *training
+        )
+
+    def score(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
+        """The martingale residuals."""
+        return events_of(y) - self.working_weights(y, eta, weights)
+
+    def working_weights(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
+        """The events that are expected of each row."""
+        return PartialLikelihood(y, eta, weights).expected if events_of(y).any() else 0 * eta
+
+    def derivatives(
+        self, y: Floats, eta: Floats, weights: Floats, X: Floats
+    ) -> tuple[Floats, Floats]:
+        """The one intercept has no score and no information."""
+        likelihood = PartialLikelihood(y, eta, weights)
+        scores, information = likelihood.scores(X), likelihood.information(X)
+        return np.pad(scores, ((0, 0), (0, 1))), np.pad(information, (0, 1))
+
+    def residuals(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
+        events, expected = events_of(y), self.working_weights(y, eta, weights)
+        halves = expected - events - np.log(np.where(events, expected, 1.0))
+        return np.copysign(np.sqrt(2 * np.maximum(halves, 0.0)), events - expected)
+
+    def baseline(self, y: Floats, eta: Floats, weights: Floats | None) -> Baseline:
+        kept = slice(None) if weights is None else weights > 0
+        weights = None if weights is None else weights[kept]
+        return PartialLikelihood(y[kept], eta[kept], weights).baseline()
+
+    def drift(
+        self, y: Floats, eta: Floats, weights: Floats, X: Floats, groups: Indices
+    ) -> dict[int, tuple[float, float]]:
+        """As R's `cox.zph`: time is measured by the share that have had their event."""
+        from scipy.special import chdtrc  # slow to import, and `predict` has no use for it
+
+        times, lasting = kaplan_meier(y[:, 0], events_of(y), weights)
+        clock = 1 - np.append(1.0, lasting)[np.searchsorted(times, y[:, 0])]
+        score, variance = PartialLikelihood(y, eta, weights).trend(X, clock)
+        tests = {}
+        for group in np.unique(groups).tolist():
+            values, vectors = np.linalg.eigh(variance[np.ix_(groups == group, groups == group)])
+            if (kept := values > max(1e-9 * np.abs(variance).max(), 1e-12)).any():
+                statistic = float(
+                    np.square(score[groups == group] @ vectors)[kept] @ (1 / values[kept])
+                )
+                tests[group] = statistic, float(chdtrc(kept.sum(), statistic))
+        return tests
+
+    def regressor_score(
+        self, y: Any, predictions: Floats, weights: Any, offset: Floats | None = None
+    ) -> float:
+        """Harrell's concordance of the relative hazards."""
+        y, weights = checked_for_score(self, y, predictions, weights)
+        return CONCORDANCE.compute(HeldOut(self, y, weights, predictions))
 
     def null_intercept(self, y: Floats, weights: Floats | None, offset: Floats | None) -> float:
         return 0.0
@@ -171,6 +223,7 @@ class Cox(Loss):
     def canonical_rows(self, y: Floats, weights: Floats, offset: Floats) -> CanonicalRows:
         order, times = risk_sets(y, weights)
         return CanonicalRows(
-            RISK_SETS, np.ones(len(order)), 1.0 * events_of(y)[order], weights[order], offset[order],
+            RISK_SETS, np.ones(len(order)), 1.0 * events_of(y)[order], weights[order],
+            offset[order],
             intercepts=np.empty((0, len(order))), sources=order, times=times,
         )  # fmt: skip

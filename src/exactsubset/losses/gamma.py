@@ -1,14 +1,13 @@
 """Gamma regression with the log link, for a positive target whose errors grow with it."""
 
-from typing import Any
-
 import numpy as np
 
 from exactsubset.arrays import Floats, Mask
 from exactsubset.losses.base import Loss, weighted_mean, weighted_sum
 from exactsubset.losses.canonical import EXPONENTIAL, CanonicalRows
 from exactsubset.losses.links import Log
-from exactsubset.losses.reporting import Measure, Words
+from exactsubset.losses.measures import mean_deviance
+from exactsubset.losses.reporting import Words
 from exactsubset.losses.targets import Target
 
 
@@ -23,12 +22,8 @@ class Positive(Target):
             raise ValueError(f"a gamma target must be positive, but y has {y[row]:g} in row {row}")
 
 
-MEAN_DEVIANCE = Measure(
-    "deviance",
-    "mean deviance",
-    "The gamma deviance is about the square of the relative error: 0 is perfect.",
-    "the error (mean deviance)",
-    lambda rows: rows.mean_deviance,
+MEAN_DEVIANCE = mean_deviance(
+    "The gamma deviance is about the square of the relative error: 0 is perfect."
 )
 
 
@@ -43,6 +38,7 @@ class Gamma(Loss):
         effect_unit="log of the mean",
         coefficient="A ratio is what the mean of {} is multiplied by",
         ratio="ratio",
+        multiplied="the mean {}",
     )
 
     def deviances(self, y: Floats, eta: Floats) -> Floats:
@@ -50,10 +46,10 @@ class Gamma(Loss):
         with np.errstate(over="ignore"):
             return np.asarray(2 * (np.expm1(excess) - excess))
 
-    def score(self, y: Floats, eta: Floats) -> Floats:
+    def score(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
         return np.asarray(np.expm1(np.log(y) - eta))
 
-    def information(self, eta: Floats) -> Floats:
+    def working_weights(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
         return np.ones_like(eta)
 
     def null_intercept(self, y: Floats, weights: Floats | None, offset: Floats | None) -> float:
@@ -62,11 +58,6 @@ class Gamma(Loss):
 
     def rounding_deviance(self, y: Floats, weights: Floats | None) -> float:
         return weighted_sum(np.ones(len(y)), weights)
-
-    def regressor_score(self, y: Any, means: Floats, weights: Any) -> float:
-        from sklearn.metrics import d2_tweedie_score
-
-        return float(d2_tweedie_score(y, means, sample_weight=weights, power=2))
 
     def canonical_rows(self, y: Floats, weights: Floats, offset: Floats) -> CanonicalRows:
         """With t = log y − η, the loss is e^t − t − 1."""

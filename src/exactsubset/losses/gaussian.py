@@ -8,13 +8,25 @@ import numpy as np
 from exactsubset.arrays import Floats
 from exactsubset.losses.base import Loss, weighted_mean, weighted_sum
 from exactsubset.losses.links import Identity
-from exactsubset.losses.reporting import HeldOut, Measure, Words
+from exactsubset.losses.measures import Estimate, HeldOut, Measure, mean_error, mean_of
+from exactsubset.losses.reporting import Hint, Words
 from exactsubset.losses.targets import Target
 
+_GROWTH = 2.0  # of the errors' size, from the lowest third of the predictions to the highest
+_FEWEST_IN_A_THIRD = 20
 
-def _r2(rows: HeldOut) -> float:
-    variance = weighted_mean((rows.y - weighted_mean(rows.y, rows.weights)) ** 2, rows.weights)
-    return 1 - rows.mean_deviance / variance if variance else 0.0
+
+def _rmse(rows: HeldOut) -> Estimate:
+    squares, influence = mean_error(rows)
+    return Estimate(math.sqrt(squares), influence / (2 * math.sqrt(squares) or 1.0))
+
+
+def _r2(rows: HeldOut) -> Estimate:
+    total = mean_of((rows.y - weighted_mean(rows.y, rows.weights)) ** 2, rows.weights)
+    if not total.value:
+        return total
+    left = (error := mean_error(rows)).value / total.value
+    return Estimate(1 - left, (left * total.influence - error.influence) / total.value)
 
 
 RMSE = Measure(
@@ -22,7 +34,7 @@ RMSE = Measure(
     "RMSE",
     "RMSE, the root mean square error, is in the target's own units.",
     "the typical error (RMSE)",
-    lambda rows: math.sqrt(rows.mean_deviance),
+    _rmse,
 )
 R2 = Measure(
     "r2",
@@ -55,10 +67,10 @@ class Gaussian(Loss):
     def deviances(self, y: Floats, eta: Floats) -> Floats:
         return np.square(y - eta)
 
-    def score(self, y: Floats, eta: Floats) -> Floats:
+    def score(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
         return y - eta
 
-    def information(self, eta: Floats) -> Floats:
+    def working_weights(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
         return np.ones_like(eta)
 
     def null_intercept(self, y: Floats, weights: Floats | None, offset: Floats | None) -> float:
@@ -67,7 +79,30 @@ class Gaussian(Loss):
     def rounding_deviance(self, y: Floats, weights: Floats | None) -> float:
         return weighted_sum(np.square(y), weights)
 
-    def regressor_score(self, y: Any, means: Floats, weights: Any) -> float:
+    def hint(self, y: Floats, eta: Floats, weights: Floats, n_parameters: int) -> Hint | None:
+        order = np.argsort(eta)
+        ends = np.searchsorted(np.cumsum(weights[order]), weights.sum() * np.array([1, 2]) / 3)
+        low, high = eta[order[ends]]
+        thirds = eta <= low, eta >= high if high > low else eta > high
+        if y.min() <= 0 or min(weights[one].sum() for one in thirds) < _FEWEST_IN_A_THIRD:
+            return None
+        sizes = [mean_of(np.abs(y - eta)[one], weights[one]) for one in thirds]
+        noise = math.hypot(
+            *map(Estimate.standard_error, sizes, (weights[one] for one in thirds), (True, True))
+        )
+        small, large = (size.value for size in sizes)
+        # A target that hardly varies beside its mean is the same on the scale of logs.
+        levels = [weighted_mean(y[one], weights[one]) for one in thirds]
+        is_plain = large >= _GROWTH * small > 1e-9 * levels[0] and large - small > 4 * noise
+        if not is_plain or levels[1] < 1.25 * levels[0]:
+            return None
+        growth = large / small
+        reason = f"the errors are {growth:.2g} times as large for high predictions as for low ones"
+        return Hint("gamma", growth, reason)
+
+    def regressor_score(
+        self, y: Any, predictions: Floats, weights: Any, offset: Floats | None = None
+    ) -> float:
         from sklearn.metrics import r2_score
 
-        return float(r2_score(y, means, sample_weight=weights))
+        return float(r2_score(y, predictions, sample_weight=weights))

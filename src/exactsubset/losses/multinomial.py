@@ -6,9 +6,10 @@ import numpy as np
 
 from exactsubset.arrays import Floats, Mask
 from exactsubset.losses.base import Loss
-from exactsubset.losses.binomial import LOG_LOSS
+from exactsubset.losses.binomial import BRIER, SUREST
 from exactsubset.losses.canonical import SOFTMAX, CanonicalRows
 from exactsubset.losses.links import Link, Log
+from exactsubset.losses.measures import ACCURACY, LOG_LOSS, Estimate, HeldOut, mean_of
 from exactsubset.losses.reporting import Words
 from exactsubset.losses.targets import Target
 
@@ -58,9 +59,15 @@ class Softmax(Link):
         return Log().average(((share, _log_softmax(eta)) for share, eta in models), mean_eta)
 
 
+def _brier(rows: HeldOut) -> Estimate:
+    return mean_of(np.square(rows.loss.score(rows.y, rows.eta)).sum(axis=1), rows.weights)
+
+
 class Multinomial(Loss):
     name = "multinomial"
-    target, link, measures = Classes(), Softmax(), (LOG_LOSS,)
+    target, link = Classes(), Softmax()
+    measures = LOG_LOSS, ACCURACY, BRIER._replace(estimate=_brier)
+    worst_deviance = 2 * SUREST
     error_name, error_per_deviance = "log_loss", 0.5
     takes_signs = False
     words = Words(
@@ -69,6 +76,7 @@ class Multinomial(Loss):
         effect_unit="log odds",
         coefficient="An odds ratio is what the odds of a class of {} are multiplied by",
         ratio="odds ratio",
+        multiplied="the odds of {}",
         mean="share of the class",
         error="log loss",
         prediction_figures="log loss {error}, accuracy {accuracy}",
@@ -78,12 +86,33 @@ class Multinomial(Loss):
     def deviances(self, y: Floats, eta: Floats) -> Floats:
         return -2 * self.log_probabilities(eta)[np.arange(len(y)), y.astype(np.int64)]
 
-    def score(self, y: Floats, eta: Floats) -> Floats:
+    def score(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
         return np.asarray((y[:, None] == np.arange(eta.shape[1])) - self.link.mean(eta))
 
-    def information(self, eta: Floats) -> Floats:
-        chances = self.link.mean(eta)
-        return np.asarray(chances[:, :, None] * (np.eye(eta.shape[1]) - chances[:, None, :]))
+    def working_weights(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
+        """For two classes, this is the logistic weight."""
+        return np.asarray((1 - np.square(self.link.mean(eta)).sum(axis=1)) / 2)
+
+    def derivatives(
+        self, y: Floats, eta: Floats, weights: Floats, X: Floats
+    ) -> tuple[Floats, Floats]:
+        def spread(by_class: Floats) -> Floats:
+            return np.hstack([(by_class[:, :, None] * X[:, None, :]).reshape(len(X), -1), by_class])
+
+        chances, (n_classes, width) = self.link.mean(eta), (eta.shape[1], X.shape[1])
+        rooted = spread(chances * np.sqrt(weights)[:, None])
+        information, design = -rooted.T @ rooted, np.column_stack([X, np.ones(len(X))])
+        for label, chance in enumerate(chances.T):
+            own = np.append(label * width + np.arange(width), n_classes * width + label)
+            information[np.ix_(own, own)] = (design.T * (weights * chance * (1 - chance))) @ design
+        return spread(self.score(y, eta)), information
+
+    def coef_shape(self, y: Floats) -> tuple[int, ...]:
+        return (int(y.max()) + 1,)
+
+    def residuals(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
+        """Classes have no order, so these have no sign."""
+        return np.abs(super().residuals(y, eta))
 
     def null_intercept(self, y: Floats, weights: Floats | None, offset: Floats | None) -> Floats:
         logs = np.log(np.bincount(y.astype(np.int64), weights))

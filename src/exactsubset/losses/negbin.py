@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from exactsubset.arrays import Floats
 from exactsubset.losses.base import weighted_mean, weighted_sum
 from exactsubset.losses.canonical import LOGISTIC, CanonicalRows
 from exactsubset.losses.poisson import Poisson
+from exactsubset.losses.reporting import Hint
 
 # θ stays within these. At the top the variance of a typical count is Poisson's to five digits.
 _LEAST_THETA, _MOST_THETA = 1e-6, 1e5
@@ -33,11 +33,11 @@ class NegativeBinomial(Poisson):
         positive = (y + self.theta) * np.where(np.abs(excess) < 1, near, far) - y * excess
         return 2 * np.where(y > 0, positive, self.theta * np.logaddexp(0.0, excess))
 
-    def score(self, y: Floats, eta: Floats) -> Floats:
+    def score(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
         mean = self.link.mean(eta)
         return (y - mean) / (1 + mean / self.theta)
 
-    def information(self, eta: Floats) -> Floats:
+    def working_weights(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
         return np.asarray(1 / (self.link.mean(-eta) + 1 / self.theta))
 
     def saturated(self, y: Floats, weights: Floats | None = None) -> float:
@@ -72,10 +72,8 @@ class NegativeBinomial(Poisson):
         found = low if slope(low) <= 0 else brentq(slope, low, high, xtol=1e-10)
         return self.shaped(math.exp(found))
 
-    def regressor_score(self, y: Any, means: Floats, weights: Any) -> float:
-        y, weights = np.asarray(y, dtype=float), None if weights is None else np.asarray(weights)
-        empty = np.full(len(y), self.null_intercept(y, weights, None))
-        return 1 - self.deviance(y, np.log(means), weights) / self.deviance(y, empty, weights)
+    def hint(self, y: Floats, eta: Floats, weights: Floats, n_parameters: int) -> Hint | None:
+        return None
 
     def canonical_rows(self, y: Floats, weights: Floats, offset: Floats) -> CanonicalRows:
         """A logistic row of y events in y + θ trials, turned so that the events are the fewer."""

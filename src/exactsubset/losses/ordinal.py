@@ -10,9 +10,10 @@ import numpy as np
 
 from exactsubset.arrays import Floats
 from exactsubset.losses.base import Loss
-from exactsubset.losses.binomial import LOG_LOSS
+from exactsubset.losses.binomial import SUREST
 from exactsubset.losses.canonical import LOGISTIC, CanonicalRows
 from exactsubset.losses.links import Link, Logit
+from exactsubset.losses.measures import ACCURACY, LOG_LOSS, Measure, concordance_of
 from exactsubset.losses.multinomial import Classes
 from exactsubset.losses.reporting import Words
 
@@ -36,9 +37,33 @@ class CumulativeLogit(Link):
         return Logit().average(models, mean_eta)
 
 
+def _ends(y: Floats, eta: Floats) -> tuple[Floats, Floats, Floats]:
+    """The chances of a row's grade or a higher one, and of a higher one; and 1/(e^gap − 1)."""
+    ends = np.pad(eta, ((0, 0), (1, 1)), constant_values=(np.inf, -np.inf))
+    lower, upper = (ends[np.arange(len(y)), y.astype(np.int64) + step] for step in (0, 1))
+    with np.errstate(over="ignore"):
+        return Logit().mean(lower), Logit().mean(upper), 1 / np.expm1(lower - upper)
+
+
+def _cuts_of(y: Floats, eta: Floats) -> tuple[Floats, Floats]:
+    """For each row, a mark at the cut below its grade, and at that above, where there is one."""
+    cuts = np.arange(eta.shape[1])
+    return 1.0 * (y[:, None] - 1 == cuts), 1.0 * (y[:, None] == cuts)
+
+
+CONCORDANCE = Measure(
+    "concordance",
+    "concordance",
+    "Concordance is the chance that of two rows, the one with the higher grade is ranked higher.",
+    "Of two rows, the higher grade is ranked higher {percent} of the time (concordance).",
+    lambda rows: concordance_of(rows, -rows.y, np.ones(len(rows.y))),
+)
+
+
 class Ordinal(Loss):
     name = "ordinal"
-    target, link, measures = Classes(), CumulativeLogit(), (LOG_LOSS,)
+    target, link, measures = Classes(), CumulativeLogit(), (LOG_LOSS, CONCORDANCE, ACCURACY)
+    worst_deviance = 2 * SUREST
     error_name, error_per_deviance = "log_loss", 0.5
     absorbs_constants = True
     words = Words(
@@ -47,6 +72,7 @@ class Ordinal(Loss):
         effect_unit="log odds",
         coefficient="An odds ratio is what the odds of a higher grade of {} are multiplied by",
         ratio="odds ratio",
+        multiplied="the odds of a higher grade of {}",
         mean="share of the grade",
         error="log loss",
         prediction_figures="log loss {error}, accuracy {accuracy}",
@@ -56,13 +82,25 @@ class Ordinal(Loss):
     def deviances(self, y: Floats, eta: Floats) -> Floats:
         return -2 * _log_chances(eta)[np.arange(len(y)), y.astype(np.int64)]
 
-    def score(self, y: Floats, eta: Floats) -> Floats:
-        """In the part of eta that the grades share."""
-        higher = np.pad(Logit().mean(eta), ((0, 0), (1, 1)), constant_values=(1.0, 0.0))
-        return (1 - higher[:, :-1] - higher[:, 1:])[np.arange(len(y)), y.astype(np.int64)]
+    def score(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
+        (reached, passed, pull), (below, above) = _ends(y, eta), _cuts_of(y, eta)
+        return below * (1 - reached + pull)[:, None] - above * (passed + pull)[:, None]
 
-    def information(self, eta: Floats) -> Floats:
+    def working_weights(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
         return np.asarray((1 - (self.link.mean(eta) ** 3).sum(axis=1)) / 3)
+
+    def derivatives(
+        self, y: Floats, eta: Floats, weights: Floats, X: Floats
+    ) -> tuple[Floats, Floats]:
+        """The information is the observed one, as in R's `polr`."""
+        (reached, passed, pull), (below, above) = _ends(y, eta), _cuts_of(y, eta)
+        parts = (
+            (np.hstack([X, below]), reached * (1 - reached)),
+            (np.hstack([X, above]), passed * (1 - passed)),
+            (np.hstack([0 * X, below - above]), pull * (1 + pull)),
+        )
+        information = np.sum([(rows.T * (weights * bend)) @ rows for rows, bend in parts], axis=0)
+        return np.hstack([X * (1 - reached - passed)[:, None], self.score(y, eta)]), information
 
     def null_intercept(self, y: Floats, weights: Floats | None, offset: Floats | None) -> Floats:
         totals = np.bincount(y.astype(np.int64), weights)
@@ -78,20 +116,20 @@ class Ordinal(Loss):
         return _log_chances(eta)
 
     def canonical_rows(self, y: Floats, weights: Floats, offset: Floats) -> CanonicalRows:
-        """A row for each middle grade's gap; then a logistic one for each end of each case's grade."""
+        """A row for each middle grade's gap; then a logistic one for each end of a case's grade."""
         grades, n_cuts = y.astype(np.int64), offset.shape[1]
         above, below = np.flatnonzero(grades > 0), np.flatnonzero(grades < n_cuts)
         cases, cuts = np.append(above, below), np.append(grades[above] - 1, grades[below])
         signs = np.repeat([-1.0, 1.0], [len(above), len(below)])
         padding = (0, (1 - n_cuts) % _WHOLE_VECTOR)
         gaps = np.pad(np.diff(np.eye(n_cuts)), ((0, 0), padding))
-        n_gaps = gaps.shape[1]
+        n_gaps, widths = gaps.shape[1], np.pad(np.diff(offset[0]), padding, constant_values=-1.0)
         return CanonicalRows(
             LOGISTIC,
             np.pad(signs, (n_gaps, 0)),
             np.zeros(n_gaps + len(cases)),
             np.append(np.pad(np.bincount(grades, weights)[1:-1], padding), weights[cases]),
-            np.append(np.pad(np.diff(offset[0]), padding, constant_values=-1.0), signs * offset[cases, cuts]),
+            np.append(widths, signs * offset[cases, cuts]),
             intercepts=np.hstack([gaps, signs * (cuts == np.arange(n_cuts)[:, None])]),
             sources=np.pad(cases, (n_gaps, 0)),
             n_gaps=n_gaps,

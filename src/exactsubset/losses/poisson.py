@@ -1,6 +1,6 @@
 """Poisson regression of counts, with the log link."""
 
-from typing import Any
+import math
 
 import numpy as np
 
@@ -8,16 +8,14 @@ from exactsubset.arrays import Floats
 from exactsubset.losses.base import Loss, weighted_sum
 from exactsubset.losses.canonical import EXPONENTIAL, CanonicalRows
 from exactsubset.losses.links import Log
-from exactsubset.losses.reporting import Measure, Words
+from exactsubset.losses.measures import mean_deviance
+from exactsubset.losses.reporting import Hint, Words
 from exactsubset.losses.targets import Counts
 
-MEAN_DEVIANCE = Measure(
-    "deviance",
-    "mean deviance",
-    "Deviance is the squared error's counterpart for counts: 0 is perfect.",
-    "the error (mean deviance)",
-    lambda rows: rows.mean_deviance,
+MEAN_DEVIANCE = mean_deviance(
+    "Deviance is the squared error's counterpart for counts: 0 is perfect."
 )
+_OVERDISPERSED = 1.5
 
 
 class Poisson(Loss):
@@ -31,6 +29,7 @@ class Poisson(Loss):
         effect_unit="log rate",
         coefficient="A rate ratio is what the rate of {} is multiplied by",
         ratio="rate ratio",
+        multiplied="the rate of {}",
         mean="mean count",
         overdispersion="The counts vary more than Poisson's do",
     )
@@ -41,10 +40,10 @@ class Poisson(Loss):
         with np.errstate(over="ignore", invalid="ignore"):
             return 2 * np.where(y > 0, y * (np.expm1(excess) - excess), np.exp(excess))
 
-    def score(self, y: Floats, eta: Floats) -> Floats:
+    def score(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
         return y - self.link.mean(eta)
 
-    def information(self, eta: Floats) -> Floats:
+    def working_weights(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
         return self.link.mean(eta)
 
     def null_intercept(self, y: Floats, weights: Floats | None, offset: Floats | None) -> float:
@@ -62,10 +61,16 @@ class Poisson(Loss):
         losses = np.where(y < 1e6, y - xlogy(y, y) + gammaln(y + 1), stirling)
         return 2 * weighted_sum(losses, weights)
 
-    def regressor_score(self, y: Any, means: Floats, weights: Any) -> float:
-        from sklearn.metrics import d2_tweedie_score
-
-        return float(d2_tweedie_score(y, means, sample_weight=weights, power=1))
+    def hint(self, y: Floats, eta: Floats, weights: Floats, n_parameters: int) -> Hint | None:
+        means, spare = self.link.mean(np.maximum(eta, -self.surest)), weights.sum() - n_parameters
+        squares = np.square(y - means)
+        dispersion = weighted_sum(squares / means, weights) / max(spare, 1.0)
+        # Dean and Lawless's score test, which small means do not mislead.
+        z = weighted_sum(squares - y, weights) / math.sqrt(2 * weighted_sum(means**2, weights))
+        if dispersion < _OVERDISPERSED or z < 4:
+            return None
+        reason = f"the counts vary {dispersion:,.1f} times as much as Poisson's do"
+        return Hint("negbin", dispersion, reason)
 
     def canonical_rows(self, y: Floats, weights: Floats, offset: Floats) -> CanonicalRows:
         constant = y * np.log(np.where(y > 0, y, 1.0)) - y

@@ -1,9 +1,6 @@
-"""What a loss gives to a report: its words, and its measures of held-out predictions."""
+"""What a loss gives to a report: its words, and the hint of a family that would suit better."""
 
-from collections.abc import Callable
 from typing import NamedTuple
-
-from exactsubset.arrays import Floats, Indices
 
 
 class Words(NamedTuple):
@@ -14,6 +11,7 @@ class Words(NamedTuple):
         effect, effect_unit: What moves with a column, in a sentence and in a legend.
         coefficient: The start of the sentence that explains one. {} is what the model predicts.
         ratio: The name of e to the power of a coefficient, if that has a meaning.
+        multiplied: What such a ratio multiplies. {} is what the model predicts.
         mean: What a calibration plot compares.
         explained: The name of 1 − deviance / (that of the empty model).
         error: The name of the mean error that cross-validation minimises.
@@ -28,6 +26,7 @@ class Words(NamedTuple):
     effect_unit: str
     coefficient: str
     ratio: str | None = None
+    multiplied: str | None = None
     mean: str = "mean"
     deviance: str = "deviance"
     deviance_meaning: str = "Deviance is twice the log-likelihood lost against a perfect fit"
@@ -39,29 +38,9 @@ class Words(NamedTuple):
     plots: tuple[str, ...] = ("calibration", "residuals", "quantiles", "leverage")
 
 
-class HeldOut(NamedTuple):
-    """Rows, each with the linear predictor that it got when its fold was held out."""
+class Hint(NamedTuple):
+    """A `family` that would suit the rows better, and the `reason`: a clause that has `figure`."""
 
-    y: Floats
-    weights: Floats
-    eta: Floats
-    folds: Indices
-    mean_deviance: float
-
-
-class Measure(NamedTuple):
-    """One figure of how well held-out rows are predicted.
-
-    Attributes:
-        key, title: Its name in JSON, and above a column.
-        meaning: A sentence that explains it.
-        phrase: For a loss's first measure, which is an error, what a sentence calls it. For the
-            others, which are shares, a sentence on its {value} or its {percent}; {fitted} is the
-            share of the deviance that is explained in the rows fitted.
-    """
-
-    key: str
-    title: str
-    meaning: str
-    phrase: str
-    compute: Callable[[HeldOut], float]
+    family: str
+    figure: float
+    reason: str

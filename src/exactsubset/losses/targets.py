@@ -26,6 +26,10 @@ class Target:
         """The rows whose value the target cannot take. A missing one, NaN, is not among them."""
         return np.zeros(len(y), dtype=bool)
 
+    def coded(self, y: Floats) -> Floats:
+        """The whole of y, in a coding that means the same in any part of the rows."""
+        return y
+
     def check(self, y: Floats) -> None:
         """Raise `ValueError` if no model can be fitted to the caller's y."""
 

@@ -1,13 +1,12 @@
 """Cross-validation of the whole procedure, with the choice of columns made afresh in each fold."""
 
-import math
 from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from exactsubset.arrays import Floats
-from exactsubset.losses.reporting import HeldOut
+from exactsubset.losses.measures import HeldOut
 from exactsubset.problem.data import Rows
 from exactsubset.runtime.blas import one_blas_thread
 from exactsubset.search.settings import Settings
@@ -25,7 +24,7 @@ class Assessment:
     Attributes:
         metrics: The loss's measures on the held-out rows, by their keys.
         no_columns, all_columns: The same of the two models that choose nothing.
-        predictions: Each row's fitted mean when it was held out; NaN if it never was.
+        held_out: The rows, with what was predicted of them.
     """
 
     folds: int
@@ -34,7 +33,7 @@ class Assessment:
     metrics: dict[str, float]
     no_columns: dict[str, float]
     all_columns: dict[str, float]
-    predictions: Floats = field(repr=False)
+    held_out: HeldOut = field(repr=False)
 
 
 def assess(
@@ -53,12 +52,11 @@ def assess(
     weights = np.ones(len(y)) if rows.weights is None else rows.weights[numbers]
 
     def measured(eta: Floats) -> dict[str, float]:
-        mean_deviance = loss.held_out_deviance(y, eta, weights) / float(weights.sum())
-        held_out = HeldOut(y, weights, eta, fold_of, mean_deviance)
+        held_out = HeldOut(loss, y, weights, eta, fold_of)
         return {measure.key: measure.compute(held_out) for measure in loss.measures}
 
-    etas, predictions = np.hstack([etas for etas, _ in done.values()]), np.full(n_rows, np.nan)
-    predictions[numbers] = loss.link.mean(etas[0])
+    etas = np.concatenate([etas for etas, _ in done.values()], axis=1)
+    predictions = HeldOut(loss, y, weights, etas[0], fold_of)
     chosen, none, every = map(measured, etas)
     unproved = sum(not proved for _, proved in done.values())
     assessment = Assessment(len(done), len(folds), unproved, chosen, none, every, predictions)
@@ -75,10 +73,16 @@ def _predict_fold(
     allowed = np.flatnonzero(~np.isin(rules.unit_of, rules.excluded))
     etas = [held_out.linear_predictor(selection.model.coef, selection.model.intercept)]
     for columns in (allowed[:0], allowed):
-        ridge = math.sqrt(selection.rho) * prepared.divisors[columns]
         with one_blas_thread():
-            plain = refit(training, columns, prepared.loss, prepared.intercept, ridge)
-        fitted, coef = plain.restore(plain.solution), np.zeros(len(rules.unit_of))
-        coef[columns] = fitted[:-1]
-        etas.append(held_out.linear_predictor(coef, fitted[-1]))
+            plain = refit(
+                training,
+                columns,
+                prepared.loss,
+                prepared.intercept,
+                selection.rho,
+                prepared.divisors[columns],
+            )
+        coef = np.zeros_like(selection.model.coef)
+        coef[..., columns], intercept = plain.restore(plain.solution)
+        etas.append(held_out.linear_predictor(coef, intercept))
     return np.array(etas), selection.proved

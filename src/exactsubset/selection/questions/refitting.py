@@ -1,82 +1,162 @@
-"""A plain fit of given columns, with no search: for the all-columns baseline and for intervals."""
+"""A plain fit of given columns, with no search: for baselines, intervals and checks of a fit."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from exactsubset.arrays import Floats, Indices
 from exactsubset.losses import Loss
 from exactsubset.numerics.columns import lengths_of
-from exactsubset.problem.data import Rows
+from exactsubset.problem.data import Rows, triangular_factor
+from exactsubset.runtime.stopping import stop_if_due
 
 DEPENDENT = 1e-9  # a singular value below this share of the largest counts as zero
+_FLAT = 1e-13  # the same for an eigenvalue of the information
 _MOST_STEPS = 60
 _SETTLED = 1e-11
+_BLOCK_ROWS = 8192
+
+
+def weights_of(rows: Rows) -> Floats:
+    return np.ones(len(rows.y)) if rows.weights is None else rows.weights
+
+
+def weighted_rows(rows: Rows) -> Rows:
+    """Those with a positive weight."""
+    return rows if rows.n_rows == len(rows.y) else rows.take(np.flatnonzero(weights_of(rows)))
+
+
+def standardised(X: Floats, weights: Floats, centre: bool) -> tuple[Floats, Floats, Floats]:
+    """The columns less their means, and those means; and the columns' lengths, or 1 for 0."""
+    means = np.zeros(X.shape[1])
+    if centre and X.size:
+        means = np.where(np.ptp(X, axis=0) == 0, X[0], weights / weights.sum() @ X)
+    X = X - means
+    lengths = lengths_of(X.T * np.sqrt(weights)) if X.size else np.zeros(0)
+    return X, means, np.where(lengths > 0, lengths, 1.0)
+
+
+class Parameters:
+    """A model's coefficients and then its intercepts in one vector, as in `Loss.derivatives`."""
+
+    def __init__(self, rows: Rows, loss: Loss, intercept: bool) -> None:
+        level = np.clip(
+            loss.null_intercept(rows.y, rows.weights, rows.offset), -loss.surest, loss.surest
+        )
+        self.shape, self._levels = loss.coef_shape(rows.y), np.shape(level)
+        self.empty = np.ravel(level) * intercept  # the model with no columns
+        self._offset, self._intercept = rows.offset, intercept
+
+    def start(self, n_columns: int) -> Floats:
+        return np.append(np.zeros((*self.shape, n_columns)), self.empty)
+
+    def is_free(self, n_columns: int) -> Any:
+        """Which entries are fitted."""
+        return np.append(
+            np.ones((*self.shape, n_columns), bool), [self._intercept] * len(self.empty)
+        )
+
+    def split(self, vector: Floats) -> tuple[Floats, Any]:
+        coef, intercept = np.split(vector, [len(vector) - len(self.empty)])
+        return coef.reshape(*self.shape, len(coef) // int(np.prod(self.shape))), intercept.reshape(
+            self._levels
+        )[()]
+
+    def eta(self, X: Floats, vector: Floats) -> Floats:
+        coef, intercept = self.split(vector)
+        linear = coef @ X.T + (0.0 if self._offset is None else self._offset)
+        return np.asarray((linear + np.asarray(intercept)[..., None]).T)
 
 
 class Refit(NamedTuple):
-    """A fit on `design`: the columns less their means and over their lengths, then a constant."""
+    """A fit on a `basis` of orthogonal columns, which is (X − `means`) @ `rotation`.
 
-    design: Floats
+    Attributes:
+        span: Orthonormal rows that span those of the centred X, with its columns over `scales`.
+    """
+
+    parameters: Parameters
+    basis: Floats
     means: Floats
-    lengths: Floats
+    scales: Floats
+    span: Floats
+    rotation: Floats
     solution: Floats
     eta: Floats
 
-    def restore(self, solution: Floats) -> Floats:
-        """Along the last axis: the columns' own coefficients, and then the intercept."""
-        coef = solution[..., :-1] / self.lengths
-        intercept = solution[..., -1:] * self.design[0, -1] - coef @ self.means[:, None]
-        return np.concatenate([coef, intercept], axis=-1)
+    def restore(self, solution: Floats) -> tuple[Floats, Any]:
+        """The columns' own coefficients, and the intercept. Those of classes sum to zero."""
+        coef, intercept = self.parameters.split(solution)
+        if self.parameters.shape:
+            coef, intercept = coef - coef.mean(axis=0), intercept - intercept.mean()
+        coef = coef @ self.rotation.T
+        return coef, intercept - coef @ self.means
 
 
 def refit(
-    rows: Rows, columns: Indices, loss: Loss, intercept: bool, ridge: Floats | None = None
+    rows: Rows,
+    columns: Indices,
+    loss: Loss,
+    intercept: bool,
+    rho: float = 0.0,
+    divisors: Floats | None = None,
 ) -> Refit:
-    """Fisher scoring. Of dependent columns it gives the shortest solution at unit length.
+    """Newton's method, on rows of positive weight. It minimises the deviance + ρ‖divisors·β‖².
 
-    It minimises the deviance + Σ (ridgeⱼ·βⱼ)².
+    Of dependent columns it gives the shortest solution at unit length.
     """
-    weights = np.ones(len(rows.y)) if rows.weights is None else rows.weights
-    X, size = rows.X[:, columns], len(columns)
-    means = np.average(X, axis=0, weights=weights) if intercept and size else np.zeros(size)
-    means = np.where((np.ptp(X, axis=0) == 0) & intercept, X[0], means)
-    lengths = lengths_of((X - means).T) if size else np.zeros(0)
-    lengths[lengths == 0] = 1.0
-    level = intercept / np.sqrt(len(X))
-    design = np.column_stack([(X - means) / lengths, np.full(len(X), level)])
-    shrink = np.zeros(size + 1) if ridge is None else np.append(ridge / lengths, 0.0)
-    offset = 0.0 if rows.offset is None else rows.offset
-
-    def objective(coef: Floats) -> float:
-        deviance = loss.held_out_deviance(rows.y, design @ coef + offset, rows.weights)
-        return deviance + float(np.square(shrink * coef).sum())
-
-    start = np.clip(
-        loss.null_intercept(rows.y, rows.weights, rows.offset), -loss.surest, loss.surest
+    weights, parameters = weights_of(rows), Parameters(rows, loss, intercept)
+    X, means, scales = standardised(rows.X[:, columns], weights, intercept)
+    scales = divisors if rho and divisors is not None else scales
+    X /= scales
+    values, span = _principal_axes(X, weights, 1e-15 if rho else DEPENDENT)
+    stretch = np.sqrt(weights.sum() / (values**2 + rho))
+    basis = X @ (span.T * stretch)
+    solution, free = parameters.start(len(values)), parameters.is_free(len(values))
+    ridge = np.append(
+        np.broadcast_to(rho * stretch**2, (*parameters.shape, len(values))), 0 * parameters.empty
     )
-    coef = np.append(np.zeros(size), start / level if intercept else 0.0)
-    value, roots = objective(coef), np.sqrt(weights)
+
+    def objective(vector: Floats) -> float:
+        return loss.deviance(rows.y, parameters.eta(basis, vector), weights) + float(
+            ridge @ vector**2
+        )
+
+    value = objective(solution)
     for _ in range(1 if loss.is_quadratic else _MOST_STEPS):
-        eta = design @ coef + offset
-        spread = np.sqrt(np.maximum(loss.information(eta), 1e-16))
-        residuals = roots * loss.score(rows.y, eta) / spread
-        step = _newton_step(design * (roots * spread)[:, None], residuals, shrink, coef)
-        while (reached := objective(coef + step)) > value and np.abs(step).max() > 1e-12:
+        stop_if_due()
+        scores, information = loss.derivatives(
+            rows.y, parameters.eta(basis, solution), weights, basis
+        )
+        curvature = (information + np.diag(ridge)) * np.outer(free, free)
+        step = (
+            np.linalg.pinv(curvature, _FLAT, hermitian=True)
+            @ (weights @ scores - ridge * solution)
+            * free
+        )
+        # Cuts that cross give NaN, which counts as worse.
+        while not (reached := objective(solution + step)) <= value and np.abs(step).max() > 1e-12:
             step /= 2
-        coef, gain, value = coef + step, value - reached, reached
-        if gain <= _SETTLED * weights.mean():
+        solution, gain, value = solution + step, value - reached, reached
+        if not gain > _SETTLED * weights.min() + 1e-15 * value:
             break
-    return Refit(design, means, lengths, coef, design @ coef + offset)
+    rotation, eta = span.T * stretch / scales[:, None], parameters.eta(basis, solution)
+    return Refit(parameters, basis, means, scales, span, rotation, solution, eta)
 
 
-def _newton_step(matrix: Floats, residuals: Floats, shrink: Floats, coef: Floats) -> Floats:
-    if not shrink.any():
-        return np.asarray(np.linalg.lstsq(matrix, residuals, rcond=DEPENDENT)[0], np.float64)
-    # A ridge by the SVD, once the constant is projected out, needs no square matrix of columns.
-    target, constant = residuals + matrix @ coef, matrix[:, -1]
-    along = constant / (constant @ constant or 1.0)
-    scaled = matrix[:, :-1] / shrink[:-1]
-    left, values, right = np.linalg.svd(scaled - np.outer(constant, along @ scaled), False)
-    shrunk = (values / (values**2 + 1) * (target @ left)) @ right
-    return np.append(shrunk / shrink[:-1], along @ (target - scaled @ shrunk)) - coef
+def leverages(design: Floats, weights: Floats) -> Floats:
+    """The diagonal of the hat matrix of a weighted regression."""
+    values, axes = _principal_axes(design, weights, DEPENDENT)
+    return np.asarray(weights * np.square(design @ (axes.T / values)).sum(axis=1))
+
+
+def _principal_axes(X: Floats, weights: Floats, least: float) -> tuple[Floats, Floats]:
+    """The singular values of the weighted rows, down to a share of the largest; their axes."""
+    factor, height = X[:0], max(_BLOCK_ROWS, X.shape[1])
+    for start in range(0, len(X), height):
+        stop_if_due()
+        block = X[start : start + height] * np.sqrt(weights[start : start + height, None])
+        factor = block if len(X) <= X.shape[1] else triangular_factor([factor, block])
+    _, values, axes = np.linalg.svd(factor, full_matrices=False)
+    kept = values > least * values.max(initial=0.0)
+    return values[kept], axes[kept]
