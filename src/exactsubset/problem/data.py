@@ -28,6 +28,18 @@ class Gap:
 
 
 @dataclass(frozen=True, eq=False)
+class Curve:
+    """The columns of X that bend the column `line` into a curve. Together they are its *bend*.
+
+    `fit(training values, their weights or None)` gives the function from values to those columns.
+    """
+
+    line: int
+    columns: Sequence[int]
+    fit: Callable[[Floats, Floats | None], Callable[[Floats], ArrayLike]]
+
+
+@dataclass(frozen=True, eq=False)
 class Rows:
     """Checked data; see `make_rows`."""
 
@@ -36,26 +48,52 @@ class Rows:
     weights: Floats | None = None
     offset: Floats | None = None
     gaps: tuple[Gap, ...] = ()
+    curves: tuple[Curve, ...] = ()
 
     def take(self, rows: Indices) -> "Rows":
         weights, offset = (
             None if one is None else one[rows] for one in (self.weights, self.offset)
         )
         gaps = tuple(replace(gap, missing=gap.missing[rows]) for gap in self.gaps)
-        return Rows(self.X[rows], self.y[rows], weights, offset, gaps)
+        return Rows(self.X[rows], self.y[rows], weights, offset, gaps, self.curves)
 
     def part(self, rows: Indices, training: Indices) -> "Rows":
-        """These rows, with their gaps filled from the training rows alone."""
-        part = self.take(rows)
-        if self.gaps and self.weights is not None:
+        """These rows, with their gaps filled and their curves shaped by the training rows alone."""
+        return self.parts([rows], training)[0]
+
+    def parts(self, each: Sequence[Indices], training: Indices) -> list["Rows"]:
+        """As `part`, for several sets of rows with the same training rows."""
+        if self.weights is not None:
             training = training[self.weights[training] > 0]
-        for gap, own in zip(self.gaps, part.gaps, strict=True):
-            known, columns = training[~gap.missing[training]], np.asarray(gap.columns)
-            if len(known):  # with none the column is constant in training, whatever it holds
-                weights = None if self.weights is None else self.weights[known]
-                values = gap.fill(self.X[np.ix_(known, columns)], weights)
-                part.X[np.ix_(np.flatnonzero(own.missing), columns)] = values
-        return part
+        parts = [self.take(rows) for rows in each]
+        weights = None if self.weights is None else self.weights[training]
+        lines = {curve.line: self.X[training, curve.line] for curve in self.curves}
+        for place, gap in enumerate(self.gaps):
+            known, columns = ~gap.missing[training], np.asarray(gap.columns)
+            if not known.any():  # the column is then constant in training, whatever it holds
+                continue
+            own = None if weights is None else weights[known]
+            fills = gap.fill(self.X[np.ix_(training[known], columns)], own)
+            for column, value in zip(columns, np.broadcast_to(fills, len(columns)), strict=True):
+                for part in parts:
+                    part.X[part.gaps[place].missing, column] = value
+                if column in lines:
+                    lines[column][~known] = value
+        for curve in self.curves:
+            bend = curve.fit(lines[curve.line], weights)
+            for part in parts:
+                part.X[:, list(curve.columns)] = bend(part.X[:, curve.line])
+        return parts
+
+    def with_mean_weight_one(self) -> "Rows":
+        """With relative weights in the unit that makes them add up to the number of rows."""
+        if self.weights is None:
+            return self
+        shares = self.weights / self.weights.max()  # so that the sum cannot overflow
+        mean = shares.sum() / self.n_rows
+        if abs(mean * self.weights.max() - 1) < 1e-12:
+            return self
+        return replace(self, weights=shares / mean)
 
     def merged(self) -> "Rows":
         """In an order that their values set, with equal rows as one that has their weight."""
@@ -156,6 +194,7 @@ def make_rows(
     weights: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     gaps: Iterable[Gap] = (),
+    curves: Iterable[Curve] = (),
 ) -> Rows:
     """Check the arguments, and raise `ValueError` or `TypeError` naming what is wrong.
 
@@ -164,7 +203,8 @@ def make_rows(
     matrix, response = _check_with_targets(X, y)
     n_rows = len(response)
     logs = None if offset is None else check_per_row("the offsets", offset, n_rows)
-    return Rows(matrix, response, _check_weights(weights, n_rows), logs, tuple(gaps))
+    checked = _check_weights(weights, n_rows)
+    return Rows(matrix, response, checked, logs, tuple(gaps), tuple(curves))
 
 
 def merge_summaries(parts: Sequence[Summary]) -> Summary:

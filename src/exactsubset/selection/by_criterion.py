@@ -1,24 +1,21 @@
-"""The best subset of all by a criterion, and the table of sizes around it."""
+"""The best subset of all by a criterion."""
 
 from dataclasses import replace
+from functools import partial
 
 from exactsubset.problem.criteria import check_criterion
-from exactsubset.runtime.stopping import should_stop
-from exactsubset.search.answers import Answer
-from exactsubset.search.family import Family
+from exactsubset.runtime.stopping import stopping_when
 from exactsubset.search.session import Session, open_session
 from exactsubset.search.settings import Settings
 from exactsubset.search.tree.scheduler import Tree
 from exactsubset.selection.candidates import Candidates
 from exactsubset.selection.results import BestOfSize, Selection
-from exactsubset.selection.sharing import best_only
+from exactsubset.selection.sharing import time_left
+from exactsubset.selection.sizes import MOST_LISTED, SizeTable
 
-# The table lists so many sizes beyond `include`, and on wide data the search goes no further.
-MOST_LISTED = 50
-_LISTED_PAST_CHOICE = 5
-_TABLE_TICKS = 2.5e8  # half a second's work, or as much as the criterion took
-_MOST_FITTED = 200  # columns, whose fit bounds the sizes that the table has no work left for
 _SHARE_BEFORE_RANKING = 0.6
+# A choice that is not proved in time leaves this much to the table of sizes.
+_TABLE_SHARE, _MOST_TABLE_SECONDS = 0.15, 2.0
 
 
 def choose_by_criterion(candidates: Candidates, settings: Settings) -> Selection:
@@ -29,80 +26,64 @@ def choose_by_criterion(candidates: Candidates, settings: Settings) -> Selection
         k_max = candidates.check_size("k_max", k_max)
     elif candidates.crowded:
         k_max = candidates.default_k_max(MOST_LISTED)
-    with open_session(candidates.problem(k_max), settings) as session:
-        return _choose(session, candidates, name, k_max)
+
+    def choose(shaped: Candidates, settings: Settings) -> Selection:
+        with open_session(shaped.problem(k_max), settings) as session:
+            return _choose(session, shaped, name, k_max)
+
+    return candidates.at_own_theta(
+        settings, lambda shaped: shaped.problem(k_max, shaped.criterion(name)), choose
+    )
 
 
 def _choose(session: Session, candidates: Candidates, name: str, k_max: int | None) -> Selection:
     family, settings, listed = session.family, session.settings, candidates.method.listed
-    criterion = candidates.criterion(name, family)
-    if not criterion.scores(family.solve(tuple(candidates.rules.included)).evaluation.rank):
-        k_max = candidates.smallest
+    criterion, included = candidates.criterion(name, family), candidates.rules.included
     problem = candidates.problem(k_max, criterion)
+    if not criterion.scores(family.solve(tuple(included)).evaluation.rank):
+        problem, k_max = problem.with_size(len(included)), candidates.smallest
     # A gap in the fit says little of the criterion, so the choice is always proved closely.
     close = replace(settings, gap=min(settings.gap, criterion.gap))
-    share = _SHARE_BEFORE_RANKING if settings.n_best > 1 else 1.0
-    (tree,) = session.search([problem], replace(close, n_best=1), seconds=session.moment(share))
+    until = session.moment(_SHARE_BEFORE_RANKING if settings.n_best > 1 else 1.0)
+    if listed and settings.n_best == 1:
+        until = max(session.moment(1 - _TABLE_SHARE), until - _MOST_TABLE_SECONDS)
+    with stopping_when(lambda: session.limits.seconds >= until):
+        (tree,) = session.search([problem], replace(close, n_best=1), seconds=until)
     chosen, ranked = session.choice(tree), None
     if settings.n_best > 1:
         alike = problem.with_size(len(chosen))
         (ranked,) = session.search([alike], replace(close, proof=False), known=[chosen])
-    rows = _search_sizes(session, candidates, tree, k_max) if listed else []
+    table, others = SizeTable(candidates, chosen, k_max, tree.work, criterion), None
+    if listed and not tree.finished:  # another size's subset may then be the better choice
+        others = table.search(session)
+        for other in others.values():
+            tree.incumbents.offer(family, other.units)
     if ranked is not None and session.choice(tree) == chosen:
         answer = session.with_runners_up(tree, ranked)
     else:
         answer = session.answer(tree)
 
-    proved = answer.result.gap <= close.gap
-    sizes: list[BestOfSize | None] = [None] * (candidates.smallest if listed else 0)
-    for k, row in enumerate(rows, start=candidates.smallest):
-        other = candidates.best_of_size(k, found := session.answer(row), criterion)
-        beaten = proved or _cannot_win(tree, found, k - candidates.smallest)
-        sizes.append(replace(other, ruled_out=beaten))
-    selection = candidates.selection(session, problem, answer, len(answer.units), proved)
-    model = selection.model
+    proved, k = answer.result.gap <= close.gap, candidates.size_of(answer.units)
+    selection = candidates.selection(session, problem, answer, k, proved)
+    model, sizes = selection.model, selection.sizes
+    if others is not None:
+        sizes = table.rows(others, model, partial(_judged, tree, proved, candidates))
+    elif listed:
+        sizes = table.lazily(time_left(session), model, partial(replace, ruled_out=proved))
     assert model.score is not None
     return replace(
         selection,
-        sizes=tuple(model if k == model.k else one for k, one in enumerate(sizes)),
+        sizes=sizes,
         score_bound=criterion.score_bound(answer.merit_bound, model.score),
-        at_k_max=model.k == k_max and model.k < candidates.largest_useful,
+        at_k_max=k == k_max and k < candidates.largest_useful,
     )
 
 
-def _search_sizes(
-    session: Session, candidates: Candidates, tree: Tree, k_max: int | None
-) -> list[Tree]:
-    """The best-fitting subset of each size. One may improve a choice that is not proved."""
-    chosen, smallest = session.choice(tree), candidates.smallest
-    if k_max is None:
-        wanted = max(smallest + MOST_LISTED, len(chosen) + _LISTED_PAST_CHOICE)
-        k_max = min(wanted, candidates.largest_useful)
-    rows = session.search(
-        [candidates.problem(k) for k in range(smallest, k_max + 1)],
-        best_only(session.settings),
-        known=[chosen],
-        ticks=max(tree.work, _TABLE_TICKS),
+def _judged(tree: Tree, proved: bool, candidates: Candidates, row: BestOfSize) -> BestOfSize:
+    """The row, ruled out if the bound on its fit keeps all its subsets from beating the choice."""
+    if proved or candidates.bends:  # with curves, a row bounds only subsets with few bends
+        return replace(row, ruled_out=proved)
+    fit, chosen = row.result.lower_bound / tree.family.scale, row.k - candidates.smallest
+    return replace(
+        row, ruled_out=tree.price.least_merit(fit, chosen, chosen, 0.0) >= tree.incumbents.cutoff
     )
-    for row in () if tree.finished else rows:
-        tree.incumbents.offer(session.family, row.incumbents.best.units)
-    _share_bounds(session.family, rows)
-    return rows
-
-
-def _share_bounds(family: Family, rows: list[Tree]) -> None:
-    """Bound each size by the larger ones, and by all the columns, since some got no search."""
-    rules, bound = family.rules, 0.0
-    columns = len(family.root_frame.columns)
-    if not rows[-1].lower_bound and columns <= min(_MOST_FITTED, len(family.problem.y)):
-        everything = tuple(sorted([*rules.included.tolist(), *rules.free.tolist()]))
-        bound = 0.0 if should_stop() else family.examine(everything)[1]
-    for row in reversed(rows):
-        row.known_bound = bound
-        bound = max(bound, row.lower_bound)
-
-
-def _cannot_win(tree: Tree, row: Answer, chosen: int) -> bool:
-    """Whether the bound on this size's fit keeps all its subsets from beating the choice."""
-    least = tree.price.least_merit(row.result.lower_bound / tree.family.scale, chosen, chosen, 0.0)
-    return least >= tree.incumbents.cutoff

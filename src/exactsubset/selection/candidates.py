@@ -1,40 +1,102 @@
 """The subsets that a specification allows on some data, and their fits in the data's own units."""
 
+import copy
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from exactsubset.arrays import Indices
+from exactsubset.losses import Loss
+from exactsubset.losses.targets import Counts
 from exactsubset.problem import Problem, check_count
 from exactsubset.problem.criteria import Criterion
-from exactsubset.problem.data import Data
+from exactsubset.problem.data import Data, Rows
 from exactsubset.problem.preparing import Prepared
 from exactsubset.result import Status
 from exactsubset.search.answers import Answer
 from exactsubset.search.family import Family, Solution
 from exactsubset.search.session import Session
+from exactsubset.search.settings import Settings
+from exactsubset.search.theta import with_own_theta
+from exactsubset.selection.curves import bends_of, with_bends_on_lines, with_size
 from exactsubset.selection.results import BestOfSize, Selection, SubsetFit
 from exactsubset.selection.specification import Method, Specification
 
+_LEAST_MEAN_COUNT = 5  # the usual rule for the cells of a contingency table
+
 
 class Candidates:
-    """What the three ways to a size share: the sizes worth trying, and the making of a result."""
+    """What the ways to a size share: the sizes worth trying, and the making of a result."""
 
     def __init__(self, data: Data, specification: Specification, method: Method) -> None:
         self.specification, self.method = specification, method
-        self._problem = specification.problem(data)
+        curves = data.curves if isinstance(data, Rows) else ()
+        self.bends = bends_of(curves, specification.rules)
+        linked = replace(specification, rules=with_bends_on_lines(specification.rules, curves))
+        self._problem = linked.problem(data)
         self.prepared, self.rules = prepared, rules = self._problem.prepared, self._problem.rules
-        self.smallest = len(rules.included)
-        self.largest = self.smallest + len(rules.free)
+        self.smallest = self.size_of(rules.included.tolist())
+        self.largest = self.smallest + self.size_of(rules.free.tolist())
         self._widths = np.bincount(rules.unit_of, prepared.lengths > 0).astype(np.int64)
         self._free = rules.free[self._widths[rules.free] > 0]
+        self._counted = np.setdiff1d(self._free, self.bends) if self.bends else self._free
         self._n_forced_columns = int(self._widths[rules.included].sum())
         self._n_columns = self._n_forced_columns + int(self._widths[self._free].sum())
 
-    def problem(self, k: int | None, criterion: Criterion | None = None) -> Problem:
-        return replace(self._problem.with_size(k), criterion=criterion)
+    def problem(
+        self, k: int | None, criterion: Criterion | None = None, most_bends: int | None = None
+    ) -> Problem:
+        """That of subsets of at most k units, apart from their bends."""
+        rules = with_size(self.rules, k, self.bends, most_bends)
+        return replace(self._problem, rules=rules, criterion=criterion)
+
+    def size_of(self, units: Sequence[int]) -> int:
+        """The k of a subset, in which a curved column counts once."""
+        return len(set(units).difference(self.bends))
+
+    def at(self, rho: float | None = None, loss: Loss | None = None) -> "Candidates":
+        """The same at another ridge penalty, or at another θ."""
+        own = self.specification
+        wanted = replace(own, rho=own.rho if rho is None else rho, loss=loss or own.loss)
+        if bool(wanted.rho) != bool(own.rho) and len(self.rules.logic.children):
+            return Candidates(self.prepared.given, wanted, self.method)  # prepared otherwise
+        other = copy.copy(self)
+        other._problem = replace(self._problem.with_loss(wanted.loss), rho=wanted.rho)
+        other.specification, other.prepared = wanted, other._problem.prepared
+        return other
+
+    def at_own_theta(
+        self,
+        settings: Settings,
+        state: Callable[["Candidates"], Problem],
+        choose: Callable[["Candidates", Settings], Selection],
+    ) -> Selection:
+        """What `choose` selects at the θ of its own subset. `state` gives its problem."""
+        if self.specification.loss.theta is None:
+            return choose(self, settings)
+
+        def search(loss: Loss, settings: Settings) -> tuple[Selection, Indices | None]:
+            found = choose(self.at(loss=loss), settings)
+            return found, None if found.interrupted else found.model.support
+
+        own = self.specification.loss
+        return with_own_theta(own, settings, lambda loss: state(self.at(loss=loss)), search)
+
+    def at_likely_theta(self, settings: Settings) -> "Candidates":
+        """At the θ of a good subset by BIC. Folds hold it, so that their errors can be compared."""
+        if (own := self.specification.loss).theta is None:
+            return self
+
+        def state(loss: Loss) -> Problem:
+            shaped = self.at(loss=loss)
+            k_max = self.default_k_max(self.n_free) if self.crowded else None
+            return shaped.problem(k_max, shaped.criterion("bic"))
+
+        return self.at(loss=with_own_theta(own, settings, state, lambda loss, _: (loss, None)))
 
     def check_size(self, name: str, k: int) -> int:
         """The size, or the largest there is if that is smaller."""
@@ -56,20 +118,31 @@ class Candidates:
     @property
     def largest_useful(self) -> int:
         """A size that holds every subset that the budget and the limits allow."""
-        rules, most = self.rules, self.n_free
-        uncounted = set(self._free.tolist())
+        rules, most = self.rules, len(self._counted)
+        uncounted = set(self._counted.tolist())
         for members, allowed in rules.logic.limits:
             own = uncounted.intersection(members.tolist())
             if (excess := len(own) - allowed + int(np.isin(members, rules.included).sum())) > 0:
                 uncounted, most = uncounted - own, most - excess
-        spends = rules.spend(rules.included) + np.cumsum(np.sort(rules.costs[self._free]))
+        spends = rules.spend(rules.included) + np.cumsum(np.sort(rules.costs[self._counted]))
         return self.smallest + min(most, sum(map(rules.affords, spends.tolist())))
 
-    @property
+    @cached_property
     def crowded(self) -> bool:
         """Whether the model with every column has too few rows behind each coefficient."""
         most = self._n_columns + self.prepared.intercept
-        return 2 * most > self.prepared.n or most > self.prepared.n_distinct
+        is_crowded = 2 * most > self.prepared.n or most > self.prepared.n_distinct
+        return is_crowded and not (most <= self.prepared.n_rows and self._is_contingency_table)
+
+    @property
+    def _is_contingency_table(self) -> bool:
+        """Whether each row is a cell that counts many cases, so that few rows say a great deal."""
+        prepared = self.prepared
+        if not isinstance(prepared.loss.target, Counts) or prepared.loss.theta is not None:
+            return False
+        X, y = prepared.rows.X, prepared.rows.y
+        has_two_values = (X.min(axis=0) == X) | (X.max(axis=0) == X)
+        return bool(has_two_values.all() and y.mean() >= _LEAST_MEAN_COUNT)
 
     def default_k_max(self, most_free: int) -> int:
         """Every size, but no more than the rows can support, nor `most_free` beyond `include`."""
@@ -77,18 +150,18 @@ class Candidates:
         if self.crowded and extra:
             # Past about n / log p columns, the best of so many subsets fits noise almost exactly.
             rows = self.prepared.n_distinct - self._n_forced_columns
-            widths = np.sort(self._widths[self._free])[::-1]
+            widths = np.sort(self._widths[self._counted])[::-1]
             typical = int(rows / math.log(self.n_free + 1) / widths.mean())
             widest = int(np.searchsorted(np.cumsum(widths), rows / 2, side="right"))
             extra = max(1, min(extra, typical, widest))
         return self.smallest + extra
 
-    def criterion(self, name: str, family: Family) -> Criterion:
+    def criterion(self, name: str, family: Family | None = None) -> Criterion:
         """The criterion on these data. `family` fits the model with every column, for Cp."""
         prepared = self.prepared
         misfit, n_parameters = prepared.total, int(prepared.intercept)
         has_full_fit = prepared.loss.is_quadratic and self._n_columns < 2 * prepared.n_distinct
-        if name == "cp" and has_full_fit:
+        if name == "cp" and has_full_fit and family is not None:
             every = tuple(sorted([*self.rules.included.tolist(), *self._free.tolist()]))
             full = family.solve(every).evaluation
             if full.rank + prepared.intercept < prepared.n_distinct:
@@ -122,6 +195,7 @@ class Candidates:
             workers_lost=session.workers_lost,
             crowded=self.crowded,
             dependent=self._dependent(session.family),
+            bends=self.bends,
         )
 
     def _dependent(self, family: Family) -> dict[int, tuple[int, ...]]:
@@ -143,9 +217,12 @@ class Candidates:
             units = np.unique(self.rules.unit_of[support]).tolist()
             chosen = self._problem.counted(criterion, units, rank)
             score = criterion.score_of(fit if fit > slack else 0.0, rank, chosen)
-        deviance = max(2 * fit - (rho * float(solution.coef @ solution.coef) if rho else 0.0), 0.0)
+        deviance = max(2 * fit - (rho * float(np.square(solution.coef).sum()) if rho else 0.0), 0.0)
         r2 = max(1 - deviance / prepared.total, 0.0) if prepared.total else 1.0
-        coef, count = prepared.restore(solution.coef), rank + prepared.intercept
+        per_column, n_fixed = prepared.loss.count_parameters(
+            prepared.data.stored.y, prepared.intercept
+        )
+        coef, count = prepared.restore(solution.coef), per_column * rank + n_fixed
         return SubsetFit(
             support, coef, solution.intercept, objective, deviance, r2, count, score,
             solution.separating,

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from exactsubset.arrays import Floats
-from exactsubset.problem.data import Rows, Summary
 from exactsubset.result import Status
-from exactsubset.runtime.workers import WorkersLost
 from exactsubset.search.session import open_session
 from exactsubset.search.settings import Settings
-from exactsubset.search.solving import solve_sizes
 from exactsubset.selection.candidates import Candidates
-from exactsubset.selection.folds import Folds, RowFolds
-from exactsubset.selection.results import CrossValidation, Selection
-from exactsubset.selection.sharing import Deadline, OnDone, best_only, share_out
+from exactsubset.selection.folds import Folds
+from exactsubset.selection.held_out import Fold
+from exactsubset.selection.of_size import choose_of_size
+from exactsubset.selection.results import BestOfSize, CrossValidation, Selection
+from exactsubset.selection.sharing import Deadline, OnDone, share_out
+from exactsubset.selection.sizes import SizeTable
 from exactsubset.selection.specification import Method, Scoring, Specification
 
 # No bound limits a held-out error, so every size is searched in every fold. By default that is
@@ -25,6 +25,7 @@ from exactsubset.selection.specification import Method, Scoring, Specification
 ALL_SIZES_UP_TO = 40
 DEFAULT_MOST_FREE = 20
 _FOLDS_SHARE = 0.75
+_LEAST_FOLDS = 2  # are fitted even when the time is up
 _CHOSEN_SHARE = 0.7  # of the time that they leave
 
 
@@ -39,6 +40,7 @@ def choose_by_cv(
 
     Ctrl-C gives the choice of the folds that are done, or raises KeyboardInterrupt if none is.
     """
+    candidates = candidates.at_likely_theta(deadline.allot(settings))
     specification, method = candidates.specification, candidates.method
     rhos, k_max = tuple(method.rhos) or (specification.rho,), method.k_max
     if k_max is None:
@@ -49,42 +51,31 @@ def choose_by_cv(
     with deadline.connected(settings) as settings:
         grid = [replace(specification, rho=rho) for rho in rhos]
         score = partial(_score_fold, folds, grid, k_max, method.scoring)
-        allotted = deadline.allot(settings, _FOLDS_SHARE)
-        done, stop = share_out(score, len(folds) * len(rhos), allotted, on_fold)
+        allotted, count = deadline.allot(settings, _FOLDS_SHARE), len(folds) * len(rhos)
+        done, stop = share_out(score, count, allotted, on_fold, at_least=_LEAST_FOLDS * len(rhos))
         if stop is not None and not done:
             raise stop
         table = _tabulate(done, rhos, k_max, len(folds))
         row, k = _pick(table, method)
-        if rhos[row] != specification.rho:
-            candidates = Candidates(candidates.prepared.given, grid[row], method)
-        settings = deadline.allot(settings)
-        if stop is not None:
-            settings = replace(settings, time_limit=0, cluster=None)
-        with open_session(candidates.problem(k_max), settings) as session:
-            until = session.moment(_CHOSEN_SHARE if method.listed else 1.0)
-            (chosen,) = session.solve([candidates.problem(k)], seconds=until)
-            answers = {k: chosen}
-            if method.listed:
-                wanted = range(candidates.smallest, k_max + 1)
-                problems = [candidates.problem(size) for size in wanted]
-                trees = session.search(problems, best_only(settings), known=[chosen.units])
-                answers = dict(zip(wanted, map(session.answer, trees), strict=True))
-    no_better = answers[k].result.objective >= chosen.result.objective * (1 - settings.gap)
-    answer = chosen if no_better or settings.proof else answers[k]
-    if stop is not None and answer.result.status is Status.TIME_LIMIT:
-        answer = answer._replace(result=replace(answer.result, status=Status.INTERRUPTED))
-    models = {
-        size: replace(candidates.best_of_size(size, one), score=float(table.errors[row, size]))
-        for size, one in (answers | {k: answer}).items()
-    }
-    proved = table.proved and answer.result.gap <= settings.gap
-    selection = candidates.selection(session, candidates.problem(k), answer, k, proved)
+        candidates = candidates.at(rho=rhos[row])
+        allotted = deadline.allot(settings, _CHOSEN_SHARE if method.listed else 1.0)
+        selection = choose_of_size(candidates, k, allotted, stop=stop)
+
+    def scored(model: BestOfSize) -> BestOfSize:
+        return replace(model, score=float(table.errors[row, model.k]))
+
+    model, sizes = scored(selection.model), selection.sizes
+    if method.listed:  # The folds searched every size, so this costs less than they did.
+        listing = SizeTable(
+            candidates.at(loss=selection.problem.loss), selection.units, k_max, math.inf
+        )
+        left = deadline.allot(settings, 0.0 if selection.interrupted else 1.0)
+        sizes = listing.lazily(left, model, scored)
     return replace(
         selection,
-        model=models[k],
-        sizes=tuple(map(models.get, range(k_max + 1))),
-        interrupted=selection.interrupted or stop is not None,
-        workers_lost=selection.workers_lost or isinstance(stop, WorkersLost),
+        model=model,
+        proved=table.proved and model.result.gap <= settings.gap,
+        sizes=sizes,
         at_k_max=k == k_max < candidates.largest_useful,
         cross_validation=table,
     )
@@ -106,31 +97,18 @@ def _score_fold(
     position: int,
     settings: Settings,
 ) -> _Scores:
-    fold, row = divmod(position, len(grid))
-    training, loss = folds.training(fold), grid[row].loss
-    if isinstance(training, Rows) and (lack := loss.target.lack(training.y)):
-        raise ValueError(
-            f"the training rows of fold {fold} {lack}; cross-validation needs the rarer rows in at "
-            "least two folds"
-        )
-    problem = grid[row].problem(training, k_max)
-    found = {k: one for k, one in enumerate(solve_sizes(problem, settings)) if one is not None}
-    if any(result.status is Status.INTERRUPTED for result in found.values()):
+    number, row = divmod(position, len(grid))
+    fold = Fold(folds, number, grid[row].loss, scoring)
+    problem = grid[row].problem(fold.training, k_max)
+    sizes = range(len(problem.rules.included), k_max + 1)
+    with open_session(problem, settings) as session:
+        results = [one.result for one in session.solve([problem.with_size(k) for k in sizes])]
+    if any(result.status is Status.INTERRUPTED for result in results):
         raise KeyboardInterrupt
-    held_out, errors = folds.held_out(fold), np.full(k_max + 1, np.nan)
-    for k, result in found.items():
-        model = problem.prepared.restore(result.coef), result.intercept
-        if isinstance(held_out, Summary):
-            errors[k] = held_out.squared_error(*model) / held_out.weight_total
-        elif scoring is not None:
-            assert isinstance(folds, RowFolds)
-            errors[k] = scoring(held_out, folds.held_out_numbers(fold), *model)
-        else:
-            eta = held_out.linear_predictor(*model)
-            deviance = loss.held_out_deviance(held_out.y, eta, held_out.weights)
-            errors[k] = loss.error_per_deviance * deviance / held_out.weight_total
-    proved = all(result.status is Status.OPTIMAL for result in found.values())
-    return _Scores(errors, max(result.gap for result in found.values()), proved)
+    errors = np.full(k_max + 1, np.nan)
+    errors[sizes] = [fold.error(problem.prepared.restore(r.coef), r.intercept) for r in results]
+    proved = all(result.status is Status.OPTIMAL for result in results)
+    return _Scores(errors, max(result.gap for result in results), proved)
 
 
 def _tabulate(

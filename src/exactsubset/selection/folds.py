@@ -1,7 +1,7 @@
 """The ways of holding rows out: folds of rows, folds of summaries, and a single share."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,11 @@ from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.losses import Loss
 from exactsubset.problem import check_count
 from exactsubset.problem.data import Data, Rows, Summary, merge_summaries
+from exactsubset.selection.specification import Specification
 
 Split = tuple[Indices, Indices]
+
+_MOST_DEALT = 2**22  # rows of the long form of a table of counts
 
 
 def k_fold(n_rows: int, n_folds: int, seed: int = 0, strata: Floats | None = None) -> list[Split]:
@@ -20,10 +23,7 @@ def k_fold(n_rows: int, n_folds: int, seed: int = 0, strata: Floats | None = Non
 
     The rows of each value of `strata` are dealt out evenly too.
     """
-    n_folds = check_count("the number of folds", n_folds, minimum=2)
-    if n_folds > n_rows:
-        raise ValueError(f"there are more folds ({n_folds}) than rows ({n_rows})")
-    fold_of = _shuffled_places(n_rows, seed, strata) % n_folds
+    fold_of = _shuffled_places(n_rows, seed, strata) % _check_folds(n_folds, n_rows)
     return [(np.flatnonzero(fold_of != f), np.flatnonzero(fold_of == f)) for f in range(n_folds)]
 
 
@@ -42,11 +42,68 @@ def held_out_share(n_rows: int, share: float, seed: int, strata: Floats | None) 
     return np.isin(_shuffled_places(n_rows, seed, strata), evenly_spaced)
 
 
+def held_out_weights(
+    weights: Floats | None,
+    n_rows: int,
+    share: float,
+    seed: int,
+    strata: Floats | None,
+    counts: bool | None,
+) -> Floats:
+    """The weight to hold out of each row. Counts are split as their long form would be."""
+    if weights is None or not are_split(weights, counts):
+        return held_out_share(n_rows, share, seed, strata) * (1.0 if weights is None else weights)
+    if weights.sum() > _MOST_DEALT:
+        return _drawn(weights, [share, 1 - share], seed)[0]
+    owners = np.repeat(np.arange(n_rows), weights.astype(np.int64))
+    held = held_out_share(len(owners), share, seed, None if strata is None else strata[owners])
+    return np.bincount(owners[held], minlength=n_rows).astype(np.float64)
+
+
+def are_split(weights: Floats | None, counts: bool | None) -> bool:
+    """Whether the weights stand for repeated rows, which can then go separate ways."""
+    if weights is None or counts is False:
+        return False
+    return not (weights % 1).any() and weights.max() < 2**53
+
+
+def split_rows(rows: Rows, n_folds: int, seed: int, loss: Loss, counts: bool | None) -> "RowFolds":
+    """Shuffled folds, stratified as the target asks. Counts are dealt as their long form would be."""
+    weights, n_rows, strata = rows.weights, len(rows.y), loss.target.strata(rows.y)
+    if weights is None or not are_split(weights, counts):
+        return RowFolds(rows, k_fold(n_rows, n_folds, seed, strata))
+    if weights.sum() > _MOST_DEALT:
+        shares = _drawn(weights, [1 / n_folds] * _check_folds(n_folds, int(weights.sum())), seed)
+        return CountFolds(rows, [np.flatnonzero(one) for one in shares], [*map(_nonzero, shares)])
+    owners = np.repeat(np.arange(n_rows), weights.astype(np.int64))
+    places = _shuffled_places(len(owners), seed, None if strata is None else strata[owners])
+    fold_of = places % _check_folds(n_folds, len(owners))
+    held = [np.unique(owners[fold_of == fold], return_counts=True) for fold in range(n_folds)]
+    return CountFolds(rows, [numbers for numbers, _ in held], [1.0 * share for _, share in held])
+
+
+def _drawn(counts: Floats, chances: list[float], seed: int) -> Floats:
+    """For each chance, its share of every count, where there are too many to deal one by one."""
+    drawn = np.random.default_rng(seed).multinomial(counts.astype(np.int64), chances)
+    return drawn.T.astype(np.float64)
+
+
+def _nonzero(values: Floats) -> Floats:
+    return values[values > 0]
+
+
+def _check_folds(n_folds: int, n_rows: int) -> int:
+    n_folds = check_count("the number of folds", n_folds, minimum=2)
+    if n_folds > n_rows:
+        raise ValueError(f"there are more folds ({n_folds}) than rows ({n_rows})")
+    return n_folds
+
+
 class RowFolds:
     """Rows, and pairs of training and held-out rows. A fold with no weight held out is dropped."""
 
     def __init__(self, rows: Rows, splits: Iterable[tuple[ArrayLike, ArrayLike]]) -> None:
-        self._rows = rows
+        self.rows = rows
         self._splits: list[Split] = []
         for fold, (training, held_out) in enumerate(splits):
             split = self._weighted_rows(training, fold), self._weighted_rows(held_out, fold)
@@ -61,18 +118,21 @@ class RowFolds:
         return len(self._splits)
 
     def training(self, fold: int) -> Rows:
-        training, _ = self._splits[fold]
-        return self._rows.part(training, training)
+        return self.both(fold)[0]
 
     def held_out(self, fold: int) -> Rows:
-        training, held_out = self._splits[fold]
-        return self._rows.part(held_out, training)
+        return self.both(fold)[1]
+
+    def both(self, fold: int) -> tuple[Rows, Rows]:
+        """The training rows and the held-out ones."""
+        training, held_out = self.rows.parts(self._splits[fold], self._splits[fold][0])
+        return training, held_out
 
     def held_out_numbers(self, fold: int) -> Indices:
         return self._splits[fold][1]
 
     def _weighted_rows(self, selector: ArrayLike, fold: int) -> Indices:
-        n_rows, rows = len(self._rows.y), np.asarray(selector)
+        n_rows, rows = len(self.rows.y), np.asarray(selector)
         if rows.dtype == bool and rows.shape == (n_rows,):
             rows = np.flatnonzero(rows)
         if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "iu"):
@@ -80,7 +140,29 @@ class RowFolds:
         if rows.size and not -n_rows <= rows.min() <= rows.max() < n_rows:
             raise ValueError(f"fold {fold} names a row out of range: there are {n_rows} rows")
         rows = rows.astype(np.int64, copy=False)
-        return rows if self._rows.weights is None else rows[self._rows.weights[rows] > 0]
+        return rows if self.rows.weights is None else rows[self.rows.weights[rows] > 0]
+
+
+class CountFolds(RowFolds):
+    """Folds of a table of counts. Each holds out these shares of the counts of these rows."""
+
+    def __init__(self, rows: Rows, numbers: list[Indices], shares: list[Floats]) -> None:
+        self.rows, self._numbers, self._shares = rows, numbers, shares
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def both(self, fold: int) -> tuple[Rows, Rows]:
+        left = np.array(self.rows.weights)
+        left[self._numbers[fold]] -= self._shares[fold]
+        kept = np.flatnonzero(left)
+        training, held_out = replace(self.rows, weights=left).parts(
+            [kept, self._numbers[fold]], kept
+        )
+        return training, replace(held_out, weights=self._shares[fold])
+
+    def held_out_numbers(self, fold: int) -> Indices:
+        return self._numbers[fold]
 
 
 @dataclass(frozen=True)
@@ -106,15 +188,21 @@ class SummaryFolds:
     def held_out(self, fold: int) -> Summary:
         return self.parts[fold]
 
+    def both(self, fold: int) -> tuple[Summary, Summary]:
+        return self.training(fold), self.held_out(fold)
+
 
 Folds = RowFolds | SummaryFolds
 
 
-def folds_of(data: Data | SummaryFolds, folds: int | Iterable[Any], loss: Loss, seed: int) -> Folds:
+def folds_of(
+    data: Data | SummaryFolds, folds: int | Iterable[Any], specification: Specification, seed: int
+) -> Folds:
     """The folds of a `Method`. Those of a streamed table were made as it was read."""
     if isinstance(data, SummaryFolds):
         return data
-    assert isinstance(data, Rows)
-    if not isinstance(folds, Iterable):
-        folds = k_fold(len(data.y), folds, seed, loss.target.strata(data.y))
-    return RowFolds(data, folds)
+    if isinstance(data, Summary):
+        raise ValueError("cross-validation needs the rows, or a summary of each fold's")
+    if isinstance(folds, Iterable):
+        return RowFolds(data, folds)
+    return split_rows(data, folds, seed, specification.loss, specification.counts)

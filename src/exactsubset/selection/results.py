@@ -1,6 +1,8 @@
 """What a selection returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,8 @@ class SubsetFit(FrozenArrays):
 
     Attributes:
         support: The columns, sorted.
+        coef: One for each column of X; with several classes, a row of them for each class.
+        intercept: A number; or an array, with one for each class or each cut between grades.
         deviance: For least squares, the weighted RSS. Unlike `objective`, it has no ridge penalty.
         r2: 1 − deviance / (that of the empty model).
         n_parameters: The independent coefficients, the intercept among them.
@@ -28,7 +32,7 @@ class SubsetFit(FrozenArrays):
 
     support: Indices
     coef: Floats = field(repr=False)
-    intercept: float
+    intercept: Any
     objective: float
     deviance: float
     r2: float
@@ -67,6 +71,42 @@ class CrossValidation(FrozenArrays):
 
 
 @dataclass(frozen=True, eq=False)
+class Tuning(FrozenArrays):
+    """The held-out errors of forward selection, by which a ridge penalty and a size were chosen.
+
+    Attributes:
+        rhos, sizes: Those that were tried, ascending. A size counts a line and its bend as two.
+        fold_errors: By ridge penalty, size and fold. A cell that was not tried is NaN.
+        errors: Their means over the folds, by penalty and size.
+        standard_errors: The standard errors of those means.
+        size, error: The size that was chosen, and its error at the chosen penalty.
+        ridge_tuned, size_tuned: Whether each was chosen here, and not given.
+        curves_refused: Curves were on offer, and the folds did as well without them.
+        cut_short: The time limit or Ctrl-C ended the tuning early.
+    """
+
+    rhos: tuple[float, ...]
+    sizes: tuple[int, ...]
+    fold_errors: Floats
+    errors: Floats
+    standard_errors: Floats
+    size: int
+    error: float
+    ridge_tuned: bool
+    size_tuned: bool
+    curves_refused: bool
+    cut_short: bool
+
+    @property
+    def n_folds(self) -> int:
+        return int(self.fold_errors.shape[2])
+
+    @property
+    def least_error(self) -> float:
+        return float(np.nanmin(self.errors))
+
+
+@dataclass(frozen=True, eq=False)
 class Selection:
     """A chosen model, and how it was chosen.
 
@@ -76,12 +116,14 @@ class Selection:
         runners_up: The next best subsets of the chosen size, in order. They are proved when
             `model.result.status` is `optimal`.
         proved: No allowed subset has a better criterion. For a given size: none fits better.
-            Under CV: every search, in the folds too, is optimal.
+            Under CV: every search, in the folds too, is optimal. Under tuning: the last one is.
         interrupted: Ctrl-C cut the work short, or else `workers_lost` did.
         crowded: There are too few rows for the columns for BIC, AIC, Cp or adjusted R² to hold.
         dependent: The columns taken as combinations, each with those that span it, if known.
-        sizes: The model of each size from 0 up; None where the included units do not fit. It is
-            empty when the size was given.
+        sizes: The model of each size from 0 up; None where the included units do not fit, or
+            there was no time. It is empty when the size was given. It may be searched at its first
+            use, which a test of its truth is not.
+        bends: The units that bend a line into a curve. They do not count in a size.
         at_k_max: The largest size tried won, and there are larger ones.
         score_bound: No allowed subset has a better criterion than this.
     """
@@ -96,10 +138,12 @@ class Selection:
     workers_lost: bool
     crowded: bool
     dependent: dict[int, tuple[int, ...]]
-    sizes: tuple[BestOfSize | None, ...] = field(default=(), repr=False)
+    sizes: Sequence[BestOfSize | None] = field(default=(), repr=False)
     at_k_max: bool = False
     score_bound: float | None = None
     cross_validation: CrossValidation | None = field(default=None, repr=False)
+    tuning: Tuning | None = field(default=None, repr=False)
+    bends: tuple[int, ...] = ()
 
     @property
     def prepared(self) -> Prepared:
@@ -117,7 +161,7 @@ class Selection:
     @property
     def score_name(self) -> str:
         """What people call the `score` of the models. A size that was given has none."""
-        if self.cross_validation is not None:
+        if self.cross_validation or self.tuning:
             return f"CV error ({self.problem.loss.words.error})"
         return CRITERIA.get(self.criterion or "", "")
 

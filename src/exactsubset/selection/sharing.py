@@ -12,6 +12,7 @@ from exactsubset.numerics.compiling import load_kernels
 from exactsubset.runtime.clock import now
 from exactsubset.runtime.workers import WorkersLost, connect, map_items, slot_count, stop_if_asked
 from exactsubset.search.loading import load_family
+from exactsubset.search.session import Session
 from exactsubset.search.settings import Settings
 
 Value = TypeVar("Value")
@@ -35,7 +36,7 @@ class Deadline:
 
     def allot(self, settings: Settings, share: float = 1.0, less: float = 0.0) -> Settings:
         """The settings, limited to this share of the time that is left, less so many seconds."""
-        seconds = max(share * self.remaining - less, 0.0)
+        seconds = max(share * self.remaining - less, 0.0) if share else 0.0
         return replace(settings, time_limit=None if seconds == math.inf else seconds)
 
     @contextmanager
@@ -52,6 +53,13 @@ class Deadline:
 def best_only(settings: Settings) -> Settings:
     """The settings for sizes that may not be chosen, and so need no runners-up or proof."""
     return replace(settings, n_best=1, proof=False)
+
+
+def time_left(session: Session) -> Settings:
+    """The session's settings, limited to the time that it has not used."""
+    if (limit := session.settings.time_limit) is None:
+        return session.settings
+    return replace(session.settings, time_limit=max(limit - session.limits.seconds, 0.0))
 
 
 def share_out(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -14,7 +15,7 @@ from exactsubset.problem.preparing import Prepared, prepare
 from exactsubset.problem.rules import Rules
 
 # From held-out rows, their numbers, coefficients and an intercept to an error: lower is better.
-Scoring = Callable[[Rows, Indices, Floats, float], float]
+Scoring = Callable[[Rows, Indices, Floats, Any], float]
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,10 @@ class Method:
             training and held-out rows.
         rhos: The ridge penalties that cross-validation tries in place of the specification's.
         scoring: What cross-validation minimises in place of the loss's own error.
-        listed: Whether to search for the table of sizes too.
+        listed: Whether to offer the table of sizes too. It is searched at its first use.
+        brief: Whether that table must cost no more than the choice, and so may end early.
+        tuned: Whether to tune the ridge penalty for held-out error, and the size unless `k` gives
+            it. `folds` is then optional, and `criterion` and `rhos` play no part.
     """
 
     k: int | None = None
@@ -67,3 +71,5 @@ class Method:
     seed: int = 0
     scoring: Scoring | None = None
     listed: bool = True
+    brief: bool = False
+    tuned: bool = False

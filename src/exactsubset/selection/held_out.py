@@ -1,0 +1,81 @@
+"""One fold of a cross-validation, and the error of a model on its held-out rows."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from exactsubset.arrays import Floats, Indices
+from exactsubset.losses import Loss
+from exactsubset.problem.data import Data, Rows, Summary
+from exactsubset.selection.folds import Folds, RowFolds
+from exactsubset.selection.specification import Scoring
+
+
+class Fold:
+    """Raises `ValueError` if no model can be fitted to the training rows."""
+
+    def __init__(self, folds: Folds, number: int, loss: Loss, scoring: Scoring | None) -> None:
+        self.training: Data
+        self.training, self.held_out = folds.both(number)
+        self._loss, self._scoring = loss, scoring
+        if isinstance(folds, RowFolds):
+            self._numbers = folds.held_out_numbers(number)
+            if lack := self._lack():
+                raise ValueError(
+                    f"the training rows of fold {number} {lack}; cross-validation needs the rarer "
+                    "rows in at least two folds"
+                )
+
+    def error(self, coef: Floats, intercept: Any) -> float:
+        """The mean held-out error of a model in the data's own units."""
+        held_out, loss = self.held_out, self._loss
+        if isinstance(held_out, Summary):
+            return held_out.squared_error(coef, intercept) / held_out.weight_total
+        if self._scoring is not None:
+            return self._scoring(held_out, self._numbers, coef, intercept)
+        eta = held_out.linear_predictor(coef, intercept)
+        if loss.is_rowwise:
+            deviance = loss.held_out_deviance(held_out.y, eta, held_out.weights)
+        else:
+            deviance = self._added_deviance(eta, self._rows.linear_predictor(coef, intercept))
+        return loss.error_per_deviance * deviance / held_out.weight_total
+
+    def squared_errors(self, columns: Indices, coefs: Floats, intercepts: Floats) -> Floats:
+        """As `error`, for many models of least squares, each with a row of `coefs` on `columns`."""
+        held_out = self.held_out
+        if isinstance(held_out, Rows) and self._scoring is None:
+            squares = np.square(coefs @ held_out.X[:, columns].T + intercepts[:, None] - held_out.y)
+            return np.asarray(np.average(squares, axis=1, weights=held_out.weights))
+        whole = np.zeros((len(coefs), held_out.stored.X.shape[1]))
+        whole[:, columns] = coefs
+        return np.array([*map(self.error, whole, intercepts.tolist())])
+
+    @property
+    def _rows(self) -> Rows:
+        assert isinstance(self.training, Rows)
+        return self.training
+
+    def _lack(self) -> str | None:
+        target, y = self._loss.target, self._rows.y
+        if target.n_classes and (last := self.held_out.stored.y.max()) > y.max() > y.min():
+            return f"have none of class {last:g}"
+        return target.lack(y)
+
+    def _added_deviance(self, eta: Floats, fitted: Floats) -> float:
+        """What the held-out rows add to −2·log partial likelihood (Verweij and van Houwelingen).
+
+        A few rows alone would make poor risk sets.
+        """
+        y, weights, saturated = self._together
+        whole = self._loss.held_out_deviance(y, np.concatenate([fitted, eta]), weights)
+        own = self._loss.held_out_deviance(self._rows.y, fitted, self._rows.weights)
+        return whole - own + saturated
+
+    @cached_property
+    def _together(self) -> tuple[Floats, Floats | None, float]:
+        """The y and the weights of both parts, and what the held-out rows add beyond a deviance."""
+        parts, saturated = (self._rows, self.held_out.stored), self._loss.saturated
+        y, each = np.concatenate([one.y for one in parts]), [one.weights for one in parts]
+        weights = None if each[0] is None else np.concatenate(each)  # type: ignore[arg-type]
+        return y, weights, (saturated(y, weights) or 0.0) - (saturated(parts[0].y, each[0]) or 0.0)
