@@ -11,7 +11,7 @@ from exactsubset import Status
 from exactsubset.problem.criteria import CRITERIA
 from exactsubset.problem.data import make_rows
 from exactsubset.search.settings import Settings
-from exactsubset.selection import by_criterion
+from exactsubset.selection import sizes
 from exactsubset.selection.specification import Method
 
 
@@ -199,7 +199,8 @@ def test_runners_up_are_those_of_the_chosen_size_with_their_own_fits():
 def test_the_table_of_sizes_keeps_to_its_work_and_its_bounds_stay_true(monkeypatch):
     X, y = sample(14, n=120, p=30)
     thorough = choose(X, y)
-    monkeypatch.setattr(by_criterion, "_TABLE_TICKS", 0)
+    assert len(thorough.sizes) == 31
+    monkeypatch.setattr(sizes, "_LEAST_TICKS", 0)
     brief = choose(X, y)
     assert brief.proved
     assert all(model.result.status is Status.OPTIMAL for model in thorough.sizes)

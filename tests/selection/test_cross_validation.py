@@ -96,11 +96,11 @@ def test_threads_change_nothing():
 
 
 def test_the_time_limit_is_shared_and_not_given_to_each_fold(monkeypatch):
-    limits, solve_sizes = [], cross_validation.solve_sizes
+    limits, open_session = [], cross_validation.open_session
 
     def recording(problem, settings):
         limits.append(settings.time_limit)
-        return solve_sizes(problem, settings)
+        return open_session(problem, settings)
 
     monkeypatch.setattr(cross_validation, "solve_sizes", recording)
     X, y = sample(7)

@@ -13,7 +13,7 @@ from exactsubset.losses import LOSSES
 from exactsubset.problem.data import Gap, make_rows
 from exactsubset.runtime.workers import WorkersLost
 from exactsubset.search.settings import Settings
-from exactsubset.selection import by_criterion, cross_validation
+from exactsubset.selection import sizes, cross_validation
 from exactsubset.selection.folds import k_fold
 from exactsubset.selection.specification import Method
 from exactsubset.verifying import verify_data
@@ -114,7 +114,7 @@ def test_a_lost_cluster_leaves_the_choice_of_the_finished_folds(monkeypatch):
 
 
 def test_a_size_that_got_no_search_has_the_bound_of_all_the_columns(monkeypatch):
-    monkeypatch.setattr(by_criterion, "_TABLE_TICKS", 0)
+    monkeypatch.setattr(sizes, "_LEAST_TICKS", 0)
     random = np.random.default_rng(0)
     X = random.normal(size=(200, 12))
     y = (X[:, 0] + random.logistic(size=200) > 0) * 1.0

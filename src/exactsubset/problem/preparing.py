@@ -226,7 +226,8 @@ def _rows_to_fit(data: Data, loss: Loss) -> Data:
         if not loss.is_quadratic:
             raise ValueError(f"a {loss.name} fit needs the rows themselves, and not their summary")
         return data
-    if data.offset is not None and not loss.takes_exposure:
+    # A formula's offset suits any loss with one linear predictor, but for least squares.
+    if data.offset is not None and (loss.is_quadratic or 3 in loss.target.n_classes):
         takers = " or ".join(name for name, one in LOSSES.items() if one.takes_exposure)
         raise ValueError(f"an exposure is for the family {takers}, not {loss.name}")
     if (n_columns := data.y[0].size) not in (allowed := loss.target.n_columns):

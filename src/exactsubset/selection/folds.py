@@ -68,7 +68,7 @@ def are_split(weights: Floats | None, counts: bool | None) -> bool:
 
 
 def split_rows(rows: Rows, n_folds: int, seed: int, loss: Loss, counts: bool | None) -> "RowFolds":
-    """Shuffled folds, stratified as the target asks. Counts are dealt as their long form would be."""
+    """Shuffled folds, stratified as the target asks. Counts are dealt as their long form is."""
     weights, n_rows, strata = rows.weights, len(rows.y), loss.target.strata(rows.y)
     if weights is None or not are_split(weights, counts):
         return RowFolds(rows, k_fold(n_rows, n_folds, seed, strata))

@@ -27,6 +27,7 @@ _LISTED_PAST_CHOICE = 5
 _LISTED_IF_WIDE = 10  # in a brief table
 _TICKS_A_SECOND = 5e8
 _LEAST_TICKS, _LEAST_BRIEF_TICKS = 2.5e8, 5e7
+_TICKS_FOR_FITS = 2e8  # that the rows may take even when the time is up
 _FITS_A_ROW = 4  # to find a first subset, and to report it
 _MOST_FITTED = 200  # columns, whose fit bounds the sizes that the table has no work left for
 _SAMPLED_ROWS = 64
@@ -110,7 +111,7 @@ class SizeTable:
         brief, settings = self.candidates.method.brief, best_only(session.settings)
         ticks = max(self.work, _LEAST_BRIEF_TICKS if brief else _LEAST_TICKS)
         left = 0.0 if should_stop() else session.moment(1.0) - session.limits.seconds
-        spare = max(min(left * _TICKS_A_SECOND, ticks if brief else math.inf), _LEAST_TICKS)
+        spare = max(min(left * _TICKS_A_SECOND, ticks if brief else math.inf), _TICKS_FOR_FITS)
         if not (sizes := self._affordable(session.family, spare)):
             return {}
         if self.candidates.bends:
