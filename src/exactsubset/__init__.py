@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from exactsubset.relaxations.results import Relaxation as Relaxation
     from exactsubset.relaxations.results import RelaxationStatus as RelaxationStatus
     from exactsubset.result import Alternative as Alternative
+    from exactsubset.result import InfeasibleError as InfeasibleError
     from exactsubset.result import Progress as Progress
     from exactsubset.result import Result as Result
     from exactsubset.result import Status as Status
@@ -52,7 +53,7 @@ _NAMES = {
     "api.estimators.classifiers": [f"BestSubsetClassifier{way}" for way in ("", "CV", "IC")],
     "api.estimators.regressors": [f"BestSubsetRegressor{way}" for way in ("", "CV", "IC")],
     "search.api": ["path", "solve"],
-    "result": ["Alternative", "Progress", "Result", "Status"],
+    "result": ["Alternative", "InfeasibleError", "Progress", "Result", "Status"],
     "verifying": ["verify"],
     "proof.container": ["Proof"],
     "proof.verdict": ["Verdict"],

@@ -14,13 +14,29 @@ ROUNDING_GAP = 1e-13
 
 
 class Status(StrEnum):
-    """Why a search ended. `optimal` means that the bounds meet within the gap asked for."""
+    """Why a search ended. `optimal` means that the bounds meet within the gap asked for.
+
+    No public result is `infeasible`: a search that finds no subset raises `InfeasibleError`.
+    """
 
     OPTIMAL = "optimal"
     TIME_LIMIT = "time_limit"
     NODE_LIMIT = "node_limit"
     INTERRUPTED = "interrupted"
     NUMERICAL_LIMIT = "numerical_limit"
+    INFEASIBLE = "infeasible"
+
+
+class InfeasibleError(ValueError):
+    """The search found no subset whose coefficients meet the bounds and the constraints.
+
+    Attributes:
+        status: `infeasible` if there is none; otherwise the limit that ended the search first.
+    """
+
+    def __init__(self, message: str, status: Status = Status.INFEASIBLE) -> None:
+        super().__init__(message)
+        self.status = status
 
 
 class FrozenArrays:
@@ -77,7 +93,25 @@ class Result(FrozenArrays):
     theta: float | None = None  # the shape that the bound is for, under a loss that has one
 
 
+def require_subset(result: Result) -> Result:
+    """The result, unless its search found no allowed subset."""
+    if result.objective < np.inf:
+        return result
+    if result.status is Status.INFEASIBLE:
+        raise InfeasibleError(
+            "the problem is infeasible: no allowed subset can meet the bounds and the constraints; "
+            "allow more columns, or loosen them"
+        )
+    raise InfeasibleError(
+        f"the search stopped ({result.status}) before it had found any subset that meets the "
+        "bounds and the constraints; there may still be one",
+        result.status,
+    )
+
+
 def relative_gap(objective: float, lower_bound: float, slack: float) -> float:
     """(f − bound) / f, or 0 within `slack`: what rounding alone could leave of a perfect fit."""
+    if objective == np.inf:
+        return np.inf
     difference = objective - lower_bound
     return difference / objective if difference > max(slack, ROUNDING_GAP * objective) else 0.0

@@ -114,7 +114,8 @@ class Criterion:
         return self.score(float(max(fit, self.floor) * multiplier + addend))
 
     def _spare(self, rank: ArrayLike) -> Floats:
-        most = self.n - self.n_fixed - (self.name == "aicc")
+        # With no dispersion to estimate, a model may have a parameter for each observation.
+        most = self.n - self.n_fixed + (-1 if self.name == "aicc" else self.saturated is not None)
         return np.asarray(most - np.multiply(rank, self.per_column))
 
     def _charge(self, d: Floats, chosen: ArrayLike) -> Floats:

@@ -20,6 +20,8 @@ _COARSEST_RESOLUTION = 1e-11
 
 def reduce_by_parents(prepared: Prepared, rules: Rules) -> Prepared:
     """For least squares. Each column keeps its length."""
+    if rules.region is not None:  # which is about the columns as they are
+        return prepared
     source, sizes = prepared.X.T, prepared.lengths
     columns, resolution, reductions = source.copy(), prepared.resolution.copy(), []
     usable = sizes > 0 if rules.signs is None else (sizes > 0) & (rules.signs == 0)

@@ -43,13 +43,14 @@ class Price:
             self.budget = rules.budget * (1 + 2 * BUDGET_TOLERANCE)
         self.counts_spend = self.penalty > 0 or rules.budget is not None
         # Then no subset is better than the largest one that holds it.
-        self.size_only = not self.counts_spend and self.criterion is None
-        self.room = self._most_chosen()
+        gaps = rules.region is not None and rules.region.has_gaps
+        self.size_only = not (self.counts_spend or gaps) and self.criterion is None
+        self.room = self._most_chosen(padded or problem.may_exceed_empty)
         self.skips_needless = rules.plain and not padded
         # The rank that each unit adds, at least.
         self.least_rank = int(not padded and (rules.plain or problem.has_no_idle_units))
         self._uncounted = frozenset(rules.included.tolist())
-        if self.criterion is not None and self.criterion.counts_units and rules.logic:
+        if self.criterion is not None and self.criterion.counts_units and not rules.plain:
             sizes = np.bincount(rules.unit_of, problem.prepared.lengths > 0)
             self._uncounted |= frozenset(np.flatnonzero(sizes == 0).tolist())
         widest = np.cumsum(np.sort(rules.widths[rules.free])[::-1][: self.room])
@@ -165,12 +166,12 @@ class Price:
             [np.where(possible, multipliers, np.inf), np.where(possible, addends / self._scale, 0)]
         )
 
-    def _most_chosen(self) -> int:
+    def _most_chosen(self, any_merit: bool) -> int:
         """No subset with more units than this, beyond the included ones, is allowed and can win."""
         rules = self.rules
         most = len(rules.free) if rules.k is None else rules.k - len(rules.included)
         spare = self.budget - self.spend(rules.included.tolist())
-        if self.penalty and not self.padded:  # more would cost more than there is to fit
+        if self.penalty and not any_merit:  # more would cost more than there is to fit
             spare = min(spare, (1 + 1e-9) / self.penalty)
         if spare < math.inf:
             cheapest = np.cumsum(np.sort(rules.costs[rules.free]))

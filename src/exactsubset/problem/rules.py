@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from exactsubset.arrays import Floats, Indices
 from exactsubset.problem.checks import check_columns, check_count, check_nonnegative
 from exactsubset.problem.logic import Logic, make_logic
+from exactsubset.problem.region import Region, make_region
 
 # Costs of 0.1 and 0.2 fit a budget of 0.3, although their sum in float64 is above it.
 BUDGET_TOLERANCE = 1e-12
@@ -34,11 +35,17 @@ class Rules:
     column_costs: Floats | None = None  # None is 1 for each
     budget: float | None = None
     signs: Floats | None = None  # of each column's coefficient, 0 for either; None if all are 0
+    region: Region | None = None  # in the data's own units; None if signs say it all
+
+    @property
+    def limits_coefficients(self) -> bool:
+        """Whether there are signs, bounds or linear constraints."""
+        return self.signs is not None or self.region is not None
 
     @property
     def plain(self) -> bool:
         """Whether a unit may always be left out, or swapped for one that spans the same."""
-        return self.signs is None and not self.logic
+        return not (self.limits_coefficients or self.logic)
 
     def allows(self, units: Sequence[int]) -> bool:
         """Whether a subset is allowed, given that it has the included units and no excluded one."""
@@ -101,12 +108,17 @@ def make_rules(
     requires: Iterable[tuple[int, int]] | None = (),
     at_most: Iterable[tuple[Iterable[int], int]] | None = (),
     signs: ArrayLike | None = None,
+    bounds: Any = None,
+    constraints: Any = None,
 ) -> Rules:
-    """Check the arguments, and that some subset meets them."""
+    """Check the arguments, and that some subset meets those that are not about coefficients."""
     unit_of = _number_units(groups, n_columns)
     forced_in = check_columns("include", include, n_columns)
     forced_out = check_columns("exclude", exclude, n_columns)
     _check_no_conflict(forced_in, forced_out, unit_of)
+    region, signs = None, None if signs is None else _check_signs(signs, n_columns)
+    if bounds is not None or constraints is not None:
+        region, signs = make_region(bounds, constraints, signs, n_columns)
     rules = Rules(
         unit_of,
         np.unique(unit_of[forced_in]),
@@ -115,7 +127,8 @@ def make_rules(
         None if k is None else check_count("k", k),
         None if costs is None else _check_costs(costs, n_columns),
         None if budget is None or budget == math.inf else check_nonnegative("budget", budget),
-        None if signs is None else _check_signs(signs, n_columns),
+        signs,
+        region,
     )
     named, rules = len(rules.included), _follow_logic(rules)
     if rules.k is not None and len(rules.included) > rules.k:

@@ -1,6 +1,6 @@
 """The whole problem: the data with their loss, the price, and the rules."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from exactsubset.arrays import Floats
+from exactsubset.arrays import Floats, Mask
 from exactsubset.losses import LEAST_SQUARES, Loss, loss_named
-from exactsubset.problem.checks import check_flag, check_nonnegative
+from exactsubset.problem.checks import check_columns, check_flag, check_nonnegative
 from exactsubset.problem.criteria import CRITERIA, Criterion
 from exactsubset.problem.data import make_rows
 from exactsubset.problem.preparing import Prepared, prepare
+from exactsubset.problem.region import Region
 from exactsubset.problem.rules import Rules, make_rules
 
 
@@ -22,6 +23,11 @@ class Problem:
     """Minimise the fit, ½·deviance + ½ρ‖β‖², with its price, over the subsets that `rules` allow.
 
     The price is a criterion, or else `penalty` times the subset's cost. β is for the prepared X.
+
+    Attributes:
+        start: The columns of a subset that the search tries first.
+        linear: For a quadratic that no rows can give, e in a further term −eᵀβ of the fit. A fit
+            below 0 then counts as 0.
     """
 
     prepared: Prepared
@@ -29,8 +35,17 @@ class Problem:
     rules: Rules
     penalty: float = 0.0
     criterion: Criterion | None = None
+    start: tuple[int, ...] = ()
+    linear: Floats | None = None
 
     def __post_init__(self) -> None:
+        if self.rules.region is not None and not self.loss.is_quadratic:
+            raise ValueError(
+                f"bounds and constraints are for least squares, not {self.loss.name}, "
+                "where a coefficient can only be given a sign"
+            )
+        if self.penalty and not self.penalty * float(self.rules.costs.sum()) < 1e300:
+            raise ValueError("the penalty times the costs is too large for float64; rescale them")
         if self.rules.signs is not None and not self.loss.takes_signs:
             raise ValueError(
                 f"signs have no meaning under {self.loss.name}, where a column has a coefficient "
@@ -53,9 +68,30 @@ class Problem:
         return self.prepared.loss
 
     @cached_property
+    def region(self) -> Region:
+        """With the signs, for the coefficients of the prepared X."""
+        region = self.rules.region or Region.everywhere(self.X.shape[1])
+        return region.with_signs(self.rules.signs).times(self.prepared.divisors)
+
+    @property
+    def may_exceed_empty(self) -> bool:
+        """Whether the best subset may fit worse than β = 0, or gain more than all of that fit."""
+        return self.rules.region is not None or self.linear is not None
+
+    @cached_property
+    def needed_constants(self) -> Mask:
+        """The columns of zeros whose coefficients matter all the same, such as cash."""
+        needed = np.zeros(self.X.shape[1], dtype=bool) if self.linear is None else self.linear != 0
+        if self.rules.region is not None:
+            needed |= self.rules.region.matrix.any(axis=0)
+        return needed & (self.prepared.lengths == 0) if needed.any() else needed
+
+    @cached_property
     def has_no_idle_units(self) -> bool:
         """Whether it is clear that each unit that a subset may need adds to its rank."""
         rules, nonzero = self.rules, self.prepared.lengths > 0
+        if self.needed_constants.any():
+            return False
         if not np.bincount(rules.unit_of, nonzero)[rules.logic.parents].all():
             return False
         live = np.flatnonzero(nonzero & ~np.isin(rules.unit_of, rules.excluded))
@@ -106,6 +142,7 @@ def make_problem(
     rho: float = 0.0,
     intercept: bool = False,
     penalty: float = 0.0,
+    start: Iterable[int] | None = None,
     **rules: Any,
 ) -> Problem:
     """Check the arguments, and raise `ValueError` or `TypeError` naming what is wrong."""
@@ -113,6 +150,5 @@ def make_problem(
     rows = make_rows(X, y, weights, offset)
     prepared = prepare(rows, loss_named(family), intercept=check_flag("intercept", intercept))
     allowed = make_rules(rows.X.shape[1], k, **rules)
-    if penalty and not penalty * float(allowed.costs.sum()) < 1e300:
-        raise ValueError("the penalty times the costs is too large for float64; rescale them")
-    return Problem(prepared, rho, allowed, penalty)
+    first = tuple(check_columns("start", start, rows.X.shape[1]).tolist())
+    return Problem(prepared, rho, allowed, penalty, start=first)

@@ -29,8 +29,8 @@ class Criterion:
     saturated: float | None
     per_column: int
 
-    def rates(self, rank: ArrayLike, chosen: ArrayLike) -> tuple[Floats, Floats]:
-        """The multiplier and the addend."""
+    def rates(self, rank: ArrayLike, chosen: ArrayLike, version: int) -> tuple[Floats, Floats]:
+        """The multiplier and the addend, in a proof of this version."""
         d, n = np.multiply(rank, self.per_column) + float(self.n_fixed), self.n
         charge = 2 * d if self.name in ("aic", "aicc") else d * math.log(n)
         if self.name == "aicc":
@@ -45,7 +45,8 @@ class Criterion:
             multiplier, addend = np.ones_like(d), self.variance * d
         elif self.name == "adjr2":
             multiplier = (n - self.n_fixed) / (n - d)
-        scored = n - d > (self.name == "aicc")
+        may_saturate = self.saturated is not None and version >= 3
+        scored = n - d > (1 if self.name == "aicc" else -may_saturate)
         if self.saturated is not None:
             addend = np.where(scored, addend, NO_SCORE + 1e10 * self.total)
         return np.where(scored, np.minimum(multiplier, NO_SCORE), NO_SCORE), addend

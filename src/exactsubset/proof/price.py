@@ -22,6 +22,7 @@ class Price:
         self, header: Header, rules: Rules, criterion: Criterion | None, scale: float, nonzero: Mask
     ) -> None:
         self.rules, self.criterion, self._scale = rules, criterion, scale
+        self._version = header.version
         self.penalty, spend = header.penalty / scale, max(float(rules.costs.sum()), 1.0)
         require(spend < 1e305, "the settings are impossible: the costs overflow")
         if header.penalty and not (
@@ -69,7 +70,9 @@ class Price:
 
     def rate(self, rank: int, chosen: int) -> tuple[float, float]:
         """The multiplier and the addend of one subset."""
-        multiplier, addend = self.criterion.rates(rank, chosen) if self.criterion else (1.0, 0.0)
+        if self.criterion is None:
+            return 1.0, 0.0
+        multiplier, addend = self.criterion.rates(rank, chosen, self._version)
         return float(multiplier), float(addend) / self._scale
 
     def merit(self, fit: float, rank: int, chosen: int, units: Units) -> float:
@@ -117,7 +120,7 @@ class Price:
             return np.array([[[1.0]], [[0.0]]])
         levels = np.arange(self.most_columns + 2)
         chosen = np.arange(self.room + 1)[:, None] if self.by_size else np.array([[self.room]])
-        multipliers, addends = self.criterion.rates(levels, chosen)
+        multipliers, addends = self.criterion.rates(levels, chosen, self._version)
         least = chosen * self.by_size * self.least_rank
         possible = (least <= levels) & (levels <= self._most_ranks[chosen])
         rates = (

@@ -27,6 +27,7 @@ def solve(
     requires: Iterable[tuple[int, int]] = (),
     at_most: Iterable[tuple[Iterable[int], int]] = (),
     signs: ArrayLike | None = None,
+    start: Iterable[int] | None = None,
     gap: float = 1e-6,
     time_limit: float | None = None,
     node_limit: int | None = None,
@@ -55,6 +56,7 @@ def solve(
         requires: Pairs (a, b): column a may be in the subset only if column b is.
         at_most: Pairs (columns, n): at most n of these columns, or of their groups, may be in.
         signs: For each column, -1 or 1 for a coefficient that is at most or at least 0, or else 0.
+        start: The columns of a subset to begin from. It cannot change what is proved.
         gap: The search is `optimal` once (objective − lower bound) / objective is at most this.
         time_limit: Seconds, not counting the one-time compilation.
         node_limit: The most nodes to visit.

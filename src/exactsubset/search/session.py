@@ -14,6 +14,7 @@ from exactsubset.runtime.stopping import should_stop, stopping_when
 from exactsubset.runtime.workers import WorkersLost, connect, thread_count
 from exactsubset.search.answers import Answer, Answers
 from exactsubset.search.family import Family, Units
+from exactsubset.search.heuristics.restarts import start_from
 from exactsubset.search.limits import Limits
 from exactsubset.search.loading import load_family
 from exactsubset.search.settings import Settings
@@ -25,6 +26,7 @@ _REPORT_SECONDS = 0.1
 
 @contextmanager
 def open_session(problem: Problem, settings: Settings) -> Iterator["Session"]:
+    assert problem.rules.region is None, "the search for bounds is on its way"
     threads, kind = thread_count(settings.n_jobs), load_family(problem.loss)
     with connect(settings.cluster) as client, one_blas_thread():
         limits = Limits(settings)
@@ -35,7 +37,8 @@ def open_session(problem: Problem, settings: Settings) -> Iterator["Session"]:
 
 
 def _has_one_size(problem: Problem) -> bool:
-    return not problem.penalty and problem.rules.budget is None
+    gaps = problem.rules.region is not None and problem.rules.region.has_gaps
+    return not (problem.penalty or gaps) and problem.rules.budget is None
 
 
 class Session:
@@ -92,6 +95,7 @@ class Session:
                 self._grow(trees[index - 1 :], known)
                 break
             tree.find_incumbent(rounds=0 if should_stop() else 2)
+            start_from(family, tree.incumbents, tree.problem.start)
             self._inherit(trees[: index + 1], known)
             self._report(tree)
         plain = not (settings.proof or settings.only_bound or settings.n_best > 1)
