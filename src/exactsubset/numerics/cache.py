@@ -22,6 +22,7 @@ from typing import Any
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, InTreeCacheLocator
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from exactsubset.runtime.files import write_atomically
@@ -65,6 +66,12 @@ class KernelCache(FunctionCache):
         key = self._index_key(signature, codegen)
         if (payload := self._cache_file.read(key)) is not None:
             self._cache_file.write(folder, key, payload)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own would first load the whole compiler. Machine code needs only the runtime."""
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, data: Any) -> None:
         with suppress(OSError):  # the kernel is compiled, and only the next run is the slower

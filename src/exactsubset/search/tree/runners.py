@@ -41,11 +41,7 @@ class Runner(Protocol):
 
 @contextmanager
 def open_runner(workspace: Family, n_jobs: Jobs, client: Any) -> Iterator[Runner]:
-    runner: _OnCluster | _OnThreads
-    if client is not None:
-        runner = _OnCluster(workspace, client)
-    else:
-        runner = _OnThreads(workspace, n_jobs)
+    runner = _OnThreads(workspace, n_jobs) if client is None else _OnCluster(workspace, client)
     try:
         yield runner
     finally:
