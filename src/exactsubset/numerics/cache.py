@@ -28,8 +28,6 @@ from numba.core.serialize import dumps
 from exactsubset.runtime.files import write_atomically
 
 _IMPORT = re.compile(rb"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
-# The loss objects are plain Python, which no kernel can call.
-_LOSS_OBJECTS = re.compile(r"exactsubset\.losses(\.(?!compiled|canonical).*)?")
 PREBUILT = Path(__file__).parent / "built"
 # Code built without these would run on a processor that has them, but far slower than it need.
 _VECTOR_FEATURES = {"+fma", "+avx2", "+avx512f", "+sve"}
@@ -120,8 +118,6 @@ def source_digest(module: str) -> bytes:
     while waiting:
         name = waiting.pop()
         if name not in sources and name.startswith(f"{package}."):
-            if _LOSS_OBJECTS.fullmatch(name):
-                continue
             sources[name], imported = _read(root, name)
             waiting += imported
     versions = f"{numba.__version__} {sys.version}".encode()
@@ -130,18 +126,22 @@ def source_digest(module: str) -> bytes:
 
 @cache
 def _read(root: Path, module: str) -> tuple[bytes, list[str]]:
-    """A module's source and the names it imports. A name that is no module has neither."""
-    path = root.joinpath(*module.split("."))
-    for file in (path.with_suffix(".py"), path / "__init__.py"):
-        if file.is_file():
-            source, imported = file.read_bytes(), []
-            for origin, members, whole in _IMPORT.findall(source):
-                imported += [
-                    origin or whole,
-                    *(origin + b"." + m for m in re.findall(rb"\w+", members)),
-                ]
-            return source, [name.decode() for name in imported]
-    return b"", []
+    """A module's source, and the modules whose names it imports. Another package's has neither."""
+    if (file := _file_of(root, module)) is None:
+        return b"", []
+    source, imported = Path(file).read_bytes(), []
+    for origin, members, whole in _IMPORT.findall(source):
+        imported += [whole.decode()] if whole else []
+        for member in re.findall(rb"(\w+)(?: as \w+)?", members):
+            name = (origin + b"." + member).decode()
+            imported.append(name if _file_of(root, name) else origin.decode())
+    return source, imported
+
+
+@cache
+def _file_of(root: Path, module: str) -> str | None:
+    path = os.path.join(root, *module.split("."))
+    return next(filter(os.path.isfile, (f"{path}.py", os.path.join(path, "__init__.py"))), None)
 
 
 class _Files:

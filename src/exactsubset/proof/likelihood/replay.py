@@ -10,7 +10,7 @@ from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import ZERO, fields, hot_subroutine, kernel
 from exactsubset.proof.clauses import FREE, IN, NO_UNIT, OUT, forbid
 from exactsubset.proof.likelihood.duality import Dual, checked_bound
-from exactsubset.proof.proposals.likelihood import Fits, fit_extension, fit_part, refresh
+from exactsubset.proof.proposals.fits import Fits, fit_extension, fit_part, refresh
 from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED, Tokens
 
 # For each depth: the unit branched on, and the last fit's level.
