@@ -110,6 +110,14 @@ def read_features(data: Any) -> tuple[FrameRecipe, Floats]:
     return recipe, recipe._matrix(reader, frame.n_rows)
 
 
+def read_numbers(data: Any) -> Floats:
+    """X of a frame whose columns are numbers in any type, such as durations or digits as text."""
+    frame = Frame(data)
+    predictors = tuple(Predictor(name, Kind.NUMBER, (name,)) for name in frame.labels)
+    reader = _reader(frame, frame.labels, Rules())
+    return FrameRecipe(Recipe("", None, predictors), {})._matrix(reader, frame.n_rows)
+
+
 def _reader(frame: Frame, names: Sequence[str], rules: Rules) -> ValueReader:
     counts, position = Counter(frame.labels), {name: at for at, name in enumerate(frame.labels)}
     arrays = {}

@@ -3,7 +3,8 @@
 import copy
 import inspect
 import warnings
-from dataclasses import KW_ONLY, field, make_dataclass
+from collections.abc import Callable
+from dataclasses import KW_ONLY, field, make_dataclass, replace
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import numpy as np
@@ -14,17 +15,21 @@ from sklearn.utils import check_X_y
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from exactsubset.api.estimators.cautions import cautions
-from exactsubset.api.estimators.columns import Columns
+from exactsubset.api.estimators.columns import Columns, as_numbers
+from exactsubset.api.estimators.curves import with_curves
 from exactsubset.api.estimators.inputs import dense, is_frame, is_numeric, labels_of, take_columns
-from exactsubset.api.estimators.rules import ArgumentReader
+from exactsubset.api.estimators.paths import PathAttribute, Paths
+from exactsubset.api.estimators.rules import ArgumentReader, naming
 from exactsubset.arrays import Floats
 from exactsubset.losses import Loss
 from exactsubset.old_pickles import added_since_version_1
 from exactsubset.problem import check_count, check_flag
+from exactsubset.problem.curves import bent_columns
 from exactsubset.problem.data import Rows, check_per_row, make_rows
+from exactsubset.problem.rules import make_rules
 from exactsubset.proof.verification import Verification
 from exactsubset.search.settings import Settings
-from exactsubset.selection.results import Selection
+from exactsubset.selection.results import BestOfSize, Selection
 from exactsubset.selection.selecting import select
 from exactsubset.selection.specification import Method, Specification
 from exactsubset.verifying import verify_data
@@ -68,6 +73,8 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
     requires: Any = ()
     at_most: Any = ()
     signs: Any = None
+    curves: bool = False
+    warm_start: bool = False
     time_limit: float | None = 60
     node_limit: int | None = None
     gap: float = 1e-6
@@ -77,10 +84,15 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
     cluster: Any = None
 
     _size_option: ClassVar[str] = "k_max"
+    _path_names: ClassVar[tuple[str, ...]] = ()  # beyond those that every table of sizes has
+
+    path_, coef_path_, intercept_path_ = PathAttribute(), PathAttribute(), PathAttribute()
+    deviance_path_, rss_path_ = PathAttribute(), PathAttribute()
 
     def transform(self, X: Any) -> Any:
         """The chosen columns. Those of a frame with text or categories stay a frame."""
         check_is_fitted(self)
+        self._columns.check_order(X)
         if self._columns.features is None or not is_frame(X):
             return super().transform(X)
         validate_data(self, X, reset=False, skip_check_array=True)
@@ -89,44 +101,70 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
     def _loss(self) -> Loss:
         raise NotImplementedError
 
-    def _method(self, rows: Rows, metadata: dict[str, Any]) -> Method:
-        """How the size is chosen. `metadata` is what `fit` got for a splitter or a scorer."""
+    def _method(self, rows: Rows, y: Any, metadata: dict[str, Any]) -> Method:
+        """How the size is chosen. `y` and `metadata` are as `fit` got them."""
         raise NotImplementedError
+
+    def _y_as_array(self, y: Any, reset: bool) -> Any:
+        """y in a form that scikit-learn can check."""
+        return y
+
+    def _takes_columns(self, y: Any) -> bool:
+        """Whether y is to keep a second axis."""
+        return False
 
     def _target(self, y: NDArray[Any], reset: bool) -> ArrayLike:
         """The checked y as numbers."""
         raise NotImplementedError
 
     def _fit(self, X: Any, y: Any, weights: Any, exposure: Any, metadata: dict[str, Any]) -> Self:
+        last = vars(self).get("coef_") if check_flag("warm_start", self.warm_start) else None
         # A fit that fails must not leave the last fit's model beside this one's feature names.
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
+        for name in ("_paths", "_specification"):
+            vars(self).pop(name, None)
         limits = self.gap, self.time_limit, self.node_limit
         settings = Settings(*limits, self.n_best, self.proof, self.n_jobs, self.cluster)
         rows = self._rows(X, y, weights, exposure, reset=True)
-        method = self._method(rows, metadata)
+        reader = ArgumentReader({name: getattr(self, name) for name in _SHARED}, self._columns)
+        options = self._rule_options(reader)
+        if check_flag("curves", self.curves):
+            rows, self._columns, options = with_curves(rows, self._columns, options)
+        method = self._method(rows, y, metadata)
         intercept = check_flag("fit_intercept", self.fit_intercept)
-        scale, loss = check_flag("scale", self.scale), self._loss()
-        shared = inspect.signature(SubsetEstimator).parameters
-        reader = ArgumentReader({name: getattr(self, name) for name in shared}, self._columns)
-        specification = Specification(reader.rules(), loss, method.rhos[0], intercept, scale)
-        with reader.naming():
+        scale = check_flag("scale", self.scale) or method.tuned
+        with naming(self._columns):
+            rules = make_rules(rows.X.shape[1], **options)
+            rho = method.rhos[0] if method.rhos else 0.0
+            specification = Specification(rules, self._loss(), rho, intercept, scale)
             selection = select(rows, method, specification, settings)
         if selection.interrupted and not selection.workers_lost:
             raise KeyboardInterrupt  # so that a grid search stops too
-        self._keep(selection)
+        self._keep(selection, rows)
         for caution in cautions(selection, self._columns, self._size_option):
             warnings.warn(caution, stacklevel=3)
         return self
 
+    def _rule_options(self, reader: ArgumentReader) -> dict[str, Any]:
+        return reader.options()
+
     def _rows(self, X: Any, y: Any, weights: Any, exposure: Any, reset: bool) -> Rows:
-        checks = {"accept_sparse": _SPARSE_FORMATS, "y_numeric": is_regressor(self)}
+        y = self._y_as_array(y, reset)
+        checks = {
+            "accept_sparse": _SPARSE_FORMATS,
+            "y_numeric": is_regressor(self),
+            "multi_output": self._takes_columns(y),
+        }
         self._columns: Columns
-        encoded = (is_frame(X) and not is_numeric(X)) if reset else self._columns.features
-        if encoded:
+        if not reset:
+            self._columns.check_order(X)
+        if (is_frame(X) and not is_numeric(X)) or (not reset and self._columns.features):
             validate_data(self, X, y, reset=reset, skip_check_array=True)
             if reset:
                 self._columns, matrix = Columns.read(X, getattr(self, "feature_names_in_", None))
+            elif self._columns.features is None:
+                matrix = as_numbers(X)
             else:
                 matrix = self._columns.encode(X, np.arange(self.n_features_in_))
             matrix, target = check_X_y(matrix, y, estimator=self, **checks)
@@ -135,9 +173,11 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
             if reset:
                 names = getattr(self, "feature_names_in_", None)
                 self._columns = Columns.plain(self.n_features_in_, names)
+        if reset and is_frame(X) and not hasattr(self, "feature_names_in_"):
+            self._columns = replace(self._columns, labels=tuple(map(str, labels_of(X))))
         matrix = dense(matrix.astype(np.float64, copy=False))
         return make_rows(
-            matrix, self._target(target, reset), weights, offset_of(exposure, len(target))
+            matrix, self._target(dense(target), reset), weights, offset_of(exposure, len(matrix))
         )
 
     def _verify(self, X: Any, y: Any, weights: Any, exposure: Any) -> Verification:
@@ -145,42 +185,55 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         if self.result_.proof is None:
             raise ValueError("this fit kept no proof; fit with proof=True")
         rows = self._rows(X, y, weights, exposure, reset=False)
+        if bases := self._columns.bases:
+            rows = replace(rows, X=np.hstack([rows.X, bent_columns(rows.X, bases)]))
         older = vars(self).get("_specification")  # see `old_pickles.Specification`
         return verify_data(rows, self.result_.proof, older and older.prepare)
 
-    def _keep(self, selection: Selection) -> None:
-        model, columns = selection.model, self._columns
+    def _keep(self, selection: Selection, rows: Rows) -> None:
+        restated, loss = self._restater(rows), selection.problem.loss
+        model, columns = restated(selection.model), self._columns
         self.coef_ = model.coef.copy()
         self.coef_names_ = columns.coefficient_names
-        self.intercept_ = model.intercept
+        self.intercept_ = copy.copy(model.intercept)
         self.support_ = np.unique(columns.owners[model.support])
         self.selected_ = columns.names_of(model.support)
+        self.curved_ = columns.names_of(model.support[model.support >= columns.n_straight])
         self.separating_ = columns.names_of(model.separating)
         self.k_ = model.k
+        self.alpha_ = selection.rho
         self.deviance_ = model.deviance
         self.result_ = model.result
         self.proved_ = selection.proved
-        if sizes := selection.sizes:
-            absent = np.full_like(self.coef_, np.nan)
-            self.path_ = tuple(one and one.result for one in sizes)
-            self.coef_path_ = np.array([one.coef if one else absent for one in sizes])
-            self.intercept_path_ = np.array([one.intercept if one else np.nan for one in sizes])
-            self.deviance_path_ = np.array([one.deviance if one else np.nan for one in sizes])
-        if selection.problem.loss.is_quadratic:
+        if loss.is_quadratic:
             self.rss_ = self.deviance_
-            if sizes:
-                self.rss_path_ = self.deviance_path_
+        if selection.sizes:
+            names = ("path_", "coef_path_", "intercept_path_", "deviance_path_", *self._path_names)
+            self._paths = Paths(
+                selection.sizes, restated, names + ("rss_path_",) * loss.is_quadratic
+            )
+
+    def _restater(self, rows: Rows) -> Callable[[BestOfSize], BestOfSize]:
+        """The function from a model of the selection to one in the estimator's terms."""
+        return lambda model: model
 
     def _linear_predictor(self, X: Any, k: int | None) -> Floats:
+        """A number for each row; or several, if there are several intercepts."""
         check_is_fitted(self)
         coef, intercept, needed = self._model_of(k)
         columns = self._columns
-        if columns.features is None and not (columns.named and is_frame(X)):
-            matrix = validate_data(self, X, reset=False, accept_sparse=_SPARSE_FORMATS)
-            return matrix @ coef + intercept
-        if is_frame(X):
-            self._check_names(X, [columns.names[at] for at in needed])
-        return columns.encode(X, needed) @ coef[columns.coefficients_of(needed)] + intercept
+        columns.check_order(X)
+        if columns.features is not None or (columns.named and is_frame(X)):
+            if is_frame(X):
+                self._check_names(X, [columns.names[at] for at in needed])
+            matrix, lines = columns.encode(X, needed), columns.coefficients_of(needed)
+        else:
+            if is_frame(X) and not is_numeric(X):
+                validate_data(self, X, reset=False, skip_check_array=True)
+            matrix = validate_data(self, as_numbers(X), reset=False, accept_sparse=_SPARSE_FORMATS)
+            lines = np.arange(columns.n_straight)
+        linear = columns.combine(matrix, lines, coef)
+        return (linear[:, None] if np.ndim(intercept) == linear.ndim else linear) + intercept
 
     def _check_names(self, frame: Any, needed: list[str]) -> None:
         """A frame with the needed columns will do. Any other gets scikit-learn's verdict."""
@@ -196,7 +249,7 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         if lacking:
             raise ValueError(f"The model needs the columns {needed}, and X lacks {lacking}.")
 
-    def _model_of(self, k: int | None) -> tuple[Floats, float, Any]:
+    def _model_of(self, k: int | None) -> tuple[Floats, Any, Any]:
         """The coefficients, the intercept and X's columns, of the chosen size or of another."""
         if k is None or (k := check_count("k", k)) == self.k_:
             return self.coef_, self.intercept_, self.support_
@@ -205,7 +258,8 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
             sizes = [size for size, one in enumerate(path) if one is not None] or [self.k_]
             fitted = f"sizes {sizes[0]} to {sizes[-1]}" if sizes[1:] else f"size {self.k_} alone"
             raise ValueError(f"there is no model of size k = {k}: this fit has {fitted}")
-        needed = np.unique(self._columns.owners[result.support])
+        owners = self._columns.owners
+        needed = np.unique(owners[result.support % len(owners)])  # of any of several targets
         return self.coef_path_[k], self.intercept_path_[k], needed
 
     def _get_support_mask(self) -> NDArray[np.bool_]:
@@ -225,15 +279,17 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
 
     def __sklearn_clone__(self) -> Self:
         """Clones share a Dask client, since a connection cannot be copied."""
-        detached = copy.copy(self)
-        detached.cluster = None
+        detached = object.__new__(type(self))  # `copy` would search the table of sizes
+        vars(detached).update(vars(self), cluster=None)
         clone = super(SubsetEstimator, detached).__sklearn_clone__()
         clone.cluster = self.cluster
         return clone
 
     def __getstate__(self) -> dict[str, Any]:
-        """A pickle holds the scheduler's address in place of a connection to it."""
+        """A pickle holds the scheduler's address in place of a connection, and no data."""
         state = dict(super().__getstate__(), _pickle_version=PICKLE_VERSION)
+        if (paths := state.pop("_paths", None)) is not None:
+            state |= paths.attributes
         cluster = self.cluster
         if hasattr(cluster, "scheduler_address"):
             state["cluster"] = cluster.scheduler_address
@@ -251,7 +307,12 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         if version == 1 and "coef_" in state:
             columns = Columns.plain(len(state["coef_"]), state.get("feature_names_in_"))
             state = added_since_version_1(state, columns) | state
+        if "coef_" in state:
+            state = {"curved_": [], "alpha_": state.get("alpha")} | state
         super().__setstate__(state)
+
+
+_SHARED = tuple(inspect.signature(SubsetEstimator).parameters)
 
 
 def offset_of(exposure: Any, n_rows: int) -> Floats | None:

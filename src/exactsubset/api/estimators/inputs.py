@@ -24,7 +24,8 @@ def is_numeric(frame: Any) -> bool:
     if hasattr(frame, "iloc"):
         return all(getattr(kind, "kind", "O") in "biufc" for kind in set(frame.dtypes))
     if hasattr(frame, "dtypes"):
-        return all(kind.is_numeric() for kind in set(frame.dtypes))
+        # NumPy has no type for Polars' widest integers.
+        return all(kind.is_numeric() and "Int128" not in str(kind) for kind in set(frame.dtypes))
     return False  # Arrow's, which only the reading of tables knows
 
 

@@ -1,6 +1,8 @@
 """The regressors: a given size, a size by criterion, and a size by cross-validation."""
 
-from dataclasses import KW_ONLY
+import warnings
+from collections.abc import Callable
+from dataclasses import KW_ONLY, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,16 +10,22 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 
 from exactsubset.api.estimators.base import SubsetEstimator, offset_of, with_options
+from exactsubset.api.estimators.inputs import is_frame, take_columns
 from exactsubset.api.estimators.sizing import GivenSize, SizeByCriterion, SizeByCV
 from exactsubset.arrays import Floats
 from exactsubset.losses import LEAST_SQUARES, LOSSES, Loss, families
+from exactsubset.losses.survival import Baseline
+from exactsubset.problem.data import Rows, check_per_row
 from exactsubset.proof.verification import Verification
+from exactsubset.selection.results import BestOfSize, Selection
 
 
 @with_options
 class _Regressor(RegressorMixin, SubsetEstimator):
     _: KW_ONLY
     family: str = LEAST_SQUARES.name
+
+    _offset: Floats | None = None  # of a fold's rows, since a scorer passes no exposure on
 
     def fit(
         self,
@@ -29,18 +37,33 @@ class _Regressor(RegressorMixin, SubsetEstimator):
         """Find the best subset. A whole-number weight stands for that many copies of its row."""
         return self._fit(X, y, sample_weight, exposure, {})
 
-    def predict(self, X: Any, k: int | None = None, exposure: ArrayLike | None = None) -> Floats:
-        """Fitted values, or expected counts for this exposure, which is 1 by default.
+    def predict(
+        self,
+        X: Any,
+        k: int | None = None,
+        exposure: ArrayLike | None = None,
+        *,
+        times: ArrayLike | None = None,
+    ) -> Floats:
+        """Fitted values, expected counts, or for "cox" the hazard relative to the average case.
 
-        A data frame needs only the chosen columns. `k` takes another size of the path.
+        Args:
+            X: The rows. A data frame needs only the chosen columns.
+            k: Another size of the path.
+            exposure: What each expected count is in proportion to; 1 by default.
+            times: For "cox", gives the chance of lasting to each of these, a row for each case.
         """
         eta, loss = self._linear_predictor(X, k), self._loss()
-        if (offset := offset_of(exposure, len(eta))) is None:
+        if (offset := self._offset_for(exposure, len(eta))) is not None:
+            eta = eta + offset
+        if times is None:
             return loss.link.mean(eta)
-        if not loss.takes_exposure:
-            takers = families(lambda one: one.takes_exposure)
-            raise ValueError(f"an exposure is for the family {takers}, not {loss.name}")
-        return loss.link.mean(eta + offset)
+        if not loss.has_baseline:
+            raise ValueError(f"times are for the family {families(lambda one: one.has_baseline)}")
+        if k not in (None, self.k_):
+            raise ValueError(f"only the chosen size, {self.k_}, has a baseline hazard for times")
+        moments = check_per_row("the times", np.ravel(times), np.size(times))
+        return Baseline(*self._baseline).survival(eta, moments)
 
     def score(
         self,
@@ -49,8 +72,16 @@ class _Regressor(RegressorMixin, SubsetEstimator):
         sample_weight: ArrayLike | None = None,
         exposure: ArrayLike | None = None,
     ) -> float:
-        """R², or for counts the share of the deviance that is explained."""
-        return self._loss().regressor_score(y, self.predict(X, exposure=exposure), sample_weight)
+        """R² for least squares, the concordance for "cox", or the share of deviance explained."""
+        predictions = self.predict(X, exposure=exposure)
+        loss = self._loss().shaped(vars(self).get("theta_"))
+        offset = self._offset_for(exposure, len(predictions))
+        return loss.regressor_score(self._y_as_array(y, False), predictions, sample_weight, offset)
+
+    @property
+    def complexity(self) -> int:
+        """The number of coefficients and intercepts that are not zero, which pysindy asks for."""
+        return int(np.count_nonzero(self.coef_) + np.count_nonzero(self.intercept_))
 
     def verify(
         self,
@@ -67,18 +98,80 @@ class _Regressor(RegressorMixin, SubsetEstimator):
         if not isinstance(self.family, str) or self.family not in offered:
             raise ValueError(
                 f"family must be {' or '.join(map(repr, offered))}, not {self.family!r}; "
-                "for two classes use BestSubsetClassifier"
+                "for classes use BestSubsetClassifier"
             )
         return offered[self.family]
+
+    def _offset_for(self, exposure: Any, n_rows: int) -> Floats | None:
+        if exposure is not None and not (loss := self._loss()).takes_exposure:
+            takers = families(lambda one: one.takes_exposure)
+            raise ValueError(f"an exposure is for the family {takers}, not {loss.name}")
+        return self._offset if exposure is None else offset_of(exposure, n_rows)
+
+    def _y_as_array(self, y: Any, reset: bool) -> Any:
+        """Durations become seconds, and survival times two columns with a status of 0 or 1."""
+        target = self._loss().target
+        if y is None or (1 in target.n_columns and not _is_duration(y)):
+            return y
+        if 1 in target.n_columns:
+            return np.asarray(y) / np.timedelta64(1, "s")
+        columns = _times_and_status(y)
+        if reset:  # Later rows may lack one of R's codes 1 and 2, and so not show which are used.
+            self._censored = float((columns - target.coded(columns)).max(initial=0))
+        if reset and self._censored:
+            warnings.warn("The status is coded 1 and 2, so 2 is the event, as in R.", stacklevel=5)
+        return columns - [0.0, vars(self).get("_censored", 0.0) * (columns[:, 1] > 0).all()]
+
+    def _takes_columns(self, y: Any) -> bool:
+        return 1 not in self._loss().target.n_columns
 
     def _target(self, y: NDArray[Any], reset: bool) -> ArrayLike:
         return y
 
+    def _restater(self, rows: Rows) -> Callable[[BestOfSize], BestOfSize]:
+        if not self._loss().has_baseline:
+            return super()._restater(rows)
+        means = np.average(rows.X, axis=0, weights=rows.weights)
+        return lambda model: replace(model, intercept=-float(means @ model.coef))
+
+    def _keep(self, selection: Selection, rows: Rows) -> None:
+        super()._keep(selection, rows)
+        loss = selection.problem.loss
+        if loss.theta is not None:
+            self.theta_ = loss.theta
+        if loss.has_baseline:
+            eta = rows.linear_predictor(self.coef_, self.intercept_)
+            self._baseline = tuple(loss.baseline(rows.y, eta, rows.weights) or ())
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         loss = LOSSES.get(str(self.family), LEAST_SQUARES)  # It is for `fit` to refuse a family.
-        tags.target_tags.positive_only = bool(loss.target.invalid(np.array([-1.0]))[0])
+        tags.target_tags.positive_only = loss.target.rule is not None
         return tags
+
+
+def _is_duration(values: Any) -> bool:
+    return hasattr(values, "dtype") and np.asarray(values).dtype.kind == "m"
+
+
+def _times_and_status(y: Any) -> Floats:
+    """From two columns, or from scikit-survival's records, whose status is a bool and first."""
+    if fields := getattr(getattr(y, "dtype", None), "names", None):
+        columns = [y[name] for name in sorted(fields, key=lambda name: y[name].dtype == bool)]
+    elif is_frame(y):
+        columns = [np.asarray(take_columns(y, [at])).ravel() for at in range(y.shape[1])]
+    else:
+        columns = list(np.asarray(y).T) if np.ndim(y) == 2 else []
+    if len(columns) != 2:
+        raise ValueError(
+            "for survival times, y must be two columns, the time and the status, or "
+            "scikit-survival's structured array"
+        )
+    if columns[0].dtype == bool and columns[1].dtype != bool:
+        columns.reverse()
+    if _is_duration(columns[0]):
+        columns[0] = columns[0] / np.timedelta64(1, "s")
+    return np.column_stack(columns).astype(np.float64)
 
 
 @with_options
@@ -92,8 +185,11 @@ class BestSubsetRegressor(_Regressor, GivenSize):
     Args:
         k: The most columns, or groups, to use. None chooses by BIC, or by extended BIC where
             the columns number over half the rows.
-        family: "gaussian" for least squares, or "poisson" for counts.
-        alpha: The ridge penalty, as in `sklearn.linear_model.Ridge`.
+        family: "gaussian" for least squares; "poisson" or "negbin" for counts; "gamma" for a
+            positive, skewed target; or "cox" for survival times. For "cox", y is two columns, the
+            time and whether the event was seen, or scikit-survival's structured array.
+        alpha: The ridge penalty, as in `sklearn.linear_model.Ridge`. "auto" tunes it for held-out
+            error on scaled columns, and the size too if k is None.
         fit_intercept: Whether to fit b, which is not penalised and does not count toward k.
         scale: Whether alpha applies to centred columns of unit length. `coef_` is always in the
             data's own units.
@@ -106,6 +202,10 @@ class BestSubsetRegressor(_Regressor, GivenSize):
         requires: Pairs (a, b): column a may be chosen only if b is.
         at_most: Pairs (columns, n): at most n of these may be chosen.
         signs: −1, 0 or 1 for each column, or {column: sign}: its coefficient is ≤ 0, free, or ≥ 0.
+        curves: Whether each numeric column without a sign may enter as a smooth curve, which is
+            level beyond the fitted range. A column counts once, straight or curved.
+        warm_start: Whether the search begins from the last fit's subset. A proved answer is the
+            same either way.
         time_limit: Seconds for the whole fit, or None.
         node_limit: The most nodes for a search. Unlike a time limit, it repeats exactly.
         gap: The relative gap at which a search is optimal.
@@ -116,12 +216,16 @@ class BestSubsetRegressor(_Regressor, GivenSize):
 
     Attributes:
         coef_: A coefficient for every column, or level past the first; zero outside the subset.
+            Those of any curves come last.
         coef_names_: Their names.
-        intercept_: b.
+        intercept_: b. For "cox", what gives the average case a relative hazard of 1.
         support_: The numbers of the chosen columns, sorted.
         selected_: Their names.
+        curved_: The names of those that got a curve.
         separating_: The names of those that separate the rows.
         k_: The size.
+        alpha_: The ridge penalty that was used.
+        theta_: For "negbin", the θ of the variance μ + μ²/θ.
         deviance_: The weighted deviance. For least squares it is the RSS, and is `rss_` too.
         result_: The search's `Result`, with its status, bound and gap.
         proved_: Whether the subset, and any choice of size, is proved.
@@ -133,7 +237,8 @@ class BestSubsetRegressorIC(_Regressor, SizeByCriterion):
     """The subset with the best information criterion of all, and a table of the other sizes.
 
     Has the options and attributes of `BestSubsetRegressor`, and these. Arrays are indexed by
-    size, and hold NaN for a size too small for `include`.
+    size, and hold NaN for a size too small for `include`. They are searched when one is first
+    read, or the estimator is pickled; until then it holds the data.
 
     Args:
         k_max: The largest size. None is no limit, unless rows are scarce.
@@ -163,15 +268,17 @@ class BestSubsetRegressorCV(_Regressor, SizeByCV):
     Args:
         k_max: The largest size. None is every size for up to 40 columns and otherwise 20, or
             fewer where rows are scarce.
-        alphas: The ridge penalties to try.
-        cv: A number of consecutive folds, a scikit-learn splitter, or (train, test) index pairs.
+        alphas: The ridge penalties to try. "auto" finds its own range of them on scaled columns,
+            and of sizes. Its folds use heuristics, and the last search is exact.
+        cv: A number of folds, a scikit-learn splitter, or (train, test) index pairs. The folds are
+            consecutive, but shuffled under "auto" and where whole weights count repeated rows.
         scoring: A scikit-learn scorer or its name. None is the mean squared error or deviance.
         one_se: Whether to take the smallest size within one standard error of the least error.
 
     Attributes:
-        alpha_: The chosen penalty.
-        fold_errors_: Held-out errors, or negated scores, by alpha, size and fold; NaN for a size
-            too small for `include`.
+        alphas_: The penalties that were tried.
+        fold_errors_: Held-out errors, or negated scores, by alpha, size and fold; NaN where none
+            was tried. Under `curves`, a size here counts a curved column twice.
         cv_errors_, cv_standard_errors_: Their means by alpha and size, and the standard errors.
         path_: The `Result` of each size on all rows, at `alpha_`.
         coef_path_, intercept_path_, deviance_path_, rss_path_: The fit of each size.

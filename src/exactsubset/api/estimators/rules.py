@@ -12,7 +12,6 @@ from exactsubset.api.estimators.columns import Columns
 from exactsubset.flags import is_list
 from exactsubset.model.rules import Names, RuleReader
 from exactsubset.problem import check_columns, check_nonnegative
-from exactsubset.problem.rules import Rules
 from exactsubset.tables.names import make_unique
 
 _PAIRS = {
@@ -29,12 +28,11 @@ class ArgumentReader(RuleReader):
         self._columns, self._count = columns, len(columns.names)
         self._known = {name: at for at, name in enumerate(columns.names)} if columns.named else {}
 
-    def rules(self) -> Rules:
+    def options(self) -> dict[str, Any]:
+        """The keywords of `make_rules`, for the coefficients of X's own columns."""
         owners, labels = self._columns.owners.tolist(), self._groups(self.stated["groups"])
         groups = None if labels is None else [labels[at] for at in owners]
-        named = self.resolve()
-        with self.naming():
-            return named.on_columns([self.names[at] for at in owners], groups)
+        return self.resolve().options_on([self.names[at] for at in owners], groups)
 
     def find(self, option: str, given: Any) -> Names:
         columns = _several(given) if option == "requires" else given
@@ -89,19 +87,6 @@ class ArgumentReader(RuleReader):
                 labels[at] = label
         return labels
 
-    @contextmanager
-    def naming(self) -> Iterator[None]:
-        """Have an error that speaks of a coefficient by number name its column."""
-        names, owners = self._columns.names, self._columns.owners
-        try:
-            yield
-        except ValueError as error:
-            if not self._columns.named:
-                raise
-            pattern, text = r"\bcolumn (\d+)", str(error)
-            named = re.sub(pattern, lambda at: f"column {names[owners[int(at[1])]]!r}", text)
-            raise ValueError(named) from None
-
     def _members(self, groups: Mapping[Any, Any] | list[Any]) -> list[Any] | None:
         """The columns of each group, or None if the groups are a label for each column."""
         if isinstance(groups, Mapping):
@@ -139,6 +124,22 @@ class ArgumentReader(RuleReader):
         near = difflib.get_close_matches(name, list(self._known), n=1)
         hint = f"; did you mean {near[0]!r}?" if near else ""
         raise ValueError(f"{option} names {str(name)!r}, which is not a column of X{hint}")
+
+
+@contextmanager
+def naming(columns: Columns) -> Iterator[None]:
+    """Have an error that speaks of a coefficient by number name its column."""
+
+    def name(found: re.Match[str]) -> str:
+        owner = columns.owners[int(found[1]) % len(columns.owners)]  # of any of several targets
+        return f"column {columns.names[owner]!r}"
+
+    try:
+        yield
+    except ValueError as error:
+        if columns.named:
+            error.args = (re.sub(r"\bcolumn (\d+)", name, str(error)),)
+        raise
 
 
 def _several(value: Any) -> Any:

@@ -1,8 +1,7 @@
 """The three ways to a size, for regressors and classifiers alike."""
 
-import copy
 import numbers
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,23 +13,29 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 
 from exactsubset.api.estimators.base import SubsetEstimator, with_options
 from exactsubset.api.estimators.columns import Columns
-from exactsubset.arrays import Floats, Indices
+from exactsubset.api.estimators.paths import PathAttribute
+from exactsubset.api.estimators.scoring import FoldScorer
+from exactsubset.arrays import Floats
 from exactsubset.flags import is_list
 from exactsubset.problem import check_flag, check_nonnegative
 from exactsubset.problem.data import Rows
 from exactsubset.selection.results import Selection
 from exactsubset.selection.specification import Method
 
+_USUAL_FOLDS = 5
+
 
 @with_options
 class GivenSize(SubsetEstimator):
     k: int | None = None
     _: KW_ONLY
-    alpha: float = 0.0
+    alpha: float | str = 0.0
 
     _size_option: ClassVar[str] = "k"
 
-    def _method(self, rows: Rows, metadata: dict[str, Any]) -> Method:
+    def _method(self, rows: Rows, y: Any, metadata: dict[str, Any]) -> Method:
+        if _is_auto("alpha", self.alpha):
+            return Method(k=self.k, tuned=True, listed=False)
         return Method(k=self.k, rhos=[check_nonnegative("alpha", self.alpha)], listed=False)
 
 
@@ -41,15 +46,18 @@ class SizeByCriterion(SubsetEstimator):
     criterion: str = "bic"
     alpha: float = 0.0
 
-    def _method(self, rows: Rows, metadata: dict[str, Any]) -> Method:
+    _path_names: ClassVar[tuple[str, ...]] = ("criterion_values_", "ruled_out_")
+    criterion_values_, ruled_out_ = PathAttribute(), PathAttribute()
+
+    def _method(self, rows: Rows, y: Any, metadata: dict[str, Any]) -> Method:
+        if _is_auto("alpha", self.alpha):
+            raise ValueError("a criterion cannot tune alpha; use the CV estimator's alphas='auto'")
         rhos = [check_nonnegative("alpha", self.alpha)]
         return Method(k_max=self.k_max, criterion=self.criterion, rhos=rhos)
 
-    def _keep(self, selection: Selection) -> None:
-        super()._keep(selection)
+    def _keep(self, selection: Selection, rows: Rows) -> None:
+        super()._keep(selection, rows)
         self.criterion_ = selection.criterion
-        self.criterion_values_ = np.array([m.score if m else np.nan for m in selection.sizes])
-        self.ruled_out_ = np.array([m.ruled_out if m else True for m in selection.sizes])
         self.criterion_value_, self.criterion_bound_ = selection.model.score, selection.score_bound
         self.best_of_all_ = selection.proved
 
@@ -59,7 +67,7 @@ class SizeByCV(SubsetEstimator):
     k_max: int | None = None
     _: KW_ONLY
     alphas: Any = (0.0,)
-    cv: Any = 5
+    cv: Any = _USUAL_FOLDS
     scoring: Any = None
     one_se: bool = False
 
@@ -77,22 +85,35 @@ class SizeByCV(SubsetEstimator):
             router.add(scorer=self._scorer(), method_mapping=to_score)
         return router
 
-    def _method(self, rows: Rows, metadata: dict[str, Any]) -> Method:
+    def _method(self, rows: Rows, y: Any, metadata: dict[str, Any]) -> Method:
         for_splitter, for_scorer = self._route(rows, metadata)
-        n_rows = len(rows.y)
-        if isinstance(self.cv, int | np.integer) and self.cv > n_rows:
-            raise ValueError(f"there are more folds (cv={self.cv}) than rows (n_samples={n_rows})")
-        splitter = check_cv(self.cv, rows.y, classifier=is_classifier(self))
-        scoring = None
+        tuned, scoring = _is_auto("alphas", self.alphas), None
         if self.scoring is not None:
-            scoring = _FoldScorer(self._scorer(), self._stand_in(), for_scorer, n_rows)
+            scoring = FoldScorer.of(self._scorer(), self._stand_in(), rows, y, for_scorer)
         return Method(
             k_max=self.k_max,
-            folds=list(splitter.split(rows.X, rows.y, **for_splitter)),
-            rhos=_check_alphas(0.0 if self.alphas is None else self.alphas),
+            folds=self._folds(rows, tuned, for_splitter),
+            rhos=() if tuned else _check_alphas(0.0 if self.alphas is None else self.alphas),
             one_se=check_flag("one_se", self.one_se),
             scoring=scoring,
+            tuned=tuned,
         )
+
+    def _folds(self, rows: Rows, tuned: bool, for_splitter: dict[str, Any]) -> Any:
+        """scikit-learn's splits; or a number of folds, which the selection shuffles."""
+        if self.cv is None or isinstance(self.cv, int | np.integer):
+            n_folds, n_rows = _USUAL_FOLDS if self.cv is None else int(self.cv), len(rows.y)
+            # A splitter would keep the copies of a row together.
+            if rows.weights is not None and rows.whole_weights and rows.weights.max() > 1:
+                return n_folds
+            if n_folds > n_rows:
+                raise ValueError(
+                    f"there are more folds (cv={n_folds}) than rows (n_samples={n_rows})"
+                )
+            if tuned:
+                return None if n_folds == _USUAL_FOLDS else n_folds
+        splitter = check_cv(self.cv, rows.y, classifier=is_classifier(self))
+        return list(splitter.split(rows.X, rows.y, **for_splitter))
 
     def _route(self, rows: Rows, metadata: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """The keyword arguments of the splitter, and of the scorer."""
@@ -119,42 +140,33 @@ class SizeByCV(SubsetEstimator):
     def _stand_in(self) -> Any:
         """What a scorer is shown, once it has a fold's coefficients. It takes the encoded X."""
         model: Any = type(self)()
-        for name in vars(self).keys() & {"family", "classes_"}:
+        for name in vars(self).keys() & {"family", "family_", "classes_", "order_", "_censored"}:
             setattr(model, name, getattr(self, name))
         model.n_features_in_ = len(self._columns.owners)
         model._columns = Columns.plain(model.n_features_in_)
         return model
 
-    def _keep(self, selection: Selection) -> None:
-        super()._keep(selection)
-        table = selection.cross_validation
+    def _keep(self, selection: Selection, rows: Rows) -> None:
+        super()._keep(selection, rows)
+        table = selection.cross_validation or selection.tuning
         assert table is not None
-        self.alpha_ = selection.rho
-        self.fold_errors_ = table.fold_errors
-        self.cv_errors_ = table.errors
-        self.cv_standard_errors_ = table.standard_errors
+        sizes = list(getattr(table, "sizes", range(table.errors.shape[1])))
+
+        def by_size(values: Floats) -> Floats:
+            spread = np.full((len(values), sizes[-1] + 1, *values.shape[2:]), np.nan)
+            spread[:, sizes] = values
+            return spread
+
+        self.alphas_ = np.array(table.rhos)
+        self.fold_errors_ = by_size(table.fold_errors)
+        self.cv_errors_ = by_size(table.errors)
+        self.cv_standard_errors_ = by_size(table.standard_errors)
 
 
-@dataclass(frozen=True)
-class _FoldScorer:
-    """A scikit-learn scorer as an error, which is its score negated."""
-
-    scorer: Any
-    stand_in: Any
-    metadata: dict[str, Any]
-    n_rows: int
-
-    def __call__(self, held_out: Rows, at: Indices, coef: Floats, intercept: float) -> float:
-        model = copy.copy(self.stand_in)
-        model.coef_, model.support_ = coef, np.flatnonzero(coef)
-        # A scorer passes no exposure to `predict`, so each row gets an intercept of its own.
-        model.intercept_ = intercept if held_out.offset is None else intercept + held_out.offset
-        y = model.classes_[held_out.y.astype(np.int64)] if is_classifier(model) else held_out.y
-        metadata = {
-            name: np.asarray(value)[at] if np.shape(value)[:1] == (self.n_rows,) else value
-            for name, value in self.metadata.items()
-        }
-        return -float(self.scorer(model, held_out.X, y, **metadata))
+def _is_auto(option: str, value: Any) -> bool:
+    if isinstance(value, str) and value != "auto":
+        raise TypeError(f"{option} must be numeric or 'auto', not {value!r}")
+    return isinstance(value, str)
 
 
 def _check_alphas(alphas: Any) -> list[float]:

@@ -17,7 +17,7 @@ from exactsubset.tables.formats.sheet import Block, Sheet, SubsetCache, check_wi
 from exactsubset.tables.names import name_columns, quoted, tidy
 from exactsubset.tables.rules import Rules
 
-WIDE_INTEGERS = ("Int128", "UInt128")  # Polars has them, and Arrow and NumPy do not
+_WIDE_INTEGERS = ("Int128", "UInt128")  # Polars has them, and Arrow and NumPy do not
 
 
 class Frame:
@@ -147,7 +147,7 @@ def _from_pandas(column: Any) -> Any:
 
 
 def _from_polars(column: Any) -> Any:
-    if str(column.dtype) in WIDE_INTEGERS:
+    if str(column.dtype) in _WIDE_INTEGERS:
         column = column.cast(float)
     return _spelt(column) if column.dtype.is_object() else column.to_arrow()
 
