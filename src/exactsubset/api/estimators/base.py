@@ -3,9 +3,8 @@
 import copy
 import inspect
 import warnings
-from collections.abc import Callable
 from dataclasses import KW_ONLY, field, make_dataclass, replace
-from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, dataclass_transform
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,18 +17,19 @@ from exactsubset.api.estimators.cautions import cautions
 from exactsubset.api.estimators.columns import Columns, as_numbers
 from exactsubset.api.estimators.curves import with_curves
 from exactsubset.api.estimators.inputs import dense, is_frame, is_numeric, labels_of, take_columns
-from exactsubset.api.estimators.paths import PathAttribute, Paths
+from exactsubset.api.estimators.paths import PathAttribute, Paths, Restater
 from exactsubset.api.estimators.rules import ArgumentReader, naming
 from exactsubset.arrays import Floats
 from exactsubset.losses import Loss
 from exactsubset.old_pickles import added_since_version_1
 from exactsubset.problem import check_count, check_flag
 from exactsubset.problem.curves import bent_columns
-from exactsubset.problem.data import Rows, check_per_row, make_rows
+from exactsubset.problem.data import Data, Rows, check_per_row, make_rows
 from exactsubset.problem.rules import make_rules
 from exactsubset.proof.verification import Verification
 from exactsubset.search.settings import Settings
-from exactsubset.selection.results import BestOfSize, Selection
+from exactsubset.selection.folds import SummaryFolds
+from exactsubset.selection.results import Selection
 from exactsubset.selection.selecting import select
 from exactsubset.selection.specification import Method, Specification
 from exactsubset.verifying import verify_data
@@ -38,6 +38,14 @@ PICKLE_VERSION = 3  # the first release wrote none
 _SPARSE_FORMATS = ("csr", "csc", "coo")
 
 Estimator = TypeVar("Estimator", bound=type[Any])
+
+
+class Task(NamedTuple):
+    """What the selection is given, and the way back from each of its models."""
+
+    data: Data | SummaryFolds
+    specification: Specification
+    restated: Restater
 
 
 @dataclass_transform(eq_default=False)
@@ -132,22 +140,33 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         if check_flag("curves", self.curves):
             rows, self._columns, options = with_curves(rows, self._columns, options)
         method = self._method(rows, y, metadata)
-        intercept = check_flag("fit_intercept", self.fit_intercept)
-        scale = check_flag("scale", self.scale) or method.tuned
+        is_alike = np.shape(last)[-1:] == rows.X.shape[1:]
+        model = {
+            "loss": self._loss(),
+            "rho": method.rhos[0] if method.rhos else 0.0,
+            "intercept": check_flag("fit_intercept", self.fit_intercept),
+            "scale": check_flag("scale", self.scale) or method.tuned,
+        }
         with naming(self._columns):
-            rules = make_rules(rows.X.shape[1], **options)
-            rho = method.rhos[0] if method.rhos else 0.0
-            specification = Specification(rules, self._loss(), rho, intercept, scale)
-            selection = select(rows, method, specification, settings)
+            task = self._task(rows, method, options, model, last if is_alike else None)
+            selection = select(task.data, method, task.specification, settings)
         if selection.interrupted and not selection.workers_lost:
             raise KeyboardInterrupt  # so that a grid search stops too
-        self._keep(selection, rows)
+        self._keep(selection, rows, task.restated)
         for caution in cautions(selection, self._columns, self._size_option):
             warnings.warn(caution, stacklevel=3)
         return self
 
     def _rule_options(self, reader: ArgumentReader) -> dict[str, Any]:
         return reader.options()
+
+    def _task(
+        self, rows: Rows, method: Method, rules: dict[str, Any], model: dict[str, Any], last: Any
+    ) -> Task:
+        """From the keywords of `make_rules` and of `Specification`, and any `coef_` to start at."""
+        used = () if last is None else np.flatnonzero(np.atleast_2d(last).any(axis=0)).tolist()
+        made = make_rules(rows.X.shape[1], **rules)
+        return Task(rows, Specification(made, start=tuple(used), **model), lambda fit: fit)
 
     def _rows(self, X: Any, y: Any, weights: Any, exposure: Any, reset: bool) -> Rows:
         y = self._y_as_array(y, reset)
@@ -176,23 +195,25 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         if reset and is_frame(X) and not hasattr(self, "feature_names_in_"):
             self._columns = replace(self._columns, labels=tuple(map(str, labels_of(X))))
         matrix = dense(matrix.astype(np.float64, copy=False))
-        return make_rows(
-            matrix, self._target(dense(target), reset), weights, offset_of(exposure, len(matrix))
-        )
+        numbers = np.asarray(self._target(dense(target), reset))
+        rows = make_rows(matrix, numbers, weights, offset_of(exposure, len(matrix)))
+        return replace(rows, y=rows.y.reshape(numbers.shape))  # one target may be a column
 
     def _verify(self, X: Any, y: Any, weights: Any, exposure: Any) -> Verification:
         check_is_fitted(self)
         if self.result_.proof is None:
             raise ValueError("this fit kept no proof; fit with proof=True")
-        rows = self._rows(X, y, weights, exposure, reset=False)
-        if bases := self._columns.bases:
-            rows = replace(rows, X=np.hstack([rows.X, bent_columns(rows.X, bases)]))
+        data = self._proved_data(self._rows(X, y, weights, exposure, reset=False))
         older = vars(self).get("_specification")  # see `old_pickles.Specification`
-        return verify_data(rows, self.result_.proof, older and older.prepare)
+        return verify_data(data, self.result_.proof, older and older.prepare)
 
-    def _keep(self, selection: Selection, rows: Rows) -> None:
-        restated, loss = self._restater(rows), selection.problem.loss
-        model, columns = restated(selection.model), self._columns
+    def _proved_data(self, rows: Rows) -> Data:
+        """What the search was given for these rows."""
+        bases = self._columns.bases
+        return replace(rows, X=np.hstack([rows.X, bent_columns(rows.X, bases)])) if bases else rows
+
+    def _keep(self, selection: Selection, rows: Rows, restated: Restater) -> None:
+        model, columns, loss = restated(selection.model), self._columns, selection.problem.loss
         self.coef_ = model.coef.copy()
         self.coef_names_ = columns.coefficient_names
         self.intercept_ = copy.copy(model.intercept)
@@ -212,10 +233,6 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
             self._paths = Paths(
                 selection.sizes, restated, names + ("rss_path_",) * loss.is_quadratic
             )
-
-    def _restater(self, rows: Rows) -> Callable[[BestOfSize], BestOfSize]:
-        """The function from a model of the selection to one in the estimator's terms."""
-        return lambda model: model
 
     def _linear_predictor(self, X: Any, k: int | None) -> Floats:
         """A number for each row; or several, if there are several intercepts."""

@@ -15,6 +15,7 @@ from exactsubset.api.estimators.sizing import GivenSize, SizeByCriterion, SizeBy
 from exactsubset.arrays import Floats
 from exactsubset.flags import is_list
 from exactsubset.losses import LOSSES, Loss, loss_for_classes
+from exactsubset.problem.data import Rows
 from exactsubset.proof.verification import Verification
 
 
@@ -73,6 +74,13 @@ class _Classifier(ClassifierMixin, SubsetEstimator):
         for row in np.flatnonzero(~np.isin(y, self.classes_)):
             raise ValueError(f"row {row} of y has {y.tolist()[row]!r}, which is not a fitted class")
         return np.argsort(self.order_)[np.searchsorted(self.classes_, y)]
+
+    def _rows(self, X: Any, y: Any, weights: Any, exposure: Any, reset: bool) -> Rows:
+        rows = super()._rows(X, y, weights, exposure, reset)
+        totals = np.bincount(rows.y.astype(np.int64), rows.weights)
+        for label in self.order_[totals == 0].tolist() if reset else ():
+            raise ValueError(f"the class {label!r} has no row with a positive weight")
+        return rows
 
     def _choose_family(self, grades: Any) -> None:
         offered = {name: loss for name, loss in LOSSES.items() if loss.target.n_classes}

@@ -9,18 +9,20 @@ import numpy as np
 
 from exactsubset.selection.results import BestOfSize
 
+# From a model of the selection to one in the estimator's terms.
+Restater = Callable[[BestOfSize], BestOfSize]
+
 
 @dataclass(frozen=True)
 class Paths:
     """A fit's table of sizes.
 
     Attributes:
-        restated: From a model of the selection to one in the estimator's terms.
         names: The attributes that apply to this fit.
     """
 
     sizes: Sequence[BestOfSize | None]
-    restated: Callable[[BestOfSize], BestOfSize]
+    restated: Restater
     names: tuple[str, ...]
 
     @cached_property

@@ -1,29 +1,37 @@
 """The regressors: a given size, a size by criterion, and a size by cross-validation."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import KW_ONLY, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 
-from exactsubset.api.estimators.base import SubsetEstimator, offset_of, with_options
+from exactsubset.api.estimators.base import SubsetEstimator, Task, offset_of, with_options
 from exactsubset.api.estimators.inputs import is_frame, take_columns
+from exactsubset.api.estimators.paths import Restater
+from exactsubset.api.estimators.rules import ArgumentReader
 from exactsubset.api.estimators.sizing import GivenSize, SizeByCriterion, SizeByCV
+from exactsubset.api.estimators.targets import by_target, stacked_data
 from exactsubset.arrays import Floats
 from exactsubset.losses import LEAST_SQUARES, LOSSES, Loss, families
 from exactsubset.losses.survival import Baseline
-from exactsubset.problem.data import Rows, check_per_row
+from exactsubset.problem.data import Data, Rows, check_per_row
+from exactsubset.problem.targets import Stacked, stacked_rules
 from exactsubset.proof.verification import Verification
-from exactsubset.selection.results import BestOfSize, Selection
+from exactsubset.selection.results import Selection
+from exactsubset.selection.specification import Method, Specification
 
 
 @with_options
 class _Regressor(RegressorMixin, SubsetEstimator):
     _: KW_ONLY
     family: str = LEAST_SQUARES.name
+    bounds: Any = None
+    constraints: Any = None
+    same_columns: bool | None = None
 
     _offset: Floats | None = None  # of a fold's rows, since a scorer passes no exposure on
 
@@ -123,19 +131,49 @@ class _Regressor(RegressorMixin, SubsetEstimator):
         return columns - [0.0, vars(self).get("_censored", 0.0) * (columns[:, 1] > 0).all()]
 
     def _takes_columns(self, y: Any) -> bool:
-        return 1 not in self._loss().target.n_columns
+        if not (loss := self._loss()).is_quadratic:
+            return 1 not in loss.target.n_columns
+        shape = y.shape if hasattr(y, "shape") else np.asarray(y).shape
+        return len(shape) == 2 and (shape[1] > 1 or self.same_columns is not None)
 
     def _target(self, y: NDArray[Any], reset: bool) -> ArrayLike:
         return y
 
-    def _restater(self, rows: Rows) -> Callable[[BestOfSize], BestOfSize]:
-        if not self._loss().has_baseline:
-            return super()._restater(rows)
-        means = np.average(rows.X, axis=0, weights=rows.weights)
-        return lambda model: replace(model, intercept=-float(means @ model.coef))
+    def _rule_options(self, reader: ArgumentReader) -> dict[str, Any]:
+        region = {"bounds": reader.bounds(self.bounds), "constraints": self.constraints}
+        if self.curves and any(one is not None for one in region.values()):
+            raise ValueError("curves cannot be used with bounds or constraints")
+        return reader.options() | region
 
-    def _keep(self, selection: Selection, rows: Rows) -> None:
-        super()._keep(selection, rows)
+    def _task(
+        self, rows: Rows, method: Method, rules: dict[str, Any], model: dict[str, Any], last: Any
+    ) -> Task:
+        if rows.y.ndim == 1:
+            return super()._task(rows, method, rules, model, last)
+        if (loss := self._loss()).has_baseline:
+            means = np.average(rows.X, axis=0, weights=rows.weights)
+            task = super()._task(rows, method, rules, model, last)
+            return task._replace(restated=lambda fit: replace(fit, intercept=-means @ fit.coef))
+        if self.curves or rows.offset is not None:
+            raise ValueError(f"several targets of {loss.words.model} take no curves or exposure")
+        shape = rows.y.shape[1], rows.X.shape[1]
+        same = True if self.same_columns is None else self.same_columns
+        specification = Specification(
+            stacked_rules(shape[1], shape[0], None, same, **rules),
+            start=tuple(np.flatnonzero(last).tolist()) if np.shape(last) == shape else (),
+            **model,
+        )
+        stacked = Stacked(rows, specification.intercept)
+        data = stacked_data(rows, stacked, method, specification)
+        return Task(data, specification, partial(by_target, stacked))
+
+    def _proved_data(self, rows: Rows) -> Data:
+        if self.coef_.ndim == 1:
+            return super()._proved_data(rows)
+        return Stacked(rows, self.fit_intercept).data
+
+    def _keep(self, selection: Selection, rows: Rows, restated: Restater) -> None:
+        super()._keep(selection, rows, restated)
         loss = selection.problem.loss
         if loss.theta is not None:
             self.theta_ = loss.theta
@@ -147,6 +185,7 @@ class _Regressor(RegressorMixin, SubsetEstimator):
         tags = super().__sklearn_tags__()
         loss = LOSSES.get(str(self.family), LEAST_SQUARES)  # It is for `fit` to refuse a family.
         tags.target_tags.positive_only = loss.target.rule is not None
+        tags.target_tags.multi_output = loss.is_quadratic
         return tags
 
 
@@ -202,6 +241,13 @@ class BestSubsetRegressor(_Regressor, GivenSize):
         requires: Pairs (a, b): column a may be chosen only if b is.
         at_most: Pairs (columns, n): at most n of these may be chosen.
         signs: −1, 0 or 1 for each column, or {column: sign}: its coefficient is ≤ 0, free, or ≥ 0.
+        bounds: For least squares, (low, high), each a number or an array like `coef_`; or
+            {column: (low, high)}. A coefficient is 0, or lies between them.
+        constraints: For least squares, a `scipy.optimize.LinearConstraint` on `coef_.ravel()`, or
+            a list of them.
+        same_columns: For least squares with a y of several columns: one subset for all targets;
+            or, if False, k coefficients in all. The targets' squared errors are added, so they
+            should be on one scale. None is True, but takes a y of one column as a vector.
         curves: Whether each numeric column without a sign may enter as a smooth curve, which is
             level beyond the fitted range. A column counts once, straight or curved.
         warm_start: Whether the search begins from the last fit's subset. A proved answer is the
@@ -216,7 +262,7 @@ class BestSubsetRegressor(_Regressor, GivenSize):
 
     Attributes:
         coef_: A coefficient for every column, or level past the first; zero outside the subset.
-            Those of any curves come last.
+            Those of any curves come last. With several targets, it has a row for each.
         coef_names_: Their names.
         intercept_: b. For "cox", what gives the average case a relative hazard of 1.
         support_: The numbers of the chosen columns, sorted.

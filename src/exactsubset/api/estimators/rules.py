@@ -12,6 +12,7 @@ from exactsubset.api.estimators.columns import Columns
 from exactsubset.flags import is_list
 from exactsubset.model.rules import Names, RuleReader
 from exactsubset.problem import check_columns, check_nonnegative
+from exactsubset.problem.region import check_bounds
 from exactsubset.tables.names import make_unique
 
 _PAIRS = {
@@ -33,6 +34,15 @@ class ArgumentReader(RuleReader):
         owners, labels = self._columns.owners.tolist(), self._groups(self.stated["groups"])
         groups = None if labels is None else [labels[at] for at in owners]
         return self.resolve().options_on([self.names[at] for at in owners], groups)
+
+    def bounds(self, given: Any) -> Any:
+        """The pair (low, high) itself, or that of a dictionary with a pair for some columns."""
+        if not isinstance(given, Mapping):
+            return given
+        ends = np.tile([[-np.inf], [np.inf]], self._count)
+        for at, pair in zip(self._numbers("bounds", given), given.values(), strict=True):
+            ends[:, at] = np.ravel(check_bounds(pair, (1,)))
+        return tuple(ends[:, self._columns.owners])
 
     def find(self, option: str, given: Any) -> Names:
         columns = _several(given) if option == "requires" else given

@@ -13,7 +13,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 
 from exactsubset.api.estimators.base import SubsetEstimator, with_options
 from exactsubset.api.estimators.columns import Columns
-from exactsubset.api.estimators.paths import PathAttribute
+from exactsubset.api.estimators.paths import PathAttribute, Restater
 from exactsubset.api.estimators.scoring import FoldScorer
 from exactsubset.arrays import Floats
 from exactsubset.flags import is_list
@@ -55,8 +55,8 @@ class SizeByCriterion(SubsetEstimator):
         rhos = [check_nonnegative("alpha", self.alpha)]
         return Method(k_max=self.k_max, criterion=self.criterion, rhos=rhos)
 
-    def _keep(self, selection: Selection, rows: Rows) -> None:
-        super()._keep(selection, rows)
+    def _keep(self, selection: Selection, rows: Rows, restated: Restater) -> None:
+        super()._keep(selection, rows, restated)
         self.criterion_ = selection.criterion
         self.criterion_value_, self.criterion_bound_ = selection.model.score, selection.score_bound
         self.best_of_all_ = selection.proved
@@ -146,8 +146,8 @@ class SizeByCV(SubsetEstimator):
         model._columns = Columns.plain(model.n_features_in_)
         return model
 
-    def _keep(self, selection: Selection, rows: Rows) -> None:
-        super()._keep(selection, rows)
+    def _keep(self, selection: Selection, rows: Rows, restated: Restater) -> None:
+        super()._keep(selection, rows, restated)
         table = selection.cross_validation or selection.tuning
         assert table is not None
         sizes = list(getattr(table, "sizes", range(table.errors.shape[1])))
