@@ -71,6 +71,20 @@ def added_since_version_1(state: dict[str, Any], columns: Any) -> dict[str, Any]
     return added
 
 
+def added_since_version_2(state: dict[str, Any]) -> dict[str, Any]:
+    """The attributes that a fitted estimator of version 2 lacks."""
+    import numpy as np
+
+    from exactsubset.losses import loss_for_classes
+
+    added = {"curved_": [], "alpha_": state.get("alpha")}
+    if "alphas" in state:
+        added["alphas_"] = np.array(0.0 if state["alphas"] is None else state["alphas"], ndmin=1)
+    if "classes_" in state and (loss := loss_for_classes(2)):
+        added |= {"order_": state["classes_"], "family_": loss.name}
+    return added
+
+
 class _MovedModules:
     """A finder and loader of modules whose every name is looked up in its new home."""
 

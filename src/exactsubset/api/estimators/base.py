@@ -21,7 +21,7 @@ from exactsubset.api.estimators.paths import PathAttribute, Paths, Restater
 from exactsubset.api.estimators.rules import ArgumentReader, naming
 from exactsubset.arrays import Floats
 from exactsubset.losses import Loss
-from exactsubset.old_pickles import added_since_version_1
+from exactsubset.old_pickles import added_since_version_1, added_since_version_2
 from exactsubset.problem import check_count, check_flag
 from exactsubset.problem.curves import bent_columns
 from exactsubset.problem.data import Data, Rows, check_per_row, make_rows
@@ -164,9 +164,10 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         self, rows: Rows, method: Method, rules: dict[str, Any], model: dict[str, Any], last: Any
     ) -> Task:
         """From the keywords of `make_rules` and of `Specification`, and any `coef_` to start at."""
-        used = () if last is None else np.flatnonzero(np.atleast_2d(last).any(axis=0)).tolist()
-        made = make_rules(rows.X.shape[1], **rules)
-        return Task(rows, Specification(made, start=tuple(used), **model), lambda fit: fit)
+        if last is not None:
+            model["start"] = tuple(np.flatnonzero(np.atleast_2d(last).any(axis=0)).tolist())
+        specification = Specification(make_rules(rows.X.shape[1], **rules), **model)
+        return Task(rows, specification, lambda fit: fit)
 
     def _rows(self, X: Any, y: Any, weights: Any, exposure: Any, reset: bool) -> Rows:
         y = self._y_as_array(y, reset)
@@ -324,8 +325,8 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         if version == 1 and "coef_" in state:
             columns = Columns.plain(len(state["coef_"]), state.get("feature_names_in_"))
             state = added_since_version_1(state, columns) | state
-        if "coef_" in state:
-            state = {"curved_": [], "alpha_": state.get("alpha")} | state
+        if version < PICKLE_VERSION and "coef_" in state:
+            state = added_since_version_2(state) | state
         super().__setstate__(state)
 
 

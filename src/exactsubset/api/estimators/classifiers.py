@@ -77,9 +77,8 @@ class _Classifier(ClassifierMixin, SubsetEstimator):
 
     def _rows(self, X: Any, y: Any, weights: Any, exposure: Any, reset: bool) -> Rows:
         rows = super()._rows(X, y, weights, exposure, reset)
-        totals = np.bincount(rows.y.astype(np.int64), rows.weights)
-        for label in self.order_[totals == 0].tolist() if reset else ():
-            raise ValueError(f"the class {label!r} has no row with a positive weight")
+        if reset:
+            _check_sizes(rows, self.order_.tolist())
         return rows
 
     def _choose_family(self, grades: Any) -> None:
@@ -109,10 +108,20 @@ class _Classifier(ClassifierMixin, SubsetEstimator):
         if loss.absorbs_constants:  # as cut points between grades do
             self.order_ = _in_order(classes, grades)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "classes_" in state and (two_way := loss_for_classes(2)):  # all that releases took
-            state = {"order_": state["classes_"], "family_": two_way.name} | state
-        super().__setstate__(state)
+
+def _check_sizes(rows: Rows, labels: list[Any]) -> None:
+    codes = rows.y.astype(np.int64)
+    totals = np.bincount(codes, rows.weights)
+    if np.count_nonzero(totals) == 1:
+        raise ValueError(f"only one class, {labels[totals.argmax()]!r}, has a positive weight")
+    for code in np.flatnonzero(totals == 0):
+        raise ValueError(f"the class {labels[code]!r} has no row with a positive weight")
+    if len(labels) > 2 and rows.weights is None:
+        for row in np.flatnonzero(totals[codes] == 1):
+            raise ValueError(
+                f"y has the class {labels[codes[row]]!r} in row {row} alone, and one row cannot be "
+                "fitted; correct it, or merge it with another class"
+            )
 
 
 def _declared_grades(y: Any) -> list[Any] | None:

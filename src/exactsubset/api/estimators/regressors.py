@@ -158,11 +158,10 @@ class _Regressor(RegressorMixin, SubsetEstimator):
             raise ValueError(f"several targets of {loss.words.model} take no curves or exposure")
         shape = rows.y.shape[1], rows.X.shape[1]
         same = True if self.same_columns is None else self.same_columns
-        specification = Specification(
-            stacked_rules(shape[1], shape[0], None, same, **rules),
-            start=tuple(np.flatnonzero(last).tolist()) if np.shape(last) == shape else (),
-            **model,
-        )
+        if np.shape(last) == shape:
+            model["start"] = tuple(np.flatnonzero(last).tolist())
+        made = stacked_rules(shape[1], shape[0], None, same, **rules)
+        specification = Specification(made, **model)
         stacked = Stacked(rows, specification.intercept)
         data = stacked_data(rows, stacked, method, specification)
         return Task(data, specification, partial(by_target, stacked))
