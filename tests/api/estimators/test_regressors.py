@@ -259,8 +259,8 @@ def test_bad_options_are_named(model, message):
 def test_bad_data_is_named_and_leaves_no_stale_model(kind):
     X, y = sample()
     model = kind(2).fit(X, y)
-    with pytest.raises(ValueError, match=r"y should be a 1d array.*\(60, 2\)"):
-        model.fit(X, np.column_stack([y, y]))
+    with pytest.raises(ValueError, match="inconsistent numbers of samples"):
+        model.fit(X, y[1:])
     with pytest.raises(ValueError, match="negative"):
         model.fit(X, y, -np.ones(60))
     with pytest.raises(ValueError, match="all zero"):

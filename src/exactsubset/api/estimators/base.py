@@ -101,9 +101,11 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         """The chosen columns. Those of a frame with text or categories stay a frame."""
         check_is_fitted(self)
         self._columns.check_order(X)
-        if self._columns.features is None or not is_frame(X):
+        if not is_frame(X) or (self._columns.features is None and is_numeric(X)):
             return super().transform(X)
         validate_data(self, X, reset=False, skip_check_array=True)
+        if self._columns.features is None:
+            return as_numbers(X)[:, self.support_]
         return take_columns(X, self.support_.tolist())
 
     def _loss(self) -> Loss:

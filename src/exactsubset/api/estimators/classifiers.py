@@ -63,7 +63,11 @@ class _Classifier(ClassifierMixin, SubsetEstimator):
     def _y_as_array(self, y: Any, reset: bool) -> Any:
         if reset:
             self._declared = _declared_grades(y)
-        return y
+        # scikit-learn would make floats of pandas' nullable whole numbers and truth values.
+        own = getattr(getattr(y, "dtype", None), "numpy_dtype", None)
+        return (
+            y.to_numpy(own) if own is not None and own.kind in "biu" and not y.isna().any() else y
+        )
 
     def _target(self, y: NDArray[Any], reset: bool) -> ArrayLike:
         if reset:
