@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +15,9 @@ from exactsubset.problem.data import Data, Rows, Summary, make_rows
 from exactsubset.problem.preparing import Prepared
 from exactsubset.proof.container import fingerprint
 from exactsubset.proof.header import Header
-from exactsubset.proof.reader import Source
+from exactsubset.proof.reader import Source, read_header
 from exactsubset.proof.rows import Given, Summarised
-from exactsubset.proof.verdict import require
+from exactsubset.proof.verdict import ProofError, require
 from exactsubset.proof.verification import Verification, check
 
 
@@ -52,6 +53,8 @@ def verify_data(
     """As `verify`. Up to version 2, the proof of a model was about its rows after `prepare`."""
     if time_limit is not None and time_limit != math.inf:
         time_limit = check_nonnegative("time_limit", time_limit)
+    if isinstance(data, Rows) and data.weights is not None:
+        data = _as_fitted(data, proof)
     rows, summary = data.stored, None
     if isinstance(data, Summary):
         summary = Summarised(data.means, data.n_rows, data.weight_total, data.has_huge_cells)
@@ -61,6 +64,15 @@ def verify_data(
         return header if prepare is None else _restated(header, prepare(data))
 
     return check(given, proof, time_limit, callback, upgrade)
+
+
+def _as_fitted(rows: Rows, proof: Source) -> Rows:
+    """Weights that are only relative are fitted with a mean of 1, and the proof is about those."""
+    own = rows.with_mean_weight_one()
+    with suppress(ProofError):  # the checker says what is wrong
+        if read_header(proof).fingerprint == fingerprint(own.X, own.y, own.weights, own.offset):
+            return own
+    return rows
 
 
 def _restated(header: Header, prepared: Prepared) -> Header:

@@ -114,7 +114,7 @@ class HugeCells:
 
     def _block(self, columns: Indices) -> Floats:
         assert isinstance(self._data, Rows)
-        X, y = self._data.X, self._data.y
+        X, y = self._data.X, self._data.y.reshape(len(self._data.y), -1)[:, 0]
         return np.array([X[:, j] if j < X.shape[1] else y for j in columns.tolist()])
 
 

@@ -65,7 +65,8 @@ class Rows:
             given = given.take(np.flatnonzero(weights), weights[weights > 0])
         suits = given.y[0].size in self.loss.n_columns and self.loss.accepts(given.y)
         require(suits, "y does not suit the proof's family")
-        self.observations = self.n_rows, self.weight_total  # the two that a criterion's n may be
+        # The two that a criterion's n may be.
+        self.observations: tuple[float, float] = self.n_rows, self.weight_total
         if (observed := self.loss.observed(given.y)) is not None:
             self.observations = observed.sum(), weights[weights > 0] @ observed
         self.raw = raw = given if quadratic else _merged(given, self.loss.is_rowwise)
