@@ -1,6 +1,7 @@
 """Cells as numbers, dates or categories, under a file's own conventions."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from exactsubset.tables.spelling.missing import is_missing, is_missing_number
 from exactsubset.tables.spelling.numbers import is_currency, is_detection_limit, parse_number
 
 _NONE = np.empty(0, dtype=np.int64)
+_ENDS_IN_ZEROS = re.compile(r"[.,]00?\s*$", re.MULTILINE).search
 _MOST_UNITS = 8  # past this, they are words that follow numbers, as in addresses
 
 
@@ -96,15 +98,14 @@ class ValueReader:
         cells = block.cells[name]
         texts, codes = cells.coded
         if (key := f"labels {name in self.verbatim}") not in cells.readings:
-            believes = self._rules.declared_levels
-            coded = cells.labelled_codes() if believes else {}
-            marked = {text for text, code in coded.items() if code in self._marker_values}
-            is_declared = believes and name in self.sheet.declared_categories
-            cells.readings[key] = [
-                None if text in marked or self._is_missing(level, is_declared) else level
-                for text in texts
-                for level in [self._spelt(name, text)]
-            ]
+            is_declared = self._rules.declared_levels and name in self.sheet.declared_categories
+            levels = map(_with_zeros if name in self.verbatim else label, texts)
+            found = [None if self._is_missing(level, is_declared) else level for level in levels]
+            if self._marker_values and self._rules.declared_levels:
+                coded = cells.labelled_codes()
+                for at, text in enumerate(texts if coded else ()):
+                    found[at] = None if coded.get(text) in self._marker_values else found[at]
+            cells.readings[key] = found
         return cells.readings[key], codes
 
     def positions(
@@ -133,7 +134,8 @@ class ValueReader:
 
     def level_named(self, name: str, typed: str) -> str:
         """The level of a column that a user means, who may have typed its code."""
-        level, declared = self._spelt(name, typed), self.sheet.declared_categories.get(name)
+        level = _with_zeros(typed) if name in self.verbatim else label(typed)
+        declared = self.sheet.declared_categories.get(name)
         if declared is None or level in declared.codes:
             return level
         number = parse_number(level, ".")
@@ -145,17 +147,13 @@ class ValueReader:
         2 beside 2.0 is not enough among bare numbers, since joined files often differ so.
         """
         texts, seen = block.cells[name].coded[0], self._paddings[name]
-        padded = [(text, padded_whole(tidy(text))) for text in texts if text.rstrip()[-1:] == "0"]
-        for text, whole in padded:
-            if whole is not None and seen.setdefault(whole, tidy(text)) != tidy(text):
+        for padded in map(tidy, texts) if _ENDS_IN_ZEROS("\n".join(texts)) else ():
+            if (whole := padded_whole(padded)) and seen.setdefault(whole, padded) != padded:
                 self.verbatim.add(name)
         if seen and not seen.keys().isdisjoint(map(tidy, texts)):
             is_declared = name in self.sheet.declared_categories
             if is_declared or len(self.numbers(block, name).words):
                 self.verbatim.add(name)
-
-    def _spelt(self, name: str, text: str) -> str:
-        return tidy(text) if name in self.verbatim and padded_whole(tidy(text)) else label(text)
 
     def _is_missing(self, level: str, is_declared: bool) -> bool:
         is_marker = not level if is_declared else is_missing(level)
@@ -196,6 +194,11 @@ class ValueReader:
             {unit: np.flatnonzero(unit_of[codes] == code) for unit, code in units.items()},
             tuple(markers),
         )
+
+
+def _with_zeros(text: str) -> str:
+    """As `label`, but 250.0 stays so."""
+    return tidy(text) if padded_whole(tidy(text)) else label(text)
 
 
 def _listed(lists: Iterable[str]) -> set[str]:

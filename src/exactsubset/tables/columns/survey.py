@@ -140,9 +140,9 @@ def _add_labels(survey: ColumnSurvey, reader: ValueReader, block: Block) -> None
     if len(survey.labels) <= limits.MOST_LEVELS:
         reader.watch_spellings(block, survey.name)
         labels, texts = reader.labels(block, survey.name)[0], block.cells[survey.name].coded[0]
-        survey.hidden_labels.update(
-            tidy(text) for text, one in zip(texts, labels, strict=True) if one is None
-        )
+        if None in labels:
+            pairs = zip(texts, labels, strict=True)
+            survey.hidden_labels.update(tidy(text) for text, one in pairs if one is None)
         present = dict.fromkeys(filter(None, labels))
         survey.labels.update(list(present)[: limits.MOST_LEVELS + 1])
 

@@ -28,10 +28,11 @@ def label(text: str) -> str:
     """A cell as a name or a category, the same whichever program saved it."""
     text = tidy(text)
     if text[-1:].isdigit():
+        if text[0].isalpha():
+            return text
         if whole := _WHOLE_WITH_POINT(text):
             return whole[1]
-        if _TYPED_NUMBER(text):
-            return _number_label(float(text))
+        return _number_label(float(text)) if _TYPED_NUMBER(text) else text
     return text.lower() if text.lower() in ("true", "false") else text
 
 
