@@ -101,7 +101,7 @@ class Cox(Loss):
         mean="relative hazard",
         deviance_meaning="Deviance is twice the log-likelihood lost against a perfect order",
         residuals="Deviance residuals, which are high where an event came sooner than expected",
-        plots=("residuals", "leverage"),
+        plots=("survival", "residuals", "leverage"),
     )
 
     def deviances(self, y: Floats, eta: Floats) -> Floats:

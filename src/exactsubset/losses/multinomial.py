@@ -80,7 +80,7 @@ class Multinomial(Loss):
         mean="share of the class",
         error="log loss",
         prediction_figures="log loss {error}, accuracy {accuracy}",
-        plots=("calibration",),
+        plots=("confusion", "calibration"),
     )
 
     def deviances(self, y: Floats, eta: Floats) -> Floats:

@@ -76,7 +76,7 @@ class Ordinal(Loss):
         mean="share of the grade",
         error="log loss",
         prediction_figures="log loss {error}, accuracy {accuracy}",
-        plots=("calibration",),
+        plots=("confusion", "calibration"),
     )
 
     def deviances(self, y: Floats, eta: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,12 +11,15 @@ from exactsubset.losses.measures import HeldOut
 from exactsubset.losses.survival import kaplan_meier
 from exactsubset.model.fitting import TableFit
 from exactsubset.problem.data import Rows, triangular_factor
+from exactsubset.selection.questions.cautions import Cautions, find_cautions
 from exactsubset.selection.questions.refitting import DEPENDENT
+from exactsubset.selection.results import Selection
 from exactsubset.tables.table import Chunk
 
 MOST_POINTS = 3000
 _BINS = 10
 _RISK_GROUPS = 3
+_cautions: WeakKeyDictionary[Selection, Cautions] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +70,13 @@ class RiskGroup(NamedTuple):
     survival: Floats
     n: float
     events: float
+
+
+def cautions_of(fitted: TableFit) -> Cautions:
+    """They are found once for a selection, however many layouts ask."""
+    if (selection := fitted.selection) not in _cautions:
+        _cautions[selection] = find_cautions(selection)
+    return _cautions[selection]
 
 
 def residuals_of(fitted: TableFit) -> Residuals:

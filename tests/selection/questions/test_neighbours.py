@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from every_family import FAMILIES, rows_of
 from references import sample_of, scores_of_all
 from stating import Stated, select
 from support import awkward_table, every_subset, shared
@@ -12,6 +13,7 @@ from support import awkward_table, every_subset, shared
 from exactsubset.problem.data import make_rows
 from exactsubset.search.settings import Settings
 from exactsubset.selection.questions import asking
+from exactsubset.selection.questions.refitting import refit
 from exactsubset.selection.questions.window import find_window
 from exactsubset.selection.specification import Method
 
@@ -38,14 +40,18 @@ def check_against(scores, selection, findings, within):
     for unit, share in enumerate(window.inclusion):
         own = sum(math.exp(-behind / 2) for units, behind in expected.items() if unit in units)
         assert share == pytest.approx(own / total, abs=1e-4)
-    assert sorted(one.unit for one in findings.importance) == list(selection.units)
-    for one in findings.importance:
-        without = min((s for units, s in scores.items() if one.unit not in units), default=math.inf)
+    singles = [one for each in findings.importance for one in each.alone or [each]]
+    assert sorted(one.unit for one in singles) == list(selection.units)
+    for one in {*singles, *findings.importance}:
+        gone = {one.unit, *one.twins}
+        without = min(
+            (s for units, s in scores.items() if gone.isdisjoint(units)), default=math.inf
+        )
         assert one.proved
         assert one.price == pytest.approx(without - best, abs=1e-3)
         assert one.price_bound <= without - best + 1e-6
         if without < math.inf:
-            other = {*selection.units, *one.replaced_by} - {one.unit, *one.dropped}
+            other = {*selection.units, *one.replaced_by, *one.added} - {*gone, *one.dropped}
             assert scores[tuple(sorted(other))] == pytest.approx(without, abs=1e-3)
 
 
@@ -106,7 +112,55 @@ def test_twins_and_full_sets_of_dummies_are_each_listed():
     _, findings = ask(rows, Method(), Stated(), 1.0)
     assert len(findings.window.models) == 2 * 3
     assert findings.window.always == ()
-    assert [one.price for one in findings.importance] == pytest.approx([0] * 3, abs=1e-6)
+    assert [one.alone[0].price for one in findings.importance] == pytest.approx([0] * 3, abs=1e-6)
+    assert min(one.price for one in findings.importance) > 50
+    assert findings.window.inclusion_of([0, 4]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("k", [None, 6])
+@pytest.mark.parametrize("family", FAMILIES)
+def test_twins_are_priced_as_the_column_would_be_with_no_twin(family, k):
+    rows = rows_of(family, n=300, p=5)
+    twin = np.round(0.17 * rows.X[:, 0], 2)
+    both = make_rows(np.column_stack([rows.X, twin]), rows.y)
+    method = Method(k=k)
+    selection, findings = ask(both, method, Stated(family=family), 2.0)
+    (joint,) = (one for one in findings.importance if one.unit in (0, 5))
+    assert {joint.unit, *joint.twins} == {0, 5}
+    assert len(joint.alone) == len({0, 5} & set(selection.units))
+    assert max(one.price for one in joint.alone) < 12 < 20 < joint.price
+    plain = ask(rows, method, Stated(family=family), 2.0)[1].importance
+    (expected,) = (one for one in plain if one.unit == 0)
+    assert joint.price == pytest.approx(expected.price, rel=0.1)
+    assert abs(joint.effect) == pytest.approx(abs(expected.effect), rel=0.1)
+    assert not any(one.twins for one in plain)
+
+
+def test_a_stand_in_takes_over_and_does_not_merely_enter():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(400, 4))
+    X[:, 2] = X[:, 0] + 0.6 * X[:, 2]
+    rows = make_rows(X, X @ [2, 1.5, 0, 0.3] + random.normal(size=400))
+    found = {one.unit: one for one in ask(rows, Method(k=2), Stated(), 1.0)[1].importance}
+    assert (found[0].replaced_by, found[0].added, found[0].twins) == ((2,), (), ())
+    assert (found[1].replaced_by, found[1].added) == ((), (3,))
+
+
+@pytest.mark.parametrize("family", FAMILIES[3:])
+def test_the_newer_families_against_plain_refits_of_every_subset(family):
+    rows = rows_of(family, 1, n=80, p=5)
+    selection, findings = ask(rows, Method(), Stated(family=family), 7.0)
+    loss, n, scores = selection.problem.loss, selection.prepared.n, {}
+    for size, columns in every_subset(range(5)):
+        deviance = loss.deviance(rows.y, refit(rows, columns, loss, True).eta)
+        fit = n * math.log(deviance) if family == "gamma" else deviance
+        scores[tuple(columns.tolist())] = fit + size * (1 + (family == "multinomial")) * math.log(n)
+    check_against(scores, selection, findings, 7.0)
+    np.testing.assert_allclose(
+        findings.window.models[0].values,
+        selection.model.coef[..., selection.model.support],
+        atol=1e-6,
+    )
 
 
 def noisy(n=60, p=12):
@@ -138,7 +192,7 @@ def test_a_stopped_search_claims_only_what_is_true(nodes):
         units for units, score in scores.items() if score - best < window.complete_within - 1e-6
     }
     assert near <= {model.units for model in window.models}
-    for one in findings.importance:
+    for one in findings.importance or ():
         without = min(score for units, score in scores.items() if one.unit not in units)
         assert one.price_bound - 1e-6 <= without - best <= one.price + 1e-6
 
@@ -163,5 +217,9 @@ def test_hitters():
     assert (len(window.models), window.complete) == (68, True)
     assert window.models[0].weight == pytest.approx(0.100, abs=5e-4)
     assert "PutOuts" in X.columns[list(window.always)]
-    prices = {X.columns[one.unit]: one.price for one in findings.importance}
+    prices = {
+        X.columns[one.unit]: one.price
+        for each in findings.importance
+        for one in each.alone or [each]
+    }
     assert (prices["CRBI"], prices["PutOuts"]) == pytest.approx((0.302, 6.874), abs=5e-4)

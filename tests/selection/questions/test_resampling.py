@@ -11,6 +11,7 @@ from support import enumerate_subsets, local_client
 
 from exactsubset.losses import LOSSES
 from exactsubset.problem.data import Gap, Summary, make_rows
+from exactsubset.runtime.stopping import stopping_when
 from exactsubset.search.settings import Settings
 from exactsubset.selection import selecting
 from exactsubset.selection.folds import held_out_share, k_fold
@@ -46,8 +47,13 @@ def test_the_assessment_selects_and_fills_afresh_in_each_fold():
             plain = LinearRegression().fit(Z[train][:, columns], y[train])
             expected[row, test] = plain.predict(Z[test][:, columns])
         expected[1, test] = y[train].mean()
-    np.testing.assert_allclose(assessment.predictions, expected[0])
-    found = assessment.metrics, assessment.no_columns, assessment.all_columns
+    order = np.concatenate([test for _, test in k_fold(40, 5, 4)])
+    np.testing.assert_allclose(assessment.held_out.eta, expected[0, order])
+    found = (
+        assessment.metrics,
+        assessment.baselines["no_columns"],
+        assessment.baselines["all_columns"],
+    )
     for metrics, predictions in zip(found, expected, strict=True):
         rmse = np.sqrt(np.mean((y - predictions) ** 2))
         assert metrics == pytest.approx({"rmse": rmse, "r2": r2_score(y, predictions)})
@@ -65,7 +71,7 @@ def test_the_baseline_of_all_columns_has_the_ridge_and_weights_on_wide_data(inte
         ridge = Ridge(3.0, fit_intercept=intercept).fit(X[train, :19], y[train], weights[train])
         predictions[test] = ridge.predict(X[test, :19])
     expected = r2_score(y, predictions, sample_weight=weights)
-    assert findings.assessment.all_columns["r2"] == pytest.approx(expected)
+    assert findings.assessment.baselines["all_columns"]["r2"] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("family", ["binomial", "poisson"])
@@ -81,11 +87,12 @@ def test_other_families_are_assessed_in_their_own_terms(family):
     assessment = findings.assessment
     if family == "binomial":
         expected = {"log_loss": log_loss(y, means), "auc": np.mean(areas)}
-        assert assessment.no_columns["auc"] == 0.5
+        assert assessment.baselines["no_columns"]["auc"] == 0.5
+        assert np.isnan(assessment.baselines["no_columns"]["calibration_slope"])
     else:
         expected = {"deviance": mean_poisson_deviance(y, means)}
-    assert assessment.metrics == pytest.approx(expected, 1e-4)
-    assert assessment.all_columns == pytest.approx(assessment.metrics)
+    assert {key: assessment.metrics[key] for key in expected} == pytest.approx(expected, 1e-4)
+    assert assessment.baselines["all_columns"] == pytest.approx(assessment.metrics)
     assert findings.stability.frequency.tolist() == [1] * 4
 
 
@@ -93,7 +100,7 @@ def test_too_rare_a_class_skips_the_assessment_with_the_reason():
     rows = make_rows(sample_of("binomial", 1)[0], np.arange(120) == 7)
     findings = ask(rows, Method(k=1), EVERYTHING, Stated(family="binomial"))[1]
     assert "one class" in findings.skipped["assessment"]
-    assert findings.stability.resamples == 6
+    assert findings.stability.resamples == 10
 
 
 def test_on_pure_noise_the_assessed_r2_is_not_above_zero():
@@ -121,16 +128,19 @@ def test_stability_agrees_with_a_plain_bootstrap():
 @pytest.mark.parametrize("weights", [None, np.linspace(0.5, 2, 40), np.arange(40) % 4])
 def test_a_resample_has_as_many_observations_and_no_row_in_two_folds(weights, monkeypatch):
     X, y, _ = sample_of("gaussian", 3, n=40)
-    seen = []
+    seen, counts = [], np.ones(40) if weights is None or weights[0] else weights
 
     def recording(rows, method, *others):
-        assert not any(set(rows.y[train]) & set(rows.y[test]) for train, test in method.folds)
+        for train, test in method.folds:  # A row that counts m can be in m folds.
+            assert (
+                counts[np.isin(y, np.intersect1d(rows.y[train], rows.y[test]))].min(initial=2) > 1
+            )
         seen.append(selecting.select(rows, method, *others))
         return seen[-1]
 
     monkeypatch.setattr(resampling, "select", recording)
     selection, _ = ask(make_rows(X, y, weights), Method(folds=3), {"stability": 3})
-    assert [one.prepared.n for one in seen] == [selection.prepared.n] * 3
+    assert [one.prepared.n for one in seen] == [selection.prepared.n] * 10
 
 
 EVERYTHING = {"importance": True, "window": 4.0, "stability": 6, "assessment": 3}
@@ -158,17 +168,38 @@ def test_ctrl_c_keeps_what_is_finished():
     assert findings.interrupted
     assert findings.window.complete
     assert (findings.assessment.folds, findings.assessment.requested) == (2, 3)
-    assert np.isnan(findings.assessment.predictions).sum() == 40
-    assert findings.skipped == {"stability": "it was interrupted"}
+    assert len(findings.assessment.held_out.y) == 80
+    assert findings.skipped == {"stability": "it was interrupted before 10 resamples were finished"}
 
 
-def test_with_no_time_there_are_answers_that_say_how_little_was_done():
+def test_with_no_time_no_question_is_begun():
     rows = make_rows(*sample_of("gaussian", 6, p=25)[:2])
     _, findings = ask(rows, Method(k=8), EVERYTHING, time_limit=0)
-    assert not any(one.proved for one in findings.importance)
-    assert not findings.window.complete
-    assert (findings.stability.resamples, findings.stability.unproved) == (1, 1)
-    assert (findings.assessment.folds, findings.assessment.unproved) == (2, 2)
+    assert findings.skipped.keys() == EVERYTHING.keys()
+    assert all(reason.startswith("time ran out") for reason in findings.skipped.values())
+
+
+@pytest.mark.parametrize(
+    ("question", "finished", "is_given"),
+    [
+        ("stability", 9, False),
+        ("stability", 11, True),
+        ("assessment", 1, False),
+        ("assessment", 2, True),
+    ],
+)
+def test_the_callers_limit_stops_the_repeats_and_too_few_give_no_figure(
+    question, finished, is_given
+):
+    rows, seen = make_rows(*sample_of("gaussian", 6)[:2]), [0]
+    with stopping_when(lambda: seen[-1] >= finished):
+        findings = ask(rows, Method(), {question: 20}, None, lambda _, done, __: seen.append(done))[
+            1
+        ]
+    found = getattr(findings, question)
+    assert (found is not None) == is_given == (question not in findings.skipped)
+    if is_given:
+        assert (found.resamples if question == "stability" else found.folds) == finished
 
 
 def test_a_summary_has_prices_and_a_window_but_nothing_to_resample():
@@ -185,7 +216,7 @@ def test_only_the_open_questions_are_put():
     selection, first = ask(make_rows(*sample_of("gaussian", 7)[:2]), Method(), {"window": 2.0})
     later = asking.ask(selection, EVERYTHING, Settings(), first)
     assert later.window is first.window
-    assert (later.assessment.folds, later.stability.resamples) == (3, 6)
+    assert (later.assessment.folds, later.stability.resamples) == (3, 10)
 
 
 def intervals(rows, specification, k, seed=0):

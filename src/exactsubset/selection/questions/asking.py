@@ -6,10 +6,11 @@ from functools import partial
 from typing import Any
 
 from exactsubset.problem.data import Rows
+from exactsubset.runtime.stopping import StoppedError, should_stop, stopping_when
 from exactsubset.search.settings import Settings
 from exactsubset.selection.questions.assessment import Assessment, assess
 from exactsubset.selection.questions.importance import Omission, find_importance
-from exactsubset.selection.questions.resampling import Stability, find_stability
+from exactsubset.selection.questions.resampling import FEWEST_RESAMPLES, Stability, find_stability
 from exactsubset.selection.questions.window import Window, find_window
 from exactsubset.selection.results import Selection
 from exactsubset.selection.sharing import Deadline, OnDone
@@ -18,6 +19,7 @@ OnProgress = Callable[[str, int, int], object]  # a stage, and how much of how m
 
 # In the order of asking, each question's part of the time. What one leaves goes to the later ones.
 _PARTS = {"window": 2, "importance": 3, "assessment": 3, "stability": 3}
+_NEEDED = {"stability": f" before {FEWEST_RESAMPLES} resamples were finished"}
 
 
 @dataclass(frozen=True)
@@ -52,19 +54,22 @@ def ask(
     if selection.interrupted or found.interrupted:
         return replace(found, skipped=skipped | dict.fromkeys(asked, "the search was interrupted"))
     deadline = Deadline(settings, selection.problem.loss)
-    with deadline.connected(settings) as settings:
+    with deadline.connected(settings) as settings, stopping_when(lambda: not deadline.remaining):
         for place, name in enumerate(asked):
             share = _PARTS[name] / sum(_PARTS[later] for later in asked[place:])
             allotted, on_done = deadline.allot(settings, share), partial(on_progress, name)
             try:
-                if not found.interrupted:
+                if not (found.interrupted or should_stop()):
                     found = _answer(name, questions[name], selection, found, allotted, on_done)
             except KeyboardInterrupt:
                 found = replace(found, interrupted=True)
+            except StoppedError:
+                pass
             except ValueError as error:  # such as too few rows of a class; the model still stands
                 skipped[name] = str(error)
             if getattr(found, name) is None:
-                skipped.setdefault(name, "it was interrupted")
+                cause = "it was interrupted" if found.interrupted else "time ran out"
+                skipped.setdefault(name, cause + _NEEDED.get(name, ""))
     return replace(found, skipped=skipped)
 
 
@@ -79,7 +84,7 @@ def _answer(
         on_done(0, len(selection.units))
         answer, interrupted = find_importance(selection, found.window, settings, on_done)
     elif isinstance(rows := selection.prepared.given, Rows):
-        on_done(0, much)
+        on_done(0, max(much, FEWEST_RESAMPLES) if name == "stability" else much)
         repeat = assess if name == "assessment" else find_stability
         answer, interrupted = repeat(selection, rows, much, settings, on_done)
     else:

@@ -4,19 +4,24 @@ No repeat starts from the chosen subset. One that ran out of time would lean tow
 towards rows that it is not meant to have seen.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
 from exactsubset.arrays import Floats, Indices
 from exactsubset.problem.data import Rows
+from exactsubset.runtime.stopping import StoppedError, should_stop
 from exactsubset.search.settings import Settings
-from exactsubset.selection.folds import k_fold
+from exactsubset.selection.folds import are_split, split_rows
+from exactsubset.selection.questions.refitting import weighted_rows, weights_of
 from exactsubset.selection.results import Selection
 from exactsubset.selection.selecting import select
 from exactsubset.selection.sharing import OnDone, share_out
 from exactsubset.selection.specification import Method, Specification
+
+FEWEST_RESAMPLES = 10  # a share of fewer would mislead
 
 
 @dataclass(frozen=True)
@@ -30,18 +35,15 @@ class Procedure:
     def of(cls, selection: Selection) -> "Procedure":
         """A selection's procedure. It keeps what "auto" stood for, which the table's shape set."""
         method = replace(selection.method, criterion=selection.criterion or "auto", listed=False)
+        if selection.tuning is not None:
+            method = replace(method, folds=selection.tuning.n_folds)
         return cls(method, selection.specification)
 
-    def repeat(self, rows: Rows, settings: Settings, origins: Indices | None = None) -> Selection:
-        """Select on these rows. Those with the same origin are copies, and stay in one fold."""
+    def repeat(self, rows: Rows, settings: Settings) -> Selection:
         method = self.method
-        if isinstance(method.folds, int) and method.k is None:
-            origins = np.arange(len(rows.y)) if origins is None else origins
-            _, firsts, places = np.unique(origins, return_index=True, return_inverse=True)
-            strata = self.specification.loss.target.strata(rows.y[firsts])
-            splits = k_fold(len(firsts), min(method.folds, len(firsts)), method.seed, strata)
-            masks = (np.isin(places, held_out) for _, held_out in splits)
-            method = replace(method, folds=[(~mask, mask) for mask in masks])
+        if isinstance(method.folds, int):
+            most = rows.weight_total if self.specification.counts else rows.n_rows
+            method = replace(method, folds=min(method.folds, int(most)))
         selection = select(rows, method, self.specification, settings)
         if selection.interrupted:
             raise KeyboardInterrupt
@@ -52,7 +54,7 @@ class Procedure:
 class Stability:
     """`resamples` of those `requested` were fitted, and `unproved` of them were left unproved.
 
-    `frequency`, by unit, and `same_model` are shares of the fitted ones.
+    `frequency`, by unit, and `same_model` are shares of the fitted ones, which chose `subsets`.
     """
 
     resamples: int
@@ -60,38 +62,90 @@ class Stability:
     unproved: int
     frequency: Floats
     same_model: float
+    subsets: tuple[tuple[int, ...], ...] = field(repr=False)
+
+    def frequency_of(self, units: Iterable[int]) -> float:
+        """The share of the resamples that chose any of these."""
+        wanted = set(units)
+        return sum(not wanted.isdisjoint(one) for one in self.subsets) / len(self.subsets)
 
 
 def find_stability(
     selection: Selection, rows: Rows, count: int, settings: Settings, on_done: OnDone | None = None
 ) -> tuple[Stability | None, bool]:
-    """The stability, or None if no resample was finished; and whether Ctrl-C was pressed."""
-    counts = rows.whole_weights and selection.prepared.n == rows.weight_total
-    resample = partial(_resample, rows, counts, Procedure.of(selection))
-    done, stop = share_out(resample, count, settings, on_done, at_least=1)
-    if not done:
+    """The stability, or None if too few resamples were finished; and whether Ctrl-C was pressed."""
+    procedure, count = Procedure.of(selection), max(count, FEWEST_RESAMPLES)
+    resample = partial(_resample, _Population.of(rows, procedure), procedure)
+    done, stop = share_out(resample, count, settings, on_done, at_least=0)
+    if len(finished := [one for one in done.values() if one]) < FEWEST_RESAMPLES:
         return None, stop is not None
-    subsets, proved = zip(*done.values(), strict=True)
+    subsets, proved = zip(*finished, strict=True)
     chosen = [unit for units in subsets for unit in units]
-    frequency = np.bincount(chosen, minlength=selection.problem.rules.n_units) / len(done)
-    same = subsets.count(selection.units) / len(done)
-    return Stability(len(done), count, proved.count(False), frequency, same), stop is not None
+    frequency = np.bincount(chosen, minlength=selection.problem.rules.n_units) / len(subsets)
+    same = subsets.count(selection.units) / len(subsets)
+    found = Stability(len(subsets), count, proved.count(False), frequency, same, subsets)
+    return found, stop is not None
+
+
+@dataclass(frozen=True)
+class _Population:
+    """What resamples are drawn from: `sizes` observations of each of these `numbers` of `rows`.
+
+    Under cross-validation the observations are dealt into `folds` first, so that all the copies of
+    one stay together.
+    """
+
+    rows: Rows
+    counts: bool
+    numbers: Indices
+    sizes: Floats
+    folds: Indices | None = None
+
+    @classmethod
+    def of(cls, rows: Rows, procedure: Procedure) -> "_Population":
+        method, loss = procedure.method, procedure.specification.loss
+        rows = weighted_rows(rows)
+        counts = are_split(weights_of(rows), procedure.specification.counts)
+        if counts:  # A table of counts and its long form are then the same, in any order.
+            firsts, places = rows.distinct()
+            rows = replace(rows.take(firsts), weights=1.0 * np.bincount(places, rows.weights))
+        sizes = weights_of(rows) if counts else np.ones(len(rows.y))
+        if not isinstance(method.folds, int):
+            return cls(rows, counts, np.arange(len(sizes)), sizes)
+        folds = split_rows(rows, min(method.folds, int(sizes.sum())), method.seed, loss, counts)
+        parts = [folds.held_out_numbers(fold) for fold in range(len(folds))]
+        if counts:
+            sizes = np.concatenate([weights_of(folds.held_out(fold)) for fold in range(len(folds))])
+        fold_of = np.repeat(np.arange(len(parts)), list(map(len, parts)))
+        return cls(rows, counts, np.concatenate(parts), sizes, fold_of)
 
 
 def _resample(
-    rows: Rows, counts: bool, procedure: Procedure, position: int, settings: Settings
-) -> tuple[tuple[int, ...], bool]:
-    """The units chosen on one resample, and if that is proved. With `counts`, weights are rows."""
+    population: _Population, procedure: Procedure, position: int, settings: Settings
+) -> tuple[tuple[int, ...], bool] | None:
+    """The units chosen on one resample, and if that is proved. None if time ran out first."""
+    if should_stop():
+        return None
     random = np.random.default_rng([procedure.method.seed, position])
-    sizes = np.ones(len(rows.y)) if rows.weights is None else rows.weights
-    sizes, copies = sizes if counts else np.sign(sizes), np.zeros(len(sizes), dtype=np.int64)
-    classes = [sizes > 0]
-    if procedure.specification.loss.target.n_classes:  # Each keeps its size, so none goes missing.
-        classes = [rows.y == label for label in np.unique(rows.y)]
-    for members in classes:
+    rows, sizes = population.rows, population.sizes
+    strata = procedure.specification.loss.target.strata(rows.y[population.numbers])
+    strata, copies = 0 * sizes if strata is None else strata, np.zeros(len(sizes), dtype=np.int64)
+    for members in (strata == label for label in np.unique(strata)):  # so that none goes missing
         total = sizes[members].sum()
         copies[members] = random.multinomial(int(total), sizes[members] / total)
-    drawn = np.flatnonzero(copies) if counts else np.repeat(np.arange(len(copies)), copies)
-    rows = replace(rows, weights=copies.astype(np.float64)) if counts else rows
-    selection = procedure.repeat(rows.part(drawn, drawn), settings, drawn)
+    drawn = np.flatnonzero(copies) if population.counts else np.arange(len(copies)).repeat(copies)
+    numbers = population.numbers[drawn]
+    if population.counts:
+        rows = replace(rows, weights=np.bincount(population.numbers, copies, len(rows.y)))
+        rows = replace(rows.part(numbers, np.unique(numbers)), weights=1.0 * copies[drawn])
+    else:
+        rows = rows.part(numbers, numbers)
+    if population.folds is not None:
+        masks = (population.folds[drawn] == fold for fold in np.unique(population.folds[drawn]))
+        method = replace(procedure.method, folds=[(~mask, mask) for mask in masks])
+        procedure = replace(procedure, method=method)
+    try:
+        selection = procedure.repeat(rows, settings)
+    except StoppedError:
+        return None
     return selection.units, selection.proved

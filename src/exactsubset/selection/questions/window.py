@@ -1,7 +1,9 @@
 """Occam's window: every subset that is nearly as good as the best, from one search."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +27,7 @@ class Neighbour:
 
     units: tuple[int, ...]
     values: Floats = field(repr=False)  # the coefficients of those units' columns, in order
-    intercept: float
+    intercept: Any
     score: float
     behind: float
     weight: float
@@ -52,6 +54,11 @@ class Window:
     models: tuple[Neighbour, ...] = field(repr=False)
     inclusion: Floats
     always: tuple[int, ...]
+
+    def inclusion_of(self, units: Iterable[int]) -> float:
+        """The weight of the listed models that have any of these."""
+        wanted = set(units)
+        return min(math.fsum(m.weight for m in self.models if not wanted.isdisjoint(m.units)), 1.0)
 
 
 def find_window(
@@ -99,7 +106,7 @@ def find_window(
     inclusion, models = np.zeros(problem.rules.n_units), []
     for units, weight in zip(listed, weights.tolist(), strict=True):
         solution, score = solutions[units], points.criterion.score(merits[units])
-        values = selection.prepared.restore(solution.coef)[problem.rules.columns_of(units)]
+        values = selection.prepared.restore(solution.coef)[..., problem.rules.columns_of(units)]
         models.append(Neighbour(units, values, solution.intercept, score, behind[units], weight))
         inclusion[list(units)] += weight
     window = Window(
@@ -118,7 +125,7 @@ def find_window(
 
 def _is_padded(units: Units, solutions: dict[Units, Solution], rules: Rules) -> bool:
     """Whether this is another of the solutions, with a unit more that a sign holds at zero."""
-    used = set(rules.unit_of[np.flatnonzero(solutions[units].coef)].tolist())
+    used = set(rules.unit_of[np.atleast_2d(solutions[units].coef).any(axis=0)].tolist())
     return any(
         tuple(other for other in units if other != unit) in solutions
         for unit in units
