@@ -14,6 +14,7 @@ from exactsubset.selection.questions.refitting import Parameters, standardised, 
 PENALTIES = np.geomspace(1.0, 1e-4, 41)
 _MOST_ENTERING = 50  # columns, at one step
 _MOST_STEPS = 8
+_FEWEST_PENALTIES = 15
 _SETTLED = 1e-4  # a gain, as a share of the objective
 _SATURATED = 1e-3  # a deviance, as a share of the empty model's
 _STEADYING = 1e-9  # a ridge on each step, for dependent columns and classes
@@ -24,14 +25,14 @@ def lasso_path(
 ) -> list[tuple[Floats, Any]]:
     """The coefficients of these columns and the intercept, at each of `PENALTIES`.
 
-    The penalty is on columns of one spread. The list ends early where the fit is nearly perfect.
+    The penalty is on columns of one spread. The list ends early where the fit stops improving.
     """
     weights, parameters = weights_of(rows), Parameters(rows, loss, intercept)
     X, means, scales = standardised(rows.X[:, columns], weights, intercept)
     X /= (scales := scales / np.sqrt(weights.sum()))
     coef, level = parameters.split(parameters.start(len(columns)))
     eta = parameters.eta(X[:, :0], parameters.start(0))
-    total = loss.deviance(rows.y, eta, weights)
+    total = deviance = loss.deviance(rows.y, eta, weights)
 
     def pulls() -> Floats:
         """For each column, the largest slope of the log-likelihood in one of its coefficients."""
@@ -53,8 +54,9 @@ def lasso_path(
             if gain < _SETTLED:
                 break
         path.append((coef / scales, level - coef / scales @ means))
-        deviance = loss.deviance(rows.y, eta, weights)
-        if deviance <= _SATURATED * total or np.count_nonzero(used) >= len(X) - 1:
+        before, deviance = deviance, loss.deviance(rows.y, eta, weights)
+        has_levelled = len(path) > _FEWEST_PENALTIES and before - deviance < _SETTLED * deviance
+        if has_levelled or deviance <= _SATURATED * total:
             break
     return path
 
