@@ -66,7 +66,7 @@ def test_damage_anywhere_is_refused(junk, version, recipe):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "upgrade"),
+        ({"version": 4}, "upgrade"),
         ({"target": "size"}, "'size' appears twice"),
         ({"extra": 1}, "unknown field"),
         ({"predictors": [FIXTURE["predictors"][2] | {"levels": ["a"]}]}, "one column for each"),

@@ -104,20 +104,6 @@ def learn_curve(values: Floats, weights: Floats | None = None) -> Basis | None:
     return Basis(CURVE, tuple(map(float, places)), 3, tuple(constants))
 
 
-def learn_spline(
-    kind: str, degree: int, n_inner: int, values: Floats, counts: Floats | None = None
-) -> Basis | None:
-    """R's ns or bs, with inner knots at evenly spaced quantiles. Knots that tie count once."""
-    knots = np.unique(_quantiles(*_tally(values, counts), np.linspace(0, 1, n_inner + 2)))
-    return Basis(kind, tuple(knots.tolist()), degree) if len(knots) > 1 else None
-
-
-def learn_intervals(count: int, values: Floats, counts: Floats | None = None) -> Basis | None:
-    """So many intervals of one width."""
-    breaks = np.unique(np.linspace(values.min(), values.max(), count + 1))[1:-1]
-    return Basis("cut", tuple(breaks.tolist())) if len(breaks) else None
-
-
 def learn_polynomials(degree: int, values: Floats, counts: Floats | None = None) -> Basis | None:
     """R's poly: orthogonal polynomials of unit length. None if the values are too few."""
     distinct, totals = _tally(values, counts)
@@ -149,9 +135,10 @@ def _lower_quantiles(distinct: Floats, totals: Floats, shares: Sequence[float]) 
     return distinct[np.unique(at)].tolist()
 
 
-def _quantiles(distinct: Floats, counts: Floats, shares: Floats) -> Floats:
+def quantiles(values: Floats, counts: Floats, shares: Floats) -> Floats:
     """R's usual quantiles, of each value repeated so many times."""
-    ends = np.cumsum(counts)
+    distinct, totals = _tally(values, counts)
+    ends = np.cumsum(totals)
     places = shares * (ends[-1] - 1)
     low, high = (
         distinct[np.minimum(np.searchsorted(ends, whole, side="right"), len(ends) - 1)]

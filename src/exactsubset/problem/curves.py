@@ -1,58 +1,31 @@
 """Curves on plain arrays: the bent columns that go with a line, and how a fold rebuilds them."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from exactsubset.arrays import Floats, Indices
+from exactsubset.arrays import Floats
 from exactsubset.numerics.splines import Basis, learn_curve
-
-# From values and their weights to a basis, or None if they can bear none.
-Learner = Callable[[Floats, Floats | None], Basis | None]
+from exactsubset.problem.data import Curve
 
 
-@dataclass(frozen=True, eq=False)
-class Spline:
-    """Columns of X whose knots depend on the rows that are fitted.
-
-    Attributes:
-        values: What they are functions of, in each row. NaN is a gap, which takes the mean.
-        line: If they are the bent part of a curve, the column of its line.
-    """
-
-    columns: tuple[int, ...]
-    values: Floats
-    learn: Learner = learn_curve
-    line: int | None = None
-
-    def take(self, rows: Indices) -> "Spline":
-        return replace(self, values=self.values[rows])
-
-    def rebuild(self, X: Floats, rows: Indices, training: Indices, weights: Floats | None) -> None:
-        """Overwrite these columns of X, which has `rows`, with knots from `training` alone."""
-        known = training[~np.isnan(self.values[training])]
-        known = known if weights is None else known[weights[known] > 0]
-        values, weights = self.values[known], None if weights is None else weights[known]
-        X[:, self.columns] = 0.0
-        if len(known) and (basis := self.learn(values, weights)) is not None:
-            wanted = self.values[rows]
-            wanted = np.where(np.isnan(wanted), np.average(values, weights=weights), wanted)
-            width = min(basis.width, len(self.columns))  # Ties may leave a fold other knots.
-            X[:, self.columns[:width]] = basis(wanted)[:, :width]
+def curve_at(line: int, first: int, width: int) -> Curve:
+    """The curve of a column of X, whose bent columns are so many from `first` on."""
+    return Curve(line, tuple(range(first, first + width)), partial(_learn_bend, width))
 
 
 def offer_curves(
     X: Floats, weights: Floats | None, candidates: Iterable[int]
-) -> tuple[Floats, dict[int, Basis], tuple[Spline, ...]]:
-    """X with bent columns after its own; the basis of each column that got some; their splines."""
+) -> tuple[Floats, dict[int, Basis], tuple[Curve, ...]]:
+    """X with bent columns after its own; the basis of each column that got some; their curves."""
     learnt = ((int(line), learn_curve(X[:, line], weights)) for line in candidates)
     bases = {line: basis for line, basis in learnt if basis is not None}
-    splines, start = [], X.shape[1]
+    curves, start = [], X.shape[1]
     for line, basis in bases.items():
-        splines.append(Spline(tuple(range(start, start + basis.width)), X[:, line], line=line))
+        curves.append(curve_at(line, start, basis.width))
         start += basis.width
-    return np.hstack([X, bent_columns(X, bases)]), bases, tuple(splines)
+    return np.hstack([X, bent_columns(X, bases)]), bases, tuple(curves)
 
 
 def bent_columns(X: Floats, bases: Mapping[int, Basis]) -> Floats:
@@ -66,3 +39,15 @@ def held(X: Floats, bases: Mapping[int, Basis]) -> Floats:
     for line, basis in bases.items():
         X[:, line] = basis.held(X[:, line])
     return X
+
+
+def _learn_bend(width: int, values: Floats, weights: Floats | None) -> Callable[[Floats], Floats]:
+    return partial(_bend, width, learn_curve(values, weights))
+
+
+def _bend(width: int, basis: Basis | None, values: Floats) -> Floats:
+    """So many columns, although ties may leave a fold other knots than the whole, or none."""
+    columns = np.zeros((len(values), width))
+    if basis is not None:
+        columns[:, : basis.width] = basis(values)[:, :width]
+    return columns

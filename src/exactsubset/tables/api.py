@@ -15,6 +15,7 @@ from exactsubset.tables import limits
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.columns.summary_rows import cut_summary_rows
 from exactsubset.tables.design.encoder import Encoder
+from exactsubset.tables.design.knots import check_bases
 from exactsubset.tables.design.new_rows import read_new_rows
 from exactsubset.tables.design.planning import make_plan
 from exactsubset.tables.design.roles import assign_roles
@@ -27,25 +28,42 @@ from exactsubset.tables.names import NameIndex
 from exactsubset.tables.options import TableOptions
 from exactsubset.tables.recipe import Kind, Recipe
 from exactsubset.tables.rules import rules_of
-from exactsubset.tables.table import Chunk, Mask, Table
+from exactsubset.tables.table import Chunk, Table
 
 __all__ = ["read_new_rows", "read_table", "reread_table"]
 
 
-def read_table(data: Any, options: TableOptions) -> Table:
-    """Read a table, and decide what each column becomes."""
+def read_table(
+    data: Any,
+    options: TableOptions,
+    counts: bool | None = None,
+    averages_new_levels: bool = False,
+) -> Table:
+    """Read a table, and decide what each column becomes.
+
+    `counts` says whether a weight stands for so many rows, where knots are set. With
+    `averages_new_levels`, a category that was not fitted will count as the average of the others.
+    """
     source = origin_of(data)
     formula = None if options.formula is None else parse_formula(options.formula)
     request = Request(options.reading, (formula.target if formula else options.target or "",))
     sheet = open_sheet(source, request)
     roles = assign_roles(sheet, options, formula)
     reader = ValueReader(sheet, request)
-    plan = make_plan(reader, roles, options, source.name)
+    plan = make_plan(reader, roles, options, source.name, averages_new_levels)
     encoder = Encoder(reader, plan.recipe, {name: name for name in _names_used(plan.recipe)})
-    encoder = replace(encoder, recipe=with_terms(encoder, roles.products, options.interactions))
+    encoder = replace(encoder, recipe=with_terms(encoder, plan, roles.products, options, counts))
     table = _table(encoder, plan.rows_read, plan.rows_used, plan.notices, options.stream)
     path = os.fspath(data) if isinstance(data, str | os.PathLike) else None
-    return replace(table, filled=plan.filled, path=path)
+    return replace(
+        table,
+        filled=plan.filled,
+        path=path,
+        missing=plan.missing,
+        counts=plan.counts,
+        declared_first=plan.declared_first,
+        row_shifts=plan.row_shifts,
+    )
 
 
 def reread_table(data: Any, recipe: Recipe, *, stream: bool | None = None) -> Table:
@@ -65,14 +83,15 @@ def reread_table(data: Any, recipe: Recipe, *, stream: bool | None = None) -> Ta
             reader.marks.check(column_of[one.name])
     encoder = Encoder(reader, recipe, column_of)
     rows_read = sum(map(len, reader.sheet.blocks([column_of[recipe.target]])))
-    rows_used = sum(len(chunk.y) for chunk in encoder.complete_rows())
+    rows_used = sum(int(used.sum()) for *_, used in encoder.used_blocks())
     if not rows_used:
         raise ValueError(f"{source.name} has no complete row.")
+    check_bases(encoder, rows_used)
     return _table(encoder, rows_read, rows_used, [], stream)
 
 
 def _names_used(recipe: Recipe) -> list[str]:
-    return [*recipe.outcome_names, *recipe.input_names]
+    return list(dict.fromkeys([*recipe.outcome_names, *recipe.input_names]))
 
 
 def _table(
@@ -82,7 +101,8 @@ def _table(
     width = len(recipe.column_names)
     data = None
     if not _streams(rows_used, width, recipe.loss, stream):
-        data = _gather(encoder.complete_rows(), rows_used, recipe)
+        n_rows = sum(len(c.y) for c in encoder.complete_rows()) if recipe.trials else rows_used
+        data = _gather(encoder.complete_rows(), n_rows)
     # A column that was matched in another spelling is listed as the recipe spells it.
     spelling = {column: name for name, column in encoder.column_of.items()}
     return Table(
@@ -132,24 +152,18 @@ def _streams(n_rows: int, width: int, loss: Loss, asked: bool | None) -> bool:
     return False
 
 
-def _gather(chunks: Iterable[Chunk], n_rows: int, recipe: Recipe) -> Chunk:
-    whole = Chunk(
-        np.empty((n_rows, len(recipe.column_names)), order="F"),
-        np.empty(n_rows),
-        None if recipe.weights is None else np.empty(n_rows),
-        np.empty(n_rows, dtype=np.int64),
-        None if recipe.exposure is None else np.empty(n_rows),
-    )
-    start, filled = 0, dict[str, Mask]()
+def _gather(chunks: Iterable[Chunk], n_rows: int) -> Chunk:
+    """The chunks as one, which is filled as they come, so that X is never held twice."""
+    fields: dict[str, Any] = {}
+    start, filled, inputs = 0, dict[str, Any](), dict[str, Any]()
     for chunk in chunks:
-        rows = slice(start, start + len(chunk.y))
-        for name, gaps in chunk.filled.items():
-            filled.setdefault(name, np.zeros(n_rows, dtype=bool))[rows] = gaps
-        whole.X[rows], whole.y[rows], whole.rows[rows] = chunk.X, chunk.y, chunk.rows
-        if whole.weights is not None:
-            whole.weights[rows] = chunk.weights
-        if whole.exposure is not None:
-            whole.exposure[rows] = chunk.exposure
-        start = rows.stop
+        own = {key: value for key, value in vars(chunk).items() if isinstance(value, np.ndarray)}
+        for whole, parts in ((fields, own), (filled, chunk.filled), (inputs, chunk.inputs)):
+            for key, part in parts.items():
+                if key not in whole:
+                    order: Any = "F" if part is chunk.X else "C"
+                    whole[key] = np.zeros((n_rows, *part.shape[1:]), part.dtype, order)
+                whole[key][start : start + len(part)] = part
+        start += len(chunk.y)
     assert start == n_rows
-    return replace(whole, filled=filled)
+    return Chunk(**{"weights": None} | fields, filled=filled, inputs=inputs)

@@ -1,5 +1,7 @@
 """Finding the candidates that a user means, by a column's name or a term's."""
 
+import re
+
 from exactsubset.tables.names import NameIndex, loosened, quoted
 from exactsubset.tables.recipe import Recipe
 
@@ -28,4 +30,5 @@ class CandidateIndex(NameIndex):
 
 
 def _term_key(name: str) -> tuple[str, ...]:
-    return tuple(sorted(loosened(name).replace(" ", "").replace("^", "**").split(":")))
+    plain = loosened(name).replace(" ", "").replace("^", "**").replace("'", '"')
+    return tuple(sorted(re.sub(r",(df|degree|breaks)=", ",", plain).split(":")))

@@ -1,52 +1,56 @@
-"""A formula as data. Formulaic expands its operators; each factor must be in `expressions`."""
+"""A formula as data. Formulaic expands its operators; `calls` reads each factor."""
 
 import ast
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from exactsubset.tables import limits
-from exactsubset.tables.expressions import DEEPEST, FUNCTIONS, NEGATE, Expression, names_in
+from exactsubset.tables.bases import has_levels
+from exactsubset.tables.calls import QUOTED, Parsed
+from exactsubset.tables.expressions import Expression, is_condition, names_in
 from exactsubset.tables.names import quoted
 
 Factors = tuple[Expression, ...]
 
-_OPERATORS = {
-    ast.Add: "+",
-    ast.Sub: "-",
-    ast.Mult: "*",
-    ast.Div: "/",
-    ast.Pow: "**",
-    ast.Lt: "<",
-    ast.LtE: "<=",
-    ast.Gt: ">",
-    ast.GtE: ">=",
-    ast.Eq: "==",
-}
-_CATEGORY = re.compile(r"(?:C|factor|as\.factor)\((.*)\)", re.DOTALL).fullmatch
-_NAME = re.compile(r"`([^`]*)`|(?<![\w.])([^\W\d][\w.]*+)(\s*\()?")
-_HINTS = {
-    "poly": " Write the powers out: x + I(x**2).",
-    "offset": " For counts over a time or size, use --exposure.",
-}
+# A factor that is one of these calls, round a name or an expression, lasts only until the formula
+# is expanded.
+CATEGORY, OFFSET, STRATA = "factor", "offset", "strata"
+_CATEGORY_CALLS = ("C", "factor", "as.factor", "ordered", "as.ordered", "relevel")
+_PACKAGE = re.compile(rf"({QUOTED})|\b(?:base|stats|splines|survival)::")
+_PIECE = re.compile(rf"{QUOTED}|[\w.]\s*\(|%in%\s*(?=c\(|[\d\"'])|.", re.DOTALL)
 
 
-@dataclass(frozen=True)
+@dataclass
+class Levels:
+    """What a formula says of a column's categories."""
+
+    order: tuple[str, ...] = ()
+    reference: str | None = None
+    ordered: bool = False
+
+
+@dataclass
 class Formula:
-    """A formula, with its names as typed. In `skeleton`, f0 stands for `factors[0]`, and so on."""
+    """A formula, with its names as typed. In `skeleton`, f0 stands for `factors[0]`, and so on.
 
-    response: Expression
-    factors: Factors
-    categories: tuple[str, ...]  # the columns inside C()
-    skeleton: str
+    `response` is its left side: the successes of `cbind`, or the time of `Surv`.
+    """
+
+    response: Expression = ""
+    failures: Expression | None = None
+    status: Expression | None = None
+    factors: Factors = ()
+    categories: dict[str, Levels] = field(default_factory=dict)  # the columns inside factor()
+    skeleton: str = ""
 
     @property
     def target(self) -> str:
         return next(names_in(self.response))
 
-    def expand(self, factors: Factors, others: Sequence[str]) -> tuple[list[Factors], bool]:
+    def expand(self, factors: Factors, others: Sequence[Expression]) -> tuple[list[Factors], bool]:
         """The terms, and whether there is an intercept.
 
         `factors` are its own, with the table's spelling, and a dot stands for `others`.
@@ -74,79 +78,103 @@ def parse_formula(text: str) -> Formula:
     from formulaic.errors import FormulaicError
     from formulaic.parser.algos import tokenize
 
-    try:
-        tokens = [(token.kind and token.kind.value, token.token) for token in tokenize(text)]
-    except FormulaicError as error:
-        raise _unreadable(error) from None
-    factors: list[Expression] = []
-    categories, pieces = [], []
-    for kind, token in tokens:
-        if kind == "python" and (inside := _CATEGORY(token)):
-            if not isinstance(name := _expression(inside[1], token), str):
-                raise ValueError(f"--formula has {quoted(token)}, but C() takes one column.")
-            categories.append(name)
-            factors.append(name)
-        elif kind in ("name", "python"):
-            factors.append(token if kind == "name" else _expression(token, token))
-        elif kind == "value" and not re.fullmatch(r"[\d.]+", token):
-            raise ValueError(f"--formula has the text {token}. Put an odd name in `backticks`.")
-        pieces.append(f"f{len(factors) - 2}" if kind in ("name", "python") else token)
-    left, tilde, right = " ".join(pieces).partition("~")
-    if not tilde or not right.strip() or left.strip() != "f-1" or "~" in right:
+    plain = _PACKAGE.sub(lambda found: found[1] or "", text)
+    tildes = [found.start() for found in _PIECE.finditer(plain) if found[0] == "~"]
+    left, right = (plain[: tildes[0]], plain[tildes[0] + 1 :]) if len(tildes) == 1 else ("", "")
+    formula = Formula()
+    if not (left.strip() and right.strip() and _read_left_side(formula, left)):
         raise ValueError(
             f"--formula must have one target, a ~, and the terms, as in 'log(price) ~ . + a:b', "
             f"not {quoted(text)}. Put a name that has spaces or signs in `backticks`."
         )
-    if len(set(names_in(factors[0]))) > 1:
-        raise ValueError("The left side of --formula must be of one column, such as log(price).")
-    return Formula(factors[0], tuple(factors[1:]), tuple(categories), right)
-
-
-def _expression(code: str, shown: str) -> Expression:
-    """Python's parser gives the tree, with a stand-in for each name. Nothing is evaluated."""
-    names: dict[str, str] = {}
-
-    def stand_in(found: re.Match[str]) -> str:
-        names[key := f"n{len(names)}"] = found[2] or found[1]
-        return key + (found[3] or "")
-
-    def refusal(hint: str = "") -> ValueError:
-        return ValueError(
-            f"--formula has {quoted(shown)}, which is not allowed. A term may use columns, "
-            f"numbers, + - * / ** and comparisons inside I(), and {', '.join(FUNCTIONS)}.{hint}"
-        )
-
-    def convert(node: ast.expr, depth: int) -> Expression:
-        def apply(name: str, *arguments: ast.expr) -> Expression:
-            return (name, *(convert(one, depth + 1) for one in arguments))
-
-        match node if depth < DEEPEST else None:
-            case ast.Name(id=key) if key in names:
-                return names[key]
-            case ast.Constant(value=int() | float() as value) if value < 1e300:
-                return float(value)
-            case ast.UnaryOp(op=ast.USub(), operand=operand):
-                return apply(NEGATE, operand)
-            case (
-                ast.BinOp(left=left, op=operator, right=right)
-                | ast.Compare(left=left, ops=[operator], comparators=[right])
-            ) if type(operator) in _OPERATORS:
-                return apply(_OPERATORS[type(operator)], left, right)
-            case ast.Call(func=ast.Name(id=key), args=arguments, keywords=[]) if key in names:
-                name = names[key].removeprefix("np.")
-                if len(arguments) != 1 or name not in ("I", *FUNCTIONS):
-                    raise refusal(_HINTS.get(name, ""))
-                return convert(arguments[0], depth + 1) if name == "I" else apply(name, *arguments)
-        raise refusal()
-
     try:
-        tree = ast.parse(_NAME.sub(stand_in, code).replace("^", "**").strip(), mode="eval")
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise refusal(" Put a name that has spaces or signs in `backticks`.") from None
-    expression = convert(tree.body, 0)
-    if not any(names_in(expression)):
-        raise ValueError(f"--formula has {quoted(shown)}, which names no column.")
-    return expression
+        tokens = [(one.kind and one.kind.value, one.token) for one in tokenize(_guarded(right))]
+    except FormulaicError as error:
+        raise _unreadable(error) from None
+    factors: list[Expression] = []
+    pieces = []
+    for kind, token in tokens:
+        if kind in ("name", "python"):
+            factors.append(token if kind == "name" else _factor(formula, Parsed(token)))
+        elif re.search("[<>=!]", token) and kind == "operator":
+            raise ValueError("Put each condition of --formula in brackets, as in x + (grade == 2).")
+        elif kind == "value" and not re.fullmatch(r"[\d.]+", token):
+            raise ValueError(f"--formula has the text {token}. Put an odd name in `backticks`.")
+        pieces.append(f"f{len(factors) - 1}" if kind in ("name", "python") else token)
+    formula.factors, formula.skeleton = tuple(factors), " ".join(pieces)
+    return formula
+
+
+def _read_left_side(formula: Formula, text: str) -> bool:
+    """Whether it is one target. R would add up `a + b`, but its writer may have meant two."""
+    if re.fullmatch(r"[^`'\"(){}<>=!/*^%+:|-]*", text):  # a name, even one such as 2020
+        formula.response = text.strip()
+        return len(text.split()) == 1
+    parsed = Parsed(re.sub(r"^\s*\{(.*)\}\s*$", r"I(\1)", text))
+    node, function = parsed.root, parsed.function(parsed.root)
+    if function == "cbind":
+        given = parsed.arguments(node, ("successes", "failures"), 2)
+        formula.response = parsed.expression(given["successes"])
+        formula.failures = parsed.expression(given["failures"])
+    elif function == "Surv":
+        given = parsed.arguments(node, ("time", "event"), 2)
+        formula.response, formula.status = (parsed.expression(given[k]) for k in ("time", "event"))
+    elif function in _CATEGORY_CALLS:
+        formula.response = _category(formula, parsed, node)
+    else:
+        formula.response = parsed.expression(node)
+    is_sum = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
+    return not is_sum or text.strip().startswith("(")
+
+
+def _guarded(text: str) -> str:
+    """With an I before each bracket that holds a condition, which Formulaic would take apart."""
+    pieces, opened = _PIECE.findall(text), list[int]()
+    conditions: set[int] = set()
+    for at, piece in enumerate(pieces):
+        if piece.endswith("(") and piece[0] not in "`\"'":
+            opened.append(at)
+        elif piece == ")" and opened:
+            opened.pop()
+        elif opened:
+            # A bar with no comparison before it would be a random effect, which is refused.
+            is_or = piece == "|" and re.search("[<>=!%]", "".join(pieces[opened[-1] : at]))
+            if is_or or piece in "<>=!&" or piece.startswith("%in%"):
+                conditions.add(opened[-1])
+    return "".join(
+        "I(" if at in conditions and one == "(" else one for at, one in enumerate(pieces)
+    )
+
+
+def _factor(formula: Formula, parsed: Parsed) -> Expression:
+    node, function = parsed.root, parsed.function(parsed.root)
+    if function in _CATEGORY_CALLS:
+        inside = _category(formula, parsed, node)
+        return (CATEGORY, inside) if isinstance(inside, str) else inside
+    if function == OFFSET:
+        return (OFFSET, parsed.expression(parsed.arguments(node, ("x",))["x"]))
+    if function == STRATA:
+        return (STRATA, parsed.column(parsed.arguments(node, ("one column",))["one column"]))
+    return parsed.factor(node)
+
+
+def _category(formula: Formula, parsed: Parsed, node: ast.expr) -> Expression:
+    """The column of a call such as `relevel(factor(g), "a")`, whose levels are noted."""
+    function = parsed.function(node) or ""
+    given = parsed.arguments(node, ("x", "ref" if function == "relevel" else "levels"))
+    is_nested = parsed.function(given["x"]) in _CATEGORY_CALLS
+    inside = _category(formula, parsed, given["x"]) if is_nested else parsed.factor(given["x"])
+    if not isinstance(inside, str):
+        if len(given) > 1 or not (is_condition(inside) or has_levels(inside)):
+            raise parsed.fault(f"{function}() takes one column")
+        return inside
+    levels = formula.categories.setdefault(inside, Levels())
+    levels.ordered |= function.endswith("ordered")
+    if "levels" in given:
+        levels.order = tuple(map(parsed.level, parsed.entries(given["levels"])))
+    if "ref" in given:
+        levels.reference = parsed.level(given["ref"])
+    return inside
 
 
 def _check_size(skeleton: str, n_others: int) -> None:

@@ -2,8 +2,10 @@
 
 import codecs
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 from exactsubset.flags import (
     COLUMNS,
@@ -12,6 +14,7 @@ from exactsubset.flags import (
     READING,
     TERMS,
     count,
+    entries,
     name,
     names,
     option,
@@ -22,7 +25,10 @@ from exactsubset.flags import (
 
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 # The losses load NumPy, which the help must not. A test keeps this in step with them.
-_FAMILIES = "gaussian, binomial, poisson. By default binomial for text, or gaussian."
+_FAMILIES = (
+    "gaussian, binomial, poisson, gamma, negbin, multinomial, ordinal, cox. By default gaussian "
+    "for numbers, and binomial or multinomial for text."
+)
 
 
 class Missing(StrEnum):
@@ -31,6 +37,7 @@ class Missing(StrEnum):
     DROP_ROWS = "drop-rows"
     DROP_COLUMNS = "drop-columns"
     FILL = "fill"
+    AUTO = "auto"
 
 
 @dataclass(frozen=True)
@@ -100,12 +107,15 @@ class TableOptions:
     weights: str | None = option(
         None, name, COLUMNS, "NAME", "The column that gives each row's weight."
     )
-    missing: Missing = option(
-        Missing.DROP_ROWS,
+    reference: Any = option(
+        (), entries, COLUMNS, "A=LEVEL", "The level that a column's others are set against."
+    )
+    missing: Missing | None = option(
+        None,
         text,
         COLUMNS,
         "RULE",
-        f"What to do about missing values: {', '.join(Missing)}.",
+        f"{', '.join(Missing)}. By default drop-rows, or auto if that would leave too few.",
     )
     formula: str | None = option(
         None,
@@ -117,13 +127,25 @@ class TableOptions:
     interactions: bool = option(
         False, switch, TERMS, None, "Offer every product of two columns, and squares."
     )
+    curves: bool = option(
+        False, switch, TERMS, None, "Let each numeric column enter as a line or as a smooth curve."
+    )
     intercept: bool = option(True, switch, TERMS, None, "Whether the model has a constant.")
     family: str | None = option(None, word, FAMILY, "NAME", _FAMILIES)
     event: str | None = option(
-        None, name, FAMILY, "LEVEL", "For binomial, the class whose probability is modelled."
+        None, name, FAMILY, "LEVEL", "The class that binomial models, or the status of an event."
     )
     exposure: str | None = option(
-        None, name, FAMILY, "NAME", "For poisson, the column of time or size at risk."
+        None, name, FAMILY, "NAME", "For counts, the column of time or size at risk."
+    )
+    status: str | None = option(
+        None, name, FAMILY, "NAME", "For cox, the column that says whether the event was seen."
+    )
+    strata: str | None = option(
+        None, name, FAMILY, "NAME", "For cox, a column whose groups have their own baselines."
+    )
+    order: tuple[str, ...] = option(
+        (), names, FAMILY, "A,B,C", "For ordinal, the target's grades from lowest to highest."
     )
     # None streams a table that is too large to hold.
     stream: bool | None = option(
@@ -138,21 +160,27 @@ class TableOptions:
     def __post_init__(self) -> None:
         if self.target is None and self.formula is None:
             raise ValueError("name the column to predict with --target, or give a --formula")
-        if self.missing not in list(Missing):
+        if self.missing not in (*Missing, None):
             raise ValueError(f"--missing must be one of {', '.join(Missing)}, not {self.missing!r}")
-        object.__setattr__(self, "missing", Missing(self.missing))
+        object.__setattr__(self, "missing", self.missing and Missing(self.missing))
         if self.family is not None or self.exposure is not None:
             self._check_family()
 
     def _check_family(self) -> None:
-        from exactsubset.losses import LOSSES, families
+        from exactsubset.losses import LOSSES, Loss, families
 
         loss = LOSSES.get(self.family or "")
         if self.family is not None and loss is None:
             raise ValueError(f"--family must be one of {', '.join(LOSSES)}, not {self.family!r}")
-        if self.event is not None and loss and not loss.target.n_classes:
-            takers = families(lambda one: one.target.n_classes)
-            raise ValueError(f"--event is for --family {takers}, not {self.family}")
+        needs: dict[str, Callable[[Loss], object]] = {
+            "event": lambda one: list(one.target.n_classes) == [2] or 2 in one.target.n_columns,
+            "order": lambda one: one.target.n_classes,
+            "status": lambda one: 2 in one.target.n_columns,
+            "strata": lambda one: 3 in one.target.n_columns,
+        }
+        for flag, suits in needs.items():
+            if getattr(self, flag) and loss and not suits(loss):
+                raise ValueError(f"--{flag} is for --family {families(suits)}, not {self.family}")
         if self.exposure is not None and not (loss and loss.takes_exposure):
             raise ValueError(
                 f"--exposure needs --family {families(lambda one: one.takes_exposure)}"

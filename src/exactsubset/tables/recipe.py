@@ -1,15 +1,18 @@
 """The record of how a table was prepared: enough to treat the same or new rows alike."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
+from typing import Any
 
 from exactsubset.losses import LEAST_SQUARES, Loss, loss_named
-from exactsubset.tables.expressions import Expression, names_in, spell
+from exactsubset.numerics.splines import CURVE, Basis
+from exactsubset.tables import bases
+from exactsubset.tables.expressions import Expression, is_basis_call, leaves, names_in, spell
 from exactsubset.tables.options import ReadOptions
 
-RECIPE_VERSION = 2
+RECIPE_VERSION = 3
 IGNORED = "named in --ignore"  # the reason for setting such a column aside
 UNUSED = "not in --formula"
 
@@ -33,6 +36,8 @@ class Predictor:
     day_first: bool | None = None  # how its dates such as 01/02/2024 read, where it had any
     first_year: int | None = None  # of the hundred that two digits stand for; None is 1969
     span: tuple[float, float] | None = None  # its least and greatest value in the rows fitted
+    codes: tuple[float | None, ...] = ()  # the number that each level labels, if the file said
+    shares: tuple[float, ...] = ()  # if a new level counts as their average, each level's weight
 
 
 @dataclass(frozen=True)
@@ -43,18 +48,37 @@ class Term:
     factors: tuple[Expression, ...]
     columns: tuple[str, ...]  # the last factor's levels change fastest
     every_level: tuple[str, ...] = ()  # its categories whose first level has a column too
+    bases: tuple[Basis, ...] = ()  # one for each factor that is a basis call
 
     @property
     def input_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(name for factor in self.factors for name in names_in(factor)))
 
+    @property
+    def value_names(self) -> tuple[str, ...]:
+        """The columns whose values it takes, and not only whether they are missing or a level."""
+        found = (leaf for factor in self.factors for leaf in leaves(factor))
+        return tuple(dict.fromkeys(leaf for leaf in found if isinstance(leaf, str)))
+
+    @property
+    def line(self) -> str | None:
+        """If the term is the bent part of a curve, the column that it bends."""
+        return self.input_names[0] if self.bases and self.bases[0].kind == CURVE else None
+
+    def coded_factors(self) -> Iterator[tuple[Any, Basis | None, bool]]:
+        """Each factor, with its basis if it has one, and whether every level has a column."""
+        learnt = iter(self.bases)
+        for factor in self.factors:
+            basis = next(learnt) if is_basis_call(factor) else None
+            yield factor, basis, bool(self.every_level) and spell(factor) in self.every_level
+
     def parts(self, inputs: Mapping[str, Predictor]) -> list[list[str]]:
         """The names of each factor's own columns."""
         parts = []
-        for factor in self.factors:
-            levels = inputs[factor].levels if isinstance(factor, str) else ()
-            coded = levels[factor not in self.every_level :]
-            parts.append([f"{factor}={level}" for level in coded] or [spell(factor)])
+        for factor, basis, every_level in self.coded_factors():
+            levels = inputs[factor].levels[not every_level :] if isinstance(factor, str) else ()
+            own = [f"{factor}={level}" for level in levels] or [spell(factor)]
+            parts.append(bases.column_names(factor, basis, every_level) if basis else own)
         return parts
 
 
@@ -87,8 +111,20 @@ class Recipe:
     summary_rows: int = 0  # the last rows that were means, totals and the like
     version: int = RECIPE_VERSION  # which also fixes the rules of reading
     terms: tuple[Term, ...] | None = None
-    response: Expression | None = None  # the transform of the target that y is
+    response: Expression | None = None  # what y is, if not the target as it stands
     intercept: bool = True
+    # With `trials`, a row stands for several cases of two classes. Either the response and
+    # `failures` count them, or the response is the share of events and the weight is their number.
+    trials: bool = False
+    failures: Expression | None = None
+    # For a time to an event: the column that says whether it was seen, and either that column's
+    # two values, the event's last, or a condition on it.
+    status: str | None = None
+    status_levels: tuple[str, ...] = ()
+    event: Expression | None = None
+    strata: str | None = None
+    strata_levels: tuple[str, ...] = ()
+    offset: Expression | None = None  # of the predictors; it is added to the linear predictor
 
     @property
     def loss(self) -> Loss:
@@ -101,12 +137,51 @@ class Recipe:
 
     @property
     def response_name(self) -> str:
-        return spell(self.response or self.target)
+        """What is predicted, as the left side of a formula has it."""
+        name = spell(self.response or self.target)
+        return name if self.failures is None else f"cbind({name}, {spell(self.failures)})"
 
     @property
     def outcome_names(self) -> tuple[str, ...]:
-        """The file's names of the target, and of any weights and exposure."""
-        return tuple(n for n in (self.target, self.weights, self.exposure) if n is not None)
+        """The file's names of the target's columns, and of any weights, exposure and strata."""
+        sides = (self.target, self.response, self.failures, self.status, self.event)
+        others = (self.weights, self.exposure, self.strata)
+        found = (name for one in (*sides, *others) if one is not None for name in names_in(one))
+        return tuple(dict.fromkeys(found))
+
+    @property
+    def has_weights(self) -> bool:
+        return self.weights is not None or self.trials
+
+    @property
+    def has_offset(self) -> bool:
+        """Whether a prediction needs more than the columns of X."""
+        return self.exposure is not None or self.offset is not None
+
+    @cached_property
+    def bends(self) -> dict[str, str]:
+        """The name of each curve's bent part, which is a candidate, with that of its line."""
+        return {one.name: one.line for one in self.terms or () if one.line is not None}
+
+    @cached_property
+    def curve_of(self) -> dict[str, Basis]:
+        """The basis of each bent part, by the name of its line."""
+        return {one.line: one.bases[0] for one in self.terms or () if one.line is not None}
+
+    @property
+    def curved(self) -> tuple[str, ...]:
+        """The columns that have a bent part among the candidates."""
+        return tuple(self.bends.values())
+
+    def counted(self, names: Iterable[str]) -> tuple[str, ...]:
+        """These candidates as a user counts them: a column once, straight or curved."""
+        return tuple(dict.fromkeys(self.bends.get(name, name) for name in names))
+
+    @cached_property
+    def expressions(self) -> tuple[Expression, ...]:
+        """All that is computed from the predictors: the terms' factors, and any offset."""
+        factors = (factor for term in self.terms or () for factor in term.factors)
+        return tuple(dict.fromkeys([*factors, *filter(None, [self.offset])]))
 
     @property
     def ignored(self) -> set[str]:
@@ -155,5 +230,6 @@ class Recipe:
         if self.terms is not None:
             terms = tuple(one for one in self.terms if one.name in kept)
             kept = {name for term in terms for name in term.input_names}
+        kept.update(names_in(self.offset or 0.0))
         predictors = tuple(one for one in self.predictors if one.name in kept)
         return replace(self, predictors=predictors, terms=terms)

@@ -9,7 +9,15 @@ from types import UnionType
 from typing import Any, get_args, get_origin
 
 from exactsubset.losses import LOSSES
-from exactsubset.tables.expressions import checked, names_in
+from exactsubset.numerics.splines import Basis
+from exactsubset.tables.bases import fault_in_options
+from exactsubset.tables.expressions import (
+    Expression,
+    checked,
+    is_basis_call,
+    leaves,
+    names_in,
+)
 from exactsubset.tables.options import ReadOptions
 from exactsubset.tables.recipe import (
     RECIPE_VERSION,
@@ -26,12 +34,15 @@ _FIELDS: dict[Any, list[str]] = {
     Recipe: [
         "version target weights predictors set_aside reading delimiter decimal",
         "family classes exposure summary_rows terms response intercept",
+        "trials failures status status_levels event strata strata_levels offset",
     ],
-    Predictor: ["name kind columns levels fill unit day_first", "first_year span"],
-    Term: ["", "name factors columns every_level"],
+    Predictor: ["name kind columns levels fill unit day_first", "first_year span", "codes shares"],
+    Term: ["", "name factors columns every_level", "bases"],
+    Basis: ["", "", "kind knots degree constants"],
     SetAside: ["name reason"],
     ReadOptions: ["encoding delimiter decimal header_row sheet na", "not_na comment"],
 }
+_IS_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]+)?(e[-+][0-9]+)?").fullmatch
 _OPERATION = tuple[Any, ...]  # what marks a type as an `Expression`
 
 
@@ -120,7 +131,13 @@ def _check_recipe(recipe: Recipe) -> None:
     for term in recipe.terms or ():
         _check_term(term, inputs)
     _check_family(recipe)
-    _check_unique([*recipe.outcome_names, *recipe.input_names], "the column")
+    if recipe.offset is not None:
+        _check_numbers(recipe.offset, inputs, "the offset")
+    roles = (recipe.weights, recipe.exposure, recipe.status, recipe.strata)
+    _check_unique([recipe.target, *filter(None, roles)], "the column")
+    _check_unique(
+        [recipe.target, *filter(None, [recipe.status]), *recipe.input_names], "the column"
+    )
     _check_unique(recipe.names, "the term")
     _check_unique(recipe.column_names, "the coefficient name")
 
@@ -134,10 +151,20 @@ def _check_family(recipe: Recipe) -> None:
     _check_unique(classes or (), "the class")
     if recipe.exposure is not None and not recipe.loss.takes_exposure:
         raise ValueError(f"the family {recipe.family} takes no 'exposure'")
-    if recipe.response is not None and (
-        set(names_in(recipe.response)) != {recipe.target} or target.rule
-    ):
-        raise ValueError("'response' must be a transform of the target of least squares")
+    if recipe.response is not None and recipe.target not in names_in(recipe.response):
+        raise ValueError("'response' must be a transform of the target")
+    for one in (recipe.response, recipe.failures, recipe.event, recipe.offset):
+        if one is not None and (is_basis_call(one) or not any(names_in(one))):
+            raise ValueError("a target or an offset must be a plain transform of some columns")
+    if (recipe.trials and len(classes or ()) != 2) or (recipe.failures and not recipe.trials):
+        raise ValueError("'trials' and 'failures' need two classes")
+    n_columns = 1 + (recipe.status is not None) + (recipe.strata is not None)
+    if n_columns not in target.n_columns or (recipe.strata is not None and recipe.status is None):
+        raise ValueError(f"its 'status' and 'strata' do not suit the family {recipe.family}")
+    if recipe.status is not None and recipe.event is None and len(recipe.status_levels) != 2:
+        raise ValueError("its 'status' needs two levels, or an 'event'")
+    _check_unique(recipe.status_levels, "the status")
+    _check_unique(recipe.strata_levels, "the stratum")
 
 
 def _check_predictor(one: Predictor) -> None:
@@ -152,6 +179,8 @@ def _check_predictor(one: Predictor) -> None:
         raise ValueError(f"{name!r} is a {one.kind}, so it must have one column and no levels")
     elif isinstance(fill, str):
         raise ValueError(f"the fill value of {name!r} must be a finite number")
+    if {len(one.codes), len(one.shares)} - {0, len(levels)}:
+        raise ValueError(f"{name!r} must have one code, and one share, for each level")
     if span is not None and (len(span) != 2 or span[0] > span[1]):
         raise ValueError(f"the span of {name!r} must be two finite numbers, in order")
     if not 0 <= (one.first_year or 0) <= 9999:
@@ -163,14 +192,30 @@ def _check_term(term: Term, inputs: Mapping[str, Predictor]) -> None:
     if not factors or not all(any(names_in(factor)) for factor in factors):
         raise ValueError(f"each factor of the term {name!r} must name a column")
     for factor in factors:
-        for used in names_in(factor):
-            if used not in inputs or (inputs[used].levels and factor != used):
-                raise ValueError(f"the term {name!r} takes {used!r} for a number that it is not")
+        if factor not in inputs:
+            _check_numbers(factor, inputs, f"the term {name!r}")
+    calls = list(filter(is_basis_call, factors))
+    if [call[0] for call in calls] != [basis.kind for basis in term.bases]:
+        raise ValueError(f"the term {name!r} must have one basis for each of its splines")
+    for call, basis in zip(calls, term.bases, strict=True):
+        basis.check()
+        if cause := fault_in_options(call):
+            raise ValueError(f"in the term {name!r}, {cause}")
     # People judge a proof by these names. A number in brackets settles a clash.
     if not re.fullmatch(rf"{re.escape(term_name(factors))}( \(\d+\))?", name):
         raise ValueError(f"the term {name!r} is really {term_name(factors)!r}")
     if len(term.columns) != math.prod(map(len, term.parts(inputs))):
         raise ValueError(f"the term {name!r} has the wrong number of columns")
+
+
+def _check_numbers(expression: Expression, inputs: Mapping[str, Predictor], what: str) -> None:
+    for leaf in leaves(expression):
+        used = leaf if isinstance(leaf, str) else leaf[1]
+        if used not in inputs or (inputs[used].levels and leaf == used):
+            raise ValueError(f"{what} takes {used!r} for a number that it is not")
+        for level in () if leaf == used else leaf[2:]:
+            if not (level in inputs[used].levels if inputs[used].levels else _IS_NUMBER(level)):
+                raise ValueError(f"{what} compares {used!r} with {level!r}, which it cannot hold")
 
 
 def _check_unique(values: Iterable[str], what: str) -> None:

@@ -1,24 +1,33 @@
 """Following a recipe: blocks of cells in, rows of X out. Nothing is guessed here."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NoReturn
+from typing import Any
 
 import numpy as np
 
-from exactsubset.arrays import Floats
+from exactsubset.arrays import Floats, Mask
 from exactsubset.tables import limits
+from exactsubset.tables.bases import argument_of
 from exactsubset.tables.columns.reader import ValueReader
-from exactsubset.tables.design.matrix import Inputs, design_matrix
-from exactsubset.tables.design.outcomes import OutcomeReader, Outcomes
-from exactsubset.tables.expressions import evaluate, failing_step, names_in, why_it_fails
+from exactsubset.tables.design.matrix import cell_test, design_matrix
+from exactsubset.tables.design.outcomes import OutcomeReader, Outcomes, refuse_undefined
+from exactsubset.tables.expressions import (
+    IS_MISSING,
+    Expression,
+    Inputs,
+    evaluate,
+    is_basis_call,
+    leaves,
+    names_in,
+    spell,
+)
 from exactsubset.tables.formats.sheet import Block
-from exactsubset.tables.formula import Factors
 from exactsubset.tables.names import quoted
-from exactsubset.tables.recipe import Kind, Predictor, Recipe, Term, term_name
-from exactsubset.tables.spelling.levels import UNSEEN, LevelFinder
+from exactsubset.tables.recipe import Kind, Predictor, Recipe, Term
+from exactsubset.tables.spelling.levels import UNSEEN
 from exactsubset.tables.spelling.numbers import is_currency
-from exactsubset.tables.table import Chunk, Mask
+from exactsubset.tables.table import Chunk
 
 
 @dataclass(eq=False)
@@ -33,16 +42,12 @@ class Encoder:
 
     def __post_init__(self) -> None:
         recipe = self.recipe
-        self._finders = {
-            one.name: LevelFinder(one.levels) for one in recipe.predictors if one.levels
-        }
-        target, weights, exposure = (
-            None if name is None else self.column_of.get(name)
-            for name in (recipe.target, recipe.weights, recipe.exposure)
-        )
-        self.outcomes = OutcomeReader(
-            self.reader, target, weights, exposure, recipe.loss.target, recipe.classes
-        )
+        present = {n: self.column_of[n] for n in recipe.outcome_names if n in self.column_of}
+        self.outcomes = OutcomeReader(self.reader, recipe, present)
+        self._predictors = {one.name: one for one in recipe.predictors}
+        transforms = (one for one in recipe.expressions if not isinstance(one, str))
+        taken = {name for one in transforms for name in names_in(one)}
+        self._transformed = [p.name for p in recipe.predictors if p.name in taken and not p.levels]
 
     def blocks(self) -> Iterator[Block]:
         sheet = self.reader.sheet
@@ -52,20 +57,27 @@ class Encoder:
             [*self.column_of.values(), *self.kept] or [next(usable, sheet.names[0])]
         )
 
-    def complete_rows(self) -> Iterator[Chunk]:
-        """The rows that a fit uses."""
+    def used_blocks(
+        self, wanted: Iterable[Expression] = ()
+    ) -> Iterator[tuple[Block, Inputs, Outcomes, Mask]]:
+        """Each block, with the rows that a fit uses. The inputs also serve what is `wanted`."""
         for block in self.blocks():
             outcomes = self.outcomes.to_fit(block)
-            used = outcomes.usable
-            inputs = self._inputs(block)
-            for vector in inputs.values():
-                used &= ~np.isnan(vector)
-            for one, vector in zip(self.recipe.predictors, inputs.values(), strict=True):
-                for at in np.flatnonzero(used & (vector == UNSEEN)) if one.levels else ():
+            used, inputs = outcomes.usable, self._inputs(block, wanted)
+            for name in self._predictors:
+                used &= ~np.isnan(inputs[name])
+            self.outcomes.check_defined(block, outcomes, used)
+            for one in self.recipe.predictors:
+                for at in np.flatnonzero(used & (inputs[one.name] == UNSEEN)) if one.levels else ():
                     raise ValueError(
                         f"Column {quoted(one.name)} has {block.place(self.column_of[one.name], at)}"
                         ", a category that the table did not have when it was fitted."
                     )
+            yield block, inputs, outcomes, used
+
+    def complete_rows(self) -> Iterator[Chunk]:
+        """The rows that a fit uses."""
+        for block, inputs, outcomes, used in self.used_blocks():
             yield from self._chunks(block, inputs, outcomes, used, to_fit=True)
 
     def all_rows(self) -> Iterator[Chunk]:
@@ -75,22 +87,35 @@ class Encoder:
             every = np.ones(len(block), dtype=bool)
             yield from self._chunks(block, self._inputs(block), outcomes, every, to_fit=False)
 
-    def undefined_terms(self, block: Block) -> Iterator[tuple[Term, Mask]]:
-        """Each term, with the rows in which one of its factors has no value."""
-        inputs = self._inputs(block) if self.recipe.terms else {}
-        for term in self.recipe.terms or ():
-            yield term, np.any([np.isnan(evaluate(one, inputs)) for one in term.factors], axis=0)
+    def undefined_terms(self, block: Block) -> Iterator[tuple[str, str, Mask]]:
+        """The name of each term and any offset, its first column, and the rows that it lacks."""
+        recipe = self.recipe
+        inputs = self._inputs(block) if recipe.expressions else {}
+        named = [(term.name, _arguments(term)) for term in recipe.terms or ()]
+        named += [(f"offset({spell(recipe.offset)})", [recipe.offset])] if recipe.offset else []
+        for name, parts in named:
+            undefined = np.any([np.isnan(evaluate(part, inputs)) for part in parts], axis=0)
+            yield name, self.column_of[next(names_in(parts[0]))], undefined
 
-    def _inputs(self, block: Block) -> Inputs:
-        return {one.name: self.vector(block, one) for one in self.recipe.predictors}
+    def _inputs(self, block: Block, wanted: Iterable[Expression] = ()) -> Inputs:
+        """Each predictor, whether each that is filled was missing, and the other cell tests."""
+        inputs: dict[Any, Floats] = {}
+        raw = {name: self.vector(block, one, fills=False) for name, one in self._predictors.items()}
+        for name, one in self._predictors.items():
+            inputs[name] = _filled(one, raw[name])
+            if isinstance(one.fill, float):
+                inputs[IS_MISSING, name] = np.isnan(raw[name]) + 0.0
+        for leaf in {leaf for one in (*self.recipe.expressions, *wanted) for leaf in leaves(one)}:
+            if isinstance(leaf, tuple) and leaf not in inputs:
+                name = leaf[1]
+                inputs[leaf] = cell_test(leaf, self._predictors[name], raw[name], inputs[name])
+        return inputs
 
     def vector(self, block: Block, predictor: Predictor, fills: bool = True) -> Floats:
         """A predictor's values, or the positions of its levels; NaN where one is missing."""
-        name, fill = self.column_of[predictor.name], predictor.fill
+        name = self.column_of[predictor.name]
         if predictor.kind is Kind.CATEGORY:
-            labels, codes = self.reader.labels(block, name)
-            values = np.array(list(map(self._finders[predictor.name], labels)))[codes]
-            fill = None if fill is None else predictor.levels.index(str(fill))
+            values = self.reader.positions(block, name, predictor.levels, predictor.codes)
         elif predictor.kind is Kind.DATE:
             day_first = self.day_first.get(predictor.name, bool(predictor.day_first))
             dates = self.reader.dates(block, name, day_first, predictor.first_year)
@@ -103,7 +128,7 @@ class Encoder:
         else:
             values = self.reader.only_numbers(block, name)
             self._check_units(block, predictor)
-        return np.where(np.isnan(values), fill, values) if fills and fill is not None else values
+        return _filled(predictor, values) if fills else values
 
     def _check_units(self, block: Block, predictor: Predictor) -> None:
         name = self.column_of[predictor.name]
@@ -120,36 +145,48 @@ class Encoder:
     ) -> Iterator[Chunk]:
         recipe, positions = self.recipe, np.flatnonzero(used)
         step = max(limits.BLOCK_CELLS // max(len(recipe.column_names), 1), 256)
-        gaps = {
-            one.name: np.isnan(self.vector(block, one, fills=False))
-            for one in recipe.predictors
-            if to_fit and isinstance(one.fill, float)
-        }
         for start in range(0, len(positions), step):
             at = positions[start : start + step]
             rows = slice(start, start + step) if len(positions) == len(used) else at
-            X = design_matrix(recipe, {name: one[rows] for name, one in inputs.items()}, len(at))
-            y = evaluate(recipe.response or recipe.target, {recipe.target: outcomes.y[at]}) + 0.0
-            if to_fit and recipe.response is not None:
-                for row in at[np.isnan(y)]:
-                    self._refuse(block, row, (recipe.response,), {recipe.target: outcomes.y})
+            y, weights = outcomes.y[at], None if outcomes.weights is None else outcomes.weights[at]
+            if to_fit and recipe.trials:
+                at, y, weights = outcomes.long_form(at)
+                rows = at
+            own = {key: values[rows] for key, values in inputs.items()}
+            X = design_matrix(recipe, own, len(at))
+            shift = None if recipe.offset is None else evaluate(recipe.offset, own) + 0.0
             if to_fit and recipe.terms is not None:
                 for row, column in np.argwhere(np.isnan(X)):
-                    factors = recipe.terms[recipe.groups[column]].factors
-                    self._refuse(block, at[row], factors, inputs)
-            weights, exposure = (
-                None if values is None else values[at]
-                for values in (outcomes.weights, outcomes.exposure)
+                    term = recipe.terms[recipe.groups[column]]
+                    parts = _arguments(term)
+                    refuse_undefined(term.name, parts, inputs, block, at[row], self.column_of)
+            if to_fit and recipe.offset is not None and shift is not None:
+                for row in at[np.isnan(shift)]:
+                    name = f"offset({spell(recipe.offset)})"
+                    refuse_undefined(name, [recipe.offset], inputs, block, row, self.column_of)
+                if recipe.loss.is_quadratic:
+                    y, shift = y - shift, None
+            gaps = {name: own.get((IS_MISSING, name)) for name in self._predictors if to_fit}
+            yield Chunk(
+                X,
+                y,
+                weights,
+                block.start + at,
+                None if outcomes.exposure is None else outcomes.exposure[at],
+                [block.cells[name].shown(at[0], at[-1] + 1) for name in self.kept],
+                {name: one > 0 for name, one in gaps.items() if one is not None and one.any()},
+                shift,
+                {name: own[name] for name in self._transformed},
             )
-            kept = [block.cells[name].shown(at[0], at[-1] + 1) for name in self.kept]
-            filled = {name: mask[at] for name, mask in gaps.items() if mask[at].any()}
-            yield Chunk(X, y, weights, block.start + at, exposure, kept, filled)
 
-    def _refuse(self, block: Block, at: int, factors: Factors, inputs: Inputs) -> NoReturn:
-        row = {name: values[at] for name, values in inputs.items()}
-        step = next(filter(None, (failing_step(factor, row) for factor in factors)), None)
-        names = dict.fromkeys(self.column_of[name] for name in names_in(step or ("*", *factors)))
-        cells = " and ".join(f"{quoted(name)} has {block.place(name, at)}" for name in names)
-        raise ValueError(
-            f"{quoted(term_name(factors))} cannot be computed where {cells}: {why_it_fails(step)}."
-        )
+
+def _filled(predictor: Predictor, values: Floats) -> Floats:
+    if (fill := predictor.fill) is None:
+        return values
+    code = predictor.levels.index(fill) if isinstance(fill, str) else fill
+    return np.where(np.isnan(values), code, values)
+
+
+def _arguments(term: Term) -> list[Expression]:
+    """What must have a value for a term to have one."""
+    return [argument_of(one) if is_basis_call(one) else one for one in term.factors]

@@ -13,7 +13,7 @@ from exactsubset.tables.columns.survey import Tally, survey_columns
 from exactsubset.tables.design.copies import copied_types
 from exactsubset.tables.design.encoder import Encoder
 from exactsubset.tables.formats.opening import Origin, origin_of
-from exactsubset.tables.formats.sheet import Request, Sheet
+from exactsubset.tables.formats.sheet import Place, Request, Sheet
 from exactsubset.tables.layout.finding import open_sheet
 from exactsubset.tables.names import NameIndex, counted, listing, quoted
 from exactsubset.tables.options import ReadOptions
@@ -51,8 +51,8 @@ def read_new_rows(
     for name in [*numeric, *filter(None, [recipe.exposure])]:
         if assumption := reader.marks.check(column_of[name]):
             notices.append(assumption)
-    for name in filter(None, [recipe.target, recipe.weights]):
-        if name in column_of:
+    for name in recipe.outcome_names:
+        if name in column_of and name not in (*recipe.input_names, recipe.exposure, recipe.strata):
             try:
                 reader.marks.check(column_of[name])
             except ValueError:
@@ -101,8 +101,8 @@ def _open_like_fitted(
 
 
 def _match_columns(sheet: Sheet, recipe: Recipe, source: str) -> dict[str, str]:
-    wanted = [*recipe.input_names, *recipe.outcome_names]
-    needed = [*recipe.input_names, *filter(None, [recipe.exposure])]
+    wanted = dict.fromkeys([*recipe.input_names, *recipe.outcome_names])
+    needed = dict.fromkeys([*recipe.input_names, *filter(None, [recipe.exposure])])
     index = NameIndex([name for name in sheet.names if name not in sheet.unusable])
     taken = {*wanted, *(one.name for one in recipe.set_aside)}
     column_of, respelt = {}, []
@@ -154,48 +154,58 @@ def _check_rows(encoder: Encoder) -> tuple[int, list[str]]:
     filled: dict[str, Tally] = defaultdict(Tally)
     far: dict[str, Tally] = defaultdict(Tally)
     valueless: dict[str, Tally] = defaultdict(Tally)
-    signless = {}
+    averaged: dict[str, Tally] = defaultdict(Tally)
+    signless, recipe = {}, encoder.recipe
+    # A column that is only compared with some levels can bear new ones.
+    coded = set(recipe.input_names if recipe.terms is None else recipe.expressions)
     n_rows = n_lost = 0
     for block in encoder.blocks():
         lost = np.zeros(len(block), dtype=bool)
-        outcomes = encoder.outcomes
-        if outcomes.exposure is not None:
-            exposure = outcomes.to_compare(block).exposure
+        if recipe.exposure is not None:
+            exposure, name = encoder.outcomes.to_compare(block).exposure, recipe.exposure
             assert exposure is not None
-            lost = np.isnan(exposure)
-            gaps[outcomes.exposure].add(block, outcomes.exposure, np.flatnonzero(lost))
+            lost, name = np.isnan(exposure), encoder.column_of[name]
+            gaps[name].add(block, name, np.flatnonzero(lost & (name not in recipe.input_names)))
         for one in encoder.recipe.predictors:
             name, values = encoder.column_of[one.name], encoder.vector(block, one, fills=False)
-            missing, new = np.isnan(values), (values == UNSEEN) & bool(one.levels)
+            missing, new = (
+                np.isnan(values),
+                (values == UNSEEN) & bool(one.levels and one.name in coded),
+            )
             (gaps if one.fill is None else filled)[name].add(block, name, np.flatnonzero(missing))
-            unseen[name].add(block, name, np.flatnonzero(new))
+            (averaged if one.shares else unseen)[name].add(block, name, np.flatnonzero(new))
             if one.span is not None:
                 low, high = one.span
                 beyond = (values < low - (high - low)) | (values > high + (high - low))
                 far[one.name].add(block, name, np.flatnonzero(beyond))
-            lost |= new | (missing & (one.fill is None))
+            lost |= (new & (not one.shares)) | (missing & (one.fill is None))
             if one.unit == "%" and not encoder.reader.numbers(block, name).units:
                 signless[name] = f"{quoted(name)} was fitted in percent, so 25 is read as 25%."
-        for term, undefined in encoder.undefined_terms(block):
-            name = encoder.column_of[term.input_names[0]]
-            valueless[term.name].add(block, name, np.flatnonzero(undefined & ~lost))
+        for term, name, undefined in encoder.undefined_terms(block):
+            valueless[term].add(block, name, np.flatnonzero(undefined & ~lost))
             lost |= undefined
         n_rows, n_lost = n_rows + len(block), n_lost + int(lost.sum())
 
     def counts(tallies: dict[str, Tally]) -> str:
         return listing([f"{quoted(n)} ({t.count:,})" for n, t in tallies.items() if t.count])
 
+    def first(tallies: dict[str, Tally]) -> Place:
+        return min(tally.first for tally in tallies.values() if tally.first is not None)
+
     notices = list(signless.values())
     causes = [f"missing values in {counts(gaps)}"] if counts(gaps) else []
     if counts(unseen):
-        first = min(tally.first for tally in unseen.values() if tally.first is not None)
-        causes.append(f"new categories in {counts(unseen)}, such as {first}")
+        causes.append(f"new categories in {counts(unseen)}, such as {first(unseen)}")
     if counts(valueless):
-        first = min(tally.first for tally in valueless.values() if tally.first is not None)
-        causes.append(f"no value of {counts(valueless)}, as for {first}")
+        causes.append(f"no value of {counts(valueless)}, as for {first(valueless)}")
     if causes:
         notices.append(
             f"No prediction for {n_lost:,} of {counted(n_rows, 'row')}: {'; '.join(causes)}."
+        )
+    if counts(averaged):
+        notices.append(
+            f"New categories in {counts(averaged)}, such as {first(averaged)}, count as the "
+            "average of those that were fitted."
         )
     if counts(filled):
         notices.append(f"Filled the missing values in {counts(filled)} as in the fit.")

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 
 from exactsubset.tables.columns.kinds import EMPTY, FREE_TEXT, IDENTIFIER, ROW_NAMES
@@ -12,11 +12,12 @@ from exactsubset.tables.formats.sheet import Sheet
 from exactsubset.tables.names import counted, listing, quoted
 from exactsubset.tables.recipe import IGNORED, UNUSED, Predictor
 
-INCOMPLETE = "incomplete"
+INCOMPLETE, MOSTLY_EMPTY = "incomplete", "mostly empty"
 MISSING_LEVEL = "(missing)"
 _REMEDIES = {
     ROW_NAMES: " --candidate keeps such a column.",
     IDENTIFIER: " --candidate keeps one.",
+    MOSTLY_EMPTY: " --candidate keeps one.",
     FREE_TEXT: " --categorical keeps one as categories.",
 }
 _SLIGHT_DIFFERENCES: dict[str, Callable[[str], str]] = {
@@ -25,9 +26,13 @@ _SLIGHT_DIFFERENCES: dict[str, Callable[[str], str]] = {
     "a final full stop": lambda text: text.rstrip(".。"),
 }
 _OFFER = "--missing fill keeps the rows, and --missing drop-columns drops the columns instead."
+_ADVICE = (
+    " They are over a tenth, and may differ from the rest, so --missing auto is recommended: it "
+    "keeps them, and lets the model use that a value is missing."
+)
 
 
-def gaps_by_column(usage: Usage, among: set[str] | None = None) -> str:
+def gaps_by_column(usage: Usage, among: Collection[str] | None = None) -> str:
     gaps = [(c.gaps, name) for name, c in usage.columns.items() if among is None or name in among]
     gaps.sort(key=lambda pair: -pair[0])
     return listing([f"{quoted(name)} ({count:,})" for count, name in gaps if count])
@@ -47,28 +52,31 @@ def aside_notices(sheet: Sheet, aside: dict[str, str]) -> list[str]:
 
 
 def row_notices(
-    usage: Usage, predictors: list[Predictor], roles: Roles, n_rows: int, fills: bool
+    usage: Usage, predictors: list[Predictor], roles: Roles, n_rows: int, filled: Collection[str]
 ) -> list[str]:
-    costs = gaps_by_column(usage, {one.name for one in predictors})
-    incomplete = usage.available - usage.used
+    names = {one.name for one in predictors}
+    costs, incomplete = gaps_by_column(usage, names - set(filled)), usage.available - usage.used
+    others = "".join(f" or of {quoted(name)}" for name in (roles.status, roles.strata) if name)
     causes = [
-        (usage.no_target, f"with no value of the target {quoted(roles.target)}"),
+        (usage.no_target, f"with no value of the target {quoted(roles.target)}{others}"),
         (usage.no_weight, f"with no weight in {quoted(roles.weights or '')}"),
-        (usage.zero_weight, "with a weight of zero"),
+        (usage.zero_weight, "with no trials" if roles.failures else "with a weight of zero"),
         (usage.no_exposure, f"with no exposure in {quoted(roles.exposure or '')}"),
+        (usage.zero_exposure, "with an exposure and a count of zero, which say nothing"),
         (incomplete, f"with missing values, in {costs}"),
     ]
     causes = [(count, cause) for count, cause in causes if count]
     notices = []
     if causes:
         detail = ": " + "; ".join(f"{count:,} {cause}" for count, cause in causes)
+        offer = _OFFER + _ADVICE * (10 * incomplete > usage.available)
         notices.append(
             f"Dropped {n_rows - usage.used:,} of {counted(n_rows, 'row')}"
-            f"{detail if len(causes) > 1 else ' ' + causes[0][1]}.{f' {_OFFER}' * (incomplete > 0)}"
+            f"{detail if len(causes) > 1 else ' ' + causes[0][1]}.{f' {offer}' * (incomplete > 0)}"
         )
-    if fills and costs:
+    if gaps := gaps_by_column(usage, names.intersection(filled)):
         notices.append(
-            f"Filled the missing values in {costs}: numbers with the column's mean, and "
+            f"Filled the missing values in {gaps}: numbers with the column's mean, and "
             f"categories with the level {MISSING_LEVEL}."
         )
     return notices

@@ -1,222 +1,204 @@
 """From a sheet and the user's options to a recipe, with a notice of each decision."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from exactsubset.losses import LEAST_SQUARES, loss_named
+import numpy as np
+
 from exactsubset.tables import limits
-from exactsubset.tables.columns.kinds import CONSTANT, Judge
+from exactsubset.tables.columns.kinds import Judge
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.columns.summary_rows import SummaryFinder
-from exactsubset.tables.columns.survey import ColumnSurvey, survey_columns
-from exactsubset.tables.design.family import choose_loss
+from exactsubset.tables.columns.survey import survey_columns
+from exactsubset.tables.design.classes import find_level, match_level
+from exactsubset.tables.design.family import plan_outcomes, target_notice
 from exactsubset.tables.design.notices import (
-    INCOMPLETE,
     MISSING_LEVEL,
     aside_notices,
-    gaps_by_column,
     likeness_notices,
     row_notices,
 )
 from exactsubset.tables.design.outcomes import OutcomeReader
+from exactsubset.tables.design.predictors import Choice, TooFewRows, choose_predictors
 from exactsubset.tables.design.roles import Roles
-from exactsubset.tables.design.usage import ColumnUsage, Usage, count_usage
+from exactsubset.tables.design.usage import ColumnUsage, Usage
+from exactsubset.tables.formats.sheet import Block
+from exactsubset.tables.formula import Levels
 from exactsubset.tables.names import make_unique, quoted
 from exactsubset.tables.options import Missing, TableOptions
 from exactsubset.tables.recipe import IGNORED, UNUSED, Kind, Predictor, Recipe, SetAside
 from exactsubset.tables.spelling.labels import level_order
 
-_CONSTANT_IN_USE = "constant in the rows used"
-
 
 @dataclass(frozen=True)
 class Plan:
+    """A recipe with no terms as yet. The other fields are those of `Table`, but for `marked`."""
+
     recipe: Recipe
     rows_read: int
     rows_used: int
     notices: list[str]
     filled: tuple[str, ...]
+    marked: tuple[str, ...]  # the columns whose gaps are to be offered as candidates
+    missing: Missing
+    counts: bool | None
+    declared_first: Mapping[str, str]
+    row_shifts: Mapping[int, int]
 
 
-def make_plan(reader: ValueReader, roles: Roles, options: TableOptions, source: str) -> Plan:
-    sheet, fills = reader.sheet, options.missing is Missing.FILL
+def make_plan(
+    reader: ValueReader,
+    roles: Roles,
+    options: TableOptions,
+    source: str,
+    averages_new_levels: bool = False,
+) -> Plan:
+    sheet, row_shifts = reader.sheet, dict[int, int]()
     aside = {name: f"of the type {kind}" for name, kind in sheet.unusable.items()}
     aside |= dict.fromkeys(roles.ignored, IGNORED) | dict.fromkeys(roles.unused, UNUSED)
-    names = [name for name in sheet.names if name not in aside]
+    names = [name for name in sheet.names if name not in aside or name in roles.left_side]
     summaries = SummaryFinder(reader, names, roles.target)
-    surveys, n_rows = survey_columns(reader, names, roles.categorical, summaries.add)
+
+    def on_block(block: Block) -> None:
+        summaries.add(block)
+        row_shifts.update(_row_shifts(block))
+
+    categorical = roles.categorical - roles.left_side - {roles.weights, roles.exposure}
+    surveys, n_rows = survey_columns(reader, names, categorical, on_block)
     if n_summary_rows := summaries.cut():
-        surveys, n_rows = survey_columns(reader, names, roles.categorical)
+        surveys, n_rows = survey_columns(reader, names, categorical)
     if not n_rows:
         raise ValueError(f"{source} has a header but no rows of data.")
     judge = Judge(reader, n_rows, {})
-    if roles.response is not None:
-        family = options.family or LEAST_SQUARES.name
-        if options.event or loss_named(family).target.rule:  # which the transform could break
-            raise ValueError("--formula may transform the target only for least squares.")
-        options = replace(options, family=family)
-    loss, classes = choose_loss(judge, surveys[roles.target], options)
-    for role, name in roles.outcomes.items():
-        if role != "target":
-            judge.check_numeric(surveys[name], role)
-    outcomes = OutcomeReader(
-        reader, roles.target, roles.weights, roles.exposure, loss.target, classes
-    )
-
-    predictors = []
-    for name in names:
-        if name in outcomes.names:
-            continue
-        survey = surveys[name]
-        wanted = name in roles.forced or name in roles.candidates
-        if name in roles.categorical:
-            verdict = judge.category(survey)
-        elif name in sheet.declared_categories and survey.numbers:
-            survey = survey_columns(reader, [name], [name])[0][name]
-            verdict = judge.declared(survey, wanted)
-        else:
-            verdict = judge.predictor(survey, wanted)
-        if isinstance(verdict, SetAside):
-            aside[name] = verdict.reason
-        elif verdict.kind is Kind.CATEGORY and _is_one_level(survey) and not fills:
-            aside[name] = CONSTANT
-        else:
-            predictors.append(verdict)
-    _check_forced(roles, aside)
-
-    while True:
-        usage = _complete_usage(surveys, outcomes, predictors, n_rows, fills) or count_usage(
-            outcomes, predictors, fills
+    recipe = plan_outcomes(judge, surveys, roles, options)
+    outcomes = OutcomeReader(reader, recipe, {name: name for name in recipe.outcome_names})
+    notices = []
+    try:
+        missing = options.missing or Missing.DROP_ROWS
+        choice = choose_predictors(outcomes, surveys, n_rows, roles, aside, missing)
+    except TooFewRows as refusal:
+        if options.missing is not None:
+            raise
+        choice = choose_predictors(outcomes, surveys, n_rows, roles, aside, Missing.AUTO)
+        notices.append(
+            f"Only {refusal.usage.used:,} of the {refusal.usage.available:,} rows have no missing "
+            "value, and they cannot be fitted, so this run goes on with --missing auto."
         )
-        leaving = _leaving(usage, predictors, roles, options.missing)
-        aside |= leaving
-        _check_forced(roles, aside)
-        predictors = [one for one in predictors if one.name not in leaving]
-        # The rows that a column cost come back when it leaves.
-        if fills or not any(usage.columns[name].gaps for name in leaving):
-            break
-
-    notices = aside_notices(sheet, aside)
-    if not predictors:
-        raise ValueError(" ".join(["No column is left to predict with.", *notices]))
-    # Equal counts over unequal exposures still leave rates to explain.
-    if not usage.target.varies and not (roles.exposure and usage.target.low):
-        value = quoted(classes[int(usage.target.low)]) if classes else f"{usage.target.low:g}"
-        raise ValueError(
-            f"The target {quoted(roles.target)} is {value} in every row used, "
-            "so there is nothing to explain."
-        )
-    kept = [*outcomes.names, *(one.name for one in predictors)]
-    notes = [note for name in kept for note in judge.notes.get(name, ())]
-    notices += notes if len(notes) <= 12 else [*notes[:10], f"{len(notes) - 10:,} more such notes."]
-    notices += row_notices(usage, predictors, roles, n_rows, fills)
+    usage, is_auto = choice.usage, choice.missing is Missing.AUTO
     finished = name_design_columns(
-        [_finish(one, usage.columns[one.name], fills) for one in predictors]
+        [
+            _finish_category(reader, one, choice, roles, averages_new_levels or is_auto)
+            if one.kind is Kind.CATEGORY
+            else _finish_number(one, usage.columns[one.name], one.name in choice.filled)
+            for one in choice.predictors
+        ]
     )
-    notices += likeness_notices(finished)
-    recipe = Recipe(
-        roles.target,
-        roles.weights,
-        finished,
-        tuple(SetAside(name, aside[name]) for name in sheet.names if name in aside),
-        options.reading,
-        sheet.delimiter,
-        reader.marks.of_file,
-        loss.name,
-        classes,
-        roles.exposure,
-        n_summary_rows,
-        response=roles.response,
-        intercept=roles.intercept,
+    recipe = replace(
+        _with_groups_used(recipe, usage),
+        predictors=finished,
+        set_aside=tuple(SetAside(n, choice.aside[n]) for n in sheet.names if n in choice.aside),
+        reading=options.reading,
+        delimiter=sheet.delimiter,
+        decimal=reader.marks.of_file,
+        summary_rows=n_summary_rows,
     )
     numeric = (one.name for one in finished if isinstance(one.fill, float))
-    filled = tuple(name for name in numeric if usage.columns[name].gaps)
-    return Plan(recipe, n_rows, usage.used, notices, filled)
+    filled = tuple(name for name in numeric if usage.columns[name].gap_weight)
+    # Columns that are missing in the same rows need one candidate between them.
+    marked = {usage.columns[name].gap_digest: name for name in reversed(filled) if is_auto}
+
+    notes = [note for name in recipe.outcome_names for note in judge.notes.get(name, ())]
+    notes += [note for one in finished for note in choice.notes.get(one.name, ())]
+    notes = list(dict.fromkeys(filter(None, [target_notice(recipe), *notes])))
+    notices += aside_notices(sheet, choice.aside)
+    notices += notes if len(notes) <= 12 else [*notes[:10], f"{len(notes) - 10:,} more such notes."]
+    notices += row_notices(usage, choice.predictors, roles, n_rows, choice.filled)
+    if marked:
+        example = quoted(f"is.na({filled[0]})")
+        notices[-1] += f" That a number is missing is on offer too, as in {example}."
+    classes = Predictor(recipe.target, Kind.CATEGORY, (), recipe.classes or ())
+    notices += likeness_notices((classes, *finished))
+    return Plan(
+        recipe,
+        n_rows,
+        usage.used,
+        notices,
+        filled,
+        tuple(name for name in filled if name in marked.values()),
+        choice.missing,
+        (recipe.trials and usage.whole_weights) or None,
+        _declared_first(reader, finished, roles),
+        row_shifts,
+    )
 
 
-def _is_one_level(survey: ColumnSurvey) -> bool:
-    return len(survey.labels) == 1 and not survey.numbers and not survey.markers
+def _row_shifts(block: Block) -> dict[int, int]:
+    """By a data row's position, what its number in the sheet is greater by, from there on."""
+    numbers = block.row_numbers
+    if not len(numbers) or numbers[-1] - numbers[0] == len(numbers) - 1:
+        return {block.start: int(numbers[0]) - block.start} if len(numbers) else {}
+    shifts = np.asarray(numbers) - block.start - np.arange(len(numbers))
+    changes = np.flatnonzero(np.diff(shifts, prepend=-1))
+    return dict(zip((block.start + changes).tolist(), shifts[changes].tolist(), strict=True))
 
 
-def _check_forced(roles: Roles, aside: dict[str, str]) -> None:
-    for name in roles.forced:
-        if name in aside:
-            raise ValueError(
-                f"--include names {quoted(name)}, which is {aside[name]} and so can add nothing "
-                "to the model. Take it out of --include."
-            )
+def _with_groups_used(recipe: Recipe, usage: Usage) -> Recipe:
+    """Without the classes and strata that are only in rows that were dropped."""
+    if recipe.classes is not None and recipe.target in usage.groups:
+        used = sorted(usage.groups[recipe.target])
+        recipe = replace(recipe, classes=tuple(recipe.classes[code] for code in used))
+    if recipe.strata is not None:
+        used = sorted(usage.groups[recipe.strata])
+        recipe = replace(recipe, strata_levels=tuple(recipe.strata_levels[code] for code in used))
+    return recipe
 
 
-def _complete_usage(
-    surveys: dict[str, ColumnSurvey],
-    outcomes: OutcomeReader,
-    predictors: list[Predictor],
-    n_rows: int,
-    fills: bool,
-) -> Usage | None:
-    """The usage of a table of numbers with none missing, which needs no pass of its own."""
-    names = [*outcomes.names, *(one.name for one in predictors)]
-    is_plain = outcomes.kind.rule is None and outcomes.weights is None
-    if fills or not is_plain or any(one.kind is not Kind.NUMBER for one in predictors):
-        return None
-    if any(surveys[name].missing for name in names):
-        return None
-    columns = {name: ColumnUsage(0, surveys[name].low, surveys[name].high) for name in names}
-    return Usage(columns, columns.pop(names[0]), available=n_rows, used=n_rows)
+def _finish_number(predictor: Predictor, column: ColumnUsage, fills: bool) -> Predictor:
+    # Adding zero turns -0 into 0, as in X.
+    span = (column.low + 0.0, column.high + 0.0)
+    if predictor.kind is Kind.DATE and predictor.first_year is None:
+        # New rows may shorten their years, and should then fall near these.
+        middle = 1970 + round(sum(span) / 2 / 365.2425)
+        predictor = replace(predictor, first_year=min(max(middle - 50, 1), 9900))
+    return replace(predictor, fill=column.mean if fills else None, span=span)
 
 
-def _leaving(
-    usage: Usage, predictors: list[Predictor], roles: Roles, missing: Missing
-) -> dict[str, str]:
-    """The predictors that the usage rules out, with the reason. Refuses too few rows."""
-    columns = usage.columns
-    if roles.weights is not None and usage.zero_weight and not usage.available:
-        raise ValueError(f"The weights in {quoted(roles.weights)} are all zero.")
-    if usage.available < 2:
-        needs = " and a positive weight" if roles.weights else ""
-        needs += " and an exposure" if roles.exposure else ""
-        raise ValueError(
-            f"A fit needs at least 2 rows with a value of {quoted(roles.target)}{needs}, "
-            f"and the table has {usage.available}."
-        )
-    if blank := [name for name in columns if columns[name].gaps == usage.available]:
-        return dict.fromkeys(blank, "empty in the rows that have a target")
-    incomplete = [name for name in columns if columns[name].gaps and name not in roles.forced]
-    if missing is Missing.DROP_COLUMNS and incomplete:
-        return dict.fromkeys(incomplete, INCOMPLETE)
-    used, available = usage.used, usage.available
-    if used < 2 or 10 * used < available or (2 * used < available and used <= len(predictors) + 1):
-        raise ValueError(
-            f"{f'Only {used:,}' if used else 'None'} of the {available:,} rows would remain "
-            f"after dropping those with missing values. The columns at fault, with the rows that "
-            f"each lacks: {gaps_by_column(usage)}. Add --missing fill to fill the gaps, or "
-            "--missing drop-columns to drop these columns, or name the worst in --ignore."
-        )
-
-    def varies(predictor: Predictor) -> bool:
-        column = columns[predictor.name]
-        if predictor.kind is not Kind.CATEGORY:
-            return column.varies
-        return len(column.levels) + (missing is Missing.FILL and column.gaps > 0) > 1
-
-    reason = CONSTANT if used == available and not usage.no_target else _CONSTANT_IN_USE
-    return {one.name: reason for one in predictors if not varies(one)}
-
-
-def _finish(predictor: Predictor, column: ColumnUsage, fills: bool) -> Predictor:
-    if predictor.kind is not Kind.CATEGORY:
-        # Adding zero turns -0 into 0, as in X.
-        span = (column.low + 0.0, column.high + 0.0)
-        if predictor.kind is Kind.DATE and predictor.first_year is None:
-            # New rows may shorten their years, and should then fall near these.
-            middle = 1970 + round(sum(span) / 2 / 365.2425)
-            predictor = replace(predictor, first_year=min(max(middle - 50, 1), 9900))
-        return replace(predictor, fill=column.mean if fills else None, span=span)
-    levels = sorted(column.levels, key=level_order)
-    fill = max(levels, key=column.levels.__getitem__) if fills else None
-    if fills and column.gaps:
+def _finish_category(
+    reader: ValueReader, predictor: Predictor, choice: Choice, roles: Roles, averages: bool
+) -> Predictor:
+    name, column = predictor.name, choice.usage.columns[predictor.name]
+    levels, weights = sorted(column.levels, key=level_order), column.levels.copy()
+    fill = max(levels, key=weights.__getitem__) if name in choice.filled else None
+    if column.gap_weight:
         fill = MISSING_LEVEL
         levels = list(dict.fromkeys([*levels, fill]))
-    return replace(predictor, levels=tuple(levels), fill=fill)
+        weights.update({fill: column.gap_weight})
+    said = roles.levels.get(name, Levels())
+    stated = [match_level(reader, name, levels, typed) for typed in said.order]
+    if said.reference is not None:
+        stated.insert(0, find_level(reader, name, levels, said.reference, "The reference"))
+    levels = list(dict.fromkeys([*filter(None, stated), *levels]))
+    declared, total = reader.sheet.declared_categories.get(name), weights.total()
+    return replace(
+        predictor,
+        levels=tuple(levels),
+        fill=fill,
+        codes=tuple(map(declared.codes.get, levels)) if declared and declared.codes else (),
+        shares=tuple(float(weights[level] / total) for level in levels) if averages else (),
+    )
+
+
+def _declared_first(
+    reader: ValueReader, predictors: tuple[Predictor, ...], roles: Roles
+) -> dict[str, str]:
+    """The level that a file puts first, for each column whose reference is unasked another."""
+    found = {}
+    for one in predictors:
+        declared, said = reader.sheet.declared_categories.get(one.name), roles.levels.get(one.name)
+        if declared and not (said and (said.order or said.reference is not None)):
+            first = next((level for level in declared.levels if level in one.levels), None)
+            found |= {} if first is None or first == one.levels[0] else {one.name: first}
+    return found
 
 
 def name_design_columns(predictors: list[Predictor]) -> tuple[Predictor, ...]:

@@ -1,39 +1,82 @@
-"""The terms on offer: those of a formula, or every product of two columns."""
+"""The terms on offer: those of a formula, products of two columns, curves, and gaps."""
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from exactsubset.numerics.splines import CURVE, Basis
 from exactsubset.tables import limits
+from exactsubset.tables.bases import Call, has_levels
+from exactsubset.tables.design.classes import match_level
 from exactsubset.tables.design.encoder import Encoder
-from exactsubset.tables.expressions import Expression, names_in, spell
+from exactsubset.tables.design.knots import learn_bases
+from exactsubset.tables.design.planning import Plan
+from exactsubset.tables.expressions import (
+    AMONG,
+    IS_MISSING,
+    NOT,
+    Expression,
+    is_basis_call,
+    is_cell_test,
+    is_condition,
+    names_in,
+    operands,
+    rewritten,
+    spell,
+    spell_number,
+)
 from exactsubset.tables.formula import Factors
-from exactsubset.tables.names import make_unique, quoted
-from exactsubset.tables.recipe import Kind, Predictor, Recipe, Term, term_name
+from exactsubset.tables.names import listing, make_unique, quoted
+from exactsubset.tables.options import TableOptions
+from exactsubset.tables.recipe import Predictor, Recipe, Term, term_name
+from exactsubset.tables.spelling.dates import parse_date
+from exactsubset.tables.spelling.levels import TRUTH_VALUES
+from exactsubset.tables.spelling.numbers import parse_number
 
 
-def with_terms(encoder: Encoder, products: Iterable[Factors] | None, interactions: bool) -> Recipe:
-    """The encoder's recipe, with the terms asked for. `products` are a formula's."""
-    recipe = encoder.recipe
+def with_terms(
+    encoder: Encoder,
+    plan: Plan,
+    products: Iterable[Factors] | None,
+    options: TableOptions,
+    counts: bool | None,
+) -> Recipe:
+    """The plan's recipe, with the terms asked for. `products` are a formula's."""
+    recipe = plan.recipe
     inputs = {one.name: one for one in recipe.predictors}
     if products is None:
-        if not interactions and (recipe.intercept or not any(p.levels for p in inputs.values())):
+        needs_every_level = not recipe.intercept and any(one.levels for one in inputs.values())
+        if not (options.interactions or options.curves or plan.marked or needs_every_level):
             return recipe
         products = [(name,) for name in inputs]
+    if recipe.offset is not None:
+        recipe = replace(recipe, offset=_suited(encoder, inputs, recipe.offset, is_factor=False))
+    encoder = replace(encoder, recipe=replace(recipe, offset=None))
     # A column that was set aside takes its terms with it.
     offered = [one for one in products if all(name in inputs for name in _names(one))]
+    offered = [tuple(_suited(encoder, inputs, factor) for factor in one) for one in offered]
     if not offered:
         raise ValueError("No term of --formula is left to predict with.")
-    if interactions:
-        offered += _second_order(encoder, [one[0] for one in offered if len(one) == 1])
+    mains = [one[0] for one in offered if len(one) == 1]
+    if options.interactions:
+        offered += _second_order(encoder, mains)
+    offered += [((IS_MISSING, name),) for name in plan.marked]
     distinct: dict[frozenset[object], Factors] = {}
     for factors in sorted(offered, key=len):
         distinct.setdefault(frozenset(factors), factors)
-    present = {*distinct, *([frozenset()] if recipe.intercept else [])}
-    terms = [_coded(factors, inputs, present) for factors in distinct.values()]
+    lines = [one for one in mains if options.curves and one in inputs and not inputs[one].levels]
+    calls = [one for factors in distinct.values() for one in factors if is_basis_call(one)]
+    calls = [*dict.fromkeys([*calls, *((CURVE, line) for line in lines)])]
+    learnt = learn_bases(encoder, calls, plan.rows_used, counts)
+    present, terms = {*distinct, *([frozenset()] if recipe.intercept else [])}, []
+    for factors in distinct.values():
+        terms.append(_coded(factors, inputs, present, learnt))
+        if len(factors) == 1 and learnt.get(bend := (CURVE, factors[0])):
+            terms.append(_coded((bend,), inputs, present, learnt))
     width = sum(math.prod(map(len, term.parts(inputs))) for term in terms)
     _check_width(width)
     names = make_unique(term.name for term in terms)
@@ -48,7 +91,7 @@ def with_terms(encoder: Encoder, products: Iterable[Factors] | None, interaction
 
 def hierarchy(recipe: Recipe) -> tuple[tuple[str, str], ...]:
     """(term, parent) for each product or power, and each term on offer that divides it."""
-    terms = recipe.terms or ()
+    terms = [term for term in recipe.terms or () if term.line is None]
     name_of = {_powers(term.factors): term.name for term in terms}
     pairs = []
     for term in terms:
@@ -87,12 +130,13 @@ def _powers(factors: Factors) -> frozenset[tuple[object, int]]:
 def _second_order(encoder: Encoder, mains: Sequence[Expression]) -> list[Factors]:
     _check_width(math.comb(len(mains) + 1, 2))
     flat = {one.name for one in encoder.recipe.predictors} - _with_three_values(encoder)
-    curved = [one for one in mains if one not in flat and not _is_step_or_power(one)]
+    curved = [one for one in mains if one not in flat and _has_square(one)]
     return [*((("**", one, 2.0),) for one in curved), *itertools.combinations(mains, 2)]
 
 
-def _is_step_or_power(factor: object) -> bool:
-    return isinstance(factor, tuple) and factor[0] in ("<", "<=", ">", ">=", "==", "**")
+def _has_square(factor: Expression) -> bool:
+    is_power = isinstance(factor, tuple) and factor[0] == "**"
+    return not (is_power or is_condition(factor) or is_basis_call(factor))
 
 
 def _with_three_values(encoder: Encoder) -> set[str]:
@@ -109,21 +153,82 @@ def _with_three_values(encoder: Encoder) -> set[str]:
     return found
 
 
-def _coded(factors: Factors, inputs: dict[str, Predictor], present: set[frozenset[object]]) -> Term:
-    """As in R, a category drops its first level only if the term without it is there too."""
-    every_level = []
-    for factor in factors:
-        for name in names_in(factor):
-            if inputs[name].kind is not Kind.CATEGORY:
-                continue
-            if factor != name:
+def _suited(
+    encoder: Encoder, inputs: Mapping[str, Predictor], factor: Expression, is_factor: bool = True
+) -> Expression:
+    """A factor with its levels as the recipe spells them. Refuses arithmetic on categories."""
+
+    def suited(leaf: Any) -> Expression:
+        if isinstance(leaf, str):
+            if set(inputs[leaf].levels) == TRUTH_VALUES.keys():
+                return (AMONG, leaf, "true")
+            if inputs[leaf].levels:
                 raise ValueError(
-                    f"--formula has {quoted(spell(factor))}, but {quoted(name)} holds categories, "
+                    f"--formula has {quoted(spell(factor))}, but {quoted(leaf)} holds categories, "
                     "not numbers."
                 )
-            if frozenset(factors) - {name} not in present:
-                every_level.append(name)
-    return Term(term_name(factors), factors, (), tuple(every_level))
+            return leaf
+        if leaf[0] == IS_MISSING:
+            return tuple(leaf)
+        name, levels = leaf[1], inputs[leaf[1]].levels
+        found = [
+            match_level(encoder.reader, name, levels, typed) if levels else _as_number(typed)
+            for typed in leaf[2:]
+        ]
+        if not any(found):
+            holds = f"only {listing([quoted(one) for one in levels], 20)}" if levels else "numbers"
+            raise ValueError(
+                f"--formula compares {quoted(name)} with {quoted(leaf[2])}, but it holds {holds}."
+            )
+        return (AMONG, name, *dict.fromkeys(filter(None, found)))
+
+    def with_levels(one: Expression) -> Expression:
+        match one:
+            case (("==" | "!=") as sign, str(name), float(number)) if inputs[name].levels:
+                among = (AMONG, name, spell_number(number))
+                return among if sign == "==" else (NOT, among)
+            case (name, *others) if not is_cell_test(one):
+                count = len(operands(one))
+                return (name, *map(with_levels, others[:count]), *others[count:])
+        return one
+
+    return (
+        factor if is_factor and isinstance(factor, str) else rewritten(with_levels(factor), suited)
+    )
+
+
+def _as_number(text: str) -> str | None:
+    """A number, a truth value or a date, as a plain number."""
+    parsed = parse_number(text, ".")
+    number = parsed[0] if parsed else TRUTH_VALUES.get(text, parse_date(text, False))
+    return None if number is None else spell_number(float(number))
+
+
+def _coded(
+    factors: Factors,
+    inputs: Mapping[str, Predictor],
+    present: set[frozenset[object]],
+    learnt: Mapping[Call, Basis | None],
+) -> Term:
+    """As in R, a category drops its first level only if the term without it is there too."""
+    every_level, bases = [], []
+    for factor in factors:
+        is_category = inputs[factor].levels if isinstance(factor, str) else has_levels(factor)
+        if is_category and frozenset(factors) - {factor} not in present:
+            every_level.append(spell(factor))
+        if is_basis_call(factor):
+            bases.append(_checked(factor, learnt[factor]))
+    return Term(term_name(factors), factors, (), tuple(every_level), tuple(bases))
+
+
+def _checked(call: Call, basis: Basis | None) -> Basis:
+    try:
+        if basis is None:
+            raise ValueError("the rows used give it too few different values")
+        basis.check()
+    except ValueError as error:
+        raise ValueError(f"--formula has {quoted(spell(call))}, but {error}.") from None
+    return basis
 
 
 def _check_width(width: int) -> None:

@@ -1,21 +1,21 @@
 """The second pass: which rows can be used, and what the predictors hold in those rows."""
 
+import hashlib
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from exactsubset.arrays import Floats
+from exactsubset.arrays import Floats, Mask
 from exactsubset.numerics.columns import RESOLUTION
 from exactsubset.tables import limits
 from exactsubset.tables.columns.kinds import too_many_levels
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.design.outcomes import OutcomeReader
-from exactsubset.tables.formats.sheet import Block
+from exactsubset.tables.formats.sheet import Block, Place
 from exactsubset.tables.recipe import Kind, Predictor
-from exactsubset.tables.table import Mask
 
 
 @dataclass
@@ -27,10 +27,21 @@ class ColumnUsage:
     mean: float = 0.0
     weight: float = 0.0
     levels: Counter[str] = field(default_factory=Counter)  # with the weight of each
+    gap_weight: float = 0.0  # of the gaps that are filled
+    gap_digest: bytes = b""  # the same for two columns that are filled in the same rows
 
     @property
     def varies(self) -> bool:
         return self.high - self.low > RESOLUTION * abs(self.high)
+
+
+@dataclass
+class Group:
+    """The rows used that have one class, status or stratum."""
+
+    first: Place
+    count: int = 0
+    weight: float = 0.0
 
 
 @dataclass
@@ -41,38 +52,63 @@ class Usage:
     no_weight: int = 0
     zero_weight: int = 0
     no_exposure: int = 0
+    zero_exposure: int = 0
     available: int = 0  # the rows that are none of those
     used: int = 0
+    weight: float = 0.0  # of the rows used
+    whole_weights: bool = True
+    # For each column of y that holds codes, the rows of each code.
+    groups: dict[str, dict[int, Group]] = field(default_factory=lambda: defaultdict(dict))
 
 
-def count_usage(outcomes: OutcomeReader, predictors: Sequence[Predictor], fills: bool) -> Usage:
+def count_usage(
+    outcomes: OutcomeReader, predictors: Sequence[Predictor], filled: Collection[str]
+) -> Usage:
+    """The gaps of the predictors that are `filled` cost no rows."""
     usage = Usage({predictor.name: ColumnUsage() for predictor in predictors})
     reader = outcomes.reader
-    for block in reader.sheet.blocks([*outcomes.names, *usage.columns]):
+    for block in reader.sheet.blocks([*dict.fromkeys([*outcomes.column_of, *usage.columns])]):
         read = outcomes.to_fit(block)
-        y, available = read.y, read.usable
-        weight = np.ones(len(y)) if read.weights is None else read.weights
-        has_target = ~np.isnan(y)
-        usage.no_exposure += int((has_target & (weight > 0) & ~available).sum())
+        has_target, available = read.has_target, read.usable
+        weight = np.ones(len(block)) if read.weights is None else read.weights
+        if read.exposure is not None:
+            usage.no_exposure += int((has_target & (weight > 0) & np.isnan(read.exposure)).sum())
+            usage.zero_exposure += int((has_target & (weight > 0) & (read.exposure == 0)).sum())
         usage.no_target += int((~has_target).sum())
         usage.no_weight += int((has_target & np.isnan(weight)).sum())
         usage.zero_weight += int((has_target & (weight == 0)).sum())
         usage.available += int(available.sum())
 
-        used = available.copy()
+        used, to_fill = available.copy(), {}
         for predictor in predictors:
             gaps = _gaps(reader, block, predictor) & available
             if n_gaps := int(np.count_nonzero(gaps)):
                 usage.columns[predictor.name].gaps += n_gaps
-                used &= ~gaps | fills
+                if predictor.name in filled:
+                    to_fill[predictor.name] = gaps
+                else:
+                    used &= ~gaps
+        outcomes.check_defined(block, read, used)
         usage.used += int(used.sum())
+        with np.errstate(over="ignore"):
+            usage.weight += float(weight[used].sum())
+        if not math.isfinite(usage.weight):
+            break
+        for name, gaps in to_fill.items():
+            column, at = usage.columns[name], np.flatnonzero(gaps & used)
+            column.gap_weight += float(weight[at].sum())
+            rows = (block.start + at).tobytes()
+            column.gap_digest = hashlib.blake2b(column.gap_digest + rows).digest()
+        for name, values in outcomes.coded(read):
+            _add_groups(usage.groups[name], block, name, np.where(used, values, np.nan), weight)
 
         weight = weight[used]
-        _add_values(usage.target, y[used], weight, False)
+        usage.whole_weights &= read.weights is None or not (weight % 1).any()
+        _add_values(usage.target, read.y.reshape(len(block), -1)[used, 0], weight, False)
         for predictor in predictors:
             column = usage.columns[predictor.name]
             if predictor.kind is not Kind.CATEGORY:
-                values = _values(reader, block, predictor)
+                values, fills = _values(reader, block, predictor), predictor.name in filled
                 # Picking out the rows costs more than seeing that they add nothing.
                 if (
                     fills
@@ -89,6 +125,17 @@ def count_usage(outcomes: OutcomeReader, predictors: Sequence[Predictor], fills:
             if len(column.levels) > limits.MOST_LEVELS:
                 raise too_many_levels(predictor.name)
     return usage
+
+
+def _add_groups(
+    groups: dict[int, Group], block: Block, name: str, codes: Floats, weights: Floats
+) -> None:
+    at = np.flatnonzero(~np.isnan(codes))
+    found, firsts, places = np.unique(codes[at], return_index=True, return_inverse=True)
+    counts, totals = np.bincount(places), np.bincount(places, weights[at])
+    for code, first, count, total in zip(found, at[firsts], counts, totals, strict=True):
+        group = groups.setdefault(int(code), Group(block.place(name, first)))
+        group.count, group.weight = group.count + int(count), group.weight + float(total)
 
 
 def _values(reader: ValueReader, block: Block, predictor: Predictor) -> Floats:
