@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import field, fields
 from typing import Any, NamedTuple
 
+AUTO = "auto"
+
 # The panels of the help.
 MAIN = None
 COLUMNS = "Columns"
@@ -100,16 +102,27 @@ def amount(flag: str, value: Any) -> float:
     return float(value)
 
 
-def amounts(flag: str, value: Any) -> tuple[float, ...]:
+def amounts(flag: str, value: Any, repeats: bool = False) -> tuple[float, ...]:
     """One number, or several: in a list, or as text with commas between."""
     parts = value.split(",") if isinstance(value, str) else value if is_list(value) else [value]
     try:
-        found = tuple(dict.fromkeys(float(part) + 0.0 for part in parts))
+        found = tuple(float(part) + 0.0 for part in parts)
     except (ValueError, TypeError):
         raise ValueError(f"{flag} must be a number, not {value!r}") from None
     if not found or not all(0 <= one < math.inf for one in found):
         raise ValueError(f"{flag} must be finite and not negative, but is {value}")
-    return found
+    return found if repeats else tuple(dict.fromkeys(found))
+
+
+def amounts_or_auto(flag: str, value: Any) -> tuple[float, ...] | str:
+    return AUTO if isinstance(value, str) and value.lower() == AUTO else amounts(flag, value)
+
+
+def signed(flag: str, value: Any) -> float:
+    """A finite number of either sign."""
+    if not math.isfinite(number := amount(flag, value)):
+        raise ValueError(f"{flag} must be a finite number, but is {value}")
+    return number
 
 
 def text(flag: str, value: Any) -> str:
@@ -124,7 +137,8 @@ def word(flag: str, value: Any) -> str:
 
 
 def name(flag: str, value: Any) -> str:
-    if is_list(value):
+    """A tuple is the name of a frame's column that has two levels."""
+    if is_list(value) and not isinstance(value, tuple):
         raise TypeError(f"{flag} must be one name, not a {type(value).__name__}")
     return str(value)
 
@@ -143,6 +157,14 @@ def entries(flag: str, value: Any) -> tuple[Any, ...]:
         if not (isinstance(entry, str) or (isinstance(entry, tuple | list) and len(entry) == 2)):
             raise TypeError(f"{flag} takes text or pairs, not {entry!r}")
     return found
+
+
+def ranges(flag: str, value: Any) -> tuple[Any, ...]:
+    """As `entries`; or one pair of numbers, which is for every column."""
+    is_one = isinstance(value, tuple | list) and len(value) == 2
+    if is_one and all(end is None or isinstance(end, numbers.Real) for end in value):
+        return ((None, value),)
+    return entries(flag, value)
 
 
 def path(flag: str, value: Any) -> str:

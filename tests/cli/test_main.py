@@ -41,6 +41,8 @@ sys.exit(", ".join(heavy & sys.modules.keys()) or 0)
         ("fit houses.csv --target price --cv 3 -k 2", "numpy"),
         ("fit houses.csv --target prize", "numba scipy"),
         ("fit houses.csv --target price --assess 3", "sklearn pandas matplotlib pyarrow"),
+        ("fit houses.csv --target price", "scipy.special scipy.optimize joblib unittest"),
+        ("export model.json model.xlsx", "numba scipy sklearn pandas matplotlib pyarrow"),
         ("predict model.json houses.csv", "numba scipy sklearn pandas matplotlib pyarrow"),
     ],
 )
@@ -110,7 +112,8 @@ def test_redirected_input_is_not_overwritten(houses):
 
 
 @posix
-def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_so_far(hard):
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_terminal_shows_progress_and_a_signal_gives_the_best_so_far(hard, stop):
     screen, terminal = os.openpty()
     with subprocess.Popen(
         [*COMMAND, "fit", hard, "--target", "y", "-k", "25", "--json"],
@@ -124,17 +127,27 @@ def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_so_far(hard):
         while not re.search(rb"best \S+  bound \S+  gap \S+%  nodes \d", shown):
             assert select.select([screen], [], [], 300)[0], shown
             shown = shown[-1000:] + os.read(screen, 4096)
-        process.send_signal(signal.SIGINT)
+        process.send_signal(stop)
         fit = json.loads(process.stdout.read())
     os.close(screen)
     assert (process.returncode, fit["status"], len(fit["selected"])) == (0, "interrupted", 25)
     assert fit["conclusion"].startswith("At most ")
 
 
+def test_sigterm_leaves_no_partial_file(run, houses, tmp_path, monkeypatch):
+    model, output = tmp_path / "model.json", tmp_path / "out.csv"
+    assert run("fit", houses, "--target", "price", "--save", model).status == 0
+    output.write_text("as it was")
+    monkeypatch.setattr(os, "fsync", lambda _: signal.raise_signal(signal.SIGTERM))
+    assert run("predict", model, houses, "-o", output).status == 130
+    assert (set(tmp_path.iterdir()), output.read_text()) == ({houses, model, output}, "as it was")
+    assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+
+
 def test_the_manual_names_every_flag():
     manual = (Path(__file__).parents[2] / "docs" / "command.md").read_text("utf-8")
     commands = typer.main.get_command(app).commands
-    for name in ("fit", "predict", "verify"):
+    for name in ("fit", "predict", "export", "verify"):
         for flag in (
             one.opts + one.secondary_opts
             for one in commands[name].params

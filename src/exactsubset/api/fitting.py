@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from exactsubset.api.outputs import check_outputs
+from exactsubset.api.outputs import check_model_name, check_outputs
 from exactsubset.api.progress import Status, live_status, log, warn
 from exactsubset.model.options import FitOptions, fit_options
 from exactsubset.runtime.imports import importing
@@ -45,6 +45,7 @@ def fit_table(
 ) -> "TableFit":
     """Read and search. The outputs are checked first, and left to `save_all`."""
     outputs = {"--save": options.save, "--report": options.report, "--proof": options.proof}
+    check_model_name("--save", options.save)
     check_outputs(outputs, [os.fspath(data)] if isinstance(data, str | os.PathLike) else [])
 
     with importing():
@@ -52,19 +53,24 @@ def fit_table(
         from exactsubset.tables.api import read_table
 
     with connect(options.cluster) as client:
-        table = read_table(data, options.table)
+        table = read_table(data, options.table, options.counts, options.is_tuned)
         for message in table.notices:
             notice(message)
-        status.stage(f"searching {len(table.recipe.names):,} columns on {table.rows_used:,} rows")
+        recipe = table.recipe
+        n_columns = len(recipe.counted(recipe.names))
+        status.stage(f"searching {n_columns:,} columns on {table.rows_used:,} rows")
 
         with importing():
+            from exactsubset.model.classes import class_type_of
             from exactsubset.model.fitting import fit_model, settings_of
             from exactsubset.report.content.notices import notices
             from exactsubset.search.loading import load_family
 
-            load_family(table.recipe.loss)
+            load_family(recipe.loss)
         settings = replace(settings_of(options), cluster=client, callback=status.search_callback)
         fitted = fit_model(table, options, settings, status.count)
+    if recipe.classes:
+        fitted = replace(fitted, class_type=class_type_of(recipe.classes, data, recipe.target))
     result = fitted.selection.model.result
     status.stage(f"chose {len(fitted.selected):,} columns: {result.status}, gap {result.gap:.2g}")
     for message in notices(fitted):
@@ -100,18 +106,28 @@ def save_all(fitted: "TableFit", status: Status, notice: Callable[[str], None]) 
 
 def _save_proof(fitted: "TableFit", path: str) -> str:
     """Write the proof with the table's preparation, and return what the user should know of it."""
+    from exactsubset.model.fitting import folds_streamed, weights_are_counts
     from exactsubset.model.proofs import Preparation
 
     selection, options, streamed = fitted.selection, fitted.options, fitted.table.data is None
-    folds = options.cv if streamed and not fitted.table.filled else None
+    folds = None if fitted.table.filled else folds_streamed(fitted.table, options)
+    splits_counts = weights_are_counts(fitted.table, options) is not False
     preparation = Preparation(
-        fitted.recipe, streamed, folds, options.seed, options.k is None, options.holdout
+        fitted.recipe,
+        streamed,
+        folds,
+        options.seed,
+        options.k is None,
+        options.holdout,
+        splits_counts,
     )
     assert selection.model.result.proof is not None
     selection.model.result.proof.save(path, preparation.to_metadata())
     remark = ""
     if selection.cross_validation is not None:
         remark += f" It covers the chosen size, {selection.model.k}, and not the choice of size."
+    if selection.tuning is not None:
+        remark += " It covers the last search, and not the tuning that chose its settings."
     if streamed:
         remark += " The table was streamed, so the proof may check only on a machine like this one."
     return remark

@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
 
+EXPORTED = {".sql": "the query", ".csv": "the coefficients", ".xlsx": "the workbook"}
 _STANDARD_INPUT, _STANDARD_OUTPUT = 0, 1
 
 
@@ -25,6 +26,15 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[str]) -> N
         taken[identity] = f"{flag} names the same file"
         if fault := _why_unwritable(path):
             raise ValueError(f"{flag} cannot write {path}: {fault}")
+
+
+def check_model_name(flag: str, path: str | None) -> None:
+    """Refuse a name that promises a format which a model file is not."""
+    if path is not None and (ending := Path(path).suffix.lower()) in EXPORTED:
+        raise ValueError(
+            f"{flag} writes JSON, which {path} would not be. Save to model.json, and then run "
+            f"'exactsubset export model.json model{ending}'"
+        )
 
 
 def _identity(file: str | int) -> Hashable:

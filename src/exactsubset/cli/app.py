@@ -14,13 +14,14 @@ from exactsubset import __version__
 from exactsubset.cli.certify import certify
 from exactsubset.cli.demo import demo
 from exactsubset.cli.errors import reporting_errors
+from exactsubset.cli.export import export
 from exactsubset.cli.fit import fit
 from exactsubset.cli.predict import predict
 from exactsubset.cli.recovery import recovery
 from exactsubset.cli.relax import relax
 from exactsubset.cli.verify import verify
 
-COMMANDS = (fit, predict, verify, relax, certify, recovery, demo)
+COMMANDS = (fit, predict, export, verify, relax, certify, recovery, demo)
 
 app = typer.Typer(
     name="exactsubset",

@@ -1,5 +1,6 @@
 """`exactsubset fit`: the best subset of a table, of a given size or a chosen one."""
 
+from dataclasses import replace
 from typing import Any
 
 from exactsubset import flags
@@ -19,6 +20,7 @@ def fit(given: dict[str, Any], data: Data, as_json: Json = False) -> None:
     A text column counts once. Ctrl-C gives the best so far.
     """
     options = fit_options(given)
+    options = replace(options, jobs=options.jobs or flags.AUTO)
     with live_status(f"reading {data}") as status:
         fitted = fit_table(data, options, status, notice)
     with importing():

@@ -15,7 +15,8 @@ Command = Callable[..., None]
 
 _OPTIONS = flags.flags_of(TableOptions, FitOptions, ReadOptions)
 _PARSED_AS: dict[Any, Any] = {flags.switch: bool, flags.count: int, flags.amount: float}
-_PARSED_AS |= {flags.names: list[str], flags.entries: list[str]}
+_PARSED_AS |= {flags.names: list[str], flags.entries: list[str], flags.ranges: list[str]}
+_PARSED_AS |= {flags.signed: float}
 
 Data = Annotated[
     str,
@@ -23,6 +24,11 @@ Data = Annotated[
         metavar="DATA",
         help="A CSV, Excel, Parquet, Stata, SPSS, SAS, R or ARFF file; - for standard input.",
     ),
+]
+ModelFile = Annotated[str, typer.Argument(metavar="MODEL.json", help="A model from fit --save.")]
+Times = Annotated[
+    str | None,
+    typer.Option(metavar="T,U", help="For cox, give the chance of lasting past each of these."),
 ]
 Json = Annotated[
     bool,

@@ -2,23 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from exactsubset.arrays import Floats, Indices
-from exactsubset.losses import Loss
+from exactsubset import flags
+from exactsubset.arrays import Floats, Indices, Mask
+from exactsubset.losses import Loss, families
+from exactsubset.losses.survival import Baseline
 from exactsubset.tables.recipe import Recipe
-
-
-class Baseline(NamedTuple):
-    """One stratum's cumulative hazard where the linear predictor is 0, after each event time."""
-
-    times: Floats
-    hazards: Floats
-
-    def at(self, times: Floats) -> Floats:
-        return np.append(0.0, self.hazards)[np.searchsorted(self.times, times, side="right")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +23,14 @@ class Equation:
             `X @ coef` in the rows fitted, so that the hazard is relative to the average case's.
         coef: An entry for each of the recipe's columns; a row of them for each of `outputs`,
             unless those share one.
-        baselines: For a hazard, that of each stratum.
+        baseline: For a hazard, its course over time.
         theta: The shape of a loss that has one.
     """
 
     recipe: Recipe
     intercept: Any
     coef: Floats
-    baselines: tuple[Baseline, ...] = field(default=(), kw_only=True)
+    baseline: Baseline | None = field(default=None, kw_only=True)
     theta: float | None = field(default=None, kw_only=True)
 
     @property
@@ -75,36 +67,39 @@ class Equation:
         linear[np.isnan(X).any(axis=1) | ~known_rows(linear)] = np.nan
         return linear
 
-    def predict(self, X: Floats, exposure: Floats | None = None) -> Floats:
-        """The mean of each row, as `mean` gives it."""
-        return self.mean(self.linear_predictor(X), exposure)
-
-    def mean(self, eta: Floats, exposure: Floats | None) -> Floats:
+    def predict(self, X: Floats, offset: Floats | None = None) -> Floats:
         """A value, a count, a relative hazard, or probabilities. NaN where there is none."""
-        if (exposure is None) != (self.recipe.exposure is None):
-            raise ValueError(f"this model takes {'an' if exposure is None else 'no'} exposure")
+        if (offset is not None) != self.recipe.has_offset:
+            raise ValueError(f"this model takes {'an' if offset is None else 'no'} offset")
+        eta = self.linear_predictor(X)
+        return self.mean(eta if offset is None else eta + offset)
+
+    def mean(self, eta: Floats) -> Floats:
+        """The prediction from a linear predictor that has any offset in it."""
         with np.errstate(all="ignore"):
-            means = self.recipe.loss.link.mean(eta) * (1.0 if exposure is None else exposure)
+            means = self.recipe.loss.link.mean(eta)
         return np.where(np.isinf(means), np.nan, means)
 
     def likeliest(self, eta: Floats, threshold: float | None = None) -> Indices:
         """The number of each row's likeliest class, or −1 where there is no prediction.
 
-        With a `threshold`, of two classes it is the event wherever that is at least so likely.
+        With a `threshold`, of two classes it is the event wherever that is likelier than this.
         """
         with np.errstate(invalid="ignore"):
             if threshold is None:
                 codes = self.recipe.loss.log_probabilities(eta).argmax(axis=1)
             else:
-                codes = self.recipe.loss.link.mean(eta) >= threshold
+                codes = self.recipe.loss.link.mean(eta) > threshold
         return np.where(known_rows(eta), codes, -1)
 
-    def survival(self, eta: Floats, times: Floats, strata: Floats | None = None) -> Floats:
-        """For each row, the chance of lasting beyond each time. `strata` has the rows' codes."""
-        hazards = np.array([*(one.at(times) for one in self.baselines), np.full(len(times), np.nan)])
-        codes = np.zeros(len(eta)) if strata is None else np.where(strata >= 0, strata, -1)
-        with np.errstate(divide="ignore", over="ignore"):
-            return np.exp(-np.exp(np.log(hazards[codes.astype(np.int64)]) + eta[:, None]))
+    def checked_times(self, times: object) -> tuple[float, ...]:
+        """The times to give survival at, from a number, a list or text; none from None."""
+        if times is None:
+            return ()
+        if self.baseline is None:
+            takers = families(lambda loss: loss.has_baseline)
+            raise ValueError(f"--times is for {takers}, and this is {self.recipe.family}")
+        return flags.amounts("--times", times, repeats=True)
 
     def _by_column(self, values: Floats) -> dict[str, Any]:
         return dict(zip(self.recipe.column_names, map(self._by_output, values.T), strict=True))
@@ -147,6 +142,19 @@ def output_names(recipe: Recipe) -> tuple[str, ...]:
     return tuple(f"> {grade}" for grade in classes[:-1]) if np.ndim(intercepts) else ()
 
 
-def known_rows(values: Floats) -> Any:
+def check_threshold(recipe: Recipe, threshold: float | None) -> None:
+    if threshold is not None and (not recipe.classes or output_names(recipe)):
+        raise ValueError(f"--threshold is for an event's probability, and this is {recipe.family}")
+
+
+def probability_names(recipe: Recipe) -> list[str]:
+    return [f"probability_{name}" for name in recipe.classes or ()]
+
+
+def survival_names(times: Sequence[float]) -> list[str]:
+    return [f"survival_{time!r}".removesuffix(".0") for time in times]
+
+
+def known_rows(values: Floats) -> Mask:
     """The rows whose value, or each of whose values, is finite."""
-    return np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+    return np.asarray(np.isfinite(values).all(axis=tuple(range(1, values.ndim))))

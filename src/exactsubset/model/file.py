@@ -3,18 +3,23 @@
 import json
 import os
 import sys
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from exactsubset import __version__
-from exactsubset.model.equation import Average, Equation
+from exactsubset.arrays import Floats
+from exactsubset.losses.survival import Baseline
+from exactsubset.model.classes import TEXT, typed_classes
+from exactsubset.model.equation import Average, Equation, check_threshold, output_names
+from exactsubset.model.ranges import Errors
 from exactsubset.runtime.files import write_atomically
 from exactsubset.tables.recipe import Recipe
 from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 
 FORMAT = "exactsubset-model"
-VERSION = 2
+VERSION = 3
 LARGEST_FILE = 256 << 20  # bytes; a model takes some 200 for each coefficient
 
 
@@ -24,6 +29,9 @@ class Saved(NamedTuple):
     equation: Equation
     record: dict[str, Any]  # for people, of how the model came about; no prediction uses it
     average: Average | None = None
+    errors: Errors | None = None  # on held-out rows, for ranges
+    class_type: str = TEXT
+    threshold: float | None = None
 
     def predictor(self, average: bool) -> Equation:
         if average and self.average is None:
@@ -49,22 +57,37 @@ def to_content(saved: Saved) -> dict[str, Any]:
         "format": FORMAT,
         "version": model.recipe.version,  # so far, the two have changed together
         "written_by": f"exactsubset {__version__}",
-        "intercept": float(model.intercept),
+        "intercept": model.intercepts,
         "coefficients": model.coefficients,
         "fit": saved.record,
         "recipe": recipe_to_json(model.recipe),
     }
+    errors = saved.errors
+    optional = {
+        "theta": model.theta,
+        "class_type": None if saved.class_type == TEXT else saved.class_type,
+        "threshold": saved.threshold,
+        "errors": errors and {"rows": errors.rows, "quantiles": errors.quantiles.tolist()},
+    }
+    content |= {key: one for key, one in optional.items() if one is not None} | _baseline_of(model)
     if (average := saved.average) is not None:
         models = [
             {
                 "weight": weight,
-                "intercept": float(one.intercept),
+                "intercept": one.intercepts,
                 "coefficients": {name: value for name, value in one.coefficients.items() if value},
             }
             for weight, one in zip(average.weights.tolist(), average.members, strict=True)
         ]
         content["average"] = {"recipe": recipe_to_json(average.recipe), "models": models}
+        content["average"] |= _baseline_of(average)
     return content
+
+
+def _baseline_of(equation: Equation) -> dict[str, Any]:
+    if equation.baseline is None:
+        return {}
+    return {"baseline": {key: one.tolist() for key, one in equation.baseline._asdict().items()}}
 
 
 def from_content(content: Any, path: object) -> Saved:
@@ -83,11 +106,32 @@ def from_content(content: Any, path: object) -> Saved:
     except ValueError as error:
         raise ValueError(f"cannot use the model file {path}: {error}") from None
     try:
-        equation = _equation(content, recipe, absent=None)
-        average = _average(content["average"]) if "average" in content else None
+        return _saved(content, recipe)
     except ValueError as error:
         raise ValueError(f"the model file {path} is damaged: {error}") from None
-    return Saved(equation, content["fit"] if isinstance(content.get("fit"), dict) else {}, average)
+
+
+def _saved(content: dict[str, Any], recipe: Recipe) -> Saved:
+    """What version 3 added has a default, by which the earlier versions predict as they did."""
+    theta = None if recipe.loss.theta is None else _finite(content.get("theta"), "theta")
+    if theta is not None and theta <= 0:
+        raise ValueError("theta is not positive")
+    equation = _equation(content, recipe, absent=None)
+    equation = replace(equation, baseline=_baseline(content, recipe), theta=theta)
+    average = replace(_average(content["average"]), theta=theta) if "average" in content else None
+    if average and (average.recipe.family, average.recipe.classes) != (
+        recipe.family,
+        recipe.classes,
+    ):
+        raise ValueError("its average is of another target")
+    class_type, threshold = content.get("class_type", TEXT), content.get("threshold")
+    typed_classes(recipe.classes or (), class_type)
+    check_threshold(recipe, threshold)
+    if threshold is not None and not 0 <= _finite(threshold, "the threshold") <= 1:
+        raise ValueError("the threshold is not a probability")
+    errors = _errors(content["errors"]) if "errors" in content else None
+    record = content["fit"] if isinstance(content.get("fit"), dict) else {}
+    return Saved(equation, record, average, errors, class_type, threshold)
 
 
 def _read_json(path: str | os.PathLike[str]) -> object:
@@ -125,7 +169,7 @@ def _average(content: object) -> Average:
     weights = [_finite(one.get("weight"), "a weight of its average") for one in models]
     if min(weights) < 0 or not 0.99 < sum(weights) < 1.01:
         raise ValueError("the weights of its average are not shares that add up to 1")
-    return Average.of(weights, members)
+    return replace(Average.of(weights, members), baseline=_baseline(content, recipe))
 
 
 def _equation(content: object, recipe: Recipe, absent: float | None) -> Equation:
@@ -135,12 +179,51 @@ def _equation(content: object, recipe: Recipe, absent: float | None) -> Equation
         raise ValueError("it has no coefficients")
     for name in sorted(by_name.keys() - set(recipe.column_names)):
         raise ValueError(f"the coefficient {name!r} belongs to none of its predictors")
-    values = [
-        _finite(by_name.get(name, absent), f"the coefficient {name!r}")
-        for name in recipe.column_names
-    ]
-    intercept = _finite(content.get("intercept"), "the intercept")
-    return Equation(recipe, intercept, np.array(values, dtype=np.float64))
+    outputs, values = output_names(recipe), []
+    own = outputs if outputs == recipe.classes else ()  # grades share their coefficients
+    for name in recipe.column_names:
+        zero = dict.fromkeys(own, absent) if own else absent
+        values.append(_by_output(by_name.get(name, zero), own, f"the coefficient {name!r}"))
+    coef = np.array(values, dtype=np.float64).reshape((len(values), len(own)) if own else -1).T
+    intercept = _by_output(content.get("intercept"), outputs, "the intercept")
+    if outputs and not own and (np.diff(intercept) > 0).any():
+        raise ValueError("the intercepts of its grades do not fall")
+    return Equation(recipe, intercept, coef)
+
+
+def _by_output(value: Any, outputs: tuple[str, ...], what: str) -> float | Floats:
+    if not outputs:
+        return _finite(value, what)
+    if not isinstance(value, dict) or value.keys() != set(outputs):
+        raise ValueError(f"{what} needs a number for each of {', '.join(map(repr, outputs))}")
+    return np.array([_finite(value[name], f"{what} of {name!r}") for name in outputs])
+
+
+def _baseline(content: dict[str, Any], recipe: Recipe) -> Baseline | None:
+    if not recipe.loss.has_baseline:
+        return None
+    strata, times, logs = (_numbers(content.get("baseline"), key) for key in Baseline._fields)
+    if not len(strata) == len(times) == len(logs):
+        raise ValueError("the lists of its baseline differ in length")
+    falls = (times[1:] <= times[:-1]) | (logs[1:] < logs[:-1])
+    if np.where(strata[1:] == strata[:-1], falls, strata[1:] < strata[:-1]).any():
+        raise ValueError("its baseline hazard does not rise with time")
+    return Baseline(strata, times, logs)
+
+
+def _errors(content: Any) -> Errors:
+    quantiles = _numbers(content, "quantiles")
+    rows = _finite(content.get("rows"), "the number of held-out rows")
+    if len(quantiles) < 2 or rows < 1 or (quantiles[1:] < quantiles[:-1]).any():
+        raise ValueError("its held-out errors are not rising quantiles of some rows")
+    return Errors(quantiles, rows)
+
+
+def _numbers(content: object, key: str) -> Floats:
+    values = content.get(key) if isinstance(content, dict) else None
+    if not isinstance(values, list):
+        raise ValueError(f"it has no list of {key!r}")
+    return np.array([_finite(one, f"an entry of {key!r}") for one in values])
 
 
 def _finite(value: Any, what: str) -> float:

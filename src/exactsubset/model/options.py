@@ -19,12 +19,13 @@ class FitOptions:
 
     table: TableOptions
     k: int | None = option(None, count, MAIN, "K", "Use at most K columns.", least=0)
-    ridge: tuple[float, ...] = option(
+    ridge: tuple[float, ...] | str = option(
         (0.0,),
-        flags.amounts,
+        flags.amounts_or_auto,
         MAIN,
         "R",
-        "Ridge penalty, on centred columns of unit length. With --cv, a list to try.",
+        "auto, to tune it and the size for prediction. Or the penalty, on centred columns of unit "
+        "length; with --cv, a list to try.",
     )
 
     importance: bool = option(
@@ -52,7 +53,7 @@ class FitOptions:
         amount,
         QUESTIONS,
         "P",
-        "For two classes, say the event from this probability up. By default 0.5.",
+        "For two classes, say the event above this probability. By default 0.5.",
         least=0,
         most=1,
     )
@@ -64,6 +65,12 @@ class FitOptions:
     at_most: Any = option((), flags.entries, RULES, "N:A,B,C", "At most N of these.")
     positive: Any = option((), flags.names, RULES, "A,B", "Their coefficients may not be negative.")
     negative: Any = option((), flags.names, RULES, "A,B", "Their coefficients may not be positive.")
+    bounds: Any = option(
+        (), flags.ranges, RULES, "A=0:0.2", "A chosen column's range. 0:0.2 is for every column."
+    )
+    sum_to: float | None = option(
+        None, flags.signed, RULES, "TOTAL", "The sum of the coefficients, without the intercept."
+    )
     cost: Any = option(
         (), flags.entries, RULES, "A=3,B=0.5", "What columns cost. Any other costs 1."
     )
@@ -111,7 +118,13 @@ class FitOptions:
         1e-6, amount, SEARCH, "SHARE", "Stop this near the best; 0.01 is 1%.", least=0, most=1
     )
     n_best: int = option(1, count, SEARCH, "N", "Rank the N best subsets of the size.", least=1)
-    jobs: int = option(1, count, SEARCH, "N", "Cores to use; -1 uses them all.")
+    jobs: Any = option(
+        None,
+        count,
+        SEARCH,
+        "N",
+        "Cores to use; -1 uses them all, as does any long search by default.",
+    )
     cluster: Any = option(
         None,
         flags.anything,
@@ -123,6 +136,20 @@ class FitOptions:
     save: str | None = option(None, flags.path, OUTPUT, "MODEL.json", "Keep the model for predict.")
     report: str | None = option(None, flags.path, OUTPUT, "PAGE.html", "Write a page to share.")
     proof: str | None = option(None, flags.path, OUTPUT, "FILE", "Write a proof for verify.")
+
+    @property
+    def is_tuned(self) -> bool:
+        return self.ridge == flags.AUTO
+
+    @property
+    def rhos(self) -> tuple[float, ...]:
+        """The ridge penalties that were given."""
+        return (0.0,) if isinstance(self.ridge, str) else self.ridge
+
+    @property
+    def counts(self) -> bool | None:
+        """Whether a weight stands for so many rows; None goes by the weights' values."""
+        return None if self.weights_are is None else self.weights_are == "counts"
 
     def questions(self, for_report: bool) -> dict[str, Any]:
         """The questions, as `asking.ask` takes them. A report asks all that are not set to 0."""
@@ -136,7 +163,7 @@ class FitOptions:
 def fit_options(given: Mapping[str, Any]) -> FitOptions:
     """Check flags or keywords, where None is the default. Refuses what could have no effect."""
     own, table, reading = flags.sort_options(given, FitOptions, TableOptions, ReadOptions)
-    for name in filter(own.get, ("stability", "assess", "holdout")):
+    for name in filter((own | table).get, ("stability", "assess", "holdout", "curves")):
         if table.get("stream"):
             raise ValueError(f"--{name} needs the rows at hand, which --stream does not keep")
         table["stream"] = False
@@ -168,17 +195,22 @@ def _check_agreement(options: FitOptions) -> None:
     if options.jobs == 0:
         raise ValueError("--jobs must be a number of cores, or -1 for all of them")
     by_cv, by_criterion = options.cv is not None, options.criterion in CRITERIA
-    choosers = {"--criterion": by_criterion, "--cv": by_cv, "--k-max": options.k_max is not None}
+    choosers = {"--criterion": by_criterion, "--k-max": options.k_max is not None}
+    choosers["--cv"] = by_cv and not options.is_tuned
     for name, given in choosers.items():
         if given and options.k is not None:
             raise ValueError(f"-k fixes the size, and {name} is for choosing it; give only one")
     if by_cv and by_criterion:
         raise ValueError("--criterion and --cv are two ways to choose the size; give only one")
-    if len(options.ridge) > 1 and not by_cv:
+    if options.is_tuned and by_criterion:
+        raise ValueError("--ridge auto chooses by held-out error, not --criterion; give only one")
+    if options.sum_to is not None and options.table.curves:
+        raise ValueError("--sum-to needs one coefficient for each column, so it takes no --curves")
+    if len(options.rhos) > 1 and not by_cv:
         raise ValueError("--ridge takes a list only with --cv; write a decimal with a point: 0.5")
     table = options.table
     needs = {
-        "--one-se needs --cv": options.one_se and not by_cv,
+        "--one-se needs --cv": options.one_se and not (by_cv or options.is_tuned),
         "--weights-are needs --weights": options.weights_are and table.weights is None,
         "--cost needs --budget": options.cost and options.budget is None,
         "--no-hierarchy needs --formula or --interactions": not (

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from exactsubset.model.proved_rules import proved_rules
 from exactsubset.model.rows import specify, split_table, streamed_folds, whole_data
 from exactsubset.model.rules import NamedRules
 from exactsubset.problem.data import Data
@@ -16,14 +17,13 @@ from exactsubset.proof.reader import read_header
 from exactsubset.proof.verdict import ProofError, Verdict, require
 from exactsubset.proof.verification import Verification
 from exactsubset.tables.api import reread_table
-from exactsubset.tables.design.terms import hierarchy
 from exactsubset.tables.recipe import Recipe
 from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 from exactsubset.tables.table import Table
 from exactsubset.verifying import verify_data
 
 KEY = "exactsubset fit"
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,7 @@ class Preparation:
     seed: int
     size_was_chosen: bool
     holdout: float | None = None
+    splits_counts: bool = False  # whether the holdout took whole weights for so many rows
 
     def to_metadata(self) -> dict[str, Any]:
         return {KEY: {"version": VERSION, **vars(self), "recipe": recipe_to_json(self.recipe)}}
@@ -50,9 +51,18 @@ class Checked:
     preparation: Preparation
     criterion: Criterion | None
     rules: NamedRules
+    k: int | None = None  # the most columns, of which a curved one is one
 
     @property
     def selected(self) -> tuple[str, ...]:
+        return tuple(self.table.recipe.counted(self._terms))
+
+    @property
+    def curved(self) -> tuple[str, ...]:
+        return tuple(self.table.recipe.restricted_to(self._terms).curved)
+
+    @property
+    def _terms(self) -> tuple[str, ...]:
         shown = self.outcome
         return self.table.recipe.names_of([*(shown.support or ()), *(shown.include or ())])
 
@@ -88,11 +98,10 @@ def check_proof(
         return specify(recipe, rules, header.rho).prepare(data)
 
     shown = verify_data(data, path, prepare, time_limit=time_limit, callback=callback)
-    rules = NamedRules()
-    if shown.valid:
-        _check_settings(shown, recipe)
-        rules = NamedRules.of_proof(shown, recipe.owners, recipe.column_names, hierarchy(recipe))
-    return Checked(shown, table, preparation, header.criterion, rules)
+    if not shown.valid:
+        return Checked(shown, table, preparation, header.criterion, NamedRules())
+    _check_settings(shown, recipe)
+    return Checked(shown, table, preparation, header.criterion, *proved_rules(shown, recipe))
 
 
 def _check_settings(shown: Verification, recipe: Recipe) -> None:
@@ -110,7 +119,8 @@ def _check_settings(shown: Verification, recipe: Recipe) -> None:
     require(shown.intercept == recipe.intercept, "its intercept is not its table's")
     require(shown.scaled or not shown.rho, "its columns are not scaled, as those of a fit are")
     require(not shown.penalty, "it has a penalty on size, which a proof from fit never does")
-    excluded = {recipe.groups[column] for column in shown.exclude or ()}
+    owners = recipe.owners  # A curve that is left out is told among the rules.
+    excluded = {recipe.groups[j] for j in shown.exclude or () if owners[j] not in recipe.bends}
     require(excluded <= set(rules.excluded.tolist()), "it excludes columns that its rules allow")
 
 
@@ -118,7 +128,8 @@ def _reread(source: str, preparation: Preparation) -> tuple[Table, Data]:
     try:
         table = reread_table(source, preparation.recipe, stream=preparation.streamed)
         if preparation.holdout is not None:
-            table = split_table(table, preparation.holdout, preparation.seed)[0]
+            share, seed = preparation.holdout, preparation.seed
+            table = split_table(table, share, seed, preparation.splits_counts)[0]
         if preparation.streamed and preparation.folds is not None:
             return table, streamed_folds(table, preparation.folds, preparation.seed).whole()
         return table, whole_data(table)
@@ -149,10 +160,11 @@ def _read_preparation(header: Header) -> Preparation:
     require(type(streamed) is bool and type(chosen) is bool, damaged)
     require(folds is None or (type(folds) is int and folds >= 2), damaged)
     require(type(seed) is int and seed >= 0, damaged)
-    holdout = fields.get("holdout")
+    holdout, splits_counts = fields.get("holdout"), fields.get("splits_counts", False)
+    require(type(splits_counts) is bool, damaged)
     require(holdout is None or (type(holdout) is float and not streamed), damaged)
     try:
         recipe = recipe_from_json(fields.get("recipe"))
     except ValueError as error:
         raise ProofError(str(error)) from None
-    return Preparation(recipe, streamed, folds, seed, chosen, holdout)
+    return Preparation(recipe, streamed, folds, seed, chosen, holdout, splits_counts)

@@ -8,7 +8,7 @@ import numpy as np
 from exactsubset.arrays import Floats
 from exactsubset.problem.data import Data, Gap, Summary, make_rows, triangular_factor
 from exactsubset.problem.rules import Rules
-from exactsubset.selection.folds import SummaryFolds, held_out_share
+from exactsubset.selection.folds import SummaryFolds, held_out_weights
 from exactsubset.selection.specification import Specification
 from exactsubset.tables.design.factors import summarise
 from exactsubset.tables.recipe import Recipe, Term
@@ -28,20 +28,27 @@ def whole_data(table: Table) -> Data:
         Gap(columns, _missing(names, rows.filled, len(rows.y)), _average)
         for columns, names in _filled_candidates(table.recipe, table.filled)
     )
-    return make_rows(rows.X, rows.y, rows.weights, rows.offset, gaps)
+    return make_rows(rows.X, rows.y, rows.weights, rows.offset, gaps, table.curves)
 
 
-def split_table(table: Table, share: float, seed: int) -> tuple[Table, Table]:
-    """The rows to select on, and those held out. Both keep the gaps as the recipe filled them."""
+def split_table(table: Table, share: float, seed: int, counts: bool) -> tuple[Table, Table]:
+    """The rows to select on, and those held out. Both keep the gaps as the recipe filled them.
+
+    With `counts`, a row's weight is split between them as so many rows would be.
+    """
     whole = table.data
     assert whole is not None
-    held = held_out_share(len(whole.y), share, seed, table.recipe.loss.target.strata(whole.y))
+    n_rows, strata = len(whole.y), table.recipe.loss.target.strata(whole.y)
+    held = held_out_weights(whole.weights, n_rows, share, seed, strata, counts)
 
-    def holding(wanted: Mask) -> Table:
-        rows = whole.take(np.flatnonzero(wanted))
-        return replace(table, rows_used=len(rows.y), data=rows, chunks=[rows].__iter__)
+    def holding(weights: Floats) -> Table:
+        rows = whole.take(np.flatnonzero(weights))
+        rows = rows if whole.weights is None else replace(rows, weights=weights[weights > 0])
+        return replace(
+            table, rows_used=len(np.unique(rows.rows)), data=rows, chunks=[rows].__iter__
+        )
 
-    return holding(~held), holding(held)
+    return holding((1.0 if whole.weights is None else whole.weights) - held), holding(held)
 
 
 def streamed_folds(table: Table, n_folds: int, seed: int) -> SummaryFolds:
@@ -99,7 +106,7 @@ def _filled_candidates(
     """The columns of each candidate that has filled numbers, and the predictors that gave them."""
     found, start = [], 0
     for one in recipe.candidates if filled else ():
-        inputs = one.input_names if isinstance(one, Term) else (one.name,)
+        inputs = one.value_names if isinstance(one, Term) else (one.name,)
         if names := set(inputs).intersection(filled):
             found.append((tuple(range(start, start + len(one.columns))), names))
         start += len(one.columns)

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from exactsubset import flags
@@ -17,7 +18,22 @@ from exactsubset.tables.recipe import Recipe
 
 def rules_of(options: FitOptions, recipe: Recipe) -> NamedRules:
     """Refuses a name that is not on offer, and rules that no subset can meet."""
-    rules = _FlagReader(options, recipe).resolve(hierarchy(recipe) if options.hierarchy else ())
+    reader = _FlagReader(options, recipe)
+    rules, bounds = reader.resolve(hierarchy(recipe) if options.hierarchy else ()), reader.bounds()
+    for name, (low, high) in bounds.items():
+        if (name in rules.positive and high < 0) or (name in rules.negative and low > 0):
+            raise ValueError(
+                f"--bounds leaves {quoted(name)} no coefficient of the sign asked for."
+            )
+    # A sign or a range says nothing of a curve, so such a column stays straight.
+    limited = {*rules.positive, *rules.negative, *bounds}
+    rules = replace(
+        rules,
+        bounds=bounds,
+        sum_to=options.sum_to,
+        bends=tuple(recipe.bends.items()),
+        straight=tuple(line for line in recipe.bends.values() if line in limited),
+    )
     _check_room(rules, options)
     return rules
 
@@ -25,7 +41,7 @@ def rules_of(options: FitOptions, recipe: Recipe) -> NamedRules:
 class _FlagReader(RuleReader):
     def __init__(self, options: FitOptions, recipe: Recipe) -> None:
         super().__init__(vars(options) | {"include": options.table.include}, recipe.names)
-        self._index = CandidateIndex(recipe)
+        self._index, self._bends = CandidateIndex(recipe), recipe.bends
 
     def find(self, option: str, given: Any) -> Names:
         flag = flags.spelling(option)
@@ -37,6 +53,24 @@ class _FlagReader(RuleReader):
     def values(self, option: str) -> dict[str, Any]:
         return {"signs": self._signs, "costs": self._costs}[option]()
 
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """A range with no name is for every column that has none of its own."""
+        own: dict[str, tuple[float, float]] = {}
+        entries = (
+            (None, one) if isinstance(one, str) and "=" not in one else one
+            for one in self.stated["bounds"]
+        )
+        others = None
+        for names, value in _assignments(entries, "--bounds takes A=0:0.2,B=-1:1", "range"):
+            ends = _range(value)
+            if names is None:
+                others = ends
+            for name in self.find("bounds", names):
+                if own.setdefault(name, ends) != ends:
+                    raise ValueError(f"--bounds gives {quoted(name)} two ranges.")
+        found = ((name, own.get(name, others)) for name in self.names if name not in self._bends)
+        return {name: ends for name, ends in found if ends is not None}
+
     def _signs(self) -> dict[str, Any]:
         positive, negative = (self.find(one, self.stated[one]) for one in ("positive", "negative"))
         for name in sorted({*positive} & {*negative}):
@@ -45,7 +79,7 @@ class _FlagReader(RuleReader):
 
     def _costs(self) -> dict[str, Any]:
         costs: dict[str, float] = {}
-        for names, value in _assignments(self.stated["cost"]):
+        for names, value in _assignments(self.stated["cost"], "--cost takes A=3,B=0.5", "cost"):
             try:
                 cost = float(value)
             except (TypeError, ValueError):
@@ -81,7 +115,21 @@ def _limit(entry: Any) -> tuple[Any, int]:
     return names, int(most)
 
 
-def _assignments(entries: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+def _range(value: Any) -> tuple[float, float]:
+    """From a pair, or from text such as 0:0.2. An end that is left out is open."""
+    try:
+        ends = zip(
+            value.split(":") if isinstance(value, str) else value, ("-inf", "inf"), strict=True
+        )
+        low, high = (float(open_end if end in (None, "") else end) for end, open_end in ends)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not (low <= high and low < math.inf and high > -math.inf):
+        raise ValueError(f"--bounds takes a low and a high end, as in A=0:0.2, not {value!r}.")
+    return low, high
+
+
+def _assignments(entries: Iterable[Any], usage: str, what: str) -> Iterator[tuple[Any, Any]]:
     for entry in entries:
         if not isinstance(entry, str):
             yield entry
@@ -94,12 +142,12 @@ def _assignments(entries: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
                 yield ",".join(waiting), value
                 waiting = []
         if waiting:
-            raise ValueError(f"--cost takes A=3,B=0.5, but {quoted(waiting[0])} has no cost.")
+            raise ValueError(f"{usage}, but {quoted(waiting[0])} has no {what}.")
 
 
 def _check_room(rules: NamedRules, options: FitOptions) -> None:
     """Every rule but --include is met by leaving columns out, so only that can contradict one."""
-    forced, pairs = dict.fromkeys(rules.include), rules.hierarchy + rules.requires
+    forced, pairs = dict.fromkeys(rules.include), rules.hierarchy + rules.requires + rules.bends
     while added := [needed for name, needed in pairs if name in forced and needed not in forced]:
         forced |= dict.fromkeys(added)
 
@@ -110,9 +158,9 @@ def _check_room(rules: NamedRules, options: FitOptions) -> None:
         return f"--include forces in {listing(shown)}"
 
     for flag, size in (("-k", options.k), ("--k-max", options.k_max)):
-        if size is not None and size < len(forced):
+        if size is not None and size < len(lines := forced.keys() - dict(rules.bends)):
             raise ValueError(
-                f"{forces(forced)}: {counted(len(forced), 'column')}, more than {flag} {size}; "
+                f"{forces(forced)}: {counted(len(lines), 'column')}, more than {flag} {size}; "
                 "included columns count toward the size"
             )
     for names, most in rules.at_most:

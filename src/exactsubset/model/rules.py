@@ -8,17 +8,17 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from exactsubset.problem.region import Constraint
 from exactsubset.problem.rules import Rules, make_rules
-
-if TYPE_CHECKING:
-    from exactsubset.proof.verification import Verification
 
 Names = tuple[str, ...]
 Pairs = tuple[tuple[str, str], ...]
+_ANY_VALUE = -math.inf, math.inf
+_TOLD_ELSEWHERE = ("include", "exclude", "bends")
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,11 @@ class NamedRules:
     negative: Names = ()
     costs: Mapping[str, float] = field(default_factory=dict)  # any other candidate costs 1
     budget: float | None = None
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    sum_to: float | None = None  # of all the coefficients
+    bends: Pairs = ()  # the bent part of each curve, with its line; it is free, and needs the line
+    straight: Names = ()  # the lines that may not bend
+    most_curves: int | None = None
 
     def on_columns(self, owners: Sequence[str], groups: Sequence[Hashable] | None = None) -> Rules:
         """`owners` names the candidate behind each column of X. `groups` may join candidates."""
@@ -47,54 +52,29 @@ class NamedRules:
         costs = None
         if self.costs or self.budget is not None:  # A candidate is paid for once, however wide.
             costs = np.zeros(len(owners))
-            costs[list(first.values())] = [self.costs.get(name, 1.0) for name in first]
+            costs[list(first.values())] = [self.cost_of([name]) for name in first]
         signs = dict.fromkeys(self.positive, 1) | dict.fromkeys(self.negative, -1)
-        return {
+        stiff = [bend for bend, line in self.bends if line in self.straight]
+        pairs = self.hierarchy + self.requires + self.bends
+        region: dict[str, Any] = {}
+        if self.bounds:
+            region["bounds"] = tuple(np.array([self.bounds.get(n, _ANY_VALUE) for n in owners]).T)
+        if (total := self.sum_to) is not None:
+            region["constraints"] = Constraint(np.ones((1, len(owners))), total, total)
+        return region | {
             "groups": groups or (owners if len(first) < len(owners) else None),
             "include": [first[name] for name in self.include],
-            "exclude": [first[name] for name in self.exclude],
-            "requires": [(first[a], first[b]) for a, b in self.hierarchy + self.requires],
+            "exclude": [first[name] for name in (*self.exclude, *stiff)],
+            "requires": [(first[a], first[b]) for a, b in pairs],
             "at_most": [([first[name] for name in names], most) for names, most in self.at_most],
             "signs": [signs.get(name, 0) for name in owners] if signs else None,
             "costs": costs,
             "budget": self.budget,
         }
 
-    @classmethod
-    def of_proof(
-        cls, shown: "Verification", owners: Sequence[str], columns: Sequence[str], hierarchy: Pairs
-    ) -> "NamedRules":
-        """The inverse of `on_columns`. A sign on part of a candidate names those `columns`."""
-
-        def named(numbers: Iterable[int]) -> Names:
-            return tuple(dict.fromkeys(owners[j] for j in sorted(numbers)))
-
-        def signed(sign: int) -> Names:
-            has = [one == sign for one in shown.signs or [0] * len(owners)]
-            partial = {name for name, flag in zip(owners, has, strict=True) if not flag}
-            found = (
-                (columns if n in partial else owners)[j] for j, n in enumerate(owners) if has[j]
-            )
-            return tuple(dict.fromkeys(found))
-
-        pairs = {(owners[a], owners[b]) for a, b in shown.requires}
-        hierarchy = hierarchy if pairs.issuperset(hierarchy) else ()
-        costs = dict.fromkeys(owners, 0.0)
-        for name, cost in zip(owners, shown.costs or [1.0] * len(owners), strict=True):
-            costs[name] += cost
-        return cls(
-            include=named(shown.include or ()),
-            hierarchy=hierarchy,
-            requires=tuple(sorted(pairs.difference(hierarchy))),
-            at_most=tuple((named(members), most) for members, most in shown.at_most),
-            positive=signed(1),
-            negative=signed(-1),
-            costs={n: cost for n, cost in costs.items() if cost != 1 and shown.budget is not None},
-            budget=shown.budget,
-        )
-
     def cost_of(self, names: Iterable[str]) -> float:
-        return math.fsum(self.costs.get(name, 1.0) for name in names)
+        free = dict(self.bends)
+        return math.fsum(self.costs.get(name, 1.0) for name in names if name not in free)
 
     def clauses(self) -> list[str]:
         """The rules in words, but for `include` and `exclude`, which reports show elsewhere."""
@@ -103,6 +83,14 @@ class NamedRules:
         clauses += [f"at most {most} of {', '.join(names)}" for names, most in self.at_most]
         for names, sign in ((self.positive, "negative"), (self.negative, "positive")):
             clauses += [f"no {sign} coefficient for {', '.join(names)}"] * bool(names)
+        for low, high in dict.fromkeys(self.bounds.values()):
+            names = tuple(name for name, own in self.bounds.items() if own == (low, high))
+            clauses.append(f"a coefficient {_span(low, high)} for any chosen of {', '.join(names)}")
+        if self.sum_to is not None:
+            clauses.append(f"coefficients that sum to {self.sum_to:.12g}")
+        clauses += [f"no curve for {', '.join(self.straight)}"] * bool(self.straight)
+        if self.most_curves is not None:
+            clauses.append(f"a curve for at most {self.most_curves} of the columns")
         if self.budget is not None:
             costs = [f"{name} costs {cost:.12g}" for name, cost in self.costs.items()]
             each = ", ".join([*costs, f"{'any other' if costs else 'each'} column costs 1"])
@@ -111,10 +99,16 @@ class NamedRules:
 
     def record(self) -> dict[str, Any] | None:
         """The rules that `clauses` tells, as a field of JSON; None if there are none."""
-        record = {key: one for key, one in vars(self).items() if key not in ("include", "exclude")}
+        record = {key: one for key, one in vars(self).items() if key not in _TOLD_ELSEWHERE}
         limits = [{"columns": names, "most": most} for names, most in self.at_most]
         plain = {"hierarchy": bool(self.hierarchy), "at_most": limits}
         return record | plain if self.clauses() else None
+
+
+def _span(low: float, high: float) -> str:
+    if math.isinf(low) != math.isinf(high):
+        return f"of at most {high:.12g}" if math.isinf(low) else f"of at least {low:.12g}"
+    return f"from {low:.12g} to {high:.12g}"
 
 
 class RuleReader(ABC):
