@@ -17,14 +17,16 @@ from exactsubset.model.fitting import TableFit
 from exactsubset.problem.criteria import CRITERIA
 from exactsubset.report import charts, pictures
 from exactsubset.report.content.claims import is_proved
-from exactsubset.report.text import changes
+from exactsubset.report.text import changes, listed
 from exactsubset.result import Result
 from exactsubset.selection.results import Selection
 
 __all__ = [
     "plot_assessment",
     "plot_calibration",
+    "plot_confusion",
     "plot_criterion",
+    "plot_effect",
     "plot_importance",
     "plot_leverage",
     "plot_path",
@@ -34,7 +36,15 @@ __all__ = [
     "plot_runners_up",
     "plot_selection",
     "plot_stability",
+    "plot_survival",
 ]
+
+
+def plot_effect(model: Model, column: str, ax: Axes | None = None) -> Axes:
+    """How the prediction moves with one chosen column, in its own units, the others held fixed."""
+    drawn = pictures.effects(_fitted(model))
+    lacking = f"effect of {column!r} alone; those that it has are of {listed(list(drawn), 12)}"
+    return _draw(drawn.get(column), ax, lacking)
 
 
 def plot_importance(model: Model, ax: Axes | None = None) -> Axes:
@@ -48,7 +58,7 @@ def plot_stability(model: Model, ax: Axes | None = None) -> Axes:
 
 
 def plot_assessment(model: Model, ax: Axes | None = None) -> Axes:
-    """The held-out error beside those of no columns and of all, for a fit with `assess`."""
+    """The held-out error beside those of the baselines, for a fit with `assess`."""
     return _draw(pictures.errors(_fitted(model)), ax, "assessment; fit it with assess=10")
 
 
@@ -72,6 +82,16 @@ def plot_roc(model: Model, ax: Axes | None = None) -> Axes:
     return _check("roc", model, ax, "classes")
 
 
+def plot_confusion(model: Model, ax: Axes | None = None) -> Axes:
+    """What the rows of each class are called; held out if the fit has `assess`."""
+    return _check("confusion", model, ax, "" if _fitted(model).recipe.classes else "classes")
+
+
+def plot_survival(model: Model, ax: Axes | None = None) -> Axes:
+    """A Cox model's Kaplan-Meier curves by predicted risk; held out if the fit has `assess`."""
+    return _check("survival", model, ax, "survival times")
+
+
 def plot_path(source: Any, ax: Axes | None = None) -> Axes:
     """The objective by size, with the lower bound if some size is not proved.
 
@@ -93,6 +113,8 @@ def plot_path(source: Any, ax: Axes | None = None) -> Axes:
 def plot_criterion(estimator: Any, ax: Axes | None = None) -> Axes:
     """The criterion or the CV error by size, for a model or an estimator that chose the size."""
     if isinstance(estimator, Model):
+        if _fitted(estimator).selection.tuning is not None:
+            return _draw(pictures.tuning(_fitted(estimator)), ax, "choice of size")
         return _draw(pictures.scores(*_with_sizes(estimator)), ax)
     spread = None
     if hasattr(estimator, "criterion_values_"):

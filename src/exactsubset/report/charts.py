@@ -1,22 +1,40 @@
 """The drawing behind `exactsubset.plots` and the page. Nothing here touches pyplot's state."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.dates import ConciseDateFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from exactsubset.arrays import Floats, Indices
-from exactsubset.report.text import number, printable
+from exactsubset.report.text import number, percent, printable
 
 BLUE, PALE, ORANGE, GREY = "#2563a8", "#a9c4e4", "#d9730d", "#6b7280"
 MOST_MAP_ROWS = 60
 # Without these, Matplotlib would typeset a name such as $x_$, or fail trying.
 _AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+_SERIES = (BLUE, ORANGE, "#1a7f4b", "#9b3fa8", GREY, "#b8232f")
+MOST_SERIES = len(_SERIES)
+_DASHES = [dashes for dashes in ("-", "--", ":", "-.") for _ in _SERIES]
+_MOST_LABELLED = 8
+
+
+class EffectScale(NamedTuple):
+    """How changes in the linear predictor are shown: as they are, or as ratios."""
+
+    label: str
+    is_ratio: bool
+    classes: tuple[str, ...] = ()  # where each has its own change
+
+    def shown(self, changes: Floats) -> Floats:
+        return np.exp(np.clip(changes, -60, 60)) if self.is_ratio else changes
 
 
 def draw_scores(
@@ -46,6 +64,23 @@ def draw_scores(
         ax.axvline(chosen, color=ORANGE, linewidth=1.2, zorder=0, label="this model")
     _size_axis(ax)
     ax.set_ylabel(printable(label), **_AS_TEXT)
+    ax.legend(frameon=False)
+
+
+def draw_tuning(
+    ax: Axes,
+    sizes: Sequence[int],
+    errors: Mapping[str, Floats],
+    label: str,
+    chosen: tuple[int, float],
+) -> None:
+    """The held-out error by size under each of a few ridges, and a ring round the choice."""
+    for (name, row), colour in zip(errors.items(), _SERIES, strict=False):
+        known = np.isfinite(row)
+        ax.plot(np.asarray(sizes)[known], row[known], ".-", color=colour, lw=1.1, ms=3, label=name)
+    ax.plot(*chosen, "o", color="black", mfc="none", markersize=9, label="this model")
+    _size_axis(ax)
+    ax.set_ylabel(label)
     ax.legend(frameon=False)
 
 
@@ -164,6 +199,106 @@ def draw_roc(ax: Axes, false_alarms: Floats, caught: Floats) -> None:
     ax.plot(false_alarms, caught, color=BLUE, linewidth=1.5)
     _diagonal(ax, 0, 1)
     ax.set(xlabel="false positive rate", ylabel="true positive rate")
+
+
+def draw_calibrations(ax: Axes, curves: Mapping[str, tuple[Floats, Floats]], what: str) -> None:
+    """A calibration curve for each class."""
+    for (predicted, observed), colour, marker in zip(
+        curves.values(), _SERIES, "osD^vP", strict=False
+    ):
+        ax.plot(predicted, observed, f"{marker}-", color=colour, linewidth=1.1, markersize=4)
+    _legend(ax, list(curves), "upper left")
+    _diagonal(ax, 0, max(float(np.max(curve)) for curve in curves.values()))
+    ax.set(xlabel=f"predicted {what}", ylabel=f"observed {what}")
+
+
+def draw_confusion(ax: Axes, counts: Floats, classes: Sequence[str]) -> None:
+    """Each cell's share of its observed class."""
+    totals, edges = counts.sum(axis=1, keepdims=True), np.arange(len(classes) + 1) - 0.5
+    shares = counts / np.where(totals > 0, totals, 1.0)
+    ax.pcolormesh(edges, edges, shares, cmap="Blues", vmin=0, vmax=1, edgecolors="white")
+    for (row, column), share in np.ndenumerate(shares if len(classes) <= _MOST_LABELLED else []):
+        colour = "white" if share > 0.55 else "black"
+        ax.text(column, row, percent(share), ha="center", va="center", color=colour)
+    names = [_shortened(name, 14) for name in classes]
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if len("".join(names)) > 28 else {}
+    ax.set_xticks(range(len(names)), names, **slant, **_AS_TEXT)
+    _name_rows(ax, names)
+    ax.set(xlabel="called", ylabel="observed")
+
+
+def draw_survival(ax: Axes, curves: Mapping[str, tuple[Floats, Floats]], time: str) -> None:
+    for (times, survival), colour in zip(curves.values(), (BLUE, GREY, ORANGE), strict=False):
+        ax.step(times, survival, where="post", color=colour, linewidth=1.5)
+    _legend(ax, list(curves), "best")
+    ax.set(xlim=(0, None), ylim=(0, 1.02), ylabel="share with no event yet")
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_xlabel(_shortened(time, 40), **_AS_TEXT)
+
+
+def draw_effect(
+    ax: Axes, name: str, points: Any, changes: Floats, ticks: Any, scale: EffectScale
+) -> None:
+    """A line for each column of `changes`, and a tick under it for each tenth of the rows."""
+    for change, colour, dashes in zip(changes.T, cycle(_SERIES), _DASHES, strict=False):
+        ax.plot(points, scale.shown(change), dashes, color=colour, linewidth=1.6)
+    _effect_legend(ax, scale)
+    ax.plot(ticks, np.full(len(ticks), 0.02), "|", color=GREY, transform=ax.get_xaxis_transform())
+    ax.axhline(float(scale.is_ratio), color=GREY, linewidth=0.7, zorder=0)
+    if np.issubdtype(points.dtype, np.datetime64):
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    else:
+        _few_ticks(ax)
+        ax.xaxis.set_major_formatter(lambda value, _: number(value))
+    ax.set_xlabel(_shortened(name, 44), fontweight="bold", **_AS_TEXT)
+    ax.set_ylabel(scale.label)
+    if scale.is_ratio:
+        ax.set_yscale("log")
+    _effect_ticks(ax.yaxis, scale)
+
+
+def draw_levels(
+    ax: Axes, name: str, levels: Sequence[str], changes: Floats, scale: EffectScale
+) -> None:
+    """A point for each level and each column of `changes`."""
+    for change, colour, marker in zip(changes.T, cycle(_SERIES), cycle("osD^v"), strict=False):
+        ax.plot(scale.shown(change), range(len(levels)), marker, color=colour, markersize=5)
+    _effect_legend(ax, scale)
+    ax.axvline(float(scale.is_ratio), color=GREY, linewidth=0.7, zorder=0)
+    _name_rows(ax, levels, longest=22)
+    ax.grid(axis="y", color="#e5e7eb")
+    ax.set_title(_shortened(name, 34), fontsize="medium", fontweight="bold", **_AS_TEXT)
+    ax.set_xlabel(scale.label)
+    if scale.is_ratio:
+        ax.set_xscale("log")
+    _effect_ticks(ax.xaxis, scale)
+
+
+def _effect_legend(ax: Axes, scale: EffectScale) -> None:
+    if scale.classes:
+        labels = [_shortened(name, 14) for name in scale.classes]
+        where: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "handlelength": 1.2}
+        legend = ax.legend(ax.lines[: len(labels)], labels, frameon=False, **where)
+        for text in legend.get_texts():
+            text.set(**_AS_TEXT)
+
+
+def _effect_ticks(axis: Axis, scale: EffectScale) -> None:
+    """Plain numbers, even on a logarithmic axis, however narrow or wide it is."""
+    low, high = axis.get_view_interval()
+    if not scale.is_ratio or high < 6 * low:
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    else:
+        steps = (1, 2, 5) if high < 40 * low else (1, 3) if high < 500 * low else (1,)
+        axis.set_major_locator(LogLocator(subs=steps, numticks=6))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(lambda value, _: number(value))
+
+
+def _legend(ax: Axes, names: Sequence[str], place: Any) -> None:
+    labels = [_shortened(name, 20) for name in names]
+    for text in ax.legend(ax.lines[: len(labels)], labels, frameon=False, loc=place).get_texts():
+        text.set(**_AS_TEXT)
 
 
 def _scatter(ax: Axes, x: ArrayLike, y: ArrayLike) -> None:

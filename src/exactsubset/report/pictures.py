@@ -8,30 +8,109 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from exactsubset.model.diagnostics import (
     Residuals,
     calibration_of,
+    confusion_of,
     outcomes_of,
     residuals_of,
     roc_of,
+    survival_by_risk,
 )
 from exactsubset.model.fitting import TableFit
 from exactsubset.report import charts
-from exactsubset.report.content import assessment, columns, search
+from exactsubset.report.content import assessment, columns, plain_units, search
 from exactsubset.report.content.claims import is_proved
-from exactsubset.report.text import counted
+from exactsubset.report.content.effects import Effect, Shape, effects_of
+from exactsubset.report.content.equation import subject
+from exactsubset.report.content.outcomes import risk_names, threshold_of, which_rows
+from exactsubset.report.text import counted, number
 from exactsubset.selection.results import Selection
+from exactsubset.tables.recipe import Kind
 
 _MOST_BARS = 25
-_HEIGHT = 3.0
+_MOST_LEVELS = 15
+_HEIGHT, _EFFECT_HEIGHT = 3.0, 2.1
 
 
 class Picture(NamedTuple):
     caption: str
     height: float  # in inches, at the page's width
     draw: Callable[[Axes], object]
+
+
+def effects(fitted: TableFit) -> dict[str, Picture]:
+    """A picture of each column's effect, by the column's name, the largest first."""
+    what, classes = plain_units.multiplied(fitted.recipe), fitted.equation.outputs
+    label = "ratio" if what else "change"
+    scale = charts.EffectScale(
+        fitted.recipe.loss.words.ratio or label,
+        bool(what),
+        classes * (fitted.equation.coef.ndim > 1),
+    )
+    drawn: dict[str, Picture] = {}
+    for effect in effects_of(fitted):
+        picture = _levels if effect.shape is Shape.LEVELS else _curve
+        name = f"is.na({effect.name})" if effect.name in drawn else effect.name
+        drawn[name] = picture(effect, scale, what[1] if what else 1.0)
+    return drawn
+
+
+def explain_effects(fitted: TableFit) -> str:
+    recipe, what = fitted.recipe, plain_units.multiplied(fitted.recipe)
+    shown = f"the change in {subject(recipe)}" if what is None else f"what multiplies {what[0]}"
+    if fitted.equation.coef.ndim > 1:
+        shown = "what multiplies each class's odds over the average class"
+    return f"The pictures show {shown}. Ticks mark the tenths of the rows."
+
+
+def _curve(effect: Effect, scale: charts.EffectScale, factor: float) -> Picture:
+    low, middle, high = effect.quantiles([0.01, 0.5, 0.99])
+    if low == high:
+        low, high = effect.values.min(), effect.values.max()
+    grid, ticks = np.linspace(low, high, 121), effect.quantiles(np.arange(1, 10) / 10)
+    changes = factor * (effect.at(grid) - effect.at(np.array([middle])))
+    points, marks = (
+        (one * 86_400).astype("datetime64[s]") if effect.predictor.kind is Kind.DATE else one
+        for one in (grid, ticks)
+    )
+    name = effect.name + f" ({effect.predictor.unit})" * bool(effect.predictor.unit)
+    return Picture(
+        f"{effect.name}, against its median of {plain_units.value_text(effect.predictor, middle)}.",
+        _EFFECT_HEIGHT,
+        lambda ax: charts.draw_effect(ax, name, points, changes, marks, scale),
+    )
+
+
+def _levels(effect: Effect, scale: charts.EffectScale, factor: float) -> Picture:
+    count = len(effect.levels)
+    shown = np.sort(np.argsort(-effect.level_sizes(), kind="stable")[:_MOST_LEVELS])
+    changes = factor * (effect.at(shown + 0.0) - effect.at(np.zeros(1)))
+    order = np.argsort(-changes[:, 0], kind="stable")
+    names = [effect.levels[level] for level in shown[order]]
+    which = f": the {len(shown)} commonest of {count:,} levels" * (len(shown) < count)
+    return Picture(
+        f"{effect.name}, against {effect.levels[0]}{which}.",
+        max(0.9 + 0.18 * len(shown), _EFFECT_HEIGHT if scale.classes else 1.4),
+        lambda ax: charts.draw_levels(ax, effect.name, names, changes[order], scale),
+    )
+
+
+def tuning(fitted: TableFit) -> Picture | None:
+    if (found := fitted.selection.tuning) is None or len(found.sizes) < 2:
+        return None
+    rhos, label = list(found.rhos), fitted.selection.score_name
+    place = int(np.abs(np.array(rhos) - fitted.selection.rho).argmin())
+    near = [place, *(at for at in (place - 2, place + 2) if 0 <= at < len(rhos))]
+    errors = {f"ridge {number(rhos[at], 3)}": found.errors[at] for at in near}
+    return Picture(
+        "The error on held-out folds, with the chosen ridge and its neighbours. Lower is better.",
+        _HEIGHT,
+        lambda ax: charts.draw_tuning(ax, found.sizes, errors, label, (found.size, found.error)),
+    )
 
 
 def prices(fitted: TableFit) -> Picture | None:
@@ -45,7 +124,8 @@ def prices(fitted: TableFit) -> Picture | None:
     )
     caption += " A pale bar is not proved, and may be shorter." * (not all(proved))
     caption += f" These are the first {len(shown)} of {len(priced)}." * (len(shown) < len(priced))
-    names, label = fitted.names_at(one.unit for one in shown), columns.points_name(fitted)
+    names = [columns.label(fitted, (one.unit, *one.twins)) for one in shown]
+    label = columns.points_name(fitted)
     values = [one.price for one in shown]
     return Picture(
         caption,
@@ -55,15 +135,14 @@ def prices(fitted: TableFit) -> Picture | None:
 
 
 def shares(fitted: TableFit) -> Picture | None:
-    by_unit, units = columns.shares_by_unit(fitted), columns.ranked_units(fitted)
-    if not by_unit or not units:
+    share_of, groups = columns.shares(fitted), columns.ranked_groups(fitted)[: _MOST_BARS + 8]
+    if not share_of or not groups:
         return None
-    units, chosen = units[: _MOST_BARS + 8], fitted.selection.units
-    names = [("{}" if u in chosen else "({})").format(fitted.recipe.names[u]) for u in units]
-    series = {name: values[units] for name, values in by_unit.items()}
+    names = [columns.label(fitted, group) for group in groups]
+    series = {name: np.array([share(one) for one in groups]) for name, share in share_of.items()}
     return Picture(
         "How often each column appears. One in brackets is not in the chosen model.",
-        1.0 + 0.22 * len(units),
+        1.0 + 0.22 * len(groups),
         lambda ax: charts.draw_shares(ax, names, series),
     )
 
@@ -73,10 +152,11 @@ def errors(fitted: TableFit) -> Picture | None:
         return None
     compared, error = assessment.compared(found), fitted.recipe.loss.measures[0]
     values, label = [one[error.key] for one in compared.values()], f"{error.title} on held-out rows"
+    solid = [name == assessment.OURS for name in compared]
     return Picture(
         "A shorter bar is better.",
-        1.5,
-        lambda ax: charts.draw_bars(ax, list(compared), values, label, [True, False, False]),
+        0.75 + 0.25 * len(values),
+        lambda ax: charts.draw_bars(ax, list(compared), values, label, solid),
     )
 
 
@@ -134,7 +214,7 @@ def checks(fitted: TableFit) -> list[Picture]:
 
 def _residuals(fitted: TableFit, found: Residuals) -> Picture:
     what, target = fitted.recipe.loss.words.residuals, fitted.recipe.response_name
-    sample = "" if len(found.rows) == fitted.table.rows_used else "a random "
+    sample = "" if len(found.rows) >= fitted.table.rows_used else "a random "
     return Picture(
         f"{what}, for {sample}{counted(len(found.rows), 'row')}. A curve or a funnel means that "
         "the model misses something.",
@@ -153,21 +233,51 @@ def _quantiles(fitted: TableFit, found: Residuals) -> Picture:
 
 
 def _leverage(fitted: TableFit, found: Residuals) -> Picture:
+    rows = fitted.table.sheet_rows(found.rows - 1)
     return Picture(
         "Leverage is how unusual a row's columns are. A row far to the right and far from 0 pulls "
-        "the model towards itself; the three that pull most have their numbers.",
+        "the model towards itself; the three that pull most have their row numbers, as in a "
+        "spreadsheet.",
         _HEIGHT,
-        lambda ax: charts.draw_leverage(ax, found.leverage, found.standardised, found.rows),
+        lambda ax: charts.draw_leverage(ax, found.leverage, found.standardised, rows),
     )
 
 
 def _calibration(fitted: TableFit, _: Residuals) -> Picture:
     outcomes, what = outcomes_of(fitted), fitted.recipe.loss.words.mean
+    caption = (
+        f"Calibration: the {outcomes.rows} in ten groups by their prediction. Points near the line "
+        "mean that predictions can be taken at face value."
+    )
+    if outcomes.predicted.ndim == 1:
+        curve = calibration_of(outcomes)
+        return Picture(caption, _HEIGHT, lambda ax: charts.draw_calibration(ax, *curve, what))
+    classes = fitted.recipe.classes or ()
+    shown = np.sort(np.argsort(-outcomes.predicted.sum(axis=0))[: charts.MOST_SERIES]).tolist()
+    curves = {classes[label]: calibration_of(outcomes, label) for label in shown}
+    caption += f" These are the {len(shown)} commonest classes." * (len(shown) < len(classes))
+    return Picture(caption, _HEIGHT, lambda ax: charts.draw_calibrations(ax, curves, what))
+
+
+def _confusion(fitted: TableFit, _: Residuals) -> Picture:
+    outcomes, classes = outcomes_of(fitted), fitted.recipe.classes or ()
+    counts = confusion_of(outcomes, threshold_of(fitted))
     return Picture(
-        f"Calibration: the {outcomes.rows} in ten groups by their prediction. Points "
-        "near the line mean that predictions can be taken at face value.",
+        f"What the {outcomes.rows} of each class are called. The diagonal is right.",
+        _HEIGHT + 0.1 * max(len(classes) - 8, 0),
+        lambda ax: charts.draw_confusion(ax, counts, classes),
+    )
+
+
+def _survival(fitted: TableFit, _: Residuals) -> Picture:
+    groups = survival_by_risk(fitted)
+    named = zip(risk_names(len(groups)), groups, strict=True)
+    curves = {name: (group.times, group.survival) for name, group in named}
+    return Picture(
+        f"Kaplan-Meier curves of the {which_rows(fitted)}, in groups by their predicted risk. The "
+        "further apart they are, the better the model tells the rows apart.",
         _HEIGHT,
-        lambda ax: charts.draw_calibration(ax, *calibration_of(outcomes), what),
+        lambda ax: charts.draw_survival(ax, curves, fitted.recipe.response_name),
     )
 
 
@@ -183,6 +293,8 @@ def _roc(fitted: TableFit, _: Residuals) -> Picture:
 
 CHECKS = {
     "calibration": _calibration,
+    "confusion": _confusion,
+    "survival": _survival,
     "roc": _roc,
     "residuals": _residuals,
     "quantiles": _quantiles,

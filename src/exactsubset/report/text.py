@@ -77,6 +77,13 @@ def listed(names: Sequence[object], most: int | None = None) -> str:
     return shown
 
 
+def joined(names: Sequence[str], most: int) -> str:
+    """As `listed`, with "and" before the last name."""
+    if 1 < len(names) <= most:
+        return f"{listed(names[:-1])} and {names[-1]}"
+    return listed(names, most)
+
+
 def shortfall(done: int, requested: int, unproved: int) -> list[str]:
     """What there is to say of the fits of a resampling that were not finished, or not proved."""
     parts = [f"{requested - done:,} more not finished"] * (done < requested)

@@ -2,32 +2,69 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from exactsubset.report.content.blocks import Listing
-from exactsubset.report.text import counted, number, percent, shortfall
+from exactsubset.report.text import counted, joined, number, padded, percent, shortfall
 
 if TYPE_CHECKING:
     from exactsubset.model.fitting import TableFit
     from exactsubset.selection.questions.assessment import Assessment
 
 GOOD = "How good"
+OURS = "this procedure"
+# Each baseline's name in a table, and in a sentence.
+_BASELINES = {
+    "no_columns": ("no columns", "with no columns"),
+    "all_columns": ("all columns", "with all"),
+    "lasso": ("the lasso", "by the lasso"),
+    "tuned": ("--ridge auto", "by --ridge auto"),
+    "curves": ("--curves", "with --curves"),
+}
+_REMEDIES = ("tuned", "curves")
 
 
 def how_good(fitted: TableFit) -> list[str]:
     if (found := fitted.findings.assessment) is None:
         return []
     error, *shares = fitted.recipe.loss.measures
-    own, none, every = (metrics[error.key] for metrics in compared(found).values())
+    own = found.metrics[error.key]
     folds = [counted(found.folds, "fold"), *shortfall(found.folds, found.requested, found.unproved)]
-    sentences = [
-        f"On held-out rows ({', '.join(folds)}), {error.phrase} is {number(own, 3)}, against "
-        f"{number(none, 3)} with no columns and {number(every, 3)} with all."
+    rivals = [
+        f"{number(metrics[error.key], 3)} {_BASELINES[name][1]}"
+        for name, metrics in found.baselines.items()
+        if name not in _REMEDIES
     ]
-    for share in shares:
+    against = f", against {joined(rivals, len(rivals))}" * bool(rivals)
+    sentences = [
+        f"On held-out rows ({', '.join(folds)}), {error.phrase} is {number(own, 3)}{against}."
+    ]
+    # A share that the table of outcomes gives, with its baseline, is not said here without one.
+    for share in shares[:1]:
         value, r2 = found.metrics[share.key], fitted.selection.model.r2
-        sentences.append(share.phrase.format(value=value, percent=percent(value), fitted=r2))
-    return sentences + ["So the choice predicts no better than using no columns."] * (own >= none)
+        if math.isfinite(value) and share.key != "accuracy":
+            sentences.append(share.phrase.format(value=value, percent=percent(value), fitted=r2))
+    if own >= found.baselines["no_columns"][error.key]:
+        sentences.append("So the choice predicts no better than using no columns.")
+    return sentences + _advice(found, error.key, fitted.selection.tuning is not None)
+
+
+def _advice(found: Assessment, key: str, is_tuned: bool) -> list[str]:
+    """What would predict clearly better, if anything would."""
+    remedies = [name for name in found.better if name in _REMEDIES]
+    rivals = [name for name in found.better if name in ("lasso", "all_columns")]
+    sentences = []
+    for name in remedies or rivals[:1]:
+        label, error = _BASELINES[name][0], found.baselines[name][key]
+        label = "using all columns" if name == "all_columns" else label
+        gain = percent(1 - error / found.metrics[key])
+        sentences.append(
+            f"{label[0].upper()}{label[1:]} does clearly better: {number(error, 3)}, or {gain} less."
+        )
+    untried = bool(rivals and not remedies and "tuned" not in found.baselines)
+    return sentences + ["Try --ridge auto."] * (untried and not is_tuned)
 
 
 def explain_assessment(fitted: TableFit, found: Assessment) -> str:
@@ -41,14 +78,28 @@ def explain_assessment(fitted: TableFit, found: Assessment) -> str:
 
 def compared(found: Assessment) -> dict[str, dict[str, float]]:
     """The measures of the procedure, and of each baseline, by its name."""
-    baselines = {"no columns": found.no_columns, "all columns": found.all_columns}
-    return {"this procedure": found.metrics, **baselines}
+    baselines = {_BASELINES[name][0]: metrics for name, metrics in found.baselines.items()}
+    return {OURS: found.metrics, **baselines}
 
 
 def assessment_listing(fitted: TableFit, found: Assessment) -> Listing:
     error, *shares = measures = fitted.recipe.loss.measures
+
+    def row(name: str, metrics: Mapping[str, float], size: float | None) -> list[str]:
+        figures = [padded(metrics[error.key], 4), *(_share(metrics[one.key]) for one in shares)]
+        return [name, *figures, "" if size is None else f"{size:.0f}"]
+
+    errors = (found.standard_errors.get(one.key, math.nan) for one in measures)
     rows = [
-        [name, number(metrics[error.key], 4), *(f"{metrics[one.key]:.3f}" for one in shares)]
-        for name, metrics in compared(found).items()
+        row(OURS, found.metrics, found.sizes.get("chosen")),
+        ["± standard error", *(number(one, 2) if one >= 0 else "" for one in errors), ""],
+        *(
+            row(_BASELINES[name][0], metrics, found.sizes.get(name))
+            for name, metrics in found.baselines.items()
+        ),
     ]
-    return Listing(["", *(measure.title for measure in measures)], rows, marked=(0,))
+    return Listing(["", *(measure.title for measure in measures), "columns"], rows, marked=(0,))
+
+
+def _share(value: float) -> str:
+    return f"{value:.3f}" if math.isfinite(value) else ""

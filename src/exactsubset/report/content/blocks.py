@@ -16,6 +16,7 @@ class Listing:
     words: tuple[int, ...] = (0,)  # the columns that do not hold numbers
     marked: tuple[int, ...] = ()  # the rows to stress
     folds: Mapping[int, tuple[int, str]] = field(default_factory=dict)  # first row: count, label
+    is_grid: bool = False  # whether a narrow screen must keep the columns side by side
 
 
 class Claim(NamedTuple):

@@ -15,6 +15,8 @@ from exactsubset.result import Status
 
 if TYPE_CHECKING:
     from exactsubset.model.fitting import TableFit
+    from exactsubset.problem.rules import Rules
+    from exactsubset.selection.results import Selection
 
 # "Proved best" is kept for this gap, however loose a gap was asked for.
 PROVED_GAP = 1e-6
@@ -41,20 +43,57 @@ def is_proved(gap: float, asked: float = PROVED_GAP) -> bool:
 
 def size_limit(fitted: TableFit) -> int | None:
     """The most columns of the subsets that were searched, if that left any out."""
-    most = fitted.selection.problem.rules.k
-    return most if most is not None and most < len(fitted.recipe.names) else None
+    rules, bends = fitted.selection.problem.rules, fitted.selection.bends
+    if bends:
+        return _quota(rules, set(range(rules.n_units)).difference(bends))
+    return rules.k if rules.k is not None and rules.k < len(fitted.recipe.names) else None
+
+
+def curve_limit(fitted: TableFit) -> str:
+    """How many of those columns might be curved, in words; nothing where no curve was on offer."""
+    if not (bends := fitted.selection.bends):
+        return ""
+    if (most := _quota(fitted.selection.problem.rules, set(bends))) is None:
+        return " (straight or curved)"
+    return f" (at most {most:,} curved)" if most else " (all straight)"
+
+
+def theta_caveat(theta: float | None) -> str:
+    if theta is None:
+        return ""
+    return f" This is for theta = {number(theta, 4)}, which was estimated and then held fixed."
+
+
+def ridge_text(selection: Selection) -> str:
+    """A ridge that was given is repeated as it was."""
+    return number(selection.rho, 3) if selection.tuning else f"{selection.rho:g}"
+
+
+def what_was_tuned(selection: Selection) -> str:
+    assert selection.tuning is not None
+    tuned = [f"the ridge ({ridge_text(selection)})"] * selection.tuning.ridge_tuned
+    tuned += [f"the size ({selection.model.k})"] * selection.tuning.size_tuned
+    return " and ".join(tuned) or "the number of curves"
 
 
 def claims(fitted: TableFit) -> list[Claim]:
     """The claim on any choice of size; and the one on the subset, unless that covers it."""
+    *first, last = _claims(fitted)
+    return [
+        *first,
+        last._replace(text=last.text + theta_caveat(fitted.selection.problem.loss.theta)),
+    ]
+
+
+def _claims(fitted: TableFit) -> list[Claim]:
     selection, model = fitted.selection, fitted.selection.model
-    result = model.result
+    result, curves = model.result, curve_limit(fitted)
     if selection.criterion is not None:
         assert model.score is not None
         assert selection.score_bound is not None
         scores = model.k, model.score, selection.score_bound, selection.proved
         among = size_limit(fitted), fitted.rules
-        return [criterion_claim(selection.criterion, *scores, *among, result.status)]
+        return [criterion_claim(selection.criterion, *scores, *among, result.status, curves)]
     short = result.objective - result.lower_bound
     subset = subset_claim(
         model.k,
@@ -65,7 +104,15 @@ def claims(fitted: TableFit) -> list[Claim]:
         status=result.status,
         asked=fitted.options.gap,
         slack=short if short > PROVED_GAP * result.objective else 0.0,
+        curves=curves,
     )
+    if (tuning := selection.tuning) is not None:
+        tuned = (
+            f"{tuning.n_folds}-fold cross-validation tuned {what_was_tuned(selection)} for "
+            f"held-out error{', until it was cut short' * tuning.cut_short}. That choice is an "
+            "estimate, and only the search that followed is exact."
+        )
+        return [Claim(f"{tuned} {subset.text}", subset.proved)]
     return [_cross_validation_claim(fitted), subset] if selection.cross_validation else [subset]
 
 
@@ -79,9 +126,10 @@ def subset_claim(
     status: Status | None = None,
     asked: float = PROVED_GAP,
     slack: float = 0.0,
+    curves: str = "",
 ) -> Claim:
     """That a subset is proved best by the `objective` so named, or how near to the best it is."""
-    rivals = f"no subset of at most {counted(k, 'column')}{_conditions(rules)}"
+    rivals = f"no subset of at most {counted(k, 'column')}{curves}{_conditions(rules)}"
     if is_proved(gap, asked):
         tolerance = percent_up(PROVED_GAP) if gap else "rounding error"
         if slack:
@@ -102,11 +150,12 @@ def criterion_claim(
     most: int | None,
     rules: NamedRules,
     status: Status | None = None,
+    curves: str = "",
 ) -> Claim:
     """That a subset is the best of all by a criterion, or at most so many points from it."""
     name = CRITERIA[criterion]
     rivals = "any size" if most is None else f"at most {counted(most, 'column')}"
-    rivals += _conditions(rules)
+    rivals += curves + _conditions(rules)
     chose = f"{name[0].upper()}{name[1:]} chose size {size}"
     if proved:
         reason = f"no other subset of {rivals} has a better {name}"
@@ -128,6 +177,12 @@ def ranking_claim(fitted: TableFit) -> Claim:
     if (asked := fitted.options.gap) > PROVED_GAP and fitted.selection.criterion is None:
         return Claim(f"No other subset beats a runner-up by more than {percent_up(asked)}.", False)
     return Claim("The runners-up are proved: no other subset of this size comes between.", True)
+
+
+def _quota(rules: Rules, units: set[int]) -> int | None:
+    """The most that may be chosen of exactly these units, if a rule says."""
+    limits = (most for members, most in rules.logic.limits if set(members.tolist()) == units)
+    return min(limits, default=None)
 
 
 def _conditions(rules: NamedRules) -> str:

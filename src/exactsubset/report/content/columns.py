@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +11,16 @@ import numpy as np
 from exactsubset.problem.criteria import CRITERIA
 from exactsubset.report.content.blocks import CHANGES, Listing
 from exactsubset.report.content.claims import size_limit
-from exactsubset.report.text import changes, counted, listed, number, percent, score_text, shortfall
+from exactsubset.report.text import (
+    changes,
+    counted,
+    joined,
+    listed,
+    number,
+    percent,
+    score_text,
+    shortfall,
+)
 
 if TYPE_CHECKING:
     from exactsubset.model.fitting import TableFit
@@ -20,14 +29,23 @@ if TYPE_CHECKING:
 
 MATTERS, SURE = "What matters", "How sure"
 SLIGHT = 2.0  # a difference of fewer points than this is commonly taken to mean little
-_MOST_NAMES = 6
+_MOST_NAMES, _MOST_TWINS = 6, 3
 _CONTENDER = 0.25  # the share from which a column that was not chosen is shown
 _MOST_CONTENDERS = 8
+
+Group = tuple[int, ...]  # a unit and its twins, which are shown as one
 
 
 def points_name(fitted: TableFit) -> str:
     criterion = fitted.selection.criterion
     return f"{CRITERIA[criterion]} points" if criterion and criterion != "adjr2" else "points"
+
+
+def label(fitted: TableFit, group: Group) -> str:
+    """Twins have one name, and what was not chosen is in brackets."""
+    name = " / ".join(fitted.recipe.names[unit] for unit in group[:_MOST_TWINS])
+    name += f" / {len(group) - _MOST_TWINS:,} more" * (len(group) > _MOST_TWINS)
+    return name if group[0] in fitted.selection.units else f"({name})"
 
 
 def priced(fitted: TableFit) -> list[Omission]:
@@ -40,7 +58,7 @@ def what_matters(fitted: TableFit) -> list[str]:
         forced = "Every chosen column is forced in, so none has a price."
         return [forced] if fitted.findings.importance else []
     top, points = prices[0], points_name(fitted)
-    name, unproved = fitted.recipe.names[top.unit], sum(not one.proved for one in prices)
+    name, unproved = label(fitted, _group(top)), sum(not one.proved for one in prices)
     sentences = []
     if top.price >= SLIGHT:
         sentences.append(
@@ -48,12 +66,20 @@ def what_matters(fitted: TableFit) -> list[str]:
             f"model {'' if top.proved else 'found '}that lacks it is "
             f"{number(top.price, 3)} {points} worse."
         )
-    if cheap := fitted.names_at(one.unit for one in prices if one.price < SLIGHT):
-        which = f"Any one of {_joined(cheap)}" if len(cheap) > 1 else cheap[0]
+    if cheap := [label(fitted, _group(one)) for one in prices if one.price < SLIGHT]:
+        which = f"Any one of {joined(cheap, _MOST_NAMES)}" if len(cheap) > 1 else cheap[0]
         unit = "points" if sentences else points
         sentences.append(f"{which} can go for under {SLIGHT:g} {unit}, which is little.")
+    if twinned := [one for one in prices if one.twins]:
+        sentences.append(
+            f"Names joined as in {label(fitted, _group(twinned[0]))} are twins: they say nearly "
+            "the same, and are priced together."
+        )
     if unproved:
         sentences.append(f"Prices not proved: {unproved} of {len(prices)}.")
+    done = {unit for one in fitted.findings.importance or () for unit in _group(one)}
+    if left := len(set(fitted.selection.units) - done):
+        sentences.append(f"There was no time to price {counted(left, 'more column')}.")
     return sentences
 
 
@@ -72,10 +98,10 @@ def how_sure(fitted: TableFit) -> list[str]:
 def explain_prices(fitted: TableFit) -> str:
     return (
         "A column's price is how many points worse the best model that lacks it is: under 2 is "
-        "little, and over 6 is much. Its stand-ins are the columns that then enter. Its effect is "
-        f"how far {fitted.recipe.loss.words.effect} moves with one standard deviation of the "
-        "column, the others held fixed; ± marks a column of several levels. None of this shows a "
-        "cause."
+        "little, and over 6 is much. Its stand-ins are the columns that take over its part. Its "
+        f"effect is how far {fitted.recipe.loss.words.effect} moves with one standard deviation "
+        "of the column, the others held fixed; ± marks one with several coefficients. None of "
+        "this shows a cause."
     )
 
 
@@ -95,38 +121,50 @@ def explain_shares(fitted: TableFit) -> list[str]:
     return texts
 
 
-def shares_by_unit(fitted: TableFit) -> dict[str, np.ndarray]:
-    """Each unit's share of the near-best models and of the resamples, by heading, where known."""
+def shares(fitted: TableFit) -> dict[str, Callable[[Group], float]]:
+    """What gives a group's share of the near-best models and of the resamples, by heading."""
     window, stability = fitted.findings.window, fitted.findings.stability
-    shares = {"near-best": window.inclusion} if window else {}
-    return shares | ({"resamples": stability.frequency} if stability else {})
+    found = {"near-best": window.inclusion_of} if window else {}
+    return found | ({"resamples": stability.frequency_of} if stability else {})
 
 
-def ranked_units(fitted: TableFit) -> list[int]:
-    """The chosen units, dearest first; then those that often stand in for them."""
-    dearest, shares = fitted.findings.importance or (), shares_by_unit(fitted)
-    chosen = list(dict.fromkeys([*(one.unit for one in dearest), *fitted.selection.units]))
-    most = np.max([np.zeros(len(fitted.recipe.names)), *shares.values()], axis=0)
-    others = [u for u in np.argsort(-most, kind="stable").tolist() if most[u] >= _CONTENDER]
-    return chosen + [unit for unit in others if unit not in chosen][:_MOST_CONTENDERS]
+def chosen_groups(fitted: TableFit) -> list[Group]:
+    """The chosen units, each with its twins, dearest first."""
+    groups = [_group(one) for one in fitted.findings.importance or ()]
+    shown = {unit for group in groups for unit in group}
+    return groups + [(unit,) for unit in fitted.selection.units if unit not in shown]
 
 
-def column_listing(fitted: TableFit, *, prices: bool = True, shares: bool = True) -> Listing | None:
-    """A row for each chosen column, and with `shares` for each frequent rival."""
-    by_unit = shares_by_unit(fitted) if shares else {}
+def ranked_groups(fitted: TableFit) -> list[Group]:
+    """The chosen groups; then the units that often stand in for them."""
+    window, stability, chosen = (
+        fitted.findings.window,
+        fitted.findings.stability,
+        chosen_groups(fitted),
+    )
+    none = np.zeros(len(fitted.recipe.names))
+    most = np.maximum(
+        window.inclusion if window else none, stability.frequency if stability else none
+    )
+    most[[unit for group in chosen for unit in group]] = 0.0
+    others = np.argsort(-most, kind="stable")[:_MOST_CONTENDERS].tolist()
+    return chosen + [(unit,) for unit in others if most[unit] >= _CONTENDER]
+
+
+def column_listing(
+    fitted: TableFit, *, prices: bool = True, with_shares: bool = True, rivals: bool = True
+) -> Listing | None:
+    """A row for each chosen column, and where there are shares, for each frequent rival."""
+    share_of = shares(fitted) if with_shares else {}
     omissions = {one.unit: one for one in fitted.findings.importance or () if prices}
-    chosen, rows = fitted.selection.units, []
-    for unit in ranked_units(fitted):
-        if unit not in chosen and not by_unit:
-            continue
-        name = fitted.recipe.names[unit]
-        row = [name if unit in chosen else f"({name})"]
-        figures = [percent(float(values[unit])) for values in by_unit.values()]
+    rows = []
+    for group in ranked_groups(fitted) if share_of and rivals else chosen_groups(fitted):
+        figures = [percent(share(group)) for share in share_of.values()]
         if omissions:
-            effect, price, stand_ins = _price_cells(fitted, omissions.get(unit))
+            effect, price, stand_ins = _price_cells(fitted, omissions.get(group[0]))
             figures = [effect, price, *figures, stand_ins]
-        rows.append(row + figures)
-    headers = ["effect", "price", *by_unit, "stand-ins"] if omissions else list(by_unit)
+        rows.append([label(fitted, group), *figures])
+    headers = ["effect", "price", *share_of, "stand-ins"] if omissions else list(share_of)
     words = (0, len(headers)) if omissions else (0,)
     return Listing(["column", *headers], rows, words) if headers and rows else None
 
@@ -140,7 +178,7 @@ def legend(fitted: TableFit, listing: Listing) -> str:
         "resamples": "how often it was chosen",
     }
     terms = [f"{name}: {meanings[name]}" for name in listing.headers if name in meanings]
-    rivals = len(listing.rows) > len(fitted.selection.units)
+    rivals = len(listing.rows) > len(chosen_groups(fitted))
     return "; ".join(terms + ["(name): not chosen"] * rivals) + "."
 
 
@@ -170,24 +208,29 @@ def _near_best(fitted: TableFit, window: Window) -> list[str]:
         ]
     if count == 1:
         return [f"No other model{scope} is within {reach} of the best."]
-    always = fitted.names_at(window.always)
+    always = [
+        label(fitted, group)
+        for group in ranked_groups(fitted)
+        if all(set(group).intersection(model.units) for model in window.models)
+    ]
     return [
         f"{count:,} models{scope} lie within {reach} of the best, which has "
         f"{percent(window.models[0].weight)} of the weight of evidence.",
-        f"Every one has {_joined(always)}." if always else "No column is in all of them.",
+        f"Every one has {joined(always, _MOST_NAMES)}."
+        if always
+        else "No column is in all of them.",
     ]
 
 
-def _joined(names: Sequence[str]) -> str:
-    if 1 < len(names) <= _MOST_NAMES:
-        return f"{listed(names[:-1])} and {names[-1]}"
-    return listed(names, _MOST_NAMES)
+def _group(omission: Omission) -> Group:
+    return (omission.unit, *omission.twins)
 
 
 def _price_cells(fitted: TableFit, omission: Omission | None) -> tuple[str, str, str]:
     if omission is None:
         return "", "", ""
-    is_single = len(fitted.recipe.candidates[omission.unit].columns) == 1
+    width = len(fitted.recipe.candidates[omission.unit].columns)
+    is_single = width == 1 and fitted.equation.coef.ndim == 1
     effect = f"{omission.effect:+.2f}" if is_single else f"±{omission.effect:.2f}"
     if omission.price == math.inf:
         return effect, "forced in", ""

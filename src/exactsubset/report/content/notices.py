@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from exactsubset.report.content import cautions
 from exactsubset.report.text import counted, listed
 from exactsubset.result import Status
 
 if TYPE_CHECKING:
     from exactsubset.model.fitting import TableFit
 
-_OVERDISPERSED = 2.0
 _ANSWERS = {
     "importance": "price for the columns",
     "window": "list of near-best models",
@@ -22,8 +22,11 @@ _ANSWERS = {
 def notices(fitted: TableFit) -> list[str]:
     selection, options = fitted.selection, fitted.options
     model, n_columns = selection.model, len(fitted.recipe.names)
-    notes = [_dependence_notice(fitted)] if selection.dependent else []
+    notes = cautions.warnings(fitted)
+    notes += [_dependence_notice(fitted)] if selection.dependent else []
     notes += [_separation_notice(fitted)] if len(model.separating) else []
+    notes += cautions.cautions(fitted)
+    notes += fitted.table.sign_notices([*fitted.rules.positive, *fitted.rules.negative])
     if (cell := selection.huge_cell) and (rows := fitted.table.data):
         names = (*fitted.recipe.column_names, fitted.recipe.response_name)
         notes.append(cell.sentence(repr(names[cell.column]), rows.rows[cell.row] + 1))
@@ -33,14 +36,6 @@ def notices(fitted: TableFit) -> list[str]:
             f"The weights are whole numbers, so {selection.score_name} takes them as counts of "
             f"repeated rows: {n:,.0f} observations, and not {n_rows:,}. If they are sizes, such as "
             "populations, that keeps too many columns; give --weights-are relative."
-        )
-    spread = model.deviance / max(n - model.n_parameters, 1)
-    wide = fitted.recipe.loss.words.overdispersion
-    if wide and selection.criterion and spread > _OVERDISPERSED:
-        notes.append(
-            f"{wide}: the deviance is {spread:.2g} for each degree of freedom, and not 1. "
-            f"{selection.score_name} then keeps too many columns, and points overstate the "
-            "evidence; check the size with --cv 10."
         )
     if options.k is not None and options.k > n_columns:
         notes.append(f"-k {options.k} is more than the {counted(n_columns, 'column')} on offer.")

@@ -9,9 +9,16 @@ from exactsubset.losses import LEAST_SQUARES
 from exactsubset.model.file import Saved
 from exactsubset.report.content import assessment, columns
 from exactsubset.report.content.blocks import Answer, Claim, Listing
-from exactsubset.report.content.claims import claims, size_limit
+from exactsubset.report.content.cautions import warnings
+from exactsubset.report.content.claims import (
+    claims,
+    curve_limit,
+    ridge_text,
+    size_limit,
+    what_was_tuned,
+)
 from exactsubset.report.content.equation import coefficient_listing, remarks, subject
-from exactsubset.report.text import counted, listed
+from exactsubset.report.text import counted, listed, number
 
 if TYPE_CHECKING:
     from exactsubset.model.fitting import TableFit
@@ -25,13 +32,13 @@ class Overview(NamedTuple):
     lines: Sequence[str]
     claims: Sequence[Claim] = ()
     answers: Sequence[Answer] = ()
+    warnings: Sequence[str] = ()
 
 
 def overview_of(fitted: TableFit) -> Overview:
     coefficients = coefficient_listing(fitted.equation, fitted.rules.include)
-    return Overview(
-        headline(fitted), coefficients, remarks(fitted), claims(fitted), answers(fitted)
-    )
+    said = claims(fitted), answers(fitted), warnings(fitted)
+    return Overview(headline(fitted), coefficients, remarks(fitted), *said)
 
 
 def saved_overview(saved: Saved) -> Overview:
@@ -46,8 +53,13 @@ def saved_overview(saved: Saved) -> Overview:
 
 def headline(fitted: TableFit) -> str:
     recipe, rho = fitted.recipe, fitted.selection.rho
-    offered = counted(len(recipe.names), "column" if recipe.names == recipe.input_names else "term")
+    names = tuple(recipe.counted(recipe.names))
+    offered = counted(len(names), "column" if names == recipe.input_names else "term")
     rows = counted(fitted.table.rows_used, "row")
+    if fitted.curved:
+        offered += f" ({len(fitted.curved):,} curved)"
+    if recipe.status is not None and (data := fitted.table.data) is not None:
+        rows += f" with {counted(int(data.y[:, 1].sum()), 'event')}"
     text = f"{subject(recipe)} from {len(fitted.selected):,} of {offered}, on {rows}"
     if recipe.weights is not None:
         text += f" weighted by {recipe.weights}"
@@ -55,9 +67,13 @@ def headline(fitted: TableFit) -> str:
         text += f" ({fitted.inference.rows:,} more held out)"
     if recipe.loss is not LEAST_SQUARES:  # The default goes without saying.
         text += f", by {recipe.loss.words.model}"
-    if not recipe.intercept:
+    if (theta := fitted.equation.theta) is not None:
+        text += f" with theta {number(theta, 4)}"
+    if recipe.strata is not None:
+        text += f" within each {recipe.strata}"
+    if not recipe.intercept and recipe.loss.has_intercept:
         text += ", with no intercept"
-    return f"{text}, with ridge {rho:g}" if rho else text
+    return f"{text}, with ridge {ridge_text(fitted.selection)}" if rho else text
 
 
 def answers(fitted: TableFit) -> list[Answer]:
@@ -77,10 +93,13 @@ def explain_model(fitted: TableFit) -> str:
     standing = "is proved to be the best" if proved else "is the best found (not proved)"
     limits = ["meet the rules given"] * bool(rules.clauses() or rules.include)
     if (most := size_limit(fitted)) is not None:
-        limits.insert(0, f"have up to {counted(most, 'column')}")
+        limits.insert(0, f"have up to {counted(most, 'column')}{curve_limit(fitted)}")
     among = f" of the models that {' and '.join(limits)}" * bool(limits)
     if selection.criterion:
         by = f"{',' * bool(among)} by {selection.score_name}, a score that weighs fit against size"
         return f"{uses} It {standing}{among}{by}."
     size = "Cross-validation chose the size" if selection.cross_validation else "The size was given"
+    if selection.tuning is not None:
+        size = f"Cross-validation chose {what_was_tuned(selection)}, and that choice is not proved"
+        among += " with this ridge" * bool(selection.rho)
     return f"{uses} It {standing}{among}. {size}. Points, below, measure fit on these rows."

@@ -32,6 +32,11 @@ def result_listing(checked: Checked) -> Listing:
 
 
 def claim(checked: Checked) -> Claim:
+    text, proved = _claim(checked)
+    return Claim(text + claims.theta_caveat(checked.outcome.theta), proved)
+
+
+def _claim(checked: Checked) -> Claim:
     shown, rules = checked.outcome, checked.rules
     if shown.criterion is None:
         k = len(checked.table.recipe.names) if shown.k is None else shown.k
@@ -57,9 +62,10 @@ def problem_listing(checked: Checked) -> Listing:
     elif table.rows_used < table.rows_read:
         rows += "; the rest lack a usable value"
     stated, constant = checked.criterion, "an" if recipe.intercept else "no"
+    intercept = f" with {constant} intercept" * recipe.loss.has_intercept
     penalty = f"{outcome.rho!r}, on centred columns of unit length" if outcome.rho else ""
     facts = [
-        ("target", f"{subject(recipe)}, by {recipe.loss.words.model} with {constant} intercept"),
+        ("target", f"{subject(recipe)}, by {recipe.loss.words.model}{intercept}"),
         ("size", "any" if outcome.k is None else f"at most {counted(outcome.k, 'column')}"),
         ("criterion", f"{CRITERIA[stated.name]}, with n = {stated.n:,.10g}" if stated else ""),
         ("candidates", f"{len(recipe.names):,}: {listed(recipe.names, _MOST_NAMES)}"),
@@ -67,6 +73,9 @@ def problem_listing(checked: Checked) -> Listing:
         ("forced in", ", ".join(checked.rules.include)),
         *(("rule", clause) for clause in checked.rules.clauses()),
         ("ridge", penalty),
+        ("theta", "" if outcome.theta is None else repr(outcome.theta)),
+        ("status", recipe.status or ""),
+        ("strata", recipe.strata or ""),
         ("rows", rows),
         ("weights", recipe.weights or ""),
         *_treatments(recipe),

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from exactsubset.model.diagnostics import fitted_measures
 from exactsubset.report.content.blocks import CHANGES, Listing
 from exactsubset.report.content.claims import is_proved, objective_name
 from exactsubset.report.text import changes, number, padded, percent_up, score_text
@@ -15,11 +16,13 @@ if TYPE_CHECKING:
     from exactsubset.selection.results import BestOfSize, Selection
 
 SIZES = "The best-fitting subset found of each size, and the chosen one (*)"
+TUNING = "What was tuned"
 CV_CAVEAT = (
-    "The CV error chose the size, and so is too low as a forecast; --assess gives a fair one."
+    "The CV error chose the model, and so is too low as a forecast; --assess gives a fair one."
 )
 _MOST_SIZES, _SMALLEST_SIZES, _SIZES_AROUND = 21, 5, 3
 _MOST_CHANGES = 8
+_RANK_MEASURES = ("auc", "concordance")
 _SKIPPED = ["…", *[""] * 5]
 
 
@@ -28,7 +31,7 @@ def explain_search(fitted: TableFit) -> str:
         "A proof is about fit to these rows, and these figures flatter the model. "
         f"{fitted.recipe.loss.words.deviance_meaning}. A node is a set of subsets that the search "
         "bounded at once, and a gap is how much better than the best found a subset might still be."
-    ) + f" {CV_CAVEAT}" * bool(fitted.selection.cross_validation)
+    ) + f" {CV_CAVEAT}" * bool(fitted.selection.cross_validation or fitted.selection.tuning)
 
 
 def figures(fitted: TableFit) -> list[tuple[str, str]]:
@@ -38,6 +41,9 @@ def figures(fitted: TableFit) -> list[tuple[str, str]]:
     if selection.rho:
         shown.append((objective_name(selection.rho, loss), number(2 * model.objective)))
     shown.append((loss.words.explained, f"{model.r2:.4f}"))
+    for measure in loss.measures:
+        if measure.key in _RANK_MEASURES and fitted.table.data is not None:
+            shown.append((measure.title, f"{fitted_measures(fitted)[measure.key]:.3f}"))
     if model.score is not None:
         write = score_text if selection.criterion else number
         shown.append((selection.score_name, write(model.score)))
@@ -107,17 +113,35 @@ def _standing(fitted: TableFit, model: BestOfSize, competed: bool) -> str:
     return gap + ", cannot win" * (model.ruled_out and competed)
 
 
+def explain_tuning(fitted: TableFit) -> str:
+    tuning = fitted.selection.tuning
+    assert tuning is not None
+    rhos, sizes = (
+        " to ".join(dict.fromkeys(number(value, 3) for value in (values[0], values[-1])))
+        for values in (tuning.rhos, tuning.sizes)
+    )
+    text = f"Ridges tried: {rhos}. Sizes tried: {sizes}."
+    if tuning.error > tuning.least_error:
+        text += (
+            f" The least CV error was {number(tuning.least_error, 4)}; this simpler model's "
+            f"{number(tuning.error, 4)} is about as good."
+        )
+    text += " There a curved column counts as two." * bool(fitted.curved)
+    return text + " Curves did not predict better, so none is used." * tuning.curves_refused
+
+
 def ridge_listing(selection: Selection) -> Listing | None:
     """The best size under each penalty, where cross-validation compared several."""
-    table = selection.cross_validation
+    table = selection.cross_validation or selection.tuning
     if table is None or len(table.rhos) < 2:
         return None
-    rows = []
+    sizes = selection.tuning.sizes if selection.tuning else range(table.errors.shape[1])
+    rows, digits = [], 3 if selection.tuning else 6
     for rho, errors in zip(table.rhos, table.errors.tolist(), strict=True):
-        computed = [(error, k) for k, error in enumerate(errors) if error == error]
+        computed = [(error, k) for k, error in zip(sizes, errors, strict=True) if error == error]
         cells = [str(min(computed)[1]), padded(min(computed)[0])] if computed else ["", ""]
-        rows.append([f"{'* ' if rho == selection.rho else ''}{rho:g}", *cells])
-    marked = (table.rhos.index(selection.rho),)
+        rows.append([f"{'* ' if rho == selection.rho else ''}{rho:.{digits}g}", *cells])
+    marked = tuple(at for at, rho in enumerate(table.rhos) if rho == selection.rho)
     return Listing(["ridge", "best size", selection.score_name], rows, words=(), marked=marked)
 
 

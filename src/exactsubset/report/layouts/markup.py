@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 from exactsubset.report.content.blocks import Claim, Listing
 from exactsubset.report.content.overview import Overview
@@ -14,6 +15,7 @@ _PHONE_CHARACTERS = 50  # a wider table gives its words lines of their own there
 def overview_fragment(overview: Overview) -> str:
     """An overview for a notebook. Its classes keep MathJax from typesetting a name such as $x$."""
     parts = [
+        *(labelled("Warning", text) for text in overview.warnings),
         f"<p>{tag('strong', overview.headline)}</p>",
         *(labelled(answer.question, answer.text) for answer in overview.answers),
         table(overview.coefficients),
@@ -41,7 +43,7 @@ def table(listing: Listing) -> str:
     while at < len(listing.rows):
         count, label = listing.folds.get(at, (1, ""))
         if label:
-            inner = Listing(listing.headers, listing.rows[at : at + count], listing.words)
+            inner = replace(listing, rows=listing.rows[at : at + count], marked=(), folds={})
             opening = folded(label, table(inner))
             lines.append(f'<tr><td colspan="{len(listing.headers)}">{opening}</td></tr>')
         else:
@@ -50,7 +52,7 @@ def table(listing: Listing) -> str:
     head, rows = _line("th", listing.headers, listing.words, False), "\n".join(lines)
     columns = zip(listing.headers, *listing.rows, strict=True)
     width = sum(2 + max(map(len, cells)) for cells in columns)
-    kind = "scroll wide" if width > _PHONE_CHARACTERS else "scroll"
+    kind = "scroll wide" if width > _PHONE_CHARACTERS and not listing.is_grid else "scroll"
     return (
         f'<div class="{kind}"><table><thead>{head}</thead><tbody>\n{rows}\n</tbody></table></div>'
     )

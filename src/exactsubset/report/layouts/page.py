@@ -4,7 +4,7 @@ import base64
 import html
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from pathlib import PurePath
 
@@ -14,7 +14,16 @@ from matplotlib.figure import Figure
 from exactsubset import __version__
 from exactsubset.model.fitting import TableFit
 from exactsubset.report import pictures
-from exactsubset.report.content import assessment, columns, equation, overview, search
+from exactsubset.report.content import (
+    assessment,
+    cautions,
+    columns,
+    equation,
+    outcomes,
+    overview,
+    plain_units,
+    search,
+)
 from exactsubset.report.content.claims import claims, ranking_claim
 from exactsubset.report.content.notices import notices
 from exactsubset.report.layouts.markup import claim_box, folded, labelled, table, tag
@@ -32,6 +41,7 @@ _PLOT_STYLE = {
 }
 _PLOT_INCHES = 4.2  # its words can then be read on a phone, and two fit across a page
 _MOST_NEIGHBOURS = 50
+_MAIN_EFFECTS, _MOST_EFFECTS = 6, 30
 
 
 def render_page(fitted: TableFit) -> str:
@@ -39,18 +49,19 @@ def render_page(fitted: TableFit) -> str:
     origin = "standard input" if source == "-" else PurePath(source or "a data frame").name
     body = [
         tag("h1", title),
+        *(tag("p", f"Warning: {text}", "claim open") for text in cautions.warnings(fitted)),
         tag("p", f"{overview.headline(fitted)}. Data: {origin}.", "lead"),
         '<section class="summary">',
         labelled("The model", overview.explain_model(fitted)),
         *(labelled(*answer) for answer in overview.answers(fitted)),
         "</section>",
-        *_figures(pictures.prices(fitted)),
+        *(tag("p", text, "claim open") for text in cautions.cautions(fitted)),
+        *_effects(fitted),
         *_what_matters(fitted),
         *_how_sure(fitted),
         *_how_good(fitted),
         *_model(fitted),
-        tag("h2", "Checks of the fit"),
-        *_figures(*pictures.checks(fitted)),
+        *_checks(fitted),
         *_notices(fitted),
         *_search(fitted),
         tag("footer", f"Made by exactsubset {__version__}."),
@@ -69,17 +80,30 @@ def render_page(fitted: TableFit) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _effects(fitted: TableFit) -> Iterator[str]:
+    if not (sentences := plain_units.sentences(fitted)):
+        return
+    yield from (tag("h2", plain_units.HEADING), _bullets(sentences))
+    yield tag("p", f"{plain_units.caveat(fitted)} {pictures.explain_effects(fitted)}", "aside")
+    drawn = list(pictures.effects(fitted).values())
+    yield from _figures(*drawn[:_MAIN_EFFECTS])
+    if others := drawn[_MAIN_EFFECTS:_MOST_EFFECTS]:
+        which = "next" if len(drawn) > _MOST_EFFECTS else "other"
+        yield folded(f"The {which} {counted(len(others), 'effect')}", "".join(_figures(*others)))
+
+
 def _what_matters(fitted: TableFit) -> Iterator[str]:
-    if (listing := columns.column_listing(fitted, shares=False)) is not None:
+    if (listing := columns.column_listing(fitted, with_shares=False)) is not None:
         yield from (
             tag("h2", columns.MATTERS),
             tag("p", columns.explain_prices(fitted)),
+            *_figures(pictures.prices(fitted)),
             table(listing),
         )
 
 
 def _how_sure(fitted: TableFit) -> Iterator[str]:
-    if not columns.shares_by_unit(fitted):
+    if not columns.shares(fitted):
         return
     yield tag("h2", columns.SURE)
     yield from (tag("p", text) for text in columns.explain_shares(fitted))
@@ -103,7 +127,7 @@ def _how_good(fitted: TableFit) -> Iterator[str]:
 
 
 def _model(fitted: TableFit) -> Iterator[str]:
-    yield from (tag("h2", "The equation"), tag("p", equation.explain_coefficients(fitted.recipe)))
+    yield from (tag("h2", "The equation"), tag("p", equation.explain_coefficients(fitted.equation)))
     if fitted.inference is not None:
         yield tag("h3", equation.fitted_heading(fitted))
     yield table(equation.coefficient_listing(fitted.equation, fitted.rules.include))
@@ -116,10 +140,21 @@ def _model(fitted: TableFit) -> Iterator[str]:
         yield table(equation.inference_listing(fitted, inference))
 
 
+def _checks(fitted: TableFit) -> Iterator[str]:
+    yield tag("h2", "Checks of the fit")
+    yield from _figures(*pictures.checks(fitted))
+    if (section := outcomes.section(fitted)) is not None:
+        yield from (tag("h3", section.heading), table(section.listing), tag("p", section.text))
+
+
 def _notices(fitted: TableFit) -> Iterator[str]:
-    if told := [*fitted.table.notices, *notices(fitted)]:
-        yield tag("h2", "Notices about the data")
-        yield f"<ul>{''.join(tag('li', notice) for notice in told)}</ul>"
+    at_top = {*cautions.warnings(fitted), *cautions.cautions(fitted)}
+    if told := [one for one in (*fitted.table.notices, *notices(fitted)) if one not in at_top]:
+        yield from (tag("h2", "Notices about the data"), _bullets(told))
+
+
+def _bullets(lines: Sequence[str]) -> str:
+    return f"<ul>{''.join(tag('li', line) for line in lines)}</ul>"
 
 
 def _search(fitted: TableFit) -> Iterator[str]:
@@ -133,6 +168,11 @@ def _search(fitted: TableFit) -> Iterator[str]:
         yield claim_box(ranking_claim(fitted))
         yield table(search.runner_up_listing(fitted))
         yield from _figures(pictures.runners_up(fitted))
+    if fitted.selection.tuning is not None:
+        yield from (tag("h3", search.TUNING), tag("p", search.explain_tuning(fitted)))
+        yield from _figures(pictures.tuning(fitted))
+        yield from map(table, filter(None, [search.ridge_listing(fitted.selection)]))
+        return
     yield tag("h3", search.SIZES)
     if (by_size := fitted.with_sizes()) is None:
         yield tag("p", "The search was cut short, so no other size was tried.", "aside")

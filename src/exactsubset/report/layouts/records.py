@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from exactsubset.report.content import proof
+from exactsubset.model.diagnostics import confusion_of, fitted_measures, outcomes_of
+from exactsubset.report.content import plain_units, proof
+from exactsubset.report.content.cautions import warnings
 from exactsubset.report.content.claims import claims
+from exactsubset.report.content.equation import cut_points
 from exactsubset.report.content.notices import notices
+from exactsubset.report.content.outcomes import threshold_of, which_rows
 from exactsubset.report.content.search import count_nodes
 from exactsubset.result import Status
 from exactsubset.tables.recipe import Recipe
@@ -21,6 +25,7 @@ if TYPE_CHECKING:
     from exactsubset.selection.questions.assessment import Assessment
     from exactsubset.selection.questions.importance import Omission
     from exactsubset.selection.questions.inference import Inference
+    from exactsubset.selection.questions.resampling import Stability
     from exactsubset.selection.questions.window import Window
     from exactsubset.selection.results import BestOfSize, SubsetFit
 
@@ -41,10 +46,16 @@ def equation_record(equation: Equation) -> dict[str, Any]:
     return {
         "version": 1,
         **_subject(recipe),
-        "event": recipe.classes and recipe.classes[1],
+        "event": recipe.classes[1] if recipe.classes and not equation.outputs else None,
+        "classes": recipe.classes,
+        "status_column": recipe.status,
+        "strata": recipe.strata,
         "exposure": recipe.exposure,
-        "selected": recipe.names,
-        "intercept": equation.intercept,
+        "selected": recipe.counted(recipe.names),
+        "curved": recipe.curved,
+        "intercept": equation.intercepts,
+        "cut_points": cut_points(equation) or None,
+        "theta": equation.theta,
         "coefficients": equation.coefficients,
         "ratios": equation.ratios,
     }
@@ -53,7 +64,9 @@ def equation_record(equation: Equation) -> dict[str, Any]:
 def brief_record(fitted: TableFit) -> dict[str, Any]:
     """The facts that a model file keeps too. None depends on the clock, unless a limit did."""
     selection, model = fitted.selection, fitted.selection.model
-    said, chosen_by = claims(fitted), "cv" if selection.cross_validation else selection.criterion
+    is_tuned = selection.tuning is not None and selection.tuning.size_tuned
+    said = claims(fitted)
+    chosen_by = "cv" if selection.cross_validation or is_tuned else selection.criterion
     record = {
         "status": model.result.status.value,
         "k": model.k,
@@ -63,7 +76,7 @@ def brief_record(fitted: TableFit) -> dict[str, Any]:
         "rows_used": fitted.table.rows_used,
         "ridge": selection.rho,
         "criterion": chosen_by,
-        "choice_proved": chosen_by and said[0].proved,
+        "choice_proved": chosen_by and said[0].proved and not is_tuned,
         "score": model.score,
         "proved": all(claim.proved for claim in said),
         "conclusion": " ".join(claim.text for claim in said),
@@ -73,7 +86,7 @@ def brief_record(fitted: TableFit) -> dict[str, Any]:
 
 def full_record(fitted: TableFit) -> dict[str, Any]:
     selection, model, found = fitted.selection, fitted.selection.model, fitted.findings
-    prices = [_price(fitted, one) for one in found.importance or ()]
+    prices = _prices(fitted, found.importance or ())
     record = {
         **equation_record(fitted.equation),
         **brief_record(fitted),
@@ -88,6 +101,8 @@ def full_record(fitted: TableFit) -> dict[str, Any]:
         "seconds": fitted.seconds,
         "interrupted": selection.interrupted or found.interrupted,
         "notices": [*fitted.table.notices, *notices(fitted)],
+        "warnings": warnings(fitted),
+        "in_plain_units": plain_units.sentences(fitted),
         "runners_up": [
             {
                 "selected": fitted.recipe.names_of(other.support),
@@ -99,11 +114,12 @@ def full_record(fitted: TableFit) -> dict[str, Any]:
         ],
         "sizes": [_size(fitted, one) for one in selection.sizes if one],
         "cross_validation": _cross_validation(fitted),
+        "tuning": _tuning(fitted),
         "importance": None if found.importance is None else prices,
         "window": found.window and _window(fitted, found.window),
-        "stability": found.stability
-        and vars(found.stability) | {"frequency": _by_name(fitted, found.stability.frequency)},
+        "stability": found.stability and _stability(fitted, found.stability),
         "assessment": found.assessment and _assessment(found.assessment),
+        **_outcomes(fitted),
         "inference": fitted.inference and _inference(fitted, fitted.inference),
     }
     return strict(record)
@@ -117,7 +133,7 @@ def proof_record(checked: Checked) -> dict[str, Any]:
         **_subject(table.recipe),
         "k": outcome.k if outcome.criterion is None else len(checked.selected),
         "k_max": outcome.k,
-        **_fields(outcome, "criterion score score_bound"),
+        **_fields(outcome, "criterion score score_bound theta"),
         "ridge": outcome.rho,
         "include": checked.rules.include,
         "rules": checked.rules.record(),
@@ -171,14 +187,58 @@ def _cross_validation(fitted: TableFit) -> dict[str, Any] | None:
     }
 
 
-def _price(fitted: TableFit, omission: Omission) -> dict[str, Any]:
+def _tuning(fitted: TableFit) -> dict[str, Any] | None:
+    if (tuning := fitted.selection.tuning) is None:
+        return None
     return {
-        "column": fitted.recipe.names[omission.unit],
-        **_fields(omission, "price price_bound"),
-        "replaced_by": fitted.names_at(omission.replaced_by),
-        "dropped": fitted.names_at(omission.dropped),
-        **_fields(omission, "proved effect"),
+        "folds": tuning.n_folds,
+        "measure": fitted.recipe.loss.error_name,
+        "ridges": tuning.rhos,
+        **_fields(tuning, "sizes errors standard_errors error least_error"),
+        **_fields(tuning, "ridge_tuned size_tuned curves_refused cut_short"),
     }
+
+
+def _outcomes(fitted: TableFit) -> dict[str, Any]:
+    """The measures of the rows fitted, and the table of outcomes that suits the family."""
+    record: dict[str, Any] = {"measures": None, "confusion": None}
+    if fitted.table.data is None:
+        return record
+    record["measures"], rows = fitted_measures(fitted), which_rows(fitted)
+    if fitted.recipe.classes is not None:
+        counts = confusion_of(outcomes_of(fitted), threshold := threshold_of(fitted))
+        record["confusion"] = {
+            "rows": rows,
+            "threshold": threshold,
+            "counts": counts,
+            "accuracy": counts.trace() / counts.sum(),
+            "majority": counts.sum(axis=1).max() / counts.sum(),
+        }
+    return record
+
+
+def _stability(fitted: TableFit, stability: Stability) -> dict[str, Any]:
+    frequency = {"frequency": _by_name(fitted, stability.frequency)}
+    return _fields(stability, "resamples requested unproved same_model") | frequency
+
+
+def _prices(fitted: TableFit, omissions: Sequence[Omission]) -> list[dict[str, Any]]:
+    """An entry for each chosen column by itself, which also gives its price with its twins."""
+    entries = [(one, joint) for joint in omissions for one in joint.alone or [joint]]
+    return [
+        {
+            "column": fitted.recipe.names[one.unit],
+            **_fields(one, "price price_bound"),
+            "replaced_by": fitted.names_at(sorted({*one.replaced_by, *one.added})),
+            "dropped": fitted.names_at(one.dropped),
+            **_fields(one, "proved effect"),
+            "twins": fitted.names_at(u for u in (joint.unit, *joint.twins) if u != one.unit),
+            "joint_price": joint.price,
+            "joint_proved": joint.proved,
+            "stand_ins": fitted.names_at(joint.replaced_by),
+        }
+        for one, joint in sorted(entries, key=lambda pair: -pair[0].price)
+    ]
 
 
 def _by_name(fitted: TableFit, shares: Any) -> dict[str, float]:
@@ -198,17 +258,22 @@ def _window(fitted: TableFit, window: Window) -> dict[str, Any]:
 
 
 def _assessment(assessment: Assessment) -> dict[str, Any]:
-    baselines = _fields(assessment, "no_columns all_columns")
-    return _fields(assessment, "folds requested unproved metrics") | {"baselines": baselines}
+    names = "folds requested unproved metrics standard_errors baselines sizes better"
+    return _fields(assessment, names)
 
 
 def _inference(fitted: TableFit, inference: Inference) -> dict[str, Any]:
+    def named(entry: Any) -> Any:
+        if isinstance(entry, list):
+            return dict(zip(fitted.equation.outputs, map(named, entry), strict=True))
+        return entry and entry._asdict()
+
     names = fitted.recipe.column_names
     return {
         "rows": inference.rows,
         "level": inference.level,
-        "intercept": inference.intercept and inference.intercept._asdict(),
+        "intercept": named(inference.intercept),
         "coefficients": {
-            names[column]: one and one._asdict() for column, one in inference.coefficients.items()
+            names[column]: named(one) for column, one in inference.coefficients.items()
         },
     }

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -11,7 +10,16 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from exactsubset.report.content import columns, equation, proof, search
+from exactsubset.report.content import (
+    assessment,
+    cautions,
+    columns,
+    equation,
+    outcomes,
+    plain_units,
+    proof,
+    search,
+)
 from exactsubset.report.content.blocks import Answer, Claim, Listing
 from exactsubset.report.content.claims import claims, ranking_claim
 from exactsubset.report.content.overview import Overview, answers, headline
@@ -34,13 +42,22 @@ def lay_out(fitted: TableFit) -> Iterator[RenderableType]:
     yield from lay_out_answers(fitted)
     if fitted.inference is not None:
         yield _heading(equation.fitted_heading(fitted))
-    yield from (table(equation.coefficient_listing(fitted.equation, fitted.rules.include)), "")
+    yield table(equation.coefficient_listing(fitted.equation, fitted.rules.include))
+    yield from (*map(_aside, equation.legend(fitted.equation)), "")
     if remarks := equation.remarks(fitted):
         yield from (*remarks, "")
     if (inference := fitted.inference) is not None:
         yield _heading(equation.inference_heading(inference))
         yield table(equation.inference_listing(fitted, inference))
         yield from (equation.which_to_quote(fitted), "")
+    if sentences := plain_units.sentences(fitted):
+        yield from (_heading(plain_units.HEADING), *sentences)
+        yield from (_aside(plain_units.caveat(fitted)), "")
+    if (found := fitted.findings.assessment) is not None:
+        yield _heading("On held-out rows")
+        yield from (table(assessment.assessment_listing(fitted, found)), "")
+    if outcomes.is_wanted_unasked(fitted) and (section := outcomes.section(fitted)):
+        yield from (_heading(section.heading), table(section.listing), section.text, "")
     if window is not None and fitted.options.within is not None and len(window.models) > 1:
         more = f" (the first {_MOST_NEIGHBOURS}; --json has all)"
         yield _heading("The near-best models" + more * (len(window.models) > _MOST_NEIGHBOURS))
@@ -53,15 +70,15 @@ def lay_out(fitted: TableFit) -> Iterator[RenderableType]:
 
 
 def lay_out_answers(fitted: TableFit, rivals: bool = True) -> Iterator[RenderableType]:
+    yield from map(_warning, cautions.warnings(fitted))
     yield _heading(headline(fitted))
     yield from _answers(answers(fitted))
-    if (listing := columns.column_listing(fitted)) is not None:
-        if not rivals:
-            listing = replace(listing, rows=listing.rows[: len(fitted.selected)])
+    if (listing := columns.column_listing(fitted, rivals=rivals)) is not None:
         yield from (table(listing), _aside(columns.legend(fitted, listing)), "")
 
 
 def lay_out_overview(overview: Overview) -> Iterator[RenderableType]:
+    yield from map(_warning, overview.warnings)
     yield _heading(overview.headline)
     yield from _answers(overview.answers)
     yield from (table(overview.coefficients), "")
@@ -86,13 +103,15 @@ def _search(fitted: TableFit) -> Iterator[RenderableType]:
     selection, answered = fitted.selection, bool(answers(fitted))
     if not answered and fitted.inference is None:
         yield from (_aside(_UNASKED), "")
-    if selection.sizes:
+    if selection.tuning is not None:
+        yield from (_heading(search.TUNING), search.explain_tuning(fitted), "")
+    elif selection.sizes:
         yield _heading(search.SIZES)
         yield table(search.size_listing(fitted, selection, brief=answered))
         yield from (*map(_aside, search.size_remarks(selection)), "")
-    if ridges := search.ridge_listing(selection):
+    if selection.cross_validation and (ridges := search.ridge_listing(selection)):
         yield from (table(ridges), "")
-    if selection.cross_validation is not None:
+    if selection.cross_validation or selection.tuning:
         yield search.CV_CAVEAT
     yield "   ".join(f"{name} {value}" for name, value in search.figures(fitted))
     yield from map(sentence, claims(fitted))
@@ -100,6 +119,10 @@ def _search(fitted: TableFit) -> Iterator[RenderableType]:
 
 def _heading(text: str) -> Text:
     return Text(printable(text), style="bold")
+
+
+def _warning(text: str) -> Text:
+    return Text(f"Warning: {printable(text)}", style="bold yellow")
 
 
 def _aside(text: str) -> Text:

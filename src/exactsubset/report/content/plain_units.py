@@ -1,0 +1,147 @@
+"""A sentence for each main column, such as "age: each 10 more goes with 1.4 times the odds"."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from exactsubset.arrays import Floats
+from exactsubset.report.content.effects import Effect, Shape, effects_of, entangled
+from exactsubset.report.content.equation import subject
+from exactsubset.report.text import counted, listed, number, ratio_text
+from exactsubset.tables.recipe import Kind, Predictor, Recipe
+
+if TYPE_CHECKING:
+    from exactsubset.model.fitting import TableFit
+
+HEADING = "In plain units"
+_MAIN_COLUMNS = 5
+_COMMON = 10  # rows, below which a level is too rare to be quoted as the highest or the lowest
+_LOG_BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
+
+
+def sentences(fitted: TableFit) -> list[str]:
+    """What the columns with the largest effects go with."""
+    effects = effects_of(fitted)[:_MAIN_COLUMNS]
+    return [f"{effect.name}: {_clause(fitted.recipe, effect)}." for effect in effects]
+
+
+def caveat(fitted: TableFit) -> str:
+    text = "Each holds the other columns fixed, and none shows a cause."
+    text += " They come from the held-out rows." * (fitted.inference is not None)
+    if names := entangled(fitted):
+        text += f" {listed(names, 6)} enter products, so none of them has one effect."
+    return text
+
+
+def multiplied(recipe: Recipe) -> tuple[str, float] | None:
+    """What a change in the linear predictor multiplies, if anything; and the log of its base."""
+    if (phrase := recipe.loss.words.multiplied) is not None:
+        return phrase.format(subject(recipe)), 1.0
+    match recipe.response:
+        case (str(log), str(name)) if log in _LOG_BASES:
+            return f"the typical {name}", math.log(_LOG_BASES[log])
+    return None
+
+
+def _clause(recipe: Recipe, effect: Effect) -> str:
+    def outcome(start: float, end: float) -> str:
+        before, after = effect.at(np.array([start, end], dtype=np.float64))
+        return _outcome(recipe, after - before)
+
+    predictor = effect.predictor
+    if effect.shape is Shape.LEVELS:
+        start, end, which = _levels_to_compare(effect)
+        against = f"{effect.levels[end]}, against {effect.levels[start]}{which},"
+        return f"{against} goes with {outcome(start, end)}"
+    if len(distinct := np.unique(effect.values)) == 2:
+        low, high = (value_text(predictor, value) for value in distinct)
+        return f"{high}, against {low}, goes with {outcome(*distinct)}"
+    middle = float(effect.quantiles([0.5])[0])
+    if effect.shape is Shape.LOG:
+        return f"twice as much goes with {outcome(middle, 2 * middle)}"
+    if effect.shape is Shape.LINE:
+        step = _round_step(effect)
+        return f"each {_step(predictor, step)} goes with {outcome(middle, middle + step)}"
+    legs = (
+        f"from {value_text(predictor, start)} to {value_text(predictor, end)} "
+        f"{'' if at else 'goes '}with {outcome(start, end)}"
+        for at, (start, end) in enumerate(pairwise(_landmarks(effect)))
+    )
+    return f"on a curve, {', and '.join(legs)}"
+
+
+def _outcome(recipe: Recipe, change: Floats) -> str:
+    """A change in the linear predictor. Of several classes, it names the two that part most."""
+    if len(change) > 1 and recipe.classes is not None:
+        up, down = recipe.classes[change.argmax()], recipe.classes[change.argmin()]
+        return f"{_times(float(np.ptp(change)))} the odds of {recipe.target} = {up} over {down}"
+    if (what := multiplied(recipe)) is not None:
+        return f"{_times(change[0] * what[1])} {what[0]}"
+    way = "rise" if change[0] >= 0 else "fall"
+    return f"a {way} of {number(abs(change[0]), 3)} in {subject(recipe)}"
+
+
+def _times(log_ratio: float) -> str:
+    return f"{ratio_text(log_ratio, 3 if -0.01 < log_ratio < 0.2 else 2)} times"
+
+
+def _levels_to_compare(effect: Effect) -> tuple[int, int, str]:
+    """The two common levels that differ most, and words that say so."""
+    if len(effect.levels) == 2:
+        return 0, 1, ""
+    sizes = effect.level_sizes() * max(len(effect.values) / effect.weights.sum(), 1.0)
+    common = np.flatnonzero(sizes >= min(_COMMON, np.sort(sizes)[-2]))
+    parts = effect.at(common + 0.0)
+    if parts.shape[1] > 1:
+        parts = parts[:, [np.ptp(parts, axis=0).argmax()]]
+    among = f"its {len(sizes)} levels" if len(common) == len(sizes) else "its common levels"
+    return int(common[parts.argmin()]), int(common[parts.argmax()]), f" (the extremes of {among})"
+
+
+def _round_step(effect: Effect) -> float:
+    """1 or 5 times a power of ten, up to the column's usual spread; whole for whole numbers."""
+    low, high = effect.quantiles([0.16, 0.84])
+    spread = (high - low) / 2 or float(effect.values.std())
+    power = 10.0 ** math.floor(math.log10(1.5 * spread))
+    step = power * (5 if 1.5 * spread >= 5 * power else 1)
+    return step if (effect.values % 1).any() else max(step, 1.0)
+
+
+def _landmarks(effect: Effect) -> list[float]:
+    """A low value, the curve's turning point or else the median, and a high value, all rounded."""
+    low, middle, high = effect.quantiles([0.1, 0.5, 0.9])
+    if low == high:
+        low, high = effect.values.min(), effect.values.max()
+    grid = np.linspace(low, high, 41)
+    parts = effect.at(grid)
+    part = parts[:, np.ptp(parts, axis=0).argmax()]
+    turns = [at for at in (part.argmax(), part.argmin()) if 4 <= at < len(grid) - 4]
+    is_step = len(np.unique(part)) < len(grid) / 2
+    points = np.array([low, grid[turns[0]] if turns and not is_step else middle, high])
+    places = 1 - math.floor(math.log10(high - low))
+    rounded = points.round(places if (effect.values % 1).any() else min(places, 0))
+    inside = (effect.values.min() <= rounded) & (rounded <= effect.values.max())
+    return np.unique(np.where(inside, rounded, points)).tolist()
+
+
+def _step(predictor: Predictor, step: float) -> str:
+    if predictor.kind is Kind.DATE:
+        return f"{counted(round(step), 'day') if step >= 1 else f'{step:g} days'} later"
+    if predictor.unit == "%":
+        return f"{number(step)} percentage point{'s' * (step != 1)} more"
+    return f"{value_text(predictor, step)} more"
+
+
+def value_text(predictor: Predictor, value: float) -> str:
+    if predictor.kind is Kind.DATE:
+        return str(np.datetime64(round(value), "D"))
+    text, unit = number(value), predictor.unit or ""
+    if 1000 <= value < 10_000:  # which may be a year
+        text = text.replace(",", "")
+    if unit in ("", "%"):
+        return text + unit
+    return f"{text} {unit}" if unit[0].isalpha() or unit[0] == "°" else unit + text
