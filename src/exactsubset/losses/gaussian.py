@@ -12,7 +12,7 @@ from exactsubset.losses.measures import Estimate, HeldOut, Measure, mean_error, 
 from exactsubset.losses.reporting import Hint, Words
 from exactsubset.losses.targets import Target
 
-_GROWTH = 1.7  # of the errors' size, from the lowest third of the predictions to the highest
+_GROWTH = 1.5  # of the errors' size, from the lowest third of the predictions to the highest
 _FEWEST_IN_A_THIRD = 20
 
 
@@ -97,7 +97,7 @@ class Gaussian(Loss):
         if not is_plain or levels[1] < 1.25 * levels[0]:
             return None
         growth = large / small
-        reason = f"the errors are {growth:.2g} times as large for high predictions as for low ones"
+        reason = f"the errors are {growth:,.1f} times as large for high predictions as for low ones"
         return Hint("gamma", growth, reason)
 
     def regressor_score(

@@ -15,7 +15,7 @@ from exactsubset.losses.targets import Counts
 MEAN_DEVIANCE = mean_deviance(
     "Deviance is the squared error's counterpart for counts: 0 is perfect."
 )
-_OVERDISPERSED = 1.5
+_OVERDISPERSED = 1.25
 
 
 class Poisson(Loss):
@@ -67,10 +67,10 @@ class Poisson(Loss):
         dispersion = weighted_sum(squares / means, weights) / max(spare, 1.0)
         # Dean and Lawless's score test, which small means do not mislead.
         z = weighted_sum(squares - y, weights) / math.sqrt(2 * weighted_sum(means**2, weights))
-        if dispersion < _OVERDISPERSED or z < 4:
+        if dispersion < _OVERDISPERSED or z < 5:
             return None
         reason = f"the counts vary {dispersion:,.1f} times as much as Poisson's do"
-        return Hint("negbin", dispersion, reason)
+        return Hint("negbin", float(dispersion), reason)
 
     def canonical_rows(self, y: Floats, weights: Floats, offset: Floats) -> CanonicalRows:
         constant = y * np.log(np.where(y > 0, y, 1.0)) - y

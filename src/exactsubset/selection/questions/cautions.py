@@ -16,7 +16,7 @@ _FEW_ROWS, _FEW_SHARE = 5.0, 0.05  # A coefficient rests on few rows if they are
 _MOST_WORK = 2e9  # rows times the square of the columns
 _BLOCK_ROWS = 8192
 _NEARLY_ALL = 0.8  # of the deviance, explained
-_DEVIANCE_PER_PARAMETER = 10.0  # Less than this left, and the few misfits set every coefficient.
+_DEVIANCE_PER_PARAMETER = 15.0  # Less than this left, and the few misfits set every coefficient.
 _DRIFT_LEVEL = 0.01  # for all the chosen units together
 _DRIFT_PER_EVENT = 0.005  # χ²; about the square of the residuals' correlation with time
 
