@@ -1,10 +1,13 @@
 import itertools
+import json
 
+import numpy as np
 import pytest
 
 from exactsubset.tables import limits
-from exactsubset.tables.api import read_table
+from exactsubset.tables.api import read_table, reread_table
 from exactsubset.tables.options import ReadOptions, TableOptions
+from exactsubset.tables.recipe_json import recipe_from_json, recipe_to_json
 
 
 @pytest.fixture
@@ -42,3 +45,21 @@ def small_blocks(monkeypatch):
         monkeypatch.setattr(limits, "CACHED_CELLS", 2_000)
 
     return small_blocks
+
+
+@pytest.fixture
+def prepare():
+    """Reads a table by a formula or a target, and checks that its stored recipe repeats that."""
+
+    def prepare(data, formula="y", **options):
+        named = {"formula" if "~" in formula else "target": formula}
+        table = read_table(data, TableOptions(**named, **options))
+        stored = json.dumps(recipe_to_json(table.recipe), allow_nan=False)
+        assert recipe_from_json(json.loads(stored)) == table.recipe
+        again = reread_table(data, table.recipe)
+        assert again.rows_used == table.rows_used
+        for field in ("X", "y", "weights", "offset"):
+            assert np.array_equal(getattr(again.data, field), getattr(table.data, field))
+        return table
+
+    return prepare

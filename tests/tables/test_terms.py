@@ -107,6 +107,12 @@ def test_odd_names(frame):
         ("y ~ aa", "no such column. Did you mean 'a'"),
         ("y ~ a + y", "'y' is the target"),
         ("y ~ s(a)", "--curves"),
+        ("y ~ a + on == 1", "in brackets"),
+        ("y ~ (g == 'z')", "compares 'g' with 'z', but it holds only 'p'"),
+        ("y ~ (a == 'z')", "it holds numbers"),
+        ("y ~ a + (1 | g)", "cannot be read"),
+        ("y ~ a:offset(b)", "a term of its own"),
+        ("y ~ a + offset(log(b))", "cannot be computed where 'b' has"),
         ("y ~ a +", "cannot be read"),
         ("y ~ log(a", "cannot be read"),
         ("y ~ a | b", "cannot be read"),
@@ -143,3 +149,79 @@ def test_no_formula_name_or_recipe_runs_code(frame, tmp_path):
         with pytest.raises(ValueError, match=re.escape(words)):
             recipe_from_json(stored)
     assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("term", "query"),
+    [
+        ("(on == 1)", "on == 1"),
+        ("I(g == 'q')", "g == 'q'"),
+        ('("Q" != g)', "g != 'q'"),
+        ("(g %in% c('p', \"r\"))", "g != 'q'"),
+        ("I(a > 1.5 & b < 0 | !on)", "(a > 1.5 and b < 0) or on == 0"),
+        ("((a > 1.5) && !(h == 'u'))", "a > 1.5 and h != 'u'"),
+        ("(!g %in% c('p', 'q'))", "g == 'r'"),
+        ("(on %in% 1:3)", "on == 1"),
+        ("(on != TRUE)", "on == 0"),
+        ("as.numeric(flag & on)", "b > 0 and on == 1"),
+        ("ifelse(flag == FALSE, 1, 0 * log(b))", "b <= 0"),
+        ("(pmax(b, 0) > pmin(a, 1))", "b > 1"),
+    ],
+)
+def test_conditions_are_read_as_r_reads_them(term, query, frame, prepare):
+    frame["flag"] = frame.b > 0
+    table = prepare(frame, f"y ~ a + {term}")
+    assert table.data.X[:, 1].tolist() == frame.eval(query).tolist()
+    assert prepare(frame, f"y ~ {' + '.join(table.recipe.names)}").recipe == table.recipe
+
+
+def test_a_compared_column_may_be_codes_and_may_bring_new_levels(frame, prepare):
+    recipe = prepare(frame, "y ~ factor(on):a + (on == 1) + (g == 'q')").recipe
+    assert recipe.names[:2] == ("I(on==1)", 'I(g=="q")')
+    new = read_new_rows({"g": ["z", "q"]}, recipe.restricted_to(recipe.names[1:2]))
+    assert (next(new.chunks()).X.tolist(), new.notices) == ([[0], [1]], ())
+
+
+def test_a_factor_and_its_number_are_added_and_removed_apart(frame, prepare):
+    assert prepare(frame, "y ~ . + factor(on) - on").recipe.column_names[-1] == "on=1"
+    assert "on" not in prepare(frame, "y ~ . - factor(on)").recipe.names
+    assert prepare(frame, "y ~ . + factor(on)").recipe.names == ("a", "b", "on", "g", "h")
+
+
+@pytest.mark.parametrize(
+    ("formula", "reference"),
+    [
+        ("y ~ relevel(g, 'q') + h", ("h=v",)),
+        ('y ~ relevel(factor(g), ref = "q") + factor(h, levels = c("v", "u"))', ()),
+        ("y ~ g + h", ("G=q,h=v",)),
+        ("y ~ g + h", (("g", "q"), ("h", "v"))),
+    ],
+)
+def test_the_reference_can_be_chosen(formula, reference, frame, prepare):
+    table = prepare(frame, formula, reference=reference)
+    assert table.recipe.column_names == ("g=p", "g=r", "h=u")
+    assert table.data.X[:, 0].tolist() == (frame.g == "p").tolist()
+
+
+def test_a_sign_on_a_category_declared_in_another_order_gets_a_notice(frame, prepare):
+    frame["g"] = pd.Categorical(frame.g, ["r", "p", "q"])
+    (notice,) = prepare(frame).sign_notices(["g", "h", "a"])
+    assert re.search("against 'p'.*--reference 'g=r'", notice)
+    assert not prepare(frame, reference=("g=r",)).sign_notices(["g"])
+    with pytest.raises(ValueError, match="names 's', but 'g' has only 'p', 'q', 'r'"):
+        prepare(frame, reference=("g=s",))
+
+
+def test_offsets(frame, prepare):
+    table = prepare(frame.assign(c=2.0), "y ~ on + offset(b) + offset(log(c))")
+    np.testing.assert_allclose(table.data.y, frame.y - frame.b - np.log(2))
+    new = read_new_rows({"b": [1, None], "c": [1, 1]}, table.recipe.restricted_to([]))
+    np.testing.assert_array_equal(next(new.chunks()).offset, [1, np.nan])
+    table = prepare(frame, "y ~ . + offset(log(a)) + offset(b)", family="poisson")
+    assert (table.recipe.exposure, table.recipe.names) == ("a", ("b", "on", "g", "h"))
+    np.testing.assert_allclose(table.data.offset, np.log(frame.a) + frame.b)
+
+
+def test_rows_have_their_numbers_in_the_sheet(save):
+    table = read_table(save("Title\n\nx,y\n1,2\n\n2,5\n4,\n3,1\n"), TableOptions("y"))
+    assert table.sheet_rows(table.data.rows).tolist() == [4, 6, 8]

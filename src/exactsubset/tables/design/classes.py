@@ -63,11 +63,17 @@ def _merged(spellings: dict[str, Place], is_numeric: bool) -> list[Place]:
 def usual_order(
     reader: ValueReader, name: str, levels: Iterable[str], is_status: bool = False
 ) -> list[str]:
-    """As declared, or else sorted. Of two, a word that plainly means the event comes last."""
+    """As declared, or else sorted.
+
+    Of two, a word that plainly means the event comes last, unless someone chose their order. An
+    alphabetical order was not chosen, and nor was a survey's coding of Yes as 1 and No as 2.
+    """
     declared = reader.sheet.declared_categories.get(name)
     place = {level: at for at, level in enumerate(declared.levels if declared else ())}
     order = sorted(levels, key=lambda level: (place.get(level, len(place)), level_order(level)))
-    if len(order) == 2 and not (declared and declared.ordered and not is_status):
+    is_sorted = order in (sorted(order), sorted(order, key=level_order))
+    was_chosen = declared and (declared.ordered or not (declared.codes or is_sorted))
+    if len(order) == 2 and (is_status or not was_chosen):
         order.sort(key=lambda level: _leaning(level, is_status))
     return order
 

@@ -80,9 +80,11 @@ def make_plan(
         if options.missing is not None:
             raise
         choice = choose_predictors(outcomes, surveys, n_rows, roles, aside, Missing.AUTO)
+        used, available = refusal.usage.used, refusal.usage.available
+        left = f"{used:,} of {available:,}, which cannot be fitted" if used else "none"
         notices.append(
-            f"Only {refusal.usage.used:,} of the {refusal.usage.available:,} rows have no missing "
-            "value, and they cannot be fitted, so this run goes on with --missing auto."
+            f"Dropping the rows with missing values would leave {left}, so this run goes on with "
+            "--missing auto."
         )
     usage, is_auto = choice.usage, choice.missing is Missing.AUTO
     finished = name_design_columns(

@@ -158,7 +158,7 @@ def _suited(
 ) -> Expression:
     """A factor with its levels as the recipe spells them. Refuses arithmetic on categories."""
 
-    def suited(leaf: Any) -> Expression:
+    def suited(leaf: Any) -> Any:
         if isinstance(leaf, str):
             if set(inputs[leaf].levels) == TRUTH_VALUES.keys():
                 return (AMONG, leaf, "true")
@@ -182,11 +182,16 @@ def _suited(
             )
         return (AMONG, name, *dict.fromkeys(filter(None, found)))
 
-    def with_levels(one: Expression) -> Expression:
+    def with_levels(one: Any) -> Any:
+        """Categories are compared as levels, and numbers as numbers, however that was written."""
         match one:
             case (("==" | "!=") as sign, str(name), float(number)) if inputs[name].levels:
                 among = (AMONG, name, spell_number(number))
                 return among if sign == "==" else (NOT, among)
+            case ("%in%", name, _) | ("!", ("%in%", name, _)) if not inputs[name].levels:
+                is_equal = one[0] == AMONG
+                number = suited(one if is_equal else one[1])[2]
+                return ("==" if is_equal else "!=", name, float(number))
             case (name, *others) if not is_cell_test(one):
                 count = len(operands(one))
                 return (name, *map(with_levels, others[:count]), *others[count:])
