@@ -29,7 +29,7 @@ def search_locally(
     total: float = 1.0,
     copies: int = 1,
 ) -> Proposal:
-    """`total` is the fit of no columns, by the frame's quadratic. That has `copies` of each column."""
+    """`total` is the empty fit by the frame's quadratic, which has `copies` of each column."""
     rules, included = price.rules, price.rules.included.tolist()
     size, spent = len(included) + price.room, price.spend(included)
     if price.size_only:

@@ -107,10 +107,11 @@ def search_swaps(
     round ends after `patience` moves that set no record; with a negative one, when stepwise does.
     With `ties_only`, it swaps columns for earlier ones that fit as well, so that tied optima agree.
     """
-    width, n_units, widest = len(gram), len(starts) - 1, 1
+    width, n_units, widest, blocks = len(gram), len(starts) - 1, 1, 0
     costs, budget = prices.costs, prices.budget
     for unit in range(n_units):
         widest = max(widest, starts[unit + 1] - starts[unit])
+        blocks += (starts[unit + 1] - starts[unit]) ** 3 // 12  # the ticks of the units' gains
     vectors, lists = np.empty((4, width)), np.empty((6, width + 3), np.int64)
     barred, held, chosen, best, queue = lists[1], lists[2], lists[3], lists[4], lists[5]
     sweep = Sweep(
@@ -147,7 +148,7 @@ def search_swaps(
                 ticks += 200 + width * size * (starts[unit + 1] - starts[unit])
         step, stale, record = ZERO, 0, math.inf
         while True:
-            ticks += 200 + width * (size + 4) * (1 if widest == 1 else 4)
+            ticks += 200 + blocks + width * (size + 4) * (1 if widest == 1 else 4)
             free = count - n_fixed
             merit = _merit(prices, rss, free, size, spend) if count <= k else math.inf
             leaving, entering, after = -1, -1, math.inf
@@ -184,7 +185,8 @@ def search_swaps(
                         leaving, entering, after = old, new, value
                 for i in range(n_fixed, count if widest > 1 and not ties_only else 0):
                     old = chosen[i]
-                    if held[old] <= step:
+                    if held[old] <= step and ticks <= _MOST_TICKS:
+                        ticks += blocks
                         size, rise = leave(sweep, old, size, chosen, count)
                         new, value = _best_addition(
                             sweep, prices, barred, step, size, rss + rise, free - 1,
