@@ -80,7 +80,7 @@ def _linear_model(family, X, y, intercept):
         )
         return rows, np.append(np.zeros(X.shape[1]), -np.arange(len(cuts)))
     Z = np.column_stack([X, np.ones(n)]) if intercept and family != "cox" else X
-    rows = np.array([np.kron(row, np.eye(n_classes or 1)) for row in Z])
+    rows = np.kron(Z[:, None, :], np.eye(n_classes or 1))
     return rows, np.zeros(rows.shape[2])
 
 

@@ -13,6 +13,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hostile import deviance, reached
+from likelihood_reference import best_fit, draw_target
+from search.test_families_and_rules import state
+from support import verify_rows
 
 from exactsubset import BestSubsetClassifierIC, BestSubsetRegressorIC
 from exactsubset.likelihood import careful, design
@@ -21,6 +24,8 @@ from exactsubset.numerics import precise, signs
 from exactsubset.problem import criteria, data, hierarchy, logic, preparing, price
 from exactsubset.proof.proposals import squares
 from exactsubset.search.presolve import dependences, frame
+from exactsubset.search.session import open_session
+from exactsubset.search.settings import Settings
 
 
 def after(owner, name, change):
@@ -55,8 +60,8 @@ def false_dependence(found, null, roles, rows, pivots, marks):
     return 1, 0.0
 
 
-def first_column_lost(found, self, *_):
-    found[0][0] *= 1e-9 * np.arange(found[0].shape[1])
+def first_column_lost(found, *_):
+    found.columns[0] *= 1e-9 * np.arange(found.columns.shape[1])
     return found
 
 
@@ -65,7 +70,7 @@ FAULTS = {
     "the weights of the rows": after(
         type(LOSSES["poisson"]), "canonical_rows", lambda r, *_: r._replace(weights=r.weights**2)
     ),
-    "a column of the design": after(design.Design, "_standardise", first_column_lost),
+    "a column of the design": after(design, "standardise", first_column_lost),
     "merging rows": after(data.Rows, "distinct", swapped),
     "weights left out": after(
         preparing, "_rows_to_fit", lambda rows, *_: dataclasses.replace(rows, weights=None)
@@ -95,7 +100,7 @@ FAULTS = {
     ),
     "the rank": after(careful, "independent", lambda kept, *_: kept & (np.arange(len(kept)) > 0)),
     "a dual point": after(
-        design, "fit_live", lambda fit, *_: fit._replace(bound=1.0, means=0 * fit.means + 0.4)
+        design, "fit_live", lambda fit, *_: fit._replace(bound=1.0, point=0 * fit.point + 0.4)
     ),
 }
 
@@ -173,3 +178,40 @@ def test_the_manual_says_how_much_a_sceptic_has_to_read():
     lines = sum(f.read_text().count("\n") for f in files if f.parent.name != "proposals")
     stated = re.search(r"\*\*about ([\d,]+) lines", (root / "docs" / "proofs.md").read_text())
     assert int(stated[1].replace(",", "")) == pytest.approx(lines, rel=0.03)
+
+
+ROW_FAULTS = {
+    "weights": lambda rows, *_: rows._replace(weights=rows.weights**2),
+    "signs": lambda rows, *_: rows._replace(
+        signs=rows.signs * (np.arange(len(rows.signs)) % 3 - 1)
+    ),
+    "order": lambda rows, *_: rows._replace(
+        sources=np.roll(np.arange(60) if rows.sources is None else rows.sources, 1)
+    ),
+    "offsets": lambda rows, *_: rows._replace(
+        offset=rows.offset - np.arange(rows.offset.shape[-1]) % 2
+    ),
+}
+
+
+@pytest.mark.parametrize("family", ["gamma", "negbin", "multinomial", "ordinal", "cox"])
+def test_a_fault_in_the_rows_of_any_loss_gets_no_false_claim_accepted(family, monkeypatch):
+    X, _, weights, _ = problem("gaussian", 0)
+    y = draw_target(np.random.default_rng(0), family, X[:, :3] @ [1.0, -0.7, 0.6])
+    options, harms = {"intercept": True, "weights": weights}, 0
+    pairs = itertools.combinations(range(6), 2)
+    best = min(best_fit(family, X[:, pair], y, **options)[0] for pair in pairs)
+    faults = [after(type(LOSSES[family]), "canonical_rows", one) for one in ROW_FAULTS.values()]
+    faults += [FAULTS[name] for name in ("a cutoff", "a merit", "a column of the design")]
+    for inject in faults:
+        with monkeypatch.context() as patch, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            inject(patch)
+            stated = state(X, y, 2, options | {"family": family}, None)
+            with open_session(stated, Settings(proof=True, node_limit=500)) as session:
+                proof = session.solve([stated])[0].result.proof
+            checked = verify_rows(X, y, proof, weights)
+        harms += not checked.optimal
+        if checked.valid:
+            assert checked.lower_bound <= best * (1 + 1e-9) <= checked.objective * (1 + 1e-8)
+    assert harms >= 3

@@ -11,7 +11,7 @@ from exactsubset.problem import Problem
 from exactsubset.result import Alternative, Status
 from exactsubset.runtime.blas import one_blas_thread
 from exactsubset.runtime.stopping import should_stop, stopping_when
-from exactsubset.runtime.workers import WorkersLost, connect, thread_count
+from exactsubset.runtime.workers import WorkersLost, connect
 from exactsubset.search.answers import Answer, Answers
 from exactsubset.search.family import Family, Units
 from exactsubset.search.heuristics.restarts import start_from
@@ -27,12 +27,12 @@ _REPORT_SECONDS = 0.1
 @contextmanager
 def open_session(problem: Problem, settings: Settings) -> Iterator["Session"]:
     assert problem.rules.region is None, "the search for bounds is on its way"
-    threads, kind = thread_count(settings.n_jobs), load_family(problem.loss)
+    kind = load_family(problem.loss)
     with connect(settings.cluster) as client, one_blas_thread():
         limits = Limits(settings)
         with limits.catching_ctrl_c(), stopping_when(limits.are_reached):
             family = kind(problem)
-            with open_runner(family, threads, client) as runner:
+            with open_runner(family, settings.n_jobs, client) as runner:
                 yield Session(family, settings, limits, runner)
 
 

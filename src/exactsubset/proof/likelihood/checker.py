@@ -13,7 +13,7 @@ from exactsubset.proof.claim import Claim
 from exactsubset.proof.clauses import FREE, IN, OUT
 from exactsubset.proof.likelihood import replay as kernel
 from exactsubset.proof.likelihood.duality import checked_bound, make_dual
-from exactsubset.proof.likelihood.minorant import Minorant, quadratic_below
+from exactsubset.proof.likelihood.minorant import Minorant, has_minorants, quadratic_below
 from exactsubset.proof.node import NONE, Node, Terms, among
 from exactsubset.proof.proposals.likelihood import Proposer
 from exactsubset.proof.reader import Stream
@@ -57,7 +57,7 @@ class LikelihoodChecker(Checker):
             return super().own_step(op, node)
         (ceiling,), near = self.stream.numbers("<d"), self.stream.members(self.data.p)
         fits = len(node.live) <= _MOST_FREE and among(near, node.live).all()
-        require(fits and len(self.dual.form.y) == 1, "a minorant is malformed")
+        require(fits and has_minorants(self.dual), "a minorant is malformed")
         columns, dual = np.append(node.live, self._intercepts), None
         if proposed := self._proposer.minorant(node.live, near, ceiling):
             dual = quadratic_below(self.dual, columns, *proposed[1:])

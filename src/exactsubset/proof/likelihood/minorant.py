@@ -29,12 +29,17 @@ class Minorant(NamedTuple):
         return self.dual.columns
 
 
+def has_minorants(dual: Dual) -> bool:
+    """Whether each row's function b has |b‴| ≤ b″."""
+    return dual.form.kind in (LOGISTIC, EXPONENTIAL) and not dual.form.n_gaps
+
+
 def quadratic_below(
     dual: Dual, live: Indices, Z: Floats, centre: Floats, ranges: Floats
 ) -> Dual | None:
     """For the live columns, in their order. Z has a column to a row."""
     form, (rank, n) = dual.form, Z.shape
-    if form.kind not in (LOGISTIC, EXPONENTIAL) or form.n_gaps or not ranges.min() >= 1e-3:
+    if not ranges.min() >= 1e-3:
         return None
     y, eta, error = form.y[0], form.offset[0] + centre @ Z, 8 * (n + rank**2) * ROUNDOFF
     values = means = variances = np.exp(eta)
