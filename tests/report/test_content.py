@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from sklearn.metrics import confusion_matrix
 
 from exactsubset import fit, plots
 
@@ -86,7 +87,7 @@ def test_a_sentence_says_what_the_model_predicts(family, change, words):
 
 
 def test_logs_are_told_as_ratios_and_products_not_at_all():
-    frame, options = table_of("gamma")
+    frame = table_of("gamma")[0]
     model = fit(frame, formula="log(y) ~ log(age) + smoker*noise", k=4)
     (sentence,) = model.to_dict()["in_plain_units"]
     assert re.fullmatch(r"age: twice as much goes with [\d.]+ times the typical y\.", sentence)
@@ -103,7 +104,7 @@ def test_a_curve_is_drawn_in_the_columns_own_units():
     assert re.search(r"to (49|50|51) goes with a fall .* with a rise", sentence_on(model, "age"))
     assert "at most 1 column (straight or curved) has" in record["conclusion"]
     x, y = drawn(plots.plot_effect, model, "age").lines[0].get_data()
-    middle = model.predict(cases(age=[frame["age"].median()]))
+    middle = model.predict(cases(age=[frame["age"].quantile(0.5, "lower")]))
     assert y == pytest.approx(model.predict(cases(age=x)) - middle)
     with pytest.raises(ValueError, match="those that it has are of age"):
         plots.plot_effect(model, "noise")
@@ -132,7 +133,7 @@ def test_an_accuracy_comes_with_that_of_the_commonest_class(family, threshold):
     model = fit(frame, "y", threshold=threshold, **options)
     chances, classes = model.predict(frame), np.unique(frame["y"])
     called = classes[chances.argmax(axis=1) if threshold is None else 1 * (chances > threshold)]
-    assert model.to_dict()["confusion"]["counts"] == pd.crosstab(frame["y"], called).values.tolist()
+    assert model.to_dict()["confusion"]["counts"] == confusion_matrix(frame["y"], called).tolist()
     shares = frame["y"].value_counts(normalize=True)
     assert (
         f"Accuracy is {(called == frame['y']).mean():.1%}, where always saying {shares.index[0]} "
@@ -143,7 +144,10 @@ def test_an_accuracy_comes_with_that_of_the_commonest_class(family, threshold):
 @pytest.mark.parametrize(
     ("family", "phrases"),
     [
-        ("cox", ["hazard ratio", "concordance", "high risk", "Kaplan-Meier curves of the held-out"]),
+        (
+            "cox",
+            ["hazard ratio", "concordance", "high risk", "Kaplan-Meier curves of the held-out"],
+        ),
         ("multinomial", ["called top", "Calibration", "sums to 0", "age, for mid"]),
         ("ordinal", ["cut point mid | top", "called top", "Calibration"]),
         ("negbin", ["rate ratio", "This is for theta = "]),
@@ -214,6 +218,8 @@ def test_a_long_table_of_sizes_is_cut_short():
     frame = pd.DataFrame(rng.normal(size=(300, 30))).add_prefix("x")
     frame["y"] = frame.iloc[:, :15].sum(axis=1) + rng.normal(0, 0.5, 300)
     model = fit(frame, "y")
-    sizes = [int(k) for k in re.findall(r"^[ *]*(\d+) +[\d,.]+ +[01]\.\d{4}", model.summary(), re.M)]
+    sizes = [
+        int(k) for k in re.findall(r"^[ *]*(\d+) +[\d,.]+ +[01]\.\d{4}", model.summary(), re.M)
+    ]
     k = len(model.selected)
     assert sizes == [*range(5), *range(k - 3, k + 4)]

@@ -63,7 +63,7 @@ def test_the_answers_are_drawn_as_they_are_recorded(house_columns):
 
 
 def test_a_plot_says_what_it_lacks_and_a_report_supplies_it(house_columns, tmp_path):
-    model = fit(house_columns, "price", stability=2)
+    model = fit(house_columns, "price", stability=10)
     with pytest.raises(ValueError, match="importance=True"):
         plots.plot_importance(model)
     with pytest.raises(ValueError, match="no classes"):
@@ -71,7 +71,7 @@ def test_a_plot_says_what_it_lacks_and_a_report_supplies_it(house_columns, tmp_p
     with pytest.raises(TypeError, match="a model from"):
         plots.plot_qq([])
     model.report(tmp_path / "page.html")
-    assert "of 2 resamples" in (tmp_path / "page.html").read_text("utf-8")
+    assert "of 10 resamples" in (tmp_path / "page.html").read_text("utf-8")
     assert len(drawn(plots.plot_importance, model).patches) == 3
 
 

@@ -183,14 +183,14 @@ def legend(fitted: TableFit, listing: Listing) -> str:
 
 
 def window_listing(fitted: TableFit, window: Window, most: int) -> Listing:
-    name, chosen = CRITERIA.get(window.criterion, "fit"), fitted.selected
+    name, chosen = CRITERIA.get(window.criterion, "fit"), fitted.equation.recipe.names
     rows = [
         [
             str(rank),
             score_text(one.score),
             f"{one.behind:.2f}",
             percent(one.weight, 1),
-            changes(chosen, fitted.names_at(one.units)) or "the chosen model",
+            changes(chosen, [fitted.recipe.names[u] for u in one.units]) or "the chosen model",
         ]
         for rank, one in enumerate(window.models[:most], start=1)
     ]

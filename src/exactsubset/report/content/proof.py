@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from exactsubset.model.equation import output_names
 from exactsubset.problem.criteria import CRITERIA
 from exactsubset.report.content import claims
 from exactsubset.report.content.blocks import Claim, Listing
 from exactsubset.report.content.equation import subject
 from exactsubset.report.text import counted, listed, number, number_down, score_text
+from exactsubset.tables.expressions import spell
 from exactsubset.tables.recipe import Kind, Recipe
 
 if TYPE_CHECKING:
@@ -27,7 +29,8 @@ def result_listing(checked: Checked) -> Listing:
     if shown.criterion is not None and shown.score is not None:
         last = CRITERIA[shown.criterion], score_text(shown.score)
     fit = _objective_name(checked), number(2 * shown.objective)
-    rows = [("subset", listed(checked.selected)), fit, last, ("checker", shown.reason)]
+    curved = [("curved", listed(checked.curved))] * bool(checked.curved)
+    rows = [("subset", listed(checked.selected)), *curved, fit, last, ("checker", shown.reason)]
     return Listing(["The result", ""], rows, words=(0, 1))
 
 
@@ -39,18 +42,22 @@ def claim(checked: Checked) -> Claim:
 def _claim(checked: Checked) -> Claim:
     shown, rules = checked.outcome, checked.rules
     if shown.criterion is None:
-        k = len(checked.table.recipe.names) if shown.k is None else shown.k
+        k = (
+            len(checked.table.recipe.counted(checked.table.recipe.names))
+            if checked.k is None
+            else checked.k
+        )
         name = _objective_name(checked)
         return claims.subset_claim(k, shown.gap, shown.lower_bound, name, rules, slack=shown.slack)
     assert shown.score is not None
     assert shown.score_bound is not None
     scores = len(checked.selected), shown.score, shown.score_bound, shown.optimal
-    return claims.criterion_claim(shown.criterion, *scores, shown.k, rules)
+    return claims.criterion_claim(shown.criterion, *scores, checked.k, rules)
 
 
 def caveats(checked: Checked) -> list[str]:
     if checked.preparation.size_was_chosen and checked.outcome.criterion is None:
-        return [f"The proof covers the size {checked.outcome.k}, and not the choice of that size."]
+        return [f"The proof covers the size {checked.k}, and not the choice of that size."]
     return []
 
 
@@ -66,7 +73,7 @@ def problem_listing(checked: Checked) -> Listing:
     penalty = f"{outcome.rho!r}, on centred columns of unit length" if outcome.rho else ""
     facts = [
         ("target", f"{subject(recipe)}, by {recipe.loss.words.model}{intercept}"),
-        ("size", "any" if outcome.k is None else f"at most {counted(outcome.k, 'column')}"),
+        ("size", "any" if checked.k is None else f"at most {counted(checked.k, 'column')}"),
         ("criterion", f"{CRITERIA[stated.name]}, with n = {stated.n:,.10g}" if stated else ""),
         ("candidates", f"{len(recipe.names):,}: {listed(recipe.names, _MOST_NAMES)}"),
         ("not candidates", ", ".join(checked.left_out)),
@@ -74,6 +81,9 @@ def problem_listing(checked: Checked) -> Listing:
         *(("rule", clause) for clause in checked.rules.clauses()),
         ("ridge", penalty),
         ("theta", "" if outcome.theta is None else repr(outcome.theta)),
+        ("classes", listed(recipe.classes or ()) if output_names(recipe) else ""),
+        ("exposure", recipe.exposure or ""),
+        ("offset", "" if recipe.offset is None else spell(recipe.offset)),
         ("status", recipe.status or ""),
         ("strata", recipe.strata or ""),
         ("rows", rows),

@@ -148,8 +148,8 @@ def ridge_listing(selection: Selection) -> Listing | None:
 def ranking(fitted: TableFit) -> tuple[str, list[float], list[str]]:
     """What the runners-up are ranked by; and for the model and each, its value and its changes."""
     selection = fitted.selection
-    ranked = selection.model, *selection.runners_up
-    swaps = [changes(fitted.selected, fitted.recipe.names_of(one.support)) for one in ranked]
+    chosen, ranked = fitted.equation.recipe.names, (selection.model, *selection.runners_up)
+    swaps = [changes(chosen, fitted.recipe.names_of(one.support)) for one in ranked]
     if selection.criterion:
         return selection.score_name, [one.score or 0.0 for one in ranked], swaps
     name = objective_name(selection.rho, fitted.recipe.loss)

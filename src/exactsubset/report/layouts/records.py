@@ -105,7 +105,7 @@ def full_record(fitted: TableFit) -> dict[str, Any]:
         "in_plain_units": plain_units.sentences(fitted),
         "runners_up": [
             {
-                "selected": fitted.recipe.names_of(other.support),
+                **_subset(fitted, fitted.recipe.names_of(other.support)),
                 **_fit(fitted, other),
                 "objective": other.objective,
                 "score": other.score,
@@ -131,15 +131,15 @@ def proof_record(checked: Checked) -> dict[str, Any]:
         "version": 1,
         **_fields(outcome, "valid verdict reason optimal"),
         **_subject(table.recipe),
-        "k": outcome.k if outcome.criterion is None else len(checked.selected),
-        "k_max": outcome.k,
+        "k": checked.k if outcome.criterion is None else len(checked.selected),
+        "k_max": checked.k,
         **_fields(outcome, "criterion score score_bound theta"),
         "ridge": outcome.rho,
         "include": checked.rules.include,
         "rules": checked.rules.record(),
         "holdout": checked.preparation.holdout,
         "left_out": checked.left_out,
-        "selected": checked.selected,
+        **_fields(checked, "selected curved"),
         **_fields(outcome, "objective lower_bound gap"),
         **_fields(table, "rows_used rows_read"),
         "conclusion": proof.claim(checked).text,
@@ -156,6 +156,12 @@ def _subject(recipe: Recipe) -> dict[str, Any]:
     return {"target": recipe.target, "response": recipe.response_name, "family": recipe.family}
 
 
+def _subset(fitted: TableFit, names: Sequence[str]) -> dict[str, Any]:
+    bends = fitted.recipe.bends
+    curved = [bends[name] for name in names if name in bends]
+    return {"selected": fitted.recipe.counted(names), "curved": curved}
+
+
 def _fit(fitted: TableFit, model: SubsetFit) -> dict[str, Any]:
     rss = model.deviance if fitted.recipe.loss.is_quadratic else None
     return {"rss": rss, "deviance": model.deviance, "r2": model.r2}
@@ -167,7 +173,7 @@ def _size(fitted: TableFit, model: BestOfSize) -> dict[str, Any]:
     skipped = model.ruled_out and status is Status.NODE_LIMIT
     return {
         "k": model.k,
-        "selected": fitted.recipe.names_of(model.support),
+        **_subset(fitted, fitted.recipe.names_of(model.support)),
         "status": "skipped" if skipped else status.value,
         "gap": model.result.gap,
         **_fit(fitted, model),
@@ -251,7 +257,8 @@ def _window(fitted: TableFit, window: Window) -> dict[str, Any]:
         "always": fitted.names_at(window.always),
         "inclusion": _by_name(fitted, window.inclusion),
         "models": [
-            {"selected": fitted.names_at(one.units), "score": one.score, "weight": one.weight}
+            _subset(fitted, [fitted.recipe.names[unit] for unit in one.units])
+            | _fields(one, "score weight")
             for one in window.models
         ],
     }
