@@ -1,6 +1,5 @@
 """One fold of a cross-validation, and the error of a model on its held-out rows."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,10 +34,10 @@ class Fold:
         if self._scoring is not None:
             return self._scoring(held_out, self._numbers, coef, intercept)
         eta = held_out.linear_predictor(coef, intercept)
-        if loss.is_rowwise:
-            deviance = loss.held_out_deviance(held_out.y, eta, held_out.weights)
-        else:
-            deviance = self._added_deviance(eta, self._rows.linear_predictor(coef, intercept))
+        training = None
+        if not loss.is_rowwise:  # a few rows alone would make poor risk sets
+            training = self._rows.y, self._rows.linear_predictor(coef, intercept), self._rows.weights
+        deviance = loss.held_out_deviance(held_out.y, eta, held_out.weights, training)
         return loss.error_per_deviance * deviance / held_out.weight_total
 
     def squared_errors(self, columns: Indices, coefs: Floats, intercepts: Floats) -> Floats:
@@ -61,21 +60,3 @@ class Fold:
         if target.n_classes and (last := self.held_out.stored.y.max()) > y.max() > y.min():
             return f"have none of class {last:g}"
         return target.lack(y)
-
-    def _added_deviance(self, eta: Floats, fitted: Floats) -> float:
-        """What the held-out rows add to −2·log partial likelihood (Verweij and van Houwelingen).
-
-        A few rows alone would make poor risk sets.
-        """
-        y, weights, saturated = self._together
-        whole = self._loss.held_out_deviance(y, np.concatenate([fitted, eta]), weights)
-        own = self._loss.held_out_deviance(self._rows.y, fitted, self._rows.weights)
-        return whole - own + saturated
-
-    @cached_property
-    def _together(self) -> tuple[Floats, Floats | None, float]:
-        """The y and the weights of both parts, and what the held-out rows add beyond a deviance."""
-        parts, saturated = (self._rows, self.held_out.stored), self._loss.saturated
-        y, each = np.concatenate([one.y for one in parts]), [one.weights for one in parts]
-        weights = None if each[0] is None else np.concatenate(each)  # type: ignore[arg-type]
-        return y, weights, (saturated(y, weights) or 0.0) - (saturated(parts[0].y, each[0]) or 0.0)
