@@ -62,7 +62,7 @@ def test_sigterm_ends_a_search_where_the_program_takes_it_for_ctrl_c():
 
 def test_auto_starts_alone_and_then_gives_the_same_answer_on_threads(monkeypatch):
     X, y, threads, clock = *hard(), [], iter(np.arange(1e4) * 0.6)
-    alone = solve(X[:, :40], y, 10)
+    alone = solve(X[:, :50], y, 12)
     monkeypatch.setattr(runners, "now", lambda: next(clock))
     monkeypatch.setattr(runners, "thread_count", lambda _: 2)
     monkeypatch.setattr(
@@ -70,6 +70,6 @@ def test_auto_starts_alone_and_then_gives_the_same_answer_on_threads(monkeypatch
         "run_task",
         lambda *a: threads.append(threading.current_thread().name) or task.run_task(*a),
     )
-    shared = solve(X[:, :40], y, 10, n_jobs="auto")
+    shared = solve(X[:, :50], y, 12, n_jobs="auto")
     assert threads[0] == threading.current_thread().name != threads[-1]
     assert (shared.nodes, shared.objective) == (alone.nodes, alone.objective)
