@@ -112,7 +112,8 @@ def mixed(n, seed):
     "terms",
     [
         "1",
-        "log(age) + sqrt(dose):ward + I(1 / noise) + I(dose**1.5) + log2(dose) + log1p(age) + exp(-noise)",
+        "log(age) + sqrt(dose):ward + I(1 / noise) + I(dose**1.5)",
+        "log2(dose) + log1p(age) + exp(-noise)",
         "ns(age, 3) + bs(dose, 4) + poly(noise, 2)",
         "cut(age, 3) + scale(dose) + relevel(ward, 'west') + offset(noise)",
         "I(age > 50 & ward == 'east') + I(dose < 5 | noise > 0) + I(ward != 'west') + abs(noise)",

@@ -45,7 +45,7 @@ def test_an_overflow_is_no_prediction():
     ("change", "words"),
     [
         ({"format": "other"}, "not a model file"),
-        ({"version": 3}, "version 3, which is newer"),
+        ({"version": 4}, "version 4, which is newer"),
         ({"version": "1"}, "no valid version"),
         ({"intercept": None}, "the intercept is missing"),
         ({"intercept": float("nan")}, "not a finite number"),

@@ -12,6 +12,7 @@ from exactsubset.tables.spelling.labels import label
 from exactsubset.tables.spelling.levels import loose_level
 
 _IS_DOTTED_NAME = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)+").fullmatch
+_AS_NUMBER = re.compile(r"CAST\((.*) AS INTEGER\)", re.DOTALL).fullmatch
 _STEP = re.compile(r'"\w*_(\d+)"')
 _COMPARISONS = {"<": "<", "<=": "<=", ">": ">", ">=": ">=", "==": "=", "!=": "<>"}
 # DuckDB raises an error outside these domains, or gives NaN where the model gives no prediction.
@@ -22,6 +23,8 @@ _DOMAINS = dict.fromkeys(("log", "log2", "log10"), "{0} > 0") | {
     "**": "({0} >= 0 OR {1} = FLOOR({1})) AND ({0} <> 0 OR {1} >= 0)",
 }
 _OTHER_SPELLINGS = {"true": ("1", "1.0"), "false": ("0", "0.0"), "1": ("true",), "0": ("false",)}
+# SQLite merges subqueries by copying each step into all its uses, unless they have an OFFSET.
+_KEPT_APART, _MOST_MERGED_STAGES = f"\nLIMIT {10**18} OFFSET 0", 2
 # The places of a date's parts in YYYY-MM-DD hh:mm:ss.
 _DATE_PARTS = (1, 4), (6, 2), (9, 2), (12, 2), (15, 2), (18, 2)
 
@@ -40,6 +43,7 @@ def select_statement(
     source = f"{'.'.join(map(_name, table))} AS t"
     for depth, steps in enumerate(sql.stages):
         inner = _select(["*"] * bool(depth) + steps, source)
+        inner += _KEPT_APART * (len(sql.stages) > _MOST_MERGED_STAGES)
         source = f"(\n{inner}\n) AS s{depth + 1}"
     return _select(shown, source)
 
@@ -54,7 +58,6 @@ class _Sql(Translator):
         "|": "SIGN(ABS({}) + ABS({}))",
         "!": "CAST({} = 0 AS INTEGER)",
         "/": "(1e0 * {} / {})",  # or else SQLite divides two conditions as whole numbers
-        "ifelse": "CASE {} <> 0 WHEN TRUE THEN {} WHEN FALSE THEN {} END",
         "is.na": "CAST({} IS NULL AS INTEGER)",
         "exp_or_huge": "EXP({})",
         "NA": "NULL",
@@ -110,11 +113,12 @@ class _Sql(Translator):
                 return "(" + "\n    + ".join(map(self.code, arguments)) + ")"
             case "%in%":
                 return self._is_among(arguments[0], arguments[1:])
+            case "ifelse":
+                return self._choice(*map(self.code, arguments))
             case "pmin" | "pmax":
                 first, second = self._kept(arguments)
                 sign = "<" if name == "pmin" else ">"
-                choice = f"WHEN TRUE THEN {first} WHEN FALSE THEN {second}"
-                return f"CASE {first} {sign} {second} {choice} END"
+                return self._choice(f"CAST({first} {sign} {second} AS INTEGER)", first, second)
             case "likeliest":
                 return self._likeliest(self._kept(arguments))
         if name not in _DOMAINS or _is_always_defined(name, arguments[-1]):
@@ -125,6 +129,14 @@ class _Sql(Translator):
 
     def _kept(self, arguments: Sequence[Expression]) -> list[str]:
         return [self.code(one, keep=True) for one in arguments]
+
+    def _choice(self, test: str, first: str, second: str) -> str:
+        """Unlike ELSE, it gives NULL where the test has no value."""
+        condition = _AS_NUMBER(test)
+        test = condition[1] if condition else f"{test} <> 0"
+        if second == "NULL":
+            return f"CASE WHEN {test} THEN {first} END"
+        return f"CASE {test} WHEN TRUE THEN {first} WHEN FALSE THEN {second} END"
 
     def _is_among(self, name: str, levels: Sequence[str]) -> str:
         """A level matches in any letter case or spelling of its number, unless two then would."""
@@ -142,10 +154,10 @@ class _Sql(Translator):
         return f"CAST(LOWER({value}) IN ({', '.join(texts)}) AS INTEGER)"
 
     def _likeliest(self, ranks: Sequence[str]) -> str:
-        cases = [
-            f"WHEN {' AND '.join(f'{ranks[at]} >= {other}' for other in ranks[at:])} THEN {_text(one)}"
-            for at, one in enumerate(self.calculation.recipe.classes or ())
-        ]
+        cases = []
+        for at, name in enumerate(self.calculation.recipe.classes or ()):
+            tests = (f"{ranks[at]} >= {other}" for other in ranks[at:])
+            cases.append(f"WHEN {' AND '.join(tests)} THEN {_text(name)}")
         return "CASE\n    " + "\n    ".join(cases) + "\n  END"
 
     def _days(self, text: str, name: str) -> str:
