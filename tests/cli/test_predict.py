@@ -118,7 +118,8 @@ def test_a_poisson_model_gives_counts_over_the_exposure(run, built_model, write_
     assert f"deviance {2 * (3 + 4 * np.log(2 / np.e) - 4 + 2 * np.e):.6g}" in outcome.err
     assert "missing values in 't'" in outcome.err
     assert "needs: 't'" in run("predict", model, write_table({"x": [1, 2]})).error
-    assert "'0' in row 2" in run("predict", model, write_table({"x": [1], "t": [0]})).error
+    assert predictions(run("predict", model, write_table({"x": [1], "t": [0]})).out) == [0]
+    assert "'-1' in row 2" in run("predict", model, write_table({"x": [1], "t": [-1]})).error
 
 
 NAMES = ["=1+1", "-2+3", "@home", "http://a.b", "<r><t>x</t></r>", "a,b", "bell\a"]

@@ -200,8 +200,8 @@ class Model:
 
     def save(self, path: FilePath) -> None:
         """Write the model file that `load` and `exactsubset predict` read."""
-        check_model_name("save", os.fspath(path))
         self._check_output("save", path)
+        check_model_name("save", os.fspath(path))
         save_model(self._saved, path)
 
     def report(self, path: FilePath) -> None:

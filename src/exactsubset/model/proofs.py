@@ -116,7 +116,8 @@ def _check_settings(shown: Verification, recipe: Recipe) -> None:
     )
     require(tuple(rules.unit_of) == recipe.groups, "its groups are not the table's columns")
     require(shown.family == recipe.family, "its family is not that of its table")
-    require(shown.intercept == recipe.intercept, "its intercept is not its table's")
+    has_intercept = recipe.intercept and recipe.loss.has_intercept
+    require(shown.intercept == has_intercept, "its intercept is not its table's")
     require(shown.scaled or not shown.rho, "its columns are not scaled, as those of a fit are")
     require(not shown.penalty, "it has a penalty on size, which a proof from fit never does")
     owners = recipe.owners  # A curve that is left out is told among the rules.

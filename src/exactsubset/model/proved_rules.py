@@ -72,7 +72,7 @@ def _marked(recipe: Recipe, marks: list[bool]) -> dict[str, None]:
 
 
 def _bounds(shown: Verification, recipe: Recipe) -> dict[str, tuple[float, float]]:
-    ranges = list(zip(*shown.bounds or (), strict=True))
+    ranges = list(zip(*getattr(shown, "bounds", None) or (), strict=True))
     return {
         name: ends
         for ends in dict.fromkeys(ranges)
@@ -82,7 +82,7 @@ def _bounds(shown: Verification, recipe: Recipe) -> dict[str, tuple[float, float
 
 
 def _total(shown: Verification, width: int) -> float | None:
-    if not shown.constraints:
+    if not getattr(shown, "constraints", None):
         return None
     (columns, weights, low, high), *others = shown.constraints
     is_sum = sorted(columns) == list(range(width)) and set(weights) == {1.0} and low == high
