@@ -166,4 +166,4 @@ def _gather(chunks: Iterable[Chunk], n_rows: int) -> Chunk:
                 whole[key][start : start + len(part)] = part
         start += len(chunk.y)
     assert start == n_rows
-    return Chunk(**{"weights": None} | fields, filled=filled, inputs=inputs)
+    return Chunk(weights=fields.pop("weights", None), **fields, filled=filled, inputs=inputs)

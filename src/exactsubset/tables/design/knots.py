@@ -22,7 +22,7 @@ def learn_bases(
     """The basis of each call, from the `n_rows` that the encoder's recipe uses.
 
     A value that was filled in sets no knot. `counts` says whether a weight stands for so many rows;
-    by default, if all are whole numbers.
+    by default, if all are whole numbers, but for trials, whose knots are R's.
     """
     if not calls:
         return {}
@@ -43,7 +43,7 @@ def learn_bases(
                 at = np.flatnonzero(known)
                 wanted[at[[values[at].argmin(), values[at].argmax()]]] = True
             samples[call].append(np.array([values[wanted], weights[wanted]]))
-    learnt, counts = {}, is_whole if counts is None else counts
+    learnt, counts = {}, is_whole and not recipe.trials if counts is None else counts
     for call in calls:
         values, weights = np.hstack(samples.pop(call))
         given = weights if recipe.has_weights else None

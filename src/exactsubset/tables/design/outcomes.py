@@ -183,7 +183,7 @@ class OutcomeReader:
         return inputs
 
     def _numbers(self, block: Block, name: str | None, strict: bool) -> Floats | None:
-        if name not in self.column_of:
+        if name is None or name not in self.column_of:
             return None
         if strict:
             return self.reader.only_numbers(block, self.column_of[name])

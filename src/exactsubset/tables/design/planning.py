@@ -194,7 +194,7 @@ def _declared_first(
     reader: ValueReader, predictors: tuple[Predictor, ...], roles: Roles
 ) -> dict[str, str]:
     """The level that a file puts first, for each column whose reference is unasked another."""
-    found = {}
+    found: dict[str, str] = {}
     for one in predictors:
         declared, said = reader.sheet.declared_categories.get(one.name), roles.levels.get(one.name)
         if declared and not (said and (said.order or said.reference is not None)):
