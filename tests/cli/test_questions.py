@@ -77,7 +77,7 @@ def test_what_was_cut_short_is_never_called_proved(run, hard):
         "--within",
         "3",
         "--stability",
-        "2",
+        "10",
         "--assess",
         "2",
     ]
@@ -85,7 +85,7 @@ def test_what_was_cut_short_is_never_called_proved(run, hard):
     for words in (
         "Prices not proved: 6 of 6",
         "is not complete",
-        "(2 not proved)",
+        "(10 not proved)",
         ", 2 not proved)",
     ):
         assert words in shown

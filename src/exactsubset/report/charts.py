@@ -130,8 +130,13 @@ def draw_ranking(ax: Axes, labels: Sequence[str], objectives: Sequence[float], n
     ax.set_xlabel(f"{name} behind the best{' (%)' if best else ''}")
 
 
-def draw_residuals(ax: Axes, fitted: ArrayLike, residuals: ArrayLike, target: str = "") -> None:
+def draw_residuals(
+    ax: Axes, fitted: ArrayLike, residuals: ArrayLike, target: str = "", log: bool = False
+) -> None:
     _scatter(ax, fitted, residuals)
+    if log:
+        ax.set_xscale("log")
+        _plain_ticks(ax.xaxis, log)
     ax.axhline(0, color=GREY, linewidth=1)
     ax.set_xlabel(f"fitted {_shortened(target or 'value', 40)}", **_AS_TEXT)
     ax.set_ylabel("residual")
@@ -181,9 +186,13 @@ def draw_leverage(ax: Axes, leverage: Floats, standardised: Floats, rows: Indice
     """The rows of greatest Cook's distance are numbered."""
     _scatter(ax, leverage, standardised)
     pull = standardised**2 * leverage / np.maximum(1 - leverage, 1e-9)
-    for at in np.argsort(-pull, kind="stable")[:3]:
+    strongest = np.argsort(-pull, kind="stable")[:3]
+    ax.plot(leverage[strongest], standardised[strongest], "o", color=ORANGE, mfc="none", ms=5)
+    # Each label has its own side, since such rows are often neighbours.
+    for at, shift in zip(strongest, ((4, 3), (-4, 3), (0, -12)), strict=False):
+        side = "left" if shift[0] > 0 else "right" if shift[0] else "center"
         place = leverage[at], standardised[at]
-        ax.annotate(str(rows[at]), place, (3, 3), textcoords="offset points", color=GREY)
+        ax.annotate(str(rows[at]), place, shift, textcoords="offset points", color=GREY, ha=side)
     ax.axhline(0, color=GREY, linewidth=1)
     ax.set_xlim(left=0)
     ax.set(xlabel="leverage", ylabel="standardised residual")
@@ -254,7 +263,7 @@ def draw_effect(
     ax.set_ylabel(scale.label)
     if scale.is_ratio:
         ax.set_yscale("log")
-    _effect_ticks(ax.yaxis, scale)
+    _plain_ticks(ax.yaxis, scale.is_ratio)
 
 
 def draw_levels(
@@ -271,7 +280,7 @@ def draw_levels(
     ax.set_xlabel(scale.label)
     if scale.is_ratio:
         ax.set_xscale("log")
-    _effect_ticks(ax.xaxis, scale)
+    _plain_ticks(ax.xaxis, scale.is_ratio)
 
 
 def _effect_legend(ax: Axes, scale: EffectScale) -> None:
@@ -283,10 +292,10 @@ def _effect_legend(ax: Axes, scale: EffectScale) -> None:
             text.set(**_AS_TEXT)
 
 
-def _effect_ticks(axis: Axis, scale: EffectScale) -> None:
+def _plain_ticks(axis: Axis, log: bool) -> None:
     """Plain numbers, even on a logarithmic axis, however narrow or wide it is."""
     low, high = axis.get_view_interval()
-    if not scale.is_ratio or high < 6 * low:
+    if not log or high < 6 * low:
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     else:
         steps = (1, 2, 5) if high < 40 * low else (1, 3) if high < 500 * low else (1,)

@@ -33,6 +33,7 @@ from exactsubset.tables.recipe import Kind
 
 _MOST_BARS = 25
 _MOST_LEVELS = 15
+_WIDE = 50  # a ratio of fitted means, from which their axis is logarithmic
 _HEIGHT, _EFFECT_HEIGHT = 3.0, 2.1
 
 
@@ -213,13 +214,16 @@ def checks(fitted: TableFit) -> list[Picture]:
 
 
 def _residuals(fitted: TableFit, found: Residuals) -> Picture:
-    what, target = fitted.recipe.loss.words.residuals, fitted.recipe.response_name
+    loss, means = fitted.recipe.loss, found.fitted
+    target = "relative hazard" if loss.has_baseline else fitted.recipe.response_name
     sample = "" if len(found.rows) >= fitted.table.rows_used else "a random "
+    sign = "A trend" if loss.has_baseline else "A curve or a funnel"
+    log = not (loss.is_quadratic or loss.target.n_classes) and 0 < _WIDE * means.min() < means.max()
     return Picture(
-        f"{what}, for {sample}{counted(len(found.rows), 'row')}. A curve or a funnel means that "
+        f"{loss.words.residuals}, for {sample}{counted(len(found.rows), 'row')}. {sign} means that "
         "the model misses something.",
         _HEIGHT,
-        lambda ax: charts.draw_residuals(ax, found.fitted, found.residuals, target),
+        lambda ax: charts.draw_residuals(ax, means, found.residuals, target, log),
     )
 
 

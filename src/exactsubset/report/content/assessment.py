@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from exactsubset.report.content.blocks import Listing
-from exactsubset.report.text import counted, joined, number, padded, percent, shortfall
+from exactsubset.report.text import counted, joined, number, percent, shortfall
 
 if TYPE_CHECKING:
     from exactsubset.model.fitting import TableFit
@@ -86,7 +86,10 @@ def assessment_listing(fitted: TableFit, found: Assessment) -> Listing:
     error, *shares = measures = fitted.recipe.loss.measures
 
     def row(name: str, metrics: Mapping[str, float], size: float | None) -> list[str]:
-        figures = [padded(metrics[error.key], 4), *(_share(metrics[one.key]) for one in shares)]
+        figures = [
+            _like(metrics[error.key], found.metrics[error.key]),
+            *(_share(metrics[one.key]) for one in shares),
+        ]
         return [name, *figures, "" if size is None else f"{size:.0f}"]
 
     errors = (found.standard_errors.get(one.key, math.nan) for one in measures)
@@ -98,7 +101,15 @@ def assessment_listing(fitted: TableFit, found: Assessment) -> Listing:
             for name, metrics in found.baselines.items()
         ),
     ]
-    return Listing(["", *(measure.title for measure in measures), "columns"], rows, marked=(0,))
+    headers = ["", *(measure.title for measure in measures), "columns"]
+    return Listing(headers, rows, marked=(0,), is_grid=True)
+
+
+def _like(value: float, first: float) -> str:
+    """With the decimals that give the first row four digits, so that the column lines up."""
+    if not (1e-4 < first < 1e12 and value < 1e12):
+        return number(value, 4)
+    return f"{value:,.{max(3 - math.floor(math.log10(first)), 0)}f}"
 
 
 def _share(value: float) -> str:

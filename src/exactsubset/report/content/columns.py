@@ -235,7 +235,8 @@ def _price_cells(fitted: TableFit, omission: Omission | None) -> tuple[str, str,
     if omission.price == math.inf:
         return effect, "forced in", ""
     price = f"{omission.price:,.2f}"
+    stand_ins = [fitted.recipe.names[unit] for unit in omission.replaced_by]
     if not omission.proved:
         low, high = max(omission.price_bound, 0.0), math.ceil(10 * omission.price) / 10
         price = f"{math.floor(10 * low) / 10:,.1f} to {high:,.1f}" if low else f"≤ {high:,.1f}"
-    return effect, price, listed(fitted.names_at(omission.replaced_by), 3)
+    return effect, price, listed(stand_ins, 3) if stand_ins else ""

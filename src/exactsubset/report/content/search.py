@@ -65,16 +65,17 @@ def searched_sizes(selection: Selection, chosen: int) -> list[BestOfSize]:
     return models
 
 
-def size_listing(fitted: TableFit, selection: Selection, brief: bool = False) -> Listing:
+def size_listing(fitted: TableFit, selection: Selection, smallest: int | None = None) -> Listing:
     """The table of sizes. A row names only what changed, as whole subsets would not fit.
 
-    A long table keeps the smallest sizes and those around the chosen one, and a `brief` one only
-    the latter.
+    It has the sizes around the chosen one, and so many of the `smallest`: by default all of them,
+    unless that makes a long table.
     """
     chosen, words = fitted.selection.model.k, fitted.recipe.loss.words
     models = searched_sizes(selection, chosen)
     place = next(at for at, model in enumerate(models) if model.k == chosen)
-    smallest = 0 if brief else _SMALLEST_SIZES if len(models) > _MOST_SIZES else len(models)
+    if smallest is None:
+        smallest = _SMALLEST_SIZES if len(models) > _MOST_SIZES else len(models)
     rows: list[list[str]] = []
     before = tuple[str, ...]()
     for at, model in enumerate(models):

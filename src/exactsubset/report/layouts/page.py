@@ -178,7 +178,10 @@ def _search(fitted: TableFit) -> Iterator[str]:
         yield tag("p", "The search was cut short, so no other size was tried.", "aside")
         return
     yield from _figures(pictures.scores(fitted, by_size), pictures.membership(fitted, by_size))
-    yield f'<div class="sizes">{table(search.size_listing(fitted, by_size))}</div>'
+    short, whole = (search.size_listing(fitted, by_size, n) for n in (None, len(by_size.sizes)))
+    yield f'<div class="sizes">{table(short)}</div>'
+    if short != whole:
+        yield folded("Every size that was tried", f'<div class="sizes">{table(whole)}</div>')
     yield from (tag("p", text, "aside") for text in search.size_remarks(by_size))
     if ridges := search.ridge_listing(by_size):
         yield table(ridges)

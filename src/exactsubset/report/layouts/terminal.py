@@ -107,7 +107,7 @@ def _search(fitted: TableFit) -> Iterator[RenderableType]:
         yield from (_heading(search.TUNING), search.explain_tuning(fitted), "")
     elif selection.sizes:
         yield _heading(search.SIZES)
-        yield table(search.size_listing(fitted, selection, brief=answered))
+        yield table(search.size_listing(fitted, selection, 0 if answered else None))
         yield from (*map(_aside, search.size_remarks(selection)), "")
     if selection.cross_validation and (ridges := search.ridge_listing(selection)):
         yield from (table(ridges), "")
