@@ -45,9 +45,9 @@ def test_only_what_is_asked_is_given(run, houses):
     command = ["fit", houses, "--target", "price"]
     fields = ["importance", "window", "stability", "assessment", "inference"]
     assert [run(*command, "--json").json[name] for name in fields] == [None] * 5
-    flags = ["-k", 3, "--stability", 8, "--assess", 3]
+    flags = ["-k", 3, "--stability", 12, "--assess", 3]
     found, shown = run(*command, *flags, "--json").json, run(*command, *flags).out
-    assert (found["stability"]["resamples"], found["stability"]["frequency"]["zone"]) == (8, 1)
+    assert (found["stability"]["resamples"], found["stability"]["frequency"]["zone"]) == (12, 1)
     metrics, baselines = (found["assessment"][key] for key in ("metrics", "baselines"))
     assert metrics["rmse"] < baselines["all_columns"]["rmse"] < baselines["no_columns"]["rmse"]
     assert f"(RMSE) is {metrics['rmse']:.3g}" in shown

@@ -71,7 +71,9 @@ def test_the_page_has_every_part(report, write_table, house_columns, flags):
     fit, labels = outcome.json, set().union(*page.plots)
     assert {"BIC", "CV error (MSE)"} & labels
     assert {"near-best", "fitted price", "normal quantile", "leverage"} <= labels
-    assert set(fit["selected"]) - {"lot"} <= page.plots[0]
+    prices = next(words for words in page.plots if any("points lost" in one for one in words))
+    assert set(fit["selected"]) - {"lot"} <= prices
+    assert {"area", "change"} <= page.plots[0]
     assert ("There is no resampling" in page.text) == streamed == ("RMSE" not in page.text)
     assert (
         page.text.index("What matters.") < page.text.index("How sure.") < page.text.index("nodes")
@@ -150,4 +152,4 @@ def test_the_page_in_a_browser(report, awkward, tmp_path):
     profile = f"--user-data-dir={tmp_path / 'profile'}"
     command = [browser, *flags.split(), profile, (tmp_path / "frame.html").as_uri()]
     seen = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
-    assert "title: Best-subset model, scripts: 0, drawn: 8, fetched: 0, fits a phone: true" in seen
+    assert "title: Best-subset model, scripts: 0, drawn: 11, fetched: 0, fits a phone: true" in seen

@@ -61,7 +61,8 @@ def _advice(found: Assessment, key: str, is_tuned: bool) -> list[str]:
         label = "using all columns" if name == "all_columns" else label
         gain = percent(1 - error / found.metrics[key])
         sentences.append(
-            f"{label[0].upper()}{label[1:]} does clearly better: {number(error, 3)}, or {gain} less."
+            f"{label[0].upper()}{label[1:]} does clearly better: its error of {number(error, 3)} "
+            f"is {gain} less."
         )
     untried = bool(rivals and not remedies and "tuned" not in found.baselines)
     return sentences + ["Try --ridge auto."] * (untried and not is_tuned)

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 _MOST_NEIGHBOURS = 10
 _UNASKED = (
-    "The figures below are of the rows fitted, and flatter the model. --report, or --importance, "
+    "All figures here are of the rows fitted, and flatter the model. --report, or --importance, "
     "--within 6, --stability 200 and --assess 10, say what matters, how sure and how good it is."
 )
 
