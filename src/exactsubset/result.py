@@ -62,7 +62,13 @@ class Alternative(FrozenArrays):
 
 @dataclass(frozen=True, eq=False)
 class Progress(FrozenArrays):
-    """What a callback is given: the incumbent for size `k`, and the bound so far."""
+    """What a callback is given: the incumbent for size `k`, and the bound so far.
+
+    Attributes:
+        steady_seconds: How long this subset has been the best.
+        share_done: A rough estimate of the share of the search's work that is done, from 0 to 1.
+            None in its first second, and while too little is known.
+    """
 
     k: int
     coef: Floats = field(repr=False)
@@ -72,6 +78,8 @@ class Progress(FrozenArrays):
     gap: float
     nodes: int
     seconds: float
+    steady_seconds: float = 0.0
+    share_done: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from exactsubset.problem import make_problem
 from exactsubset.runtime.stopping import finishing, should_stop, stopping_when
 from exactsubset.runtime.workers import map_items
 from exactsubset.search.tree import runners, task
+from exactsubset.search.tree.scheduler import Tree
 
 
 def hard(family="gaussian"):
@@ -73,3 +74,18 @@ def test_auto_starts_alone_and_then_gives_the_same_answer_on_threads(monkeypatch
     shared = solve(X[:, :50], y, 12, n_jobs="auto")
     assert threads[0] == threading.current_thread().name != threads[-1]
     assert (shared.nodes, shared.objective) == (alone.nodes, alone.objective)
+
+
+def test_the_share_done_is_estimated_to_within_a_quarter(monkeypatch):
+    (X, y), merge, shares = hard(), Tree._merge, {}
+
+    def noting(tree, *arguments):
+        merge(tree, *arguments)
+        shares[tree.ticks] = tree.share_done
+
+    monkeypatch.setattr(Tree, "_merge", noting)
+    assert solve(X, y, 14).status == "optimal"
+    misses = [abs(share - ticks / max(shares)) for ticks, share in shares.items() if share]
+    assert len(misses) > 10
+    assert np.median(misses) < 0.25
+    assert shares[max(shares)] == 1

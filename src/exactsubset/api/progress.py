@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from exactsubset.report.layouts.console import console
-from exactsubset.report.text import number, number_down, percent_up, printable
+from exactsubset.report.text import number, percent_up, printable
 
 if TYPE_CHECKING:
     from exactsubset.result import Progress
@@ -114,8 +114,9 @@ def _spinner() -> Iterator[Callable[[str, bool], None] | None]:
 
 def _describe(progress: "Progress") -> str:
     """The solver's objective is half the (penalised) RSS or deviance, which users think in."""
-    return (
-        f"k={progress.k}  best {number(2 * progress.objective)}  "
-        f"bound {number_down(2 * progress.lower_bound)}  gap {percent_up(progress.gap)}  "
-        f"nodes {progress.nodes:,}"
-    )
+    line = f"k={progress.k}  best {number(2 * progress.objective)}"
+    if progress.steady_seconds >= 1:
+        line += f" for {progress.steady_seconds:.0f} s"
+    if (done := progress.share_done) is not None:
+        line += f"  about {done:.0%} searched" if done >= 0.01 else "  under 1% searched"
+    return f"{line}  gap {percent_up(progress.gap)}  nodes {progress.nodes:,}"

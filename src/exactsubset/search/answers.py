@@ -32,6 +32,7 @@ class Answers:
     def __init__(self, tree: Tree, limits: Limits) -> None:
         self._tree, self._limits = tree, limits
         self._fitted: tuple[Incumbent, _Fitted] | None = None
+        self._found_at = 0.0
 
     @property
     def units(self) -> Units:
@@ -55,6 +56,8 @@ class Answers:
             relative_gap(entry.merit, bound, entry.slack),
             tree.nodes,
             self._limits.seconds,
+            self._limits.seconds - self._found_at,
+            tree.share_done if self._limits.seconds >= 1 else None,
         )
 
     def answer(self) -> Answer:
@@ -114,7 +117,7 @@ class Answers:
             fitted = _fit(family, incumbents, incumbents.best.units)
             if incumbents.capacity == 1:
                 fitted = _simplest_tie(family, incumbents, fitted)
-            self._fitted = incumbents.best, fitted
+            self._fitted, self._found_at = (incumbents.best, fitted), self._limits.seconds
         return self._fitted[1]
 
 

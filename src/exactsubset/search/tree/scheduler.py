@@ -23,6 +23,7 @@ from exactsubset.search.tree.frontier import Frontier
 from exactsubset.search.tree.node import Node
 from exactsubset.search.tree.proof_writer import ProofWriter
 from exactsubset.search.tree.pseudocosts import Pseudocosts
+from exactsubset.search.tree.remaining import MOST_VISITS, Visited, ticks_left
 from exactsubset.search.tree.runners import Runner, Ticket
 from exactsubset.search.tree.task import Outcome, Task
 
@@ -36,6 +37,7 @@ _UNFINISHED = 3  # nodes that a task leaves open are taken to need this many tim
 _LAST_SHARE = 0.1  # of the budget, for the last tasks of a long search
 _LONG_TICKS = 1e9  # a search this long has learnt which bounds pay
 _HEURISTIC_SHARE = 0.04
+_MOST_SAMPLED = 2000
 
 
 class Tree:
@@ -65,6 +67,7 @@ class Tree:
         self._pseudocosts = Pseudocosts()
         self._open = Frontier(MEMORY_BUDGET // n_trees)
         self._under_way: deque[tuple[Task, Ticket, float]] = deque()  # with its least bound
+        self._visits: deque[Visited] = deque(maxlen=MOST_VISITS)
         self._open.push(self._root())
 
     @property
@@ -96,6 +99,16 @@ class Tree:
     @property
     def work(self) -> int:
         return self.ticks + self._heuristic_ticks
+
+    @property
+    def share_done(self) -> float | None:
+        """An estimate, by work. Many open nodes are judged by an even sample."""
+        if self.finished:
+            return 1.0
+        nodes = [*self._open, *(node for task, _, _ in self._under_way for node in task.nodes)]
+        step = 1 + len(nodes) // _MOST_SAMPLED
+        left = ticks_left(self._visits, nodes[::step])
+        return None if left is None else self.ticks / (self.ticks + step * left + 1)
 
     def find_incumbent(self, rounds: int) -> None:
         """Run the local search, from nothing the first time and from the incumbent after that."""
@@ -213,6 +226,7 @@ class Tree:
         self._pseudocosts += outcome.learnt
         self.nodes += outcome.nodes
         self.ticks += outcome.ticks
+        self._visits += outcome.visits
         self._heuristic_ticks += outcome.restart_ticks
         self._restart_ticks = outcome.restart_ticks or self._restart_ticks
         self._merged += 1

@@ -10,6 +10,7 @@ from exactsubset.search.tree.frontier import Frontier
 from exactsubset.search.tree.ladder import visit_node
 from exactsubset.search.tree.node import Node
 from exactsubset.search.tree.pseudocosts import Pseudocosts
+from exactsubset.search.tree.remaining import MOST_VISITS, Visited, size_of
 from exactsubset.search.tree.visit import TaskState
 
 
@@ -42,6 +43,7 @@ class Outcome:
     nodes: int
     ticks: int
     restart_ticks: int  # apart from those
+    visits: list[Visited]
 
 
 def run_task(family: Family, task: Task) -> Outcome:
@@ -60,12 +62,14 @@ def run_task(family: Family, task: Task) -> Outcome:
     queue = Frontier(task.memory, task.spreading)
     for node in task.nodes:
         queue.push(node)
-    records, n_created = [], 0
+    records, n_created, visits = [], 0, []
     while queue and state.ticks < task.tick_budget and state.nodes < task.node_allowance:
         if should_stop():
             break
-        node = queue.pop()
+        node, before = queue.pop(), state.ticks
         visit = visit_node(state, node.copy())
+        sizes = tuple(map(size_of, visit.children))
+        visits.append(Visited(size_of(node), state.ticks - before, sizes))
         if visit.tape is not None:
             records.append((node.number, visit.tape.data()))
         for child in visit.children:
@@ -84,4 +88,5 @@ def run_task(family: Family, task: Task) -> Outcome:
         state.nodes,
         state.ticks,
         restart_ticks,
+        visits[-MOST_VISITS:],
     )
