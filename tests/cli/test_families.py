@@ -121,13 +121,14 @@ def test_separation_names_the_column_and_a_ridge_ends_it(run, write_table, colum
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        ("--target zone", "a third value, '"),
+        ("--target zone --family binomial", "a third value, '"),
         ("--target noise --family poisson", "Counts must not be negative, but 'noise' has '-"),
         ("--target visits --family poisson --exposure noise", "exposure must be positive"),
         ("--target sold --criterion cp", "--criterion cp is for least squares"),
         ("--target sold --stream", "needs all its rows"),
         ("--target sold --event maybe", "--event names 'maybe'"),
-        ("--formula log(years)~area --family poisson", "only for least squares"),
+        ("--target sold --bounds area=0:1", "--bounds is for least squares"),
+        ("--target zone --positive area", "no meaning for multinomial"),
     ],
 )
 def test_faults(run, write_table, columns, flags, words):
@@ -142,4 +143,4 @@ def test_a_table_too_large_to_hold_is_refused(run, write_table, columns, monkeyp
 def test_counts_that_vary_too_much_get_a_notice(run, write_table, columns):
     for factor in (1, 8):
         data = write_table(columns | {"visits": factor * columns["visits"]})
-        assert ("vary more than Poisson" in run("fit", data, *FLAGS["poisson"]).err) == (factor > 1)
+        assert ("--family negbin" in run("fit", data, *FLAGS["poisson"]).err) == (factor > 1)

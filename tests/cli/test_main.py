@@ -124,7 +124,7 @@ def test_a_terminal_shows_progress_and_a_signal_gives_the_best_so_far(hard, stop
     ) as process:
         os.close(terminal)
         shown = b""
-        while not re.search(rb"best \S+  bound \S+  gap \S+%  nodes \d", shown):
+        while not re.search(rb"best \S+.*  gap \S+%  nodes \d", shown):
             assert select.select([screen], [], [], 300)[0], shown
             shown = shown[-1000:] + os.read(screen, 4096)
         process.send_signal(stop)

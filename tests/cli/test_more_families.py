@@ -27,7 +27,8 @@ def by_statsmodels(family, table, X):
     X = (X - X.mean()) / X.std()
     full, close = sm.add_constant(X), {"method": "newton", "disp": False, "maxiter": 200}
     if family == "gamma":
-        return sm.GLM(table.cost, full, sm.families.Gamma(sm.families.links.Log())).fit().predict()
+        model = sm.GLM(table.cost, full, sm.families.Gamma(sm.families.links.Log()))
+        return model.fit(np.zeros(full.shape[1]), max_start_irls=0, **close).predict()
     if family == "negbin":
         model = sm.NegativeBinomial(table.visits, full, exposure=table.years)
         start = model.fit(disp=False, maxiter=200).params

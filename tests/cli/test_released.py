@@ -18,8 +18,9 @@ def test_every_field_of_its_json_keeps_its_meaning(run):
     then = json.loads(shared("released/6faf8fc/hitters.fit.json").read_text())
     now = run("fit", shared("data/hitters.csv"), "--target", "Salary", "-k", 7, "--json").json
     assert then.keys() <= now.keys()
-    for name in then.keys() - {"seconds", "nodes", "gap", "lower_bound"}:
+    for name in then.keys() - {"seconds", "nodes", "gap", "lower_bound", "notices"}:
         assert now[name] == pytest.approx(then[name]), name
+    assert set(then["notices"]) <= set(now["notices"])
     assert now["lower_bound"] == pytest.approx(then["lower_bound"], rel=1e-6)
 
 

@@ -136,7 +136,7 @@ def test_a_column_cannot_be_left_out_in_silence(forge):
     [
         (dict.clear, "exactsubset.verify"),
         (lambda metadata: metadata.update({KEY: []}), "damaged"),
-        (lambda metadata: metadata[KEY].update(version=2), "upgrade"),
+        (lambda metadata: metadata[KEY].update(version=3), "upgrade"),
         (lambda metadata: metadata[KEY].update(folds="3", streamed=True), "damaged"),
         (lambda metadata: metadata[KEY].update(folds=91, streamed=True), "folds"),
         (lambda metadata: metadata[KEY].update(recipe={}), "damaged"),

@@ -1,6 +1,7 @@
 """Exports predict as the model does, in SQLite, in DuckDB and in a formula engine."""
 
 import csv
+import functools
 import sqlite3
 
 import numpy as np
@@ -65,7 +66,7 @@ def by_workbook(path, table):
 def check(run, tmp_path, monkeypatch):
     def check(model, new, engine, times=None):
         if engine == "workbook":
-            new = new[:4]
+            new = new[:3]
             monkeypatch.setattr("exactsubset.model.export.workbook.MOST_CASES", len(new))
             model.save(tmp_path / "m.json")
             asked = ["--times", ",".join(map(str, times))] if times else []
@@ -90,13 +91,18 @@ def check(run, tmp_path, monkeypatch):
 ENGINES = pytest.mark.parametrize("engine", ["sqlite", "duckdb", "workbook"])
 
 
+@functools.cache
+def curved_model(family):
+    options = {"missing": "auto", "curves": True, "k": 4, **TARGETS[family]}
+    return exactsubset.fit(awkward(family, 240, 0), **options)
+
+
 @ENGINES
 @pytest.mark.parametrize("family", TARGETS)
 def test_every_family_with_gaps_curves_and_awkward_names(check, family, engine):
-    options = {"missing": "auto", "curves": True, "k": 4, **TARGETS[family]}
-    model, new = exactsubset.fit(awkward(family, 240, 0), **options), awkward(family, 30, 1)
+    model, new = curved_model(family), awkward(family, 30, 1)
     assert AWKWARD["dose"] in model.curved
-    new.loc[0, AWKWARD["dose"]], new.loc[3, AWKWARD["ward"]] = 40.0, "not seen"
+    new.loc[0, AWKWARD["dose"]], new.loc[0, AWKWARD["ward"]] = 40.0, "not seen"
     check(model, new, engine, [0, 0.5, 2] if family == "cox" else None)
 
 

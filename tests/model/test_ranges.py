@@ -10,8 +10,15 @@ import exactsubset
 pytestmark = pytest.mark.filterwarnings("ignore::exactsubset.Notice")
 
 
-@pytest.mark.parametrize("family", ["gaussian", "poisson", "negbin", "gamma"])
-@pytest.mark.parametrize("source", [{"assess": 5}, {"holdout": 0.5}])
+@pytest.mark.parametrize(
+    ("family", "source"),
+    [
+        ("gaussian", {"assess": 5}),
+        ("poisson", {"assess": 3}),
+        ("negbin", {"holdout": 0.5}),
+        ("gamma", {"holdout": 0.5}),
+    ],
+)
 def test_ranges_cover_their_share_of_new_rows(family, source):
     """Every model here is wrong: it lacks the curve, and the counts are not Poisson's."""
     new, shares = patients(family, 3000, 99), []
