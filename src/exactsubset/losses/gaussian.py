@@ -14,6 +14,7 @@ from exactsubset.losses.targets import Target
 
 _GROWTH = 1.5  # of the errors' size, from the lowest third of the predictions to the highest
 _FEWEST_IN_A_THIRD = 20
+_FEWEST_VALUES = 10  # Fewer are grades or codes, and no amounts.
 
 
 def _rmse(rows: HeldOut) -> Estimate:
@@ -80,11 +81,13 @@ class Gaussian(Loss):
         return weighted_sum(np.square(y), weights)
 
     def hint(self, y: Floats, eta: Floats, weights: Floats, n_parameters: int) -> Hint | None:
+        if y.min() <= 0 or len(np.unique(y)) < _FEWEST_VALUES:
+            return None
         order = np.argsort(eta)
         ends = np.searchsorted(np.cumsum(weights[order]), weights.sum() * np.array([1, 2]) / 3)
         low, high = eta[order[ends]]
         thirds = eta <= low, eta >= high if high > low else eta > high
-        if y.min() <= 0 or min(weights[one].sum() for one in thirds) < _FEWEST_IN_A_THIRD:
+        if min(weights[one].sum() for one in thirds) < _FEWEST_IN_A_THIRD:
             return None
         sizes = [mean_of(np.abs(y - eta)[one], weights[one]) for one in thirds]
         noise = math.hypot(

@@ -22,7 +22,7 @@ class NegativeBinomial(Poisson):
     theta: float = 1.0
 
     name = "negbin"
-    words = Poisson.words._replace(model="negative binomial regression", overdispersion=None)
+    words = Poisson.words._replace(model="negative binomial regression")
 
     def deviances(self, y: Floats, eta: Floats) -> Floats:
         # With d = η − log y and q = y/(y + θ), half of it is (y + θ)·log(1 + q(e^d − 1)) − y·d.

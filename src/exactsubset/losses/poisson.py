@@ -31,7 +31,6 @@ class Poisson(Loss):
         ratio="rate ratio",
         multiplied="the rate of {}",
         mean="mean count",
-        overdispersion="The counts vary more than Poisson's do",
     )
 
     def deviances(self, y: Floats, eta: Floats) -> Floats:

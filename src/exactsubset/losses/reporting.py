@@ -17,7 +17,6 @@ class Words(NamedTuple):
         error: The name of the mean error that cross-validation minimises.
         prediction_figures: What `predict` says of rows with a known target. It may use {deviance},
             the mean {error}, its {root_error}, and for classes the {accuracy}.
-        overdispersion: The start of the notice that the deviance is too large for the model.
         plots: The checks of a fit that suit it, by their names in `report.pictures.CHECKS`.
     """
 
@@ -34,7 +33,6 @@ class Words(NamedTuple):
     residuals: str = "Deviance residuals, which are observed minus fitted on the model's own scale"
     error: str = "mean deviance"
     prediction_figures: str = "deviance {deviance}"
-    overdispersion: str | None = None
     plots: tuple[str, ...] = ("calibration", "residuals", "quantiles", "leverage")
 
 

@@ -132,7 +132,7 @@ class Baselines:
         coef = np.zeros((*values.shape[:-1], training.X.shape[1]))
         coef[..., columns] = values
         unit_of = self.procedure.specification.rules.unit_of
-        used = unit_of[np.atleast_2d(coef).any(axis=0)[: len(unit_of)]]
+        used = unit_of[columns[np.atleast_2d(values).any(axis=0) & (columns < len(unit_of))]]
         eta = predict(self._loss, training, held_out, coef, intercept)
         return Predicted(eta, len(np.setdiff1d(used, self.bends)))
 

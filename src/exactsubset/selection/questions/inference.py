@@ -63,7 +63,10 @@ def infer(held_out: Rows, selection: Selection) -> Inference:
     is_whole = True
     if loss.target.n_classes:  # A grade that is absent takes only a cut with it.
         present, codes = np.unique(rows.y, return_inverse=True)
-        is_whole, rows = len(present) == prepared.rows.y.max() + 1, replace(rows, y=1.0 * codes)
+        is_whole, rows = (
+            len(present) == prepared.rows.y.max() + 1,
+            replace(rows, y=codes.astype(np.float64)),
+        )
     if not loss.target.lack(rows.y) and (is_whole or coef.ndim == 1):
         with one_blas_thread(), finishing():
             found = _intervals(rows, columns, loss, prepared.intercept, prepared.counts)

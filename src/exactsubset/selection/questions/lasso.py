@@ -75,7 +75,7 @@ def _step(
     scores, information = loss.derivatives(rows.y, parameters.eta(X, start), weights, X)
     information *= np.outer(free, free)
     information += _STEADYING * (information.diagonal().max() or 1.0) * np.eye(len(start))
-    target = (weights @ scores) * free + information @ start
+    target = np.asarray((weights @ scores) * free + information @ start)
     step, value = _quadratic_lasso(information, target, penalties, start) - start, objective(start)
     for _ in range(20):
         if (reached := objective(start + step)) <= value:

@@ -79,11 +79,8 @@ def _of_numbers(
     if order.max() < 2 * _FEWEST:
         return None
     for column in np.flatnonzero(np.isin(unit_of, selection.units)):  # such as the target's log
-        if (
-            share := np.square(
-                np.prod(centred(1.0 * np.column_stack([ranks(X[:, column]), order])), axis=1).sum()
-            )
-        ) >= 1 - _UNEXPLAINED:
+        first, second = centred(np.column_stack([ranks(X[:, column]), order]).astype(np.float64)).T
+        if (share := (first @ second) ** 2) >= 1 - _UNEXPLAINED:
             return Leak((int(unit_of[column]),), "single", min(float(share), 1.0))
     return None
 
@@ -144,6 +141,6 @@ def _of_classes(rows: Rows, unit_of: Indices, selection: Selection) -> Leak | No
     return None
 
 
-def _impurity(cells: Floats) -> float:
+def _impurity(cells: Floats | Indices) -> float:
     """Gini's, of a table with a row for each level and a column for each class."""
     return float(cells.sum() - (np.square(cells).sum(axis=1) / cells.sum(axis=1)).sum())

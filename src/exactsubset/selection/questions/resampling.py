@@ -108,7 +108,9 @@ class _Population:
         counts = are_split(weights_of(rows), procedure.specification.counts)
         if counts:  # A table of counts and its long form are then the same, in any order.
             firsts, places = rows.distinct()
-            rows = replace(rows.take(firsts), weights=1.0 * np.bincount(places, rows.weights))
+            rows = replace(
+                rows.take(firsts), weights=np.bincount(places, rows.weights).astype(np.float64)
+            )
         sizes = weights_of(rows) if counts else np.ones(len(rows.y))
         if not isinstance(method.folds, int):
             return cls(rows, counts, np.arange(len(sizes)), sizes)
@@ -136,8 +138,12 @@ def _resample(
     drawn = np.flatnonzero(copies) if population.counts else np.arange(len(copies)).repeat(copies)
     numbers = population.numbers[drawn]
     if population.counts:
-        rows = replace(rows, weights=np.bincount(population.numbers, copies, len(rows.y)))
-        rows = replace(rows.part(numbers, np.unique(numbers)), weights=1.0 * copies[drawn])
+        rows = replace(
+            rows, weights=np.bincount(population.numbers, copies, len(rows.y)).astype(np.float64)
+        )
+        rows = replace(
+            rows.part(numbers, np.unique(numbers)), weights=copies[drawn].astype(np.float64)
+        )
     else:
         rows = rows.part(numbers, numbers)
     if population.folds is not None:
