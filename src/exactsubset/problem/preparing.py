@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Final, Literal, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,12 @@ _MOST_FACTORED = 2000  # columns
 _CLEARLY_INDEPENDENT = 1e-12
 _BLOCK_ROWS = 4096
 _NOTICED = 1e5  # typical deviations
+
+
+# Whether the columns get unit length. With INDICATORS, one with two values is scaled as if they
+# were equally common, so that a ridge penalty shrinks a rare level the most.
+INDICATORS: Final = "indicators"
+Scale = bool | Literal["indicators"]
 
 
 class Reduction(NamedTuple):
@@ -64,7 +70,7 @@ class Prepared:
     y: Floats
     resolution: Floats
     intercept: bool
-    scaled: bool
+    scaled: Scale
     means: Floats
     divisors: Floats
     counts: bool
@@ -80,7 +86,13 @@ class Prepared:
     def lengths(self) -> Floats:
         """Of the columns of X; 0 for a constant one."""
         lengths = lengths_of(self.X.T)
-        return np.sign(lengths) if self.scaled and self.loss.is_quadratic else lengths
+        return np.sign(lengths) if self.scaled is True and self.loss.is_quadratic else lengths
+
+    @cached_property
+    def common_scale_factors(self) -> Floats:
+        """What INDICATORS would multiply each column's ridge penalty by."""
+        ratios = _even_lengths(self.data) / self.divisors
+        return np.where(self.lengths > 0, np.maximum(ratios, 1.0) ** 2, 1.0)
 
     @property
     def n_rows(self) -> int:
@@ -198,7 +210,7 @@ def prepare(
     loss: Loss = LEAST_SQUARES,
     *,
     intercept: bool = True,
-    scale: bool = False,
+    scale: Scale = False,
     counts: bool | None = None,
 ) -> Prepared:
     """Weight the rows, centre the columns, and with `scale` give those of X unit length.
@@ -214,6 +226,8 @@ def prepare(
         columns, means, resolution = _centred(data, loss, intercept)
         if scale:
             divisors = _weighted_lengths(columns, data, loss, intercept)[:-1]
+            if scale == INDICATORS:
+                divisors = np.maximum(divisors, _even_lengths(data) * (divisors > 0))
             divisors[divisors == 0] = 1.0
             columns[:-1] /= divisors[:, None]
         X, y = check_data(columns[:-1].T, columns[-1])
@@ -271,6 +285,15 @@ def _weighted_lengths(columns: Floats, data: Data, loss: Loss, intercept: bool) 
             centre(part, data.weights)
         lengths[block] = lengths_of(part * np.sqrt(data.weights))
     return lengths
+
+
+def _even_lengths(data: Data) -> Floats:
+    """The length that each column of two values would have if they were equally common; else 0."""
+    if isinstance(data, Summary):
+        return np.zeros(len(data.means) - 1)
+    low, high = data.X.min(axis=0), data.X.max(axis=0)
+    ends = [((data.X[rows] == low) | (data.X[rows] == high)).all(axis=0) for rows in blocks(data.X)]
+    return np.where(np.all(ends, axis=0), (high - low) / 2 * np.sqrt(data.weight_total), 0.0)
 
 
 def _summary_columns(summary: Summary, intercept: bool) -> tuple[Floats, Floats]:

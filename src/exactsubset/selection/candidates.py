@@ -15,8 +15,8 @@ from exactsubset.losses.targets import Counts
 from exactsubset.problem import Problem, check_count
 from exactsubset.problem.criteria import Criterion
 from exactsubset.problem.data import Data, Rows
-from exactsubset.problem.preparing import Prepared
-from exactsubset.result import Status
+from exactsubset.problem.preparing import Prepared, Scale
+from exactsubset.result import Status, require_subset
 from exactsubset.search.answers import Answer
 from exactsubset.search.family import Family, Solution
 from exactsubset.search.session import Session
@@ -58,11 +58,19 @@ class Candidates:
         """The k of a subset, in which a curved column counts once."""
         return len(set(units).difference(self.bends))
 
-    def at(self, rho: float | None = None, loss: Loss | None = None) -> "Candidates":
-        """The same at another ridge penalty, or at another θ."""
+    @property
+    def linked(self) -> Specification:
+        """The specification, with the rules that curves add."""
+        return replace(self.specification, rules=self.rules)
+
+    def at(
+        self, rho: float | None = None, loss: Loss | None = None, scale: Scale | None = None
+    ) -> "Candidates":
+        """The same at another ridge penalty, at another θ, or on another scale."""
         own = self.specification
-        wanted = replace(own, rho=own.rho if rho is None else rho, loss=loss or own.loss)
-        if bool(wanted.rho) != bool(own.rho) and len(self.rules.logic.children):
+        rho, scale = own.rho if rho is None else rho, own.scale if scale is None else scale
+        wanted = replace(own, rho=rho, loss=loss or own.loss, scale=scale)
+        if scale != own.scale or (bool(rho) != bool(own.rho) and len(self.rules.logic.children)):
             return Candidates(self.prepared.given, wanted, self.method)  # prepared otherwise
         other = copy.copy(self)
         other._problem = replace(self._problem.with_loss(wanted.loss), rho=wanted.rho)
@@ -180,6 +188,7 @@ class Candidates:
         self, session: Session, problem: Problem, answer: Answer, k: int, proved: bool
     ) -> Selection:
         """The selection of this answer to the problem, as yet with no table of sizes."""
+        require_subset(answer.result)
         runners_up = tuple(
             self._fit(other.support, other.objective, solution, problem.criterion)
             for other, solution in zip(answer.result.alternatives, answer.others, strict=True)
@@ -223,6 +232,8 @@ class Candidates:
             prepared.data.stored.y, prepared.intercept
         )
         coef, count = prepared.restore(solution.coef), per_column * rank + n_fixed
+        if self.rules.region is not None:  # undoing the scale may leave one an ulp outside
+            coef = self.rules.region.clip(coef)
         return SubsetFit(
             support, coef, solution.intercept, objective, deviance, r2, count, score,
             solution.separating,

@@ -13,7 +13,7 @@ from exactsubset.search.session import open_session
 from exactsubset.search.settings import Settings
 from exactsubset.selection.candidates import Candidates
 from exactsubset.selection.folds import Folds
-from exactsubset.selection.held_out import Fold
+from exactsubset.selection.held_out import Fold, check_errors
 from exactsubset.selection.of_size import choose_of_size
 from exactsubset.selection.results import BestOfSize, CrossValidation, Selection
 from exactsubset.selection.sharing import Deadline, OnDone, share_out
@@ -56,6 +56,7 @@ def choose_by_cv(
         if stop is not None and not done:
             raise stop
         table = _tabulate(done, rhos, k_max, len(folds))
+        check_errors(table.errors, method.scoring, candidates.rules)
         row, k = _pick(table, method)
         candidates = candidates.at(rho=rhos[row])
         allotted = deadline.allot(settings, _CHOSEN_SHARE if method.listed else 1.0)
@@ -106,9 +107,11 @@ def _score_fold(
     if any(result.status is Status.INTERRUPTED for result in results):
         raise KeyboardInterrupt
     errors = np.full(k_max + 1, np.nan)
-    errors[sizes] = [fold.error(problem.prepared.restore(r.coef), r.intercept) for r in results]
-    proved = all(result.status is Status.OPTIMAL for result in results)
-    return _Scores(errors, max(result.gap for result in results), proved)
+    found = {k: one for k, one in zip(sizes, results, strict=True) if one.objective < math.inf}
+    for k, result in found.items():
+        errors[k] = fold.error(problem.prepared.restore(result.coef), result.intercept)
+    proved = all(result.status in (Status.OPTIMAL, Status.INFEASIBLE) for result in results)
+    return _Scores(errors, max((result.gap for result in found.values()), default=0.0), proved)
 
 
 def _tabulate(
@@ -139,12 +142,6 @@ def _tabulate(
 def _pick(table: CrossValidation, method: Method) -> tuple[int, int]:
     """The row of the ridge penalty, and the smallest size that is as good as the best."""
     errors = np.where(np.isfinite(table.errors), table.errors, np.inf)
-    if not np.isfinite(errors).any():
-        if method.scoring is not None:
-            raise ValueError(
-                "scoring gave no finite score in some fold; does each hold out enough rows?"
-            )
-        raise ValueError("the held-out errors are too large for float64; rescale the data")
     best = np.unravel_index(errors.argmin(), errors.shape)
     simplest = errors.min(axis=0)[np.isfinite(errors).any(axis=0)][0]
     rounding = 1e-10 * abs(errors[best]) + 1e-18 * abs(simplest)

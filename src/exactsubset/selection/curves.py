@@ -33,7 +33,10 @@ def with_size(rules: Rules, k: int | None, bends: Sequence[int], most_bends: int
     if not bends:
         return replace(rules, k=k)
     own = np.array(bends, dtype=np.int64)
-    quotas = (np.setdiff1d(np.arange(rules.n_units), own), k), (own, most_bends)
+    quotas = (
+        (np.setdiff1d(np.arange(rules.n_units), own), None if most_bends == 0 else k),
+        (own, most_bends),
+    )
     limits = [(units, most) for units, most in quotas if most is not None and most < len(units)]
     logic = replace(rules.logic, limits=(*rules.logic.limits, *limits))
     total = None if k is None else k + min(k, len(own) if most_bends is None else most_bends)

@@ -7,6 +7,8 @@ import numpy as np
 from exactsubset.arrays import Floats, Indices
 from exactsubset.losses import Loss
 from exactsubset.problem.data import Data, Rows, Summary
+from exactsubset.problem.rules import Rules
+from exactsubset.result import InfeasibleError
 from exactsubset.selection.folds import Folds, RowFolds
 from exactsubset.selection.specification import Scoring
 
@@ -22,8 +24,8 @@ class Fold:
             self._numbers = folds.held_out_numbers(number)
             if lack := self._lack():
                 raise ValueError(
-                    f"the training rows of fold {number} {lack}; cross-validation needs the rarer "
-                    "rows in at least two folds"
+                    "cross-validation needs the rarer rows in at least two folds, but all of them "
+                    f"are in one, so that the training rows of fold {number} {lack}"
                 )
 
     def error(self, coef: Floats, intercept: Any) -> float:
@@ -36,7 +38,11 @@ class Fold:
         eta = held_out.linear_predictor(coef, intercept)
         training = None
         if not loss.is_rowwise:  # a few rows alone would make poor risk sets
-            training = self._rows.y, self._rows.linear_predictor(coef, intercept), self._rows.weights
+            training = (
+                self._rows.y,
+                self._rows.linear_predictor(coef, intercept),
+                self._rows.weights,
+            )
         deviance = loss.held_out_deviance(held_out.y, eta, held_out.weights, training)
         return loss.error_per_deviance * deviance / held_out.weight_total
 
@@ -60,3 +66,16 @@ class Fold:
         if target.n_classes and (last := self.held_out.stored.y.max()) > y.max() > y.min():
             return f"have none of class {last:g}"
         return target.lack(y)
+
+
+def check_errors(errors: Floats, scoring: Scoring | None, rules: Rules) -> None:
+    """Raise `ValueError` unless there is a finite error to choose by."""
+    if np.isfinite(errors).any():
+        return
+    if rules.region is not None:
+        raise InfeasibleError("no subset was found that meets the bounds and the constraints")
+    if scoring is not None:
+        raise ValueError(
+            "scoring gave no finite score in some fold; does each hold out enough rows?"
+        )
+    raise ValueError("the held-out errors are too large for float64; rescale the data")

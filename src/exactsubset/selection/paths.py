@@ -2,14 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from exactsubset.arrays import Floats, Indices
 from exactsubset.problem import Problem
+from exactsubset.problem.preparing import INDICATORS, prepare
 from exactsubset.problem.rules import BUDGET_TOLERANCE, Rules
+from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.family import Units
 from exactsubset.search.heuristics.forward import select_forward
 from exactsubset.search.session import open_session
@@ -37,22 +38,33 @@ class Path(ABC):
         self.problem, self.fold = problem, fold
 
     @abstractmethod
-    def steps(self, rho: float, sizes: Sequence[int], rules: Rules) -> Iterator[Step]:
-        """For each of these ascending sizes, a subset of at most so many units under `rules`."""
+    def steps(
+        self, rho: float, sizes: Sequence[int], rules: Rules, common_scale: bool = False
+    ) -> Iterator[Step]:
+        """For each of these ascending sizes, a subset of at most so many units under `rules`.
+
+        With `common_scale`, the penalty is as if the problem had been scaled by INDICATORS.
+        """
+
+    def _penalties(self, rho: float, common_scale: bool) -> Floats:
+        prepared = self.problem.prepared
+        return rho * (
+            prepared.common_scale_factors if common_scale else np.ones(len(prepared.divisors))
+        )
 
     def _error(self, coef: Floats, intercept: Any) -> float:
-        restored = self.problem.prepared.restore(coef)
-        return np.nan if self.fold is None else self.fold.error(restored, intercept)
+        return np.nan if self.fold is None else self.fold.error(coef, intercept)
 
 
 def path_of(problem: Problem, fold: Fold | None = None) -> Path:
     """Forward selection, unless the rules ask more than that can keep to."""
     rules, logic = problem.rules, problem.rules.logic
-    limits_coefficients = rules.signs is not None or getattr(rules, "region", None) is not None
     waiting = np.ones(len(logic.children), dtype=bool)
     while (free := waiting & ~np.isin(logic.parents, logic.children[waiting])).any():
         waiting &= ~free
-    if limits_coefficients or waiting.any() or problem.prepared.reductions:  # or units in a ring
+    if (
+        rules.limits_coefficients or waiting.any() or problem.prepared.reductions
+    ):  # or units in a ring
         return _Searched(problem, fold)
     return (_Squares if problem.loss.is_quadratic else _Likelihood)(problem, fold)
 
@@ -68,7 +80,10 @@ class _Forward:
         uses = [logic.mask(members)[units] for members, _ in logic.limits]
         limits = [float(most) for _, most in logic.limits]
         if rules.budget is not None:
-            uses, limits = [*uses, rules.costs[units]], [*limits, rules.budget * (1 + BUDGET_TOLERANCE)]
+            uses, limits = (
+                [*uses, rules.costs[units]],
+                [*limits, rules.budget * (1 + BUDGET_TOLERANCE)],
+            )
         table = np.array(uses, dtype=np.float64).reshape(len(limits), len(units))
         # An excluded unit uses up a limit of nothing.
         table = np.vstack([table, logic.mask(rules.excluded)[units]])
@@ -109,9 +124,11 @@ class _Squares(Path):
         self._correlations = columns @ prepared.y
         self._means, self._divisors = prepared.means, prepared.divisors
 
-    def steps(self, rho: float, sizes: Sequence[int], rules: Rules) -> Iterator[Step]:
+    def steps(
+        self, rho: float, sizes: Sequence[int], rules: Rules, common_scale: bool = False
+    ) -> Iterator[Step]:
         forward, done = _Forward(rules, np.arange(rules.n_units), rules.widths), 0
-        ridge, given = np.full(len(self._columns), rho), rules.included.tolist()
+        ridge, given = self._penalties(rho, common_scale)[self._columns], rules.included.tolist()
         while done < len(sizes):
             most = max(_FIRST_STEPS, 2 * sizes[done])
             wanted = [size for size in sizes[done:] if size <= most]
@@ -138,20 +155,23 @@ class _Likelihood(Path):
         self._design = Design(problem.prepared, float(bool(problem.rho)))
         self._data = self._design.data
 
-    def steps(self, rho: float, sizes: Sequence[int], rules: Rules) -> Iterator[Step]:
+    def steps(
+        self, rho: float, sizes: Sequence[int], rules: Rules, common_scale: bool = False
+    ) -> Iterator[Step]:
         from exactsubset.likelihood.design import fit_live
         from exactsubset.likelihood.tangent import Tangent
 
-        design = self._design
-        design.data = data = self._data._replace(ridge=rho * self._data.ridge)
+        design, ridge = self._design, self._data.ridge.copy()
         units, step = rules.included.tolist(), design.n_predictors
+        ridge[: design.p * step] *= np.repeat(self._penalties(rho, common_scale), step)
+        design.data = data = self._data._replace(ridge=ridge)
+        allowed = np.setdiff1d(np.arange(rules.n_units), rules.excluded)
         fit = design.fit(rules.columns_of(units))
         by_unit, forward = np.argsort(rules.unit_of, kind="stable"), None
         for size in sizes:
-            if size > len(units):
-                design.data = data
-                tangent, pool = Tangent.at(design, fit), np.arange(rules.n_units)
-                if is_pooled := len(by_unit) * step > _POOL_COLUMNS:
+            if size > len(units) and len(allowed) and not should_stop():
+                tangent, pool = Tangent.at(design, fit), allowed
+                if is_pooled := rules.widths[allowed].sum() * step > _POOL_COLUMNS:
                     slopes = design.products(tangent.residuals, design.parameters(by_unit))
                     pool = _promising(rules, slopes.reshape(-1, step), units, size)
                 if is_pooled or forward is None:
@@ -166,7 +186,8 @@ class _Likelihood(Path):
                 start[design.shared] = fit.coef[: len(design.shared)]
                 live = design.live(np.unique(parameters[taken] // step))
                 fit = fit_live(data, live, start[live], 2.0, _LOOSENESS)
-            yield Step(tuple(units), self._error(*design.restore(fit)))
+            coef, intercept = design.restore(fit)
+            yield Step(tuple(units), self._error(design.prepared.restore(coef), intercept))
 
 
 def _promising(rules: Rules, slopes: Floats, held: Sequence[int], size: int) -> Indices:
@@ -182,14 +203,22 @@ def _promising(rules: Rules, slopes: Floats, held: Sequence[int], size: int) -> 
 class _Searched(Path):
     """Each step is a brief search, which keeps to every rule."""
 
-    def steps(self, rho: float, sizes: Sequence[int], rules: Rules) -> Iterator[Step]:
-        problem, settings, units = replace(self.problem, rho=rho, rules=rules), Settings(), ()
+    def steps(
+        self, rho: float, sizes: Sequence[int], rules: Rules, common_scale: bool = False
+    ) -> Iterator[Step]:
+        own = self.problem.prepared
+        prepared = prepare(
+            own.given, own.loss, intercept=own.intercept,
+            scale=INDICATORS if common_scale else own.scaled, counts=own.counts,
+        )  # fmt: skip
+        problem, settings = Problem(prepared, rho, rules), Settings()
+        units: Units = ()
         for size in sizes:
-            with open_session(own := problem.with_size(size), settings) as session:
-                (tree,) = session.search([own], settings, known=[units], ticks=_SEARCH_TICKS)
+            with open_session(sized := problem.with_size(size), settings) as session:
+                (tree,) = session.search([sized], settings, known=[units], ticks=_SEARCH_TICKS)
                 answer = session.answer(tree)
             if session.limits.interrupted:
                 raise KeyboardInterrupt
             result, units = answer.result, answer.units
-            has_subset = result.objective < np.inf
-            yield Step(units, self._error(result.coef, result.intercept) if has_subset else np.inf)
+            error = self._error(prepared.restore(result.coef), result.intercept)
+            yield Step(units, error if result.objective < np.inf else np.inf)

@@ -79,8 +79,10 @@ class Tuning(FrozenArrays):
         fold_errors: By ridge penalty, size and fold. A cell that was not tried is NaN.
         errors: Their means over the folds, by penalty and size.
         standard_errors: The standard errors of those means.
-        size, error: The size that was chosen, and its error at the chosen penalty.
+        rho, size, error: The penalty and the size that were chosen, and their error.
         ridge_tuned, size_tuned: Whether each was chosen here, and not given.
+        common_scale: Columns of two values, such as a category's levels, were scaled as if those
+            were equally common. The penalty then shrinks a rare level the most.
         curves_refused: Curves were on offer, and the folds did as well without them.
         cut_short: The time limit or Ctrl-C ended the tuning early.
     """
@@ -90,10 +92,12 @@ class Tuning(FrozenArrays):
     fold_errors: Floats
     errors: Floats
     standard_errors: Floats
+    rho: float
     size: int
     error: float
     ridge_tuned: bool
     size_tuned: bool
+    common_scale: bool
     curves_refused: bool
     cut_short: bool
 

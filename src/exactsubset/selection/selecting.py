@@ -14,6 +14,7 @@ from exactsubset.selection.of_size import choose_of_size
 from exactsubset.selection.results import Selection
 from exactsubset.selection.sharing import Deadline, OnDone
 from exactsubset.selection.specification import Method, Specification
+from exactsubset.selection.tuning import choose_by_tuning
 
 _MOST_COPIED = 2**22  # cells
 
@@ -32,7 +33,12 @@ def select(
         specification = replace(specification, counts=whole.whole_weights)
     if isinstance(whole, Rows):
         data = whole = _rows_to_keep(whole, method, specification)
+    if method.tuned:
+        specification = replace(specification, rho=1.0, scale=True)
     candidates = Candidates(whole, specification, method)
+    # Only a tuning can say how many of the columns to bend.
+    if method.tuned or (candidates.bends and method.folds is not None and method.k is None):
+        return choose_by_tuning(candidates, data, settings, deadline, on_fold)
     if method.k is not None:
         k = candidates.check_size("k", method.k)
         return choose_of_size(candidates, k, deadline.allot(settings))
@@ -49,7 +55,9 @@ def _rows_to_keep(rows: Rows, method: Method, specification: Specification) -> R
         rows = replace(rows, **{name: np.copy(one) for name, one in arrays.items()})  # type: ignore[arg-type]
     # A dispersion takes up the unit of the weights. A ridge penalty on unscaled columns is set
     # against the weights as they are, as in scikit-learn, unless a criterion needs their unit.
-    has_raw_ridge = not specification.scale and (specification.rho or any(method.rhos))
+    has_raw_ridge = not (specification.scale or method.tuned) and (
+        specification.rho or any(method.rhos)
+    )
     by_criterion = method.k is None and method.folds is None
     as_given = specification.loss.has_dispersion or (has_raw_ridge and not by_criterion)
     return rows if specification.counts or as_given else rows.with_mean_weight_one()

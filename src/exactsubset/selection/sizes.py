@@ -30,6 +30,7 @@ _LEAST_TICKS, _LEAST_BRIEF_TICKS = 2.5e8, 5e7
 _TICKS_FOR_FITS = 2e8  # that the rows may take even when the time is up
 _FITS_A_ROW = 4  # to find a first subset, and to report it
 _MOST_FITTED = 200  # columns, whose fit bounds the sizes that the table has no work left for
+_MOST_SEARCHED_JOINTLY = 30  # units
 _SAMPLED_ROWS = 64
 
 
@@ -102,7 +103,11 @@ class SizeTable:
     ) -> Sizes:
         """The models by size, with the chosen one in its place."""
         best_of_size = self.candidates.best_of_size
-        found = {k: label(best_of_size(k, one, self.criterion)) for k, one in answers.items()}
+        found = {
+            k: label(best_of_size(k, one, self.criterion))
+            for k, one in answers.items()
+            if one.result.objective < math.inf  # constraints may allow no subset so small
+        }
         found[model.k] = model
         return tuple(map(found.get, range(max(found) + 1)))
 
@@ -117,13 +122,21 @@ class SizeTable:
         if self.candidates.bends:
             left_over = replace(settings, time_limit=left)
             return dict(self._search_apart(sizes, left_over, ticks))
-        trees = self._search_small_first(session, sizes, ticks) if self._is_wide else []
+        trees = self._search_small_first(session, sizes, ticks) if self._is_hard(session) else []
         if rest := [self.candidates.problem(k) for k in sizes[len(trees) :]]:
             known = [self.chosen, *(tree.incumbents.best.units for tree in trees[-1:])]
             # With no ticks, each size gets a first subset and nothing more.
             trees += session.search(rest, settings, known=known, ticks=0 if trees else ticks)
         _share_bounds(session.family, trees)
         return dict(zip(sizes, map(session.answer, trees), strict=True))
+
+    def _is_hard(self, session: Session) -> bool:
+        """Whether first subsets for all the sizes could use up the work before any is proved."""
+        left = session.moment(1.0) - session.limits.seconds
+        is_scarce = (
+            self.candidates.method.brief or left * _TICKS_A_SECOND < 2 * self.work < math.inf
+        )
+        return self._is_wide or (is_scarce and self.candidates.n_free > _MOST_SEARCHED_JOINTLY)
 
     @property
     def _is_wide(self) -> bool:
@@ -137,7 +150,8 @@ class SizeTable:
         if largest is None:
             wanted = max(candidates.smallest + MOST_LISTED, past_choice)
             largest = min(wanted, candidates.largest_useful)
-        if candidates.method.brief and (self._is_wide or candidates.bends) and self.work < math.inf:
+        is_dear = self._is_wide or candidates.bends or candidates.method.tuned
+        if candidates.method.brief and is_dear and self.work < math.inf:
             return min(largest, max(candidates.smallest + _LISTED_IF_WIDE, past_choice))
         return largest
 

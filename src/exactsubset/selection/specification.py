@@ -11,7 +11,7 @@ from exactsubset.losses import LEAST_SQUARES, Loss
 from exactsubset.problem import Problem
 from exactsubset.problem.data import Data, Rows
 from exactsubset.problem.hierarchy import reduce_by_parents
-from exactsubset.problem.preparing import Prepared, prepare
+from exactsubset.problem.preparing import Prepared, Scale, prepare
 from exactsubset.problem.rules import Rules
 
 # From held-out rows, their numbers, coefficients and an intercept to an error: lower is better.
@@ -30,8 +30,9 @@ class Specification:
     loss: Loss = LEAST_SQUARES
     rho: float = 0.0
     intercept: bool = True
-    scale: bool = False
+    scale: Scale = False
     counts: bool | None = None
+    start: tuple[int, ...] = ()  # the columns of a subset that the search tries first
 
     def prepare(self, data: Data) -> Prepared:
         prepared = prepare(
@@ -43,7 +44,7 @@ class Specification:
 
     def problem(self, data: Data, k: int | None = None) -> Problem:
         """The problem that the solver is given, and that a proof is about."""
-        return Problem(self.prepare(data), self.rho, replace(self.rules, k=k))
+        return Problem(self.prepare(data), self.rho, replace(self.rules, k=k), start=self.start)
 
 
 @dataclass(frozen=True)

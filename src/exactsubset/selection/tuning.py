@@ -1,0 +1,239 @@
+"""Tuning the ridge penalty and the size in quick folds, and then one exact search.
+
+The folds also say whether indicators share a scale, and whether curves are worth having.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from exactsubset.losses.targets import Counts
+from exactsubset.problem.data import Data, Rows
+from exactsubset.problem.preparing import INDICATORS
+from exactsubset.problem.rules import Rules
+from exactsubset.runtime.blas import one_blas_thread
+from exactsubset.runtime.stopping import should_stop, stopping_when
+from exactsubset.search.settings import Settings
+from exactsubset.selection.candidates import Candidates
+from exactsubset.selection.folds import Folds, SummaryFolds, are_split, folds_of
+from exactsubset.selection.held_out import Fold, check_errors
+from exactsubset.selection.of_size import choose_of_size
+from exactsubset.selection.paths import Path, path_of
+from exactsubset.selection.results import Selection, Tuning
+from exactsubset.selection.sharing import Deadline, OnDone, Stop
+from exactsubset.selection.sizes import SizeTable
+from exactsubset.selection.tuning_grid import Grid, spaced_sizes
+
+_TUNING_SHARE = 0.6  # of the time limit, at most
+_LAST_SHARE = 0.9  # of what is then left, where a table of sizes may follow
+_FEW_ROWS, _SOME_ROWS = 500, 1200
+_ENOUGH_HELD_OUT = 20_000  # rows
+_FIRST_RIDGE = 0.05  # times the curvature
+# Only least squares has a fit to tend to. Under other losses a rare level's would run off.
+_LEAST_RIDGE, _LEAST_LIKELIHOOD_RIDGE = 1e-12, 1e-6
+_RARE = 2.0  # a common scale must multiply some indicator's penalty by this, to be worth trying
+
+
+class _Way(NamedTuple):
+    """One way to state the model, and its held-out errors."""
+
+    common_scale: bool
+    curved: bool
+    grid: Grid
+
+
+def choose_by_tuning(
+    candidates: Candidates,
+    data: Data | SummaryFolds,
+    settings: Settings,
+    deadline: Deadline,
+    on_fold: OnDone | None,
+) -> Selection:
+    """Ctrl-C gives the choice of the cells that are done, or is raised again if none is."""
+    method, own = candidates.method, Deadline(deadline.allot(settings, _TUNING_SHARE))
+    tuner = _Tuner(candidates.at_likely_theta(own.allot(settings)), on_fold)
+    stop: Stop = None
+    with one_blas_thread(), stopping_when(lambda: not own.remaining):
+        try:
+            tuner.explore(data)
+        except KeyboardInterrupt as interrupt:
+            if tuner.best is None or not tuner.best.grid.cells:
+                raise
+            stop = interrupt
+        tuning = tuner.summary(cut_short=stop is not None or should_stop())
+    candidates = tuner.candidates.at(
+        rho=tuning.rho, scale=INDICATORS if tuning.common_scale else None
+    )
+    with one_blas_thread(), stopping_when(lambda: stop is not None or not deadline.remaining):
+        sizes = spaced_sizes(candidates.smallest, tuning.size)
+        path = path_of(candidates.problem(None))
+        *_, (start, _) = path.steps(tuning.rho, sizes, tuner.rules(not tuning.curves_refused))
+    n_bends = len(start) - candidates.size_of(start)
+    k = tuner.k if tuner.k is not None else max(tuning.size - n_bends, candidates.smallest)
+    k, listed = min(k, tuner.k_max), method.listed and method.k is None
+    allotted = deadline.allot(settings, _LAST_SHARE if listed else 1.0)
+    selection = choose_of_size(candidates, k, allotted, [start], n_bends, stop)
+    model = replace(selection.model, score=tuning.error)
+    selection = replace(selection, model=model, tuning=tuning)
+    if method.k is not None:
+        return selection
+    if listed:
+        table = SizeTable(candidates.at(loss=selection.problem.loss), selection.units, None, 0.0)
+        left = deadline.allot(settings, 0.0 if selection.interrupted else 1.0)
+        selection = replace(selection, sizes=table.lazily(left, model, lambda row: row))
+    return replace(selection, at_k_max=k == tuner.k_max < candidates.largest_useful)
+
+
+class _Tuner:
+    """`best` is the best way so far, at any moment."""
+
+    def __init__(self, candidates: Candidates, on_fold: OnDone | None) -> None:
+        self.candidates, method = candidates, candidates.method
+        self.k = None if method.k is None else candidates.check_size("k", method.k)
+        self.k_max = candidates.largest_useful if self.k is None else self.k
+        if method.k_max is not None:
+            self.k_max = min(self.k_max, candidates.check_size("k_max", method.k_max))
+        self.best: _Way | None = None
+        self._paths: list[Path] = []
+        self._on_fold, self._n_done, self._n_held_out = on_fold, 0, 0.0
+        self._curvature = _curvature(candidates)
+
+    def rules(self, curved: bool) -> Rules:
+        k = self.k_max if self.k_max < self.candidates.largest_useful else None
+        return self.candidates.problem(k, most_bends=None if curved else 0).rules
+
+    def explore(self, data: Data | SummaryFolds) -> None:
+        self._make_paths(data)
+        self._try(common_scale=False, curved=False)
+        factors = self.candidates.prepared.common_scale_factors
+        if self.candidates.method.tuned and factors.max() >= _RARE:
+            self._try(common_scale=True, curved=False)
+        if self.candidates.bends and self.best is not None:
+            self._try(self.best.common_scale, curved=True)
+
+    def summary(self, cut_short: bool) -> Tuning:
+        assert self.best is not None
+        (common_scale, curved, grid), method = self.best, self.candidates.method
+        table = grid.table()
+        errors, n_folds = table.mean(axis=2), table.shape[2]
+        check_errors(errors, method.scoring, self.candidates.rules)
+        with np.errstate(invalid="ignore"):
+            spread = table.std(axis=2, ddof=1) / math.sqrt(n_folds) if n_folds > 1 else 0 * errors
+        row, column = grid.choice()
+        if method.one_se:
+            near = errors <= errors[row, column] + spread[row, column]
+            column = int(near.any(axis=0).argmax())
+            row = int(np.nanargmin(errors[:, column]))
+        return Tuning(
+            rhos=tuple(grid.rhos),
+            sizes=tuple(grid.sizes[: table.shape[1]]),
+            fold_errors=table,
+            errors=errors,
+            standard_errors=spread,
+            rho=grid.rhos[row],
+            size=grid.sizes[column],
+            error=float(errors[row, column]),
+            ridge_tuned=method.tuned or len(grid.rhos) > 1,
+            size_tuned=self.k is None,
+            common_scale=common_scale,
+            curves_refused=bool(self.candidates.bends) and not curved,
+            cut_short=cut_short,
+        )
+
+    def _make_paths(self, data: Data | SummaryFolds) -> None:
+        method, specification = self.candidates.method, self.candidates.linked
+        specification = replace(
+            specification, rho=max(method.rhos, default=0.0) or specification.rho
+        )
+        for folds, number in self._folds(data):
+            if self._paths and should_stop():
+                return
+            fold = Fold(folds, number, specification.loss, method.scoring)
+            self._paths.append(path_of(specification.problem(fold.training), fold))
+            self._n_held_out += fold.held_out.weight_total
+
+    def _folds(self, data: Data | SummaryFolds) -> Iterator[tuple[Folds, int]]:
+        """Few rows get many folds, which steadies their errors. Many rows need only some."""
+        method, specification = self.candidates.method, self.candidates.specification
+        if method.folds is not None or not isinstance(data, Rows):
+            folds = folds_of(data, method.folds or 0, specification, method.seed)
+            yield from ((folds, number) for number in range(len(folds)))
+            return
+        n_rows = (
+            round(data.weight_total)
+            if are_split(data.weights, specification.counts)
+            else data.n_rows
+        )
+        is_cheap = specification.loss.is_quadratic and not self.candidates.rules.limits_coefficients
+        count = max(min(10 if n_rows <= _SOME_ROWS * (4 if is_cheap else 1) else 5, n_rows), 2)
+        for repeat in range(2 if is_cheap and count < n_rows <= _FEW_ROWS else 1):
+            folds = folds_of(data, count, specification, method.seed + repeat)
+            needed = min(math.ceil(count * _ENOUGH_HELD_OUT / n_rows), len(folds))
+            yield from ((folds, number) for number in range(needed))
+
+    def _try(self, common_scale: bool, curved: bool) -> None:
+        if self.best is not None and should_stop():
+            return
+        candidates, rules, method = self.candidates, self.rules(curved), self.candidates.method
+        largest = self.k_max + curved * min(self.k_max, len(candidates.bends))
+        sizes = spaced_sizes(candidates.smallest, largest)
+        wanted = sizes if self.k is None else spaced_sizes(self.k, largest)
+        # A path reaches a given size by the smaller ones.
+        sizes = [size for size in sizes if size < wanted[0]] + wanted
+
+        def errors(rho: float) -> Iterator[Sequence[float]]:
+            paths = [path.steps(rho, sizes, rules, common_scale) for path in self._paths]
+            for size, steps in zip(sizes, zip(*paths, strict=True), strict=True):
+                if size >= wanted[0]:
+                    yield [step.error for step in steps]
+
+        def counted(rho: float) -> Iterator[Sequence[float]]:
+            if self._on_fold is not None and self._n_done:  # how many more is not known
+                self._on_fold(self._n_done, self._n_done + len(self._paths))
+            self._n_done += len(self._paths)
+            return errors(rho)
+
+        information = None if method.scoring else self._information
+        way, before = (
+            _Way(common_scale, curved, Grid(wanted, self._curvature, information)),
+            self.best,
+        )
+        self.best = before or way
+        if method.tuned:
+            start = (
+                before.grid.rhos[before.grid.choice()[0]]
+                if before and before.grid.least_error < math.inf
+                else None
+            )
+            quadratic = candidates.specification.loss.is_quadratic
+            least = self._curvature * (_LEAST_RIDGE if quadratic else _LEAST_LIKELIHOOD_RIDGE)
+            # Nearly collinear columns, as in spectra, may do best far below a first good penalty.
+            patience = 6 if quadratic and before is None else 2
+            way.grid.explore(counted, start or _FIRST_RIDGE * self._curvature, least, patience)
+        for rho in () if method.tuned else set(method.rhos) or [candidates.specification.rho]:
+            way.grid.try_ridge(counted, rho)
+        if before is not None and way.grid.beats(before.grid):
+            self.best = way
+
+    def _information(self, least_error: float) -> float:
+        """The points of held-out log-likelihood that a factor of e in the error is worth."""
+        prepared, loss = self.candidates.prepared, self.candidates.specification.loss
+        share = min(self._n_held_out / prepared.given.weight_total, 1.0)
+        n_rows = share * (prepared.given.weight_total if prepared.counts else prepared.n_rows)
+        deviance = 1.0 if loss.has_dispersion else least_error / loss.error_per_deviance
+        # A deviance of counts that is above 1 is dispersion too.
+        return n_rows * (min(deviance, 1.0) if isinstance(loss.target, Counts) else deviance) / 2
+
+
+def _curvature(candidates: Candidates) -> float:
+    """Of the empty model's loss, along a column of unit length."""
+    prepared = candidates.prepared
+    if prepared.loss.is_quadratic:
+        return 1.0
+    rows = prepared.rows
+    eta = rows.linear_predictor(np.zeros(rows.X.shape[1]), prepared.null_intercept)
+    spread = prepared.loss.working_weights(rows.y, eta, rows.weights)
+    return max(float(np.average(spread, weights=rows.weights)), 1e-100)
