@@ -287,7 +287,7 @@ def _effect_legend(ax: Axes, scale: EffectScale) -> None:
     if scale.classes:
         labels = [_shortened(name, 14) for name in scale.classes]
         where: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "handlelength": 1.2}
-        legend = ax.legend(ax.lines[: len(labels)], labels, frameon=False, **where)
+        legend = ax.legend(ax.lines[: len(labels)], labels, edgecolor=GREY, **where)
         for text in legend.get_texts():
             text.set(**_AS_TEXT)
 
@@ -296,7 +296,7 @@ def _plain_ticks(axis: Axis, log: bool) -> None:
     """Plain numbers, even on a logarithmic axis, however narrow or wide it is."""
     low, high = axis.get_view_interval()
     if not log or high < 6 * low:
-        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
     else:
         steps = (1, 2, 5) if high < 40 * low else (1, 3) if high < 500 * low else (1,)
         axis.set_major_locator(LogLocator(subs=steps, numticks=6))

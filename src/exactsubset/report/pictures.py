@@ -125,7 +125,7 @@ def prices(fitted: TableFit) -> Picture | None:
     )
     caption += " A pale bar is not proved, and may be shorter." * (not all(proved))
     caption += f" These are the first {len(shown)} of {len(priced)}." * (len(shown) < len(priced))
-    names = [columns.label(fitted, (one.unit, *one.twins)) for one in shown]
+    names = [columns.label(fitted, (one.unit, *one.twins), short=True) for one in shown]
     label = columns.points_name(fitted)
     values = [one.price for one in shown]
     return Picture(
@@ -139,7 +139,7 @@ def shares(fitted: TableFit) -> Picture | None:
     share_of, groups = columns.shares(fitted), columns.ranked_groups(fitted)[: _MOST_BARS + 8]
     if not share_of or not groups:
         return None
-    names = [columns.label(fitted, group) for group in groups]
+    names = [columns.label(fitted, group, short=True) for group in groups]
     series = {name: np.array([share(one) for one in groups]) for name, share in share_of.items()}
     return Picture(
         "How often each column appears. One in brackets is not in the chosen model.",

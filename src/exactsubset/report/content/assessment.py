@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from exactsubset.report.content.blocks import Listing
-from exactsubset.report.text import counted, joined, number, percent, shortfall
+from exactsubset.report.text import counted, joined, listed, number, percent, shortfall
 
 if TYPE_CHECKING:
     from exactsubset.model.fitting import TableFit
@@ -102,8 +102,17 @@ def assessment_listing(fitted: TableFit, found: Assessment) -> Listing:
             for name, metrics in found.baselines.items()
         ),
     ]
-    headers = ["", *(measure.title for measure in measures), "columns"]
+    headers = ["", *(measure.title for measure in measures), "size"]
     return Listing(headers, rows, marked=(0,), is_grid=True)
+
+
+def remarks(found: Assessment) -> list[str]:
+    lacking = [
+        _BASELINES[name][0] for name in ("all_columns", "lasso") if name not in found.baselines
+    ]
+    return [f"Left out, for want of time or as not applying here: {listed(lacking)}."] * bool(
+        lacking
+    )
 
 
 def _like(value: float, first: float) -> str:

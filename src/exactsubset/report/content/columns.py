@@ -41,10 +41,12 @@ def points_name(fitted: TableFit) -> str:
     return f"{CRITERIA[criterion]} points" if criterion and criterion != "adjr2" else "points"
 
 
-def label(fitted: TableFit, group: Group) -> str:
+def label(fitted: TableFit, group: Group, short: bool = False) -> str:
     """Twins have one name, and what was not chosen is in brackets."""
     name = " / ".join(fitted.recipe.names[unit] for unit in group[:_MOST_TWINS])
     name += f" / {len(group) - _MOST_TWINS:,} more" * (len(group) > _MOST_TWINS)
+    if short and len(group) > 1:
+        name = f"{fitted.recipe.names[group[0]]} or twin"
     return name if group[0] in fitted.selection.units else f"({name})"
 
 
@@ -102,6 +104,8 @@ def explain_prices(fitted: TableFit) -> str:
         f"effect is how far {fitted.recipe.loss.words.effect} moves with one standard deviation "
         "of the column, the others held fixed; ± marks one with several coefficients. None of "
         "this shows a cause."
+    ) + " A curved column's price is for all of it, and curve(name)'s for its bend alone." * bool(
+        fitted.curved
     )
 
 
@@ -179,6 +183,7 @@ def legend(fitted: TableFit, listing: Listing) -> str:
     }
     terms = [f"{name}: {meanings[name]}" for name in listing.headers if name in meanings]
     rivals = len(listing.rows) > len(chosen_groups(fitted))
+    terms += ["curve(name): what its bend adds to its line"] * bool(fitted.curved)
     return "; ".join(terms + ["(name): not chosen"] * rivals) + "."
 
 
@@ -209,7 +214,7 @@ def _near_best(fitted: TableFit, window: Window) -> list[str]:
     if count == 1:
         return [f"No other model{scope} is within {reach} of the best."]
     always = [
-        label(fitted, group)
+        label(fitted, group, short=True)
         for group in ranked_groups(fitted)
         if all(set(group).intersection(model.units) for model in window.models)
     ]

@@ -82,7 +82,7 @@ def _outcome(recipe: Recipe, change: Floats) -> str:
     if (what := multiplied(recipe)) is not None:
         return f"{_times(change[0] * what[1])} {what[0]}"
     way = "rise" if change[0] >= 0 else "fall"
-    return f"a {way} of {number(abs(change[0]), 3)} in {subject(recipe)}"
+    return f"a {way} of {number(float(f'{abs(change[0]):.3g}'), 3)} in {subject(recipe)}"
 
 
 def _times(log_ratio: float) -> str:

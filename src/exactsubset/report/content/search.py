@@ -9,7 +9,7 @@ import numpy as np
 from exactsubset.model.diagnostics import fitted_measures
 from exactsubset.report.content.blocks import CHANGES, Listing
 from exactsubset.report.content.claims import is_proved, objective_name
-from exactsubset.report.text import changes, number, padded, percent_up, score_text
+from exactsubset.report.text import changes, counted, number, padded, percent_up, score_text
 
 if TYPE_CHECKING:
     from exactsubset.model.fitting import TableFit
@@ -94,17 +94,21 @@ def size_listing(fitted: TableFit, selection: Selection, smallest: int | None = 
 
 
 def size_remarks(selection: Selection) -> list[str]:
-    """Why the chosen model fits worse than a smaller one, where it does."""
-    model = selection.model
+    """What the table's proofs leave out, and why a smaller model may fit better than the chosen."""
+    model, remarks = selection.model, []
+    if selection.bends:
+        most = len(set(selection.units).intersection(selection.bends))
+        limit = f"at most {counted(most, 'curved column')}" if most else "no curved column"
+        remarks.append(f"The other sizes were searched, and proved, only with {limit}.")
     smaller = filter(None, selection.sizes[: model.k])
     if selection.criterion and any(
         one.deviance < model.deviance and one.n_parameters > model.n_parameters for one in smaller
     ):
-        return [
+        remarks.append(
             f"A column of many levels counts once in the size, but {selection.score_name} charges "
             "for each level. So a smaller size can fit better, and still lose."
-        ]
-    return []
+        )
+    return remarks
 
 
 def _standing(fitted: TableFit, model: BestOfSize, competed: bool) -> str:

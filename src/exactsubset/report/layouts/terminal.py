@@ -55,7 +55,8 @@ def lay_out(fitted: TableFit) -> Iterator[RenderableType]:
         yield from (_aside(plain_units.caveat(fitted)), "")
     if (found := fitted.findings.assessment) is not None:
         yield _heading("On held-out rows")
-        yield from (table(assessment.assessment_listing(fitted, found)), "")
+        yield table(assessment.assessment_listing(fitted, found))
+        yield from (*map(_aside, assessment.remarks(found)), "")
     if outcomes.is_wanted_unasked(fitted) and (section := outcomes.section(fitted)):
         yield from (_heading(section.heading), table(section.listing), section.text, "")
     if window is not None and fitted.options.within is not None and len(window.models) > 1:
