@@ -169,6 +169,6 @@ def test_one_row_in_every_form(read):
     days = [datetime.date(2020, 1, day) for day in (1, 5, 2, 9, 4, 7)]
     frame = pd.DataFrame({"a": [1, 4, 2, 8, 5, 7], "g": list("uvuvvu"), "day": days, "y": Y})
     table, row = read(frame), frame.iloc[1]
-    for form in (row, dict(row), [dict(row)], list(frame.itertuples())[1]):
+    for form in (row, dict(row), [dict(row)], list(frame.itertuples())[1], frame.to_records()[1:2]):
         (chunk,) = read_new_rows(form, table.recipe).chunks()
         assert chunk.X.tolist() == table.data.X[1:2].tolist()

@@ -183,7 +183,8 @@ def test_a_numeric_data_set_is_read_whole(name, read):
 
 def test_ames_names_the_flag_that_helps(read):
     with pytest.raises(ValueError, match=r"None of the 2,930 rows.*'Pool.QC' \(2,917\).*--missing"):
-        read(shared("data/ames.csv"), "price")
+        read(shared("data/ames.csv"), "price", missing="drop-rows")
+    assert read(shared("data/ames.csv"), "price").rows_used == 2930
     for missing, n_predictors in (("fill", 79), ("drop-columns", 52)):
         table = read(shared("data/ames.csv"), "price", missing=missing)
         assert (table.rows_used, len(table.recipe.names)) == (2930, n_predictors)

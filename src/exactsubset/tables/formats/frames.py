@@ -116,6 +116,8 @@ def _as_columns(data: Any) -> Any:
         data = data._asdict()
     elif hasattr(data, "iloc") and data.index.is_unique:
         data = dict(data.items())
+    elif fields := getattr(getattr(data, "dtype", None), "names", None):  # NumPy's records
+        data = {name: data[name] for name in fields}
     if isinstance(data, Mapping) and all(map(_is_one_value, data.values())):
         return {name: [value] for name, value in data.items()}
     if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
