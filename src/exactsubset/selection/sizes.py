@@ -28,6 +28,7 @@ _LISTED_IF_WIDE = 10  # in a brief table
 _TICKS_A_SECOND = 5e8
 _LEAST_TICKS, _LEAST_BRIEF_TICKS = 2.5e8, 5e7
 _TICKS_FOR_FITS = 2e8  # that the rows may take even when the time is up
+_GRACE_SECONDS = 0.4  # after which those that are left are dropped
 _FITS_A_ROW = 4  # to find a first subset, and to report it
 _MOST_FITTED = 200  # columns, whose fit bounds the sizes that the table has no work left for
 _MOST_SEARCHED_JOINTLY = 30  # units
@@ -128,7 +129,12 @@ class SizeTable:
             # With no ticks, each size gets a first subset and nothing more.
             trees += session.search(rest, settings, known=known, ticks=0 if trees else ticks)
         _share_bounds(session.family, trees)
-        return dict(zip(sizes, map(session.answer, trees), strict=True))
+        answers, start = dict[int, Answer](), session.limits.seconds
+        for k, tree in zip(sizes, trees, strict=True):
+            if should_stop() and session.limits.seconds > start + _GRACE_SECONDS:
+                break
+            answers[k] = session.answer(tree)
+        return answers
 
     def _is_hard(self, session: Session) -> bool:
         """Whether first subsets for all the sizes could use up the work before any is proved."""
