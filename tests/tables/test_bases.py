@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 from scipy.interpolate import CubicSpline
 
+import exactsubset
+from exactsubset.model.proofs import check_proof
 from exactsubset.problem.curves import offer_curves
 from exactsubset.problem.data import make_rows
 from exactsubset.tables.api import read_new_rows, read_table, reread_table
@@ -65,6 +67,7 @@ def test_the_columns_are_those_of_r(term, from_r, prepare):
     ("term", "bins", "right"),
     [
         ("cut(x, 3)", 3, True),
+        ("cut(x, seq(-4, 12, by=8), labels=c('a', 'b'))", [-4, 4, 12], True),
         ("factor(cut(x, breaks = c(0, 2.5, 5.5, Inf)))", [0, 2.5, 5.5, np.inf], True),
         ("cut(x, c(-Inf, 2.5, 5.5, 20), right=F)", [-np.inf, 2.5, 5.5, 20], False),
     ],
@@ -183,3 +186,31 @@ def test_a_stored_basis_must_be_whole_and_be_what_its_name_says(prepare):
     moved = replace(term, bases=(replace(term.bases[0], knots=(0.3, 1.0, 2.0, 12.0)),))
     with pytest.raises(ValueError, match=r"knots of 'ns\(x, 3\)' are not those of these rows"):
         reread_table(SMALL, replace(recipe, terms=(moved,)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("k", [None, 2])
+def test_a_fit_with_curves_agrees_with_enumeration_and_its_proof_holds(seed, k, tmp_path):
+    rng, n = np.random.default_rng(seed), 80
+    values = rng.normal(size=(n, 4)) + rng.normal(size=(n, 1))
+    y = np.abs(values[:, 0]) + values[:, 1] / 3 + np.sin(values[:, 2]) / 2 + rng.normal(size=n) / 2
+    frame = pd.DataFrame(values, columns=list("abcd")).assign(y=y)
+    frame.to_csv(path := tmp_path / "table.csv", index=False)
+
+    def columns(x, form):
+        knots = np.quantile(x, [0.05, 0.35, 0.65, 0.95], method="inverted_cdf")
+        cubes = np.maximum(x[:, None] - knots, 0) ** 3
+        slopes = (cubes[:, :3] - cubes[:, 3:]) / (knots[3] - knots[:3])
+        return np.column_stack([x, slopes[:, :2] - slopes[:, 2:]])[:, :form]
+
+    def score(forms):
+        design = np.column_stack([np.ones(n), *map(columns, values.T, forms)])
+        fit = n * np.log(np.linalg.lstsq(design, y)[1][0])
+        return fit if k else fit + np.log(n) * sum(forms)
+
+    allowed = (f for f in itertools.product((0, 1, 3), repeat=4) if 4 - f.count(0) <= (k or 4))
+    best = dict(zip("abcd", min(allowed, key=score), strict=True))
+    model = exactsubset.fit(path, "y", curves=True, k=k, proof=tmp_path / "proof")
+    assert model.selected == [name for name in best if best[name]]
+    assert list(model.to_dict()["curved"]) == [name for name in best if best[name] == 3]
+    assert check_proof(tmp_path / "proof", str(path)).outcome.valid

@@ -120,6 +120,8 @@ def test_text_of_several_values_is_classes_or_grades(prepare):
         assert (table.recipe.family, table.data.y.tolist()) == ("ordinal", [0, 2, 1] * 2)
     numbers = columns(y=[10, 9, 2] * 2)
     assert prepare(numbers, family="ordinal").recipe.classes == ("2", "9", "10")
+    declared = pd.DataFrame(columns(y=pd.Categorical([1, 2, 3] * 2, [3, 1, 2], ordered=True)))
+    assert prepare(declared).recipe.classes == ("3", "1", "2")
     assert prepare(numbers, "factor(y) ~ a").recipe.family == "multinomial"
     assert prepare(numbers, "ordered(y) ~ a").recipe.family == "ordinal"
 
@@ -131,7 +133,7 @@ def test_a_class_that_is_only_in_dropped_rows_is_no_class(prepare):
 
 @pytest.mark.parametrize(
     ("levels", "event"),
-    [(["well", "ill"], "ill"), (["yes", "no"], "no"), (["case", "control"], "case")],
+    [([2, 1], "1"), (["well", "ill"], "ill"), (["yes", "no"], "no"), (["case", "control"], "case")],
 )
 def test_an_order_that_someone_chose_sets_the_event(levels, event, prepare):
     frame = pd.DataFrame(columns(y=pd.Categorical(levels * 2, levels)))

@@ -165,11 +165,15 @@ def test_no_formula_name_or_recipe_runs_code(frame, tmp_path):
         ("(on != TRUE)", "on == 0"),
         ("as.numeric(flag & on)", "b > 0 and on == 1"),
         ("ifelse(flag == FALSE, 1, 0 * log(b))", "b <= 0"),
+        ("(odd == '(0,1] `~')", "on == 1"),
+        ("(day > as.Date('2020-01-01'))", "on == 1"),
+        ("(log(a, base = 2) > 0.5)", "a * a > 2"),
         ("(pmax(b, 0) > pmin(a, 1))", "b > 1"),
     ],
 )
 def test_conditions_are_read_as_r_reads_them(term, query, frame, prepare):
-    frame["flag"] = frame.b > 0
+    frame["flag"], frame["odd"] = frame.b > 0, np.where(frame.on, "(0,1] `~", "'")
+    frame["day"] = np.where(frame.on, "2020-01-02", "2020-01-01")
     table = prepare(frame, f"y ~ a + {term}")
     assert table.data.X[:, 1].tolist() == frame.eval(query).tolist()
     assert prepare(frame, f"y ~ {' + '.join(table.recipe.names)}").recipe == table.recipe

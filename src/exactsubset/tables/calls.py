@@ -3,6 +3,8 @@
 import ast
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import date
 from typing import Any
 
 from exactsubset.tables.bases import fault_in_options
@@ -50,6 +52,8 @@ _BASES = tuple(name for name, options in BASIS_OPTIONS.items() if options)
 _WHOLE_FACTORS = (*_BASES, "C", "factor", "as.factor", "relevel", "offset", "strata")
 _SPLINE_HINT = " For a smooth curve, write ns(x, 3), or add --curves."
 _HINTS = dict.fromkeys(("s", "rcs", "cr", "pspline", "lo"), _SPLINE_HINT)
+_LOGS = {2.0: "log2", 10.0: "log10"}
+_IS_DATE = re.compile(r"\d{4}-\d\d-\d\d").fullmatch
 _MOST_IN_RANGE = 1000
 
 
@@ -79,7 +83,10 @@ class Parsed:
         assert isinstance(node, ast.Call)
         given = {self._typed[one.arg] if one.arg else "": one.value for one in node.keywords}
         if self.function(node) == "cut":
-            given.pop("include.lowest", None)  # The outer breaks are always included.
+            # The outer breaks are always included, and the intervals are named by their ends.
+            given.pop("include.lowest", None)
+            if self.function(given.get("labels", node)) == "c":
+                del given["labels"]
         free = [key for key in keys if key not in given]
         given |= dict(zip(free, node.args, strict=False))
         if len(node.args) > len(free) or not {*keys[:n_needed]} <= given.keys() <= {*keys}:
@@ -99,7 +106,15 @@ class Parsed:
         return word.lower() if word in _TRUTHS else spell_number(self._number(node))
 
     def entries(self, node: ast.expr) -> list[ast.expr]:
-        """Those of c(...), or else the node itself."""
+        """Those of c(...) or seq(...), or else the node itself."""
+        if self.function(node) == "seq":
+            given = self.arguments(node, ("from", "to", "by"), 2)
+            start, end = self._number(given["from"]), self._number(given["to"])
+            step = self._number(given["by"]) if "by" in given else 1.0
+            if not (step > 0 and 0 <= (end - start) / step < _MOST_IN_RANGE):
+                raise self.fault(f"seq() must rise, in at most {_MOST_IN_RANGE:,} steps")
+            count = int((end - start) / step + 1e-9) + 1
+            return [ast.Constant(float(f"{start + at * step:.15g}")) for at in range(count)]
         if isinstance(node, ast.Call) and self.function(node) == "c" and node.args:
             return [entry for one in node.args for entry in self.entries(one)]
         is_list = isinstance(node, ast.List) and node.elts
@@ -163,6 +178,9 @@ class Parsed:
         match node if depth < DEEPEST else None:
             case ast.Name() if (word := self._word(node)) and word[0] not in "\"'":
                 return float(_TRUTHS[word]) if word in _TRUTHS else word.strip("`")
+            case ast.Name() if (word := self._word(node)) and _IS_DATE(word[1:-1]):
+                with suppress(ValueError):  # Dates are read as days since 1970.
+                    return float((date.fromisoformat(word[1:-1]) - date(1970, 1, 1)).days)
             case ast.Constant(value=int() | float() as value) if value < 1e300:
                 return float(value)
             case ast.UnaryOp(op=ast.USub() | ast.Not() as sign, operand=operand):
@@ -188,11 +206,15 @@ class Parsed:
                     raise self.fault(f"{called}() must be a whole factor of a term")
                 if called in FUNCTIONS and len(arguments) == N_ARGUMENTS[called] and not keywords:
                     return apply(called, *arguments)
+                if called == "log" and arguments:
+                    given = self.arguments(node, ("x", "base"), 2)
+                    if name_of_log := _LOGS.get(self._number(given["base"])):
+                        return apply(name_of_log, given["x"])
                 if len(arguments) == 1 and not keywords:
                     if called == IS_MISSING:
                         return (called, self.column(arguments[0]))
                     inside: Expression = apply(called, *arguments)[1]
-                    if called == "I" or (called in _CASTS and is_condition(inside)):
+                    if called in ("I", "as.Date") or (called in _CASTS and is_condition(inside)):
                         return inside
                 raise self._refusal(_HINTS.get(called, ""))
         raise self._refusal()

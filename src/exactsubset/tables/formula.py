@@ -75,9 +75,6 @@ class Formula:
 
 
 def parse_formula(text: str) -> Formula:
-    from formulaic.errors import FormulaicError
-    from formulaic.parser.algos import tokenize
-
     plain = _PACKAGE.sub(lambda found: found[1] or "", text)
     tildes = [found.start() for found in _PIECE.finditer(plain) if found[0] == "~"]
     left, right = (plain[: tildes[0]], plain[tildes[0] + 1 :]) if len(tildes) == 1 else ("", "")
@@ -87,13 +84,9 @@ def parse_formula(text: str) -> Formula:
             f"--formula must have one target, a ~, and the terms, as in 'log(price) ~ . + a:b', "
             f"not {quoted(text)}. Put a name that has spaces or signs in `backticks`."
         )
-    try:
-        tokens = [(one.kind and one.kind.value, one.token) for one in tokenize(_guarded(right))]
-    except FormulaicError as error:
-        raise _unreadable(error) from None
     factors: list[Expression] = []
     pieces = []
-    for kind, token in tokens:
+    for kind, token in _tokens(right):
         if kind in ("name", "python"):
             factors.append(token if kind == "name" else _factor(formula, Parsed(token)))
         elif re.search("[<>=!]", token) and kind == "operator":
@@ -125,6 +118,31 @@ def _read_left_side(formula: Formula, text: str) -> bool:
         formula.response = parsed.expression(node)
     is_sum = isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add | ast.Sub)
     return not is_sum or text.strip().startswith("(")
+
+
+def _tokens(text: str) -> list[tuple[str | None, str]]:
+    """Formulaic's tokens, with their kinds. It is not shown levels, which may hold brackets."""
+    from formulaic.errors import FormulaicError
+    from formulaic.parser.algos import tokenize
+
+    levels: list[str] = []
+
+    def hidden(found: re.Match[str]) -> str:
+        levels.append(found[0])
+        return found[0] if found[0][0] == "`" else f'"{len(levels) - 1}"'
+
+    def restored(found: re.Match[str]) -> str:
+        return found[0] if found[0][0] == "`" else levels[int(found[0][1:-1])]
+
+    try:
+        tokens = list(tokenize(_guarded(re.sub(QUOTED, hidden, text))))
+    except FormulaicError as error:
+        raise _unreadable(error) from None
+    kinds = [one.kind and one.kind.value for one in tokens]
+    return [
+        (kind, one.token if kind == "name" else re.sub(r'`[^`]*`|"\d+"', restored, one.token))
+        for kind, one in zip(kinds, tokens, strict=True)
+    ]
 
 
 def _guarded(text: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from exactsubset.tables.columns.kinds import Judge
 from exactsubset.tables.columns.reader import ValueReader
 from exactsubset.tables.formats.sheet import Place
 from exactsubset.tables.names import listing, quoted
@@ -93,6 +94,45 @@ def stated_order(
         twice = next(level for level in found if found.count(level) > 1)
         raise ValueError(f"{asker} names {quoted(twice)} twice.")
     return found
+
+
+def status_levels(
+    judge: Judge, name: str, values: Sequence[Place], event: str | None
+) -> tuple[str, ...]:
+    """A status's value for a censored time, and that for an event, which the user may name."""
+    if not values:
+        raise ValueError(f"The status column {quoted(name)} has no values.")
+    if len(values) > 2:
+        raise ValueError(
+            f"A status must have two values, but {quoted(name)} has {values[0]}, {values[1]}, "
+            f"and a third value, {values[2]}. To count one as the event and the rest as "
+            "censored, write it in --formula, as in Surv(time, status == 2)."
+        )
+    order = usual_order(judge.reader, name, (one.text for one in values), is_status=True)
+    if event is not None:
+        order.sort(key=value_named(judge.reader, name, values, event, "--event").__eq__)
+    if len(order) == 1:
+        is_censored = event is None and (order == ["0"] or _leaning(order[0], True) < 0)
+        return (order[0], "(event)") if is_censored else ("(censored)", order[0])
+    if event is None and order not in (["0", "1"], ["false", "true"]):
+        judge.note(
+            name,
+            f"In {{}}, {quoted(order[1])} is read as the event and {quoted(order[0])} as "
+            f"censored{', as R reads them' * (order == ['1', '2'])}. --event picks the other.",
+        )
+    return tuple(order)
+
+
+def value_named(
+    reader: ValueReader, name: str, values: Sequence[Place], typed: str, asker: str
+) -> str:
+    """The one of a target's or a status's values that a user means."""
+    if (level := match_level(reader, name, [one.text for one in values], typed)) is None:
+        raise ValueError(
+            f"{asker} names {quoted(typed)}, but {quoted(name)} has only "
+            f"{' and '.join(map(str, values))}."
+        )
+    return level
 
 
 def find_level(

@@ -13,7 +13,9 @@ from exactsubset.tables.design.classes import (
     first_values,
     match_level,
     stated_order,
+    status_levels,
     usual_order,
+    value_named,
 )
 from exactsubset.tables.design.roles import Roles
 from exactsubset.tables.expressions import AMONG, Expression, is_condition, leaves, rewritten
@@ -23,6 +25,7 @@ from exactsubset.tables.names import quoted
 from exactsubset.tables.options import TableOptions
 from exactsubset.tables.recipe import Recipe
 from exactsubset.tables.spelling.labels import level_order
+from exactsubset.tables.spelling.levels import TRUTH_VALUES
 from exactsubset.tables.spelling.numbers import looks_numeric
 
 
@@ -94,10 +97,10 @@ class _Planner:
         if self.options.event or self.options.order:
             raise ValueError("--event and --order are for a target that is a plain column.")
         tests_text = any(isinstance(leaf, tuple) for leaf in leaves(roles.response or 0.0))
-        is_condition_ = is_condition(roles.response)
-        is_two_way = roles.failures is not None or (is_condition_ and tests_text)
+        is_test = is_condition(roles.response)
+        is_two_way = roles.failures is not None or (is_test and tests_text)
         loss = asked or (_TWO_WAY if is_two_way else LEAST_SQUARES)
-        if loss is _TWO_WAY and is_condition_ and roles.failures is None:
+        if loss is _TWO_WAY and is_test and roles.failures is None:
             return replace(self.recipe, family=loss.name, classes=("false", "true"))
         if loss is _TWO_WAY:
             return self._trials()
@@ -106,7 +109,7 @@ class _Planner:
                 f"The left side of --formula, {quoted(self.recipe.response_name)}, does not suit "
                 f"the family {loss.name}."
             )
-        if is_condition_ and asked is None:
+        if is_test and asked is None:
             self._note_two_numbers(self.recipe.response_name, 0, 1)
         return replace(self.recipe, family=loss.name)
 
@@ -115,9 +118,8 @@ class _Planner:
 
         def check(leaf: str | tuple[str, ...]) -> Expression:
             if isinstance(leaf, str):
-                if not self.surveys[leaf].distinct_words <= {"true", "false"} or (
-                    not self.surveys[leaf].words.count
-                ):
+                words = self.surveys[leaf].distinct_words
+                if not (words and words <= TRUTH_VALUES.keys()):
                     self.judge.check_numeric(self.surveys[leaf], role)
             elif leaf[0] == AMONG:
                 levels = self._levels(leaf[1])
@@ -173,8 +175,7 @@ class _Planner:
         return all((test(values) | np.isnan(values)).all() for values in columns)
 
     def _trials(self) -> Recipe:
-        for side in (self.roles.response or self.name, self.roles.failures):
-            self._checked(side if isinstance(side, str) else None, "target")
+        self._checked(None if self.roles.response else self.name, "target")
         has_trials = self.roles.failures is not None or self.roles.weights is not None
         if self.roles.failures is None and has_trials:
             self.judge.note(
@@ -199,7 +200,8 @@ class _Planner:
             return None
         values = self._values(name, _MOST_CLASSES)
         has_words = not all(looks_numeric(one.text) for one in values)
-        is_plainly_classes = has_words and (len(values) == 2 or bool(declared and declared.ordered))
+        is_declared_grades = declared and declared.ordered and 2 < len(values) <= _MOST_CLASSES
+        is_plainly_classes = is_declared_grades or (len(values) == 2 and (has_words or declared))
         if not values or not (is_asked or is_plainly_classes or not survey.numbers):
             return None
         is_share = not has_words and survey.low >= 0 and survey.high <= 1
@@ -220,9 +222,11 @@ class _Planner:
                 f"as in --order {quoted(','.join(order))}."
             )
         if said.reference is not None:
-            order.sort(key=self._named(name, values, said.reference, "--reference").__ne__)
+            order.sort(
+                key=value_named(self.reader, name, values, said.reference, "--reference").__ne__
+            )
         if options.event is not None:
-            order.sort(key=self._named(name, values, options.event, "--event").__eq__)
+            order.sort(key=value_named(self.reader, name, values, options.event, "--event").__eq__)
         return replace(self.recipe, family=loss.name, classes=tuple(order))
 
     def _check_count(self, values: list[Place], loss: Loss, is_share: bool) -> None:
@@ -245,15 +249,6 @@ class _Planner:
                 "name those to drop in --na."
             )
 
-    def _named(self, name: str, values: list[Place], typed: str, asker: str) -> str:
-        level = match_level(self.reader, name, [one.text for one in values], typed)
-        if level is None:
-            raise ValueError(
-                f"{asker} names {quoted(typed)}, but {quoted(name)} has only "
-                f"{' and '.join(map(str, values))}."
-            )
-        return level
-
     def _survival(self) -> Recipe:
         roles, loss = self.roles, self.asked or _SURVIVAL
         if not _takes_status(loss):
@@ -271,38 +266,12 @@ class _Planner:
         strata = () if roles.strata is None else tuple(self._levels(roles.strata))
         recipe = replace(self.recipe, family=loss.name, status=roles.status, strata=roles.strata)
         if roles.event is None:
-            levels = self._status_levels(roles.status)
+            values = self._values(roles.status, 2)
+            levels = status_levels(self.judge, roles.status, values, self.options.event)
             return replace(recipe, status_levels=levels, strata_levels=strata)
         if self.options.event is not None:
             raise ValueError("--event is for a status that is a plain column.")
         return replace(recipe, event=self._checked(roles.event, "status"), strata_levels=strata)
-
-    def _status_levels(self, name: str) -> tuple[str, ...]:
-        """The value for a censored time, and that for an event."""
-        values, typed = self._values(name, 2), self.options.event
-        if not values:
-            raise ValueError(f"The status column {quoted(name)} has no values.")
-        if len(values) > 2:
-            raise ValueError(
-                f"A status must have two values, but {quoted(name)} has {values[0]}, {values[1]}, "
-                f"and a third value, {values[2]}. To count one as the event and the rest as "
-                f"censored, write it in --formula, as in Surv(time, status == 2)."
-            )
-        order = [one.text for one in values]
-        if len(order) == 1:  # It is the event, unless it is a usual way of saying otherwise.
-            is_censored = usual_order(self.reader, name, [*order, "0.5"], True)[0] == order[0]
-            order.append("(event)" if is_censored and typed is None else "(censored)")
-            return tuple(order if order[1] == "(event)" else order[::-1])
-        order = usual_order(self.reader, name, order, is_status=True)
-        if typed is not None:
-            order.sort(key=self._named(name, values, typed, "--event").__eq__)
-        elif order not in (["0", "1"], ["false", "true"]):
-            self.judge.note(
-                name,
-                f"In {{}}, {quoted(order[1])} is read as the event and {quoted(order[0])} as "
-                f"censored{', as R reads them' * (order == ['1', '2'])}. --event picks the other.",
-            )
-        return tuple(order)
 
 
 def target_notice(recipe: Recipe) -> str | None:

@@ -20,7 +20,7 @@ from exactsubset.tables.options import Missing
 from exactsubset.tables.recipe import Kind, Predictor, Recipe, SetAside
 
 _CONSTANT_IN_USE = "constant in the rows used"
-_MOST_WEIGHT = 1e100  # in all; sums of weighted squares must stay finite
+_MOST_WEIGHT = 1e250  # in all; sums of weighted squares must stay finite
 
 
 class TooFewRows(ValueError):
