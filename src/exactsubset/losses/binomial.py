@@ -43,6 +43,7 @@ def _calibration_slope(rows: HeldOut) -> Estimate:
     return unknown
 
 
+_LOG_LOSS = LOG_LOSS._replace(meaning=f"{LOG_LOSS.meaning[:-1]}, and a coin gets 0.69.")
 AUC = Measure(
     "auc",
     "AUC",
@@ -68,7 +69,7 @@ CALIBRATION_SLOPE = Measure(
 
 class Binomial(Loss):
     name = "binomial"
-    target, link, measures = TwoClasses(), Logit(), (LOG_LOSS, AUC, BRIER, CALIBRATION_SLOPE)
+    target, link, measures = TwoClasses(), Logit(), (_LOG_LOSS, AUC, BRIER, CALIBRATION_SLOPE)
     error_name, error_per_deviance = "log_loss", 0.5
     surest = SUREST
     words = Words(

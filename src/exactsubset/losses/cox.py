@@ -95,7 +95,7 @@ class Cox(Loss):
         model="Cox regression",
         effect="the log hazard",
         effect_unit="log hazard",
-        coefficient="A hazard ratio is what the hazard of {} is multiplied by",
+        coefficient="A hazard ratio is what the hazard is multiplied by",
         ratio="hazard ratio",
         multiplied="the hazard",
         mean="relative hazard",

@@ -95,7 +95,7 @@ def _accuracy(rows: HeldOut) -> Estimate:
 LOG_LOSS = Measure(
     "log_loss",
     "log loss",
-    "Log loss is the mean surprise at what happened: 0 is perfect, and a coin gets 0.69.",
+    "Log loss is the mean surprise at what happened: 0 is perfect.",
     "the error (log loss)",
     mean_error,
 )

@@ -68,7 +68,7 @@ class Poisson(Loss):
         z = weighted_sum(squares - y, weights) / math.sqrt(2 * weighted_sum(means**2, weights))
         if dispersion < _OVERDISPERSED or z < 5:
             return None
-        reason = f"the counts vary {dispersion:,.1f} times as much as Poisson's do"
+        reason = f"the counts vary more than Poisson's do, by a factor of {dispersion:,.1f}"
         return Hint("negbin", float(dispersion), reason)
 
     def canonical_rows(self, y: Floats, weights: Floats, offset: Floats) -> CanonicalRows:

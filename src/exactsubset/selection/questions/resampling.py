@@ -12,7 +12,8 @@ import numpy as np
 
 from exactsubset.arrays import Floats, Indices
 from exactsubset.problem.data import Rows
-from exactsubset.runtime.stopping import StoppedError, should_stop
+from exactsubset.result import Status
+from exactsubset.runtime.stopping import StoppedError, stop_if_due
 from exactsubset.search.settings import Settings
 from exactsubset.selection.folds import are_split, split_rows
 from exactsubset.selection.questions.refitting import weighted_rows, weights_of
@@ -40,14 +41,25 @@ class Procedure:
         return cls(method, selection.specification)
 
     def repeat(self, rows: Rows, settings: Settings) -> Selection:
+        """Select on these rows, or raise `StoppedError`.
+
+        The settings' time limit may cut the proof short, but not the tuning or the local search: a
+        half-built model says nothing of the procedure. Only the caller's own limit stops those.
+        """
         method = self.method
         if isinstance(method.folds, int):
             most = rows.weight_total if self.specification.counts else rows.n_rows
             method = replace(method, folds=min(method.folds, int(most)))
-        selection = select(rows, method, self.specification, settings)
-        if selection.interrupted:
-            raise KeyboardInterrupt
-        return selection
+        for allowed in (settings, replace(settings, time_limit=None, node_limit=0)):
+            stop_if_due()
+            selection = select(rows, method, self.specification, allowed)
+            if selection.interrupted:
+                raise KeyboardInterrupt
+            result, tuning = selection.model.result, selection.tuning
+            is_starved = result.status is Status.TIME_LIMIT and not result.nodes
+            if not (is_starved or (tuning is not None and tuning.cut_short)):
+                return selection
+        raise StoppedError
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,8 +138,6 @@ def _resample(
     population: _Population, procedure: Procedure, position: int, settings: Settings
 ) -> tuple[tuple[int, ...], bool] | None:
     """The units chosen on one resample, and if that is proved. None if time ran out first."""
-    if should_stop():
-        return None
     random = np.random.default_rng([procedure.method.seed, position])
     rows, sizes = population.rows, population.sizes
     strata = procedure.specification.loss.target.strata(rows.y[population.numbers])
