@@ -1,6 +1,6 @@
 """`python -m exactsubset` is the `exactsubset` command."""
 
-from exactsubset.cli.main import main
+from exactsubset.cli.main import process
 
 if __name__ == "__main__":
-    main()
+    process()

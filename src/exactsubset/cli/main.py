@@ -5,6 +5,28 @@ import sys
 INTERRUPTED = 130
 
 
+def process() -> None:
+    """`main`, for a process that ends with it, and so need not free its modules one by one."""
+    import atexit
+
+    status: list[int] = []
+    atexit.register(_leave, status)  # The first to be registered runs last.
+    try:
+        main()
+    except SystemExit as stop:
+        status += [stop.code] if isinstance(stop.code, int) else []
+        raise
+
+
+def _leave(status: list[int]) -> None:
+    import os
+
+    if status == [0]:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(0)
+
+
 def main() -> None:
     try:
         _run()
