@@ -90,7 +90,7 @@ def test_classes_get_calibration_and_a_roc_curve(report, write_table, house_colu
     labels = set().union(*page.plots)
     assert {"true positive rate", "observed share of events"} <= labels
     assert "residual" not in labels
-    for words in ("odds ratio", "p-value", "ROC curve of the held-out rows", "AUC"):
+    for words in ("odds ratio", "p-value", "ROC curve of the cross-validated rows", "AUC"):
         assert words in page.text
 
 

@@ -146,10 +146,10 @@ def test_an_accuracy_comes_with_that_of_the_commonest_class(family, threshold):
     [
         (
             "cox",
-            ["hazard ratio", "concordance", "high risk", "Kaplan-Meier curves of the held-out"],
+            ["hazard ratio", "concordance", "high risk", "Kaplan-Meier curves of the cross"],
         ),
-        ("multinomial", ["called top", "Calibration", "sums to 0", "age, for mid"]),
-        ("ordinal", ["cut point mid | top", "called top", "Calibration"]),
+        ("multinomial", ["always saying", "Calibration", "sums to 0", "age, for mid"]),
+        ("ordinal", ["cut point mid | top", "always saying", "Calibration"]),
         ("negbin", ["rate ratio", "This is for theta = "]),
     ],
 )

@@ -24,7 +24,7 @@ from exactsubset.model.fitting import TableFit
 from exactsubset.report import charts
 from exactsubset.report.content import assessment, columns, plain_units, search
 from exactsubset.report.content.claims import is_proved
-from exactsubset.report.content.effects import Effect, Shape, effects_of
+from exactsubset.report.content.effects import Effect, Shape, effects_of, value_text
 from exactsubset.report.content.equation import subject
 from exactsubset.report.content.outcomes import risk_names, threshold_of, which_rows
 from exactsubset.report.text import counted, number
@@ -80,7 +80,7 @@ def _curve(effect: Effect, scale: charts.EffectScale, factor: float) -> Picture:
     )
     name = effect.name + f" ({effect.predictor.unit})" * bool(effect.predictor.unit)
     return Picture(
-        f"{effect.name}, against its median of {plain_units.value_text(effect.predictor, middle)}.",
+        f"{effect.name}, against its median of {value_text(effect.predictor, middle)}.",
         _EFFECT_HEIGHT,
         lambda ax: charts.draw_effect(ax, name, points, changes, marks, scale),
     )
@@ -216,14 +216,19 @@ def checks(fitted: TableFit) -> list[Picture]:
 def _residuals(fitted: TableFit, found: Residuals) -> Picture:
     loss, means = fitted.recipe.loss, found.fitted
     target = "relative hazard" if loss.has_baseline else fitted.recipe.response_name
-    sample = "" if len(found.rows) >= fitted.table.rows_used else "a random "
     sign = "A trend" if loss.has_baseline else "A curve or a funnel"
     log = not (loss.is_quadratic or loss.target.n_classes) and 0 < _WIDE * means.min() < means.max()
     return Picture(
-        f"{loss.words.residuals}, for {sample}{counted(len(found.rows), 'row')}. {sign} means that "
+        f"{loss.words.residuals}, for {_which(fitted, found)}. {sign} means that "
         "the model misses something.",
         _HEIGHT,
         lambda ax: charts.draw_residuals(ax, means, found.residuals, target, log),
+    )
+
+
+def _which(fitted: TableFit, found: Residuals) -> str:
+    return "a random " * (len(found.rows) < fitted.table.rows_used) + counted(
+        len(found.rows), "row"
     )
 
 
@@ -240,8 +245,8 @@ def _leverage(fitted: TableFit, found: Residuals) -> Picture:
     rows = fitted.table.sheet_rows(found.rows - 1)
     return Picture(
         "Leverage is how unusual a row's columns are. A row far to the right and far from 0 pulls "
-        "the model towards itself; the three that pull most have their row numbers, as in a "
-        "spreadsheet.",
+        f"the model towards itself. Of {_which(fitted, found)}, the three that pull most are "
+        "numbered as in a spreadsheet.",
         _HEIGHT,
         lambda ax: charts.draw_leverage(ax, found.leverage, found.standardised, rows),
     )
@@ -250,7 +255,7 @@ def _leverage(fitted: TableFit, found: Residuals) -> Picture:
 def _calibration(fitted: TableFit, _: Residuals) -> Picture:
     outcomes, what = outcomes_of(fitted), fitted.recipe.loss.words.mean
     caption = (
-        f"Calibration: the {outcomes.rows} in ten groups by their prediction. Points near the line "
+        f"Calibration: the {which_rows(fitted)} in ten groups by their prediction. Points near the line "
         "mean that predictions can be taken at face value."
     )
     if outcomes.predicted.ndim == 1:
@@ -267,7 +272,7 @@ def _confusion(fitted: TableFit, _: Residuals) -> Picture:
     outcomes, classes = outcomes_of(fitted), fitted.recipe.classes or ()
     counts = confusion_of(outcomes, threshold_of(fitted))
     return Picture(
-        f"What the {outcomes.rows} of each class are called. The diagonal is right.",
+        f"What the {which_rows(fitted)} of each class are called. The diagonal is right.",
         _HEIGHT + 0.1 * max(len(classes) - 8, 0),
         lambda ax: charts.draw_confusion(ax, counts, classes),
     )
@@ -288,7 +293,7 @@ def _survival(fitted: TableFit, _: Residuals) -> Picture:
 def _roc(fitted: TableFit, _: Residuals) -> Picture:
     outcomes = outcomes_of(fitted)
     return Picture(
-        f"The ROC curve of the {outcomes.rows}: as the threshold falls, the events "
+        f"The ROC curve of the {which_rows(fitted)}: as the threshold falls, the events "
         "caught against the false alarms. The diagonal is guessing.",
         _HEIGHT,
         lambda ax: charts.draw_roc(ax, *roc_of(outcomes)),

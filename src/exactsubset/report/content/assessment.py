@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from exactsubset.report.content.blocks import Listing
+from exactsubset.report.content.outcomes import which_rows
 from exactsubset.report.text import counted, joined, listed, number, percent, shortfall
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def how_good(fitted: TableFit) -> list[str]:
     ]
     against = f", against {joined(rivals, len(rivals))}" * bool(rivals)
     sentences = [
-        f"On held-out rows ({', '.join(folds)}), {error.phrase} is {number(own, 3)}{against}."
+        f"On {which_rows(fitted)} ({', '.join(folds)}), {error.phrase} is {number(own, 3)}{against}."
     ]
     # A share that the table of outcomes gives, with its baseline, is not said here without one.
     for share in shares[:1]:

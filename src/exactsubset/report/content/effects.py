@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from exactsubset.arrays import Floats
+from exactsubset.report.text import number
 from exactsubset.tables.design.matrix import columns_at
 from exactsubset.tables.expressions import IS_MISSING
 from exactsubset.tables.recipe import Kind, Predictor, Term
@@ -96,6 +97,17 @@ def entangled(fitted: TableFit) -> list[str]:
     return list(dict.fromkeys(name for names in products if len(names) > 1 for name in names))
 
 
+def value_text(predictor: Predictor, value: float) -> str:
+    if predictor.kind is Kind.DATE:
+        return str(np.datetime64(round(value), "D"))
+    text, unit = number(value), predictor.unit or ""
+    if 1000 <= value < 10_000:  # which may be a year
+        text = text.replace(",", "")
+    if unit in ("", "%"):
+        return text + unit
+    return f"{text} {unit}" if unit[0].isalpha() or unit[0] == "°" else unit + text
+
+
 def _coefficients(fitted: TableFit) -> Floats:
     """A row for each column of X, which is NaN where the rows do not determine it."""
     model = fitted.selection.model
@@ -137,7 +149,13 @@ def _of_number(
         return np.sum([columns_at(chosen, term, points) @ own for term, own in parts], axis=0)
 
     known = np.isfinite(values)
-    return Effect(predictor, shape, values[known], _weights(rows, len(values))[known], at)
+    values, weights = values[known], _weights(rows, len(values))[known]
+    if len(ends := np.unique(values)) != 2:
+        return Effect(predictor, shape, values, weights, at)
+    levels, codes = tuple(value_text(predictor, end) for end in ends), 1.0 * (values == ends[1])
+    return Effect(
+        predictor, Shape.LEVELS, codes, weights, lambda v: at(ends)[v.astype(int)], levels
+    )
 
 
 def _of_category(

@@ -26,6 +26,7 @@ _CUT_POINTS = (
     "The log odds of a grade above a cut point are the sum of the terms less that cut point, as in "
     "R's polr."
 )
+_THETA = "The variance is mean + mean² / theta, so a smaller theta means more spread."
 _MOST_UNFOLDED = 4  # coefficients of one candidate
 _MOST_ON_A_PHONE = 4  # classes side by side, without scrolling
 
@@ -49,7 +50,7 @@ def explain_coefficients(equation: Equation) -> str:
         "or with that level in place of the one that it is set against, the others held fixed."
     )
     text += " The coefficient is its logarithm." * bool(words.ratio)
-    return text + f" {_CUT_POINTS}" * bool(cut_points(equation))
+    return " ".join([text, *legend(equation)])
 
 
 def cut_points(equation: Equation) -> dict[str, float]:
@@ -88,7 +89,7 @@ def legend(equation: Equation) -> list[str]:
     """How to read the coefficients, where the headings do not tell."""
     if equation.coef.ndim > 1:
         return [explain_coefficients(equation)]
-    return [_CUT_POINTS] * bool(cut_points(equation))
+    return [_CUT_POINTS] * bool(cut_points(equation)) + [_THETA] * (equation.theta is not None)
 
 
 def remarks(fitted: TableFit) -> list[str]:

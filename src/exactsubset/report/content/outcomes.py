@@ -47,7 +47,10 @@ def threshold_of(fitted: TableFit) -> float | None:
 
 
 def which_rows(fitted: TableFit) -> str:
-    return "fitted rows" if fitted.findings.assessment is None else "held-out rows"
+    """Those of `outcomes_of`. Under --holdout, "held-out rows" are others."""
+    if fitted.findings.assessment is None:
+        return "fitted rows"
+    return "held-out rows" if fitted.inference is None else "cross-validated rows"
 
 
 def accuracy_text(accuracy: float, majority: float, commonest: str) -> str:
@@ -74,7 +77,7 @@ def _confusion(fitted: TableFit) -> Section:
         [name, *map(_count, row), percent(row[at] / totals[at]) if totals[at] else ""]
         for at, (name, row) in enumerate(zip(classes, counts, strict=True))
     ]
-    headers = ["observed", *(f"called {name}" for name in classes), "right"]
+    headers = ["observed", *classes, "right"]
     accuracy, majority = np.trace(counts) / totals.sum(), totals.max() / totals.sum()
     text = accuracy_text(accuracy, majority, classes[totals.argmax()])
     if threshold is None:
@@ -84,7 +87,7 @@ def _confusion(fitted: TableFit) -> Section:
         if (precision := decisions_of(outcomes, threshold).precision) >= 0:
             text += f" Of those called {classes[1]}, {percent(precision)} are."
         text += " --threshold moves that line." * (fitted.options.threshold is None)
-    heading = f"Confusion table of the {which_rows(fitted)}"
+    heading = f"Confusion table of the {which_rows(fitted)}: what each class is called"
     return Section(heading, Listing(headers, rows, is_grid=True), text)
 
 

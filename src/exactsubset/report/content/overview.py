@@ -97,6 +97,7 @@ def explain_model(fitted: TableFit) -> str:
     among = f" of the models that {' and '.join(limits)}" * bool(limits)
     if selection.criterion:
         by = f"{',' * bool(among)} by {selection.score_name}, a score that weighs fit against size"
+        by += ", with theta held fixed" * (fitted.equation.theta is not None)
         return f"{uses} It {standing}{among}{by}."
     size = "Cross-validation chose the size" if selection.cross_validation else "The size was given"
     if selection.tuning is not None:

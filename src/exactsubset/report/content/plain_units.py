@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from exactsubset.arrays import Floats
-from exactsubset.report.content.effects import Effect, Shape, effects_of, entangled
+from exactsubset.report.content.effects import Effect, Shape, effects_of, entangled, value_text
 from exactsubset.report.content.equation import subject
 from exactsubset.report.text import counted, listed, number, ratio_text
 from exactsubset.tables.recipe import Kind, Predictor, Recipe
@@ -57,9 +57,6 @@ def _clause(recipe: Recipe, effect: Effect) -> str:
         start, end, which = _levels_to_compare(effect)
         against = f"{effect.levels[end]}, against {effect.levels[start]}{which},"
         return f"{against} goes with {outcome(start, end)}"
-    if len(distinct := np.unique(effect.values)) == 2:
-        low, high = (value_text(predictor, value) for value in distinct)
-        return f"{high}, against {low}, goes with {outcome(*distinct)}"
     middle = float(effect.quantiles([0.5])[0])
     if effect.shape is Shape.LOG:
         return f"twice as much goes with {outcome(middle, 2 * middle)}"
@@ -134,14 +131,3 @@ def _step(predictor: Predictor, step: float) -> str:
     if predictor.unit == "%":
         return f"{number(step)} percentage point{'s' * (step != 1)} more"
     return f"{value_text(predictor, step)} more"
-
-
-def value_text(predictor: Predictor, value: float) -> str:
-    if predictor.kind is Kind.DATE:
-        return str(np.datetime64(round(value), "D"))
-    text, unit = number(value), predictor.unit or ""
-    if 1000 <= value < 10_000:  # which may be a year
-        text = text.replace(",", "")
-    if unit in ("", "%"):
-        return text + unit
-    return f"{text} {unit}" if unit[0].isalpha() or unit[0] == "°" else unit + text

@@ -54,7 +54,7 @@ def lay_out(fitted: TableFit) -> Iterator[RenderableType]:
         yield from (_heading(plain_units.HEADING), *sentences)
         yield from (_aside(plain_units.caveat(fitted)), "")
     if (found := fitted.findings.assessment) is not None:
-        yield _heading("On held-out rows")
+        yield _heading(f"On the {outcomes.which_rows(fitted)}")
         yield table(assessment.assessment_listing(fitted, found))
         yield from (*map(_aside, assessment.remarks(found)), "")
     if outcomes.is_wanted_unasked(fitted) and (section := outcomes.section(fitted)):
