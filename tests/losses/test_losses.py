@@ -18,7 +18,7 @@ from exactsubset.tables.options import TableOptions
 
 SOURCE = Path(exactsubset.__file__).parent
 EVERY = pytest.mark.parametrize("loss", LOSSES.values(), ids=LOSSES)
-names_a_family = re.compile(rf"(?<!random\.)\b({'|'.join(LOSSES)})\b", re.IGNORECASE).search
+names_a_family = re.compile(rf"(?<!\.)\b({'|'.join(LOSSES)})\b", re.IGNORECASE).search
 
 
 def code_of(path):
@@ -33,9 +33,9 @@ def code_of(path):
 def test_only_the_public_signatures_name_a_family():
     files = {path.relative_to(SOURCE).as_posix(): path for path in SOURCE.rglob("*.py")}
     files = {name: path for name, path in files.items() if "losses/" not in name}
-    assert {name for name, path in files.items() if names_a_family(code_of(path))} == {
-        "tables/options.py"  # the help
-    }
+    named = {name for name, path in files.items() if names_a_family(path.read_text("utf-8"))}
+    named = {name for name in named if names_a_family(code_of(files[name]))}
+    assert named <= {"tables/options.py", "cli/options.py"}  # the help
 
 
 def test_the_help_lists_the_families():

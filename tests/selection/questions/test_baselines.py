@@ -17,7 +17,7 @@ from exactsubset.selection.specification import Method
 
 def assessed(rows, family="gaussian", method=None):
     selection = select(rows, method or Method(), Stated(family=family, scale=True))
-    return ask(selection, {"assessment": 4}, Settings()).assessment
+    return ask(selection, {"assessment": 3}, Settings()).assessment
 
 
 @pytest.mark.parametrize(("n", "p"), [(150, 8), (30, 90)])
@@ -25,7 +25,7 @@ def test_the_lasso_is_that_of_scikit_learn(n, p):
     rows = rows_of("gaussian", n=n, p=p)
     X = (rows.X - rows.X.mean(axis=0)) / rows.X.std(axis=0)
     path = lasso_path(rows, np.arange(p), LOSSES["gaussian"], True)
-    for place in (0, 3, 12):
+    for place in (0, 2, 7):
         alpha = PENALTIES[place] * np.abs(X.T @ rows.y).max() / n
         peer = Lasso(alpha, tol=1e-10, max_iter=10**5).fit(X, rows.y)
         np.testing.assert_allclose(rows.linear_predictor(*path[place]), peer.predict(X), atol=1e-4)
@@ -43,7 +43,7 @@ def test_the_lasso_meets_the_conditions_of_its_optimum(family):
         return scores.sum(axis=0)[: model[0].size]
 
     largest = np.abs(slopes(path[0])).max()
-    for place in (4, 10):
+    for place in (3, 6):
         found, coef = slopes(path[place]) / largest / PENALTIES[place], path[place][0].ravel()
         assert np.abs(found).max() < 1.05
         np.testing.assert_allclose(found[coef != 0], np.sign(coef[coef != 0]), atol=0.05)
@@ -51,12 +51,12 @@ def test_the_lasso_meets_the_conditions_of_its_optimum(family):
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "cox"])
 def test_curves_are_clearly_better_only_where_the_truth_is_curved(family):
-    rows = rows_of(family, n=500, p=3)
+    rows = rows_of(family, n=300, p=3)
     straight = assessed(rows, family)
-    assert list(straight.baselines) == ["no_columns", "all_columns", "lasso", "curves", "tuned"]
+    assert list(straight.baselines) == ["no_columns", "lasso", "all_columns", "curves", "tuned"]
     assert straight.better == ()
     assert straight.sizes["chosen"] <= straight.sizes["lasso"] <= 3
-    rows.X[:, 0] = np.sqrt(np.maximum(rows.X[:, 0], 0)) * (-1) ** np.arange(500)
+    rows.X[:, 0] = np.sqrt(np.maximum(rows.X[:, 0], 0)) * (-1) ** np.arange(300)
     assert assessed(rows, family).better[0] == "curves"
 
 

@@ -64,8 +64,8 @@ def assert_same(first, second):
         np.testing.assert_allclose(values, second[name], rtol=2e-4, atol=1e-6, err_msg=name)
 
 
-@pytest.fixture
-def quick_baselines(monkeypatch):
+@pytest.fixture(autouse=True)
+def no_tuned_baseline(monkeypatch):
     monkeypatch.delitem(assessment._BASELINE_SHARES, "tuned")
 
 
@@ -73,7 +73,7 @@ def quick_baselines(monkeypatch):
     ("family", "method"),
     [*((family, Method()) for family in FAMILIES), ("binomial", Method(folds=2))],
 )
-def test_counts_give_what_their_long_form_gives(family, method, quick_baselines):
+def test_counts_give_what_their_long_form_gives(family, method):
     counts = np.random.default_rng(0).integers(4, size=60)
     tables = [rows_of(family, seed, 60, 3, counts) for seed in (1, 3)]
     long = [replace(one.take(np.arange(60).repeat(counts)), weights=None) for one in tables]
@@ -81,7 +81,7 @@ def test_counts_give_what_their_long_form_gives(family, method, quick_baselines)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_unit_of_relative_weights_changes_nothing(family, quick_baselines):
+def test_the_unit_of_relative_weights_changes_nothing(family):
     weights = 1.0 + np.random.default_rng(0).integers(4, size=100)
     found = [
         figures(

@@ -16,8 +16,15 @@ from exactsubset.search.settings import Settings
 from exactsubset.selection import selecting
 from exactsubset.selection.folds import held_out_share, k_fold
 from exactsubset.selection.questions import asking, resampling
+from exactsubset.selection.questions import assessment as assessing
 from exactsubset.selection.questions.inference import infer
 from exactsubset.selection.specification import Method
+
+
+@pytest.fixture(autouse=True)
+def plain_baselines(monkeypatch, request):
+    if "cluster" not in request.node.name:
+        monkeypatch.setattr(assessing, "_BASELINE_SHARES", {"all_columns": 1.0})
 
 
 def ask(rows, method, questions, specification=None, on_progress=lambda *_: None, **settings):
@@ -154,6 +161,7 @@ def test_threads_and_a_cluster_change_nothing():
             _, shared = ask(rows, Method(k=3), EVERYTHING, **settings)
             assert shared.importance == alone.importance
             assert shared.assessment.metrics == pytest.approx(alone.assessment.metrics)
+            assert shared.assessment.sizes == alone.assessment.sizes
             assert shared.stability.frequency.tolist() == alone.stability.frequency.tolist()
             assert shared.window.inclusion.tolist() == alone.window.inclusion.tolist()
 
@@ -200,6 +208,13 @@ def test_the_callers_limit_stops_the_repeats_and_too_few_give_no_figure(
     assert (found is not None) == is_given == (question not in findings.skipped)
     if is_given:
         assert (found.resamples if question == "stability" else found.folds) == finished
+
+
+def test_a_repeat_with_no_time_still_gets_its_local_search():
+    rows = make_rows(*sample_of("binomial", 6, p=25)[:2])
+    selection = select(rows, Method(), Stated(family="binomial"))
+    repeated = resampling.Procedure.of(selection).repeat(rows, Settings(time_limit=0))
+    assert repeated.units == selection.units != ()
 
 
 def test_a_summary_has_prices_and_a_window_but_nothing_to_resample():

@@ -18,7 +18,7 @@ from exactsubset.selection.sharing import Deadline, OnDone
 OnProgress = Callable[[str, int, int], object]  # a stage, and how much of how much is done
 
 # In the order of asking, each question's part of the time. What one leaves goes to the later ones.
-_PARTS = {"window": 2, "importance": 3, "assessment": 3, "stability": 3}
+_PARTS = {"window": 2, "importance": 3, "assessment": 5, "stability": 3}
 _NEEDED = {"stability": f" before {FEWEST_RESAMPLES} resamples were finished"}
 
 

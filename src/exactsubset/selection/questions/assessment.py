@@ -16,13 +16,9 @@ from exactsubset.selection.questions.resampling import Procedure
 from exactsubset.selection.results import Selection
 from exactsubset.selection.sharing import Deadline, OnDone, share_out
 
-_CHOICES_SHARE = 0.6  # of the time; the baselines have the rest
-_BASELINE_SHARES = {
-    "all_columns": 0.5,
-    "lasso": 0.5,
-    "curves": 0.4,
-    "tuned": 1.0,
-}  # of what is left
+_CHOICES_SHARE = 0.5  # of the time; the baselines have the rest
+# In order, the share of each in what is left.
+_BASELINE_SHARES = {"lasso": 0.8, "all_columns": 0.6, "curves": 0.4, "tuned": 1.0}
 # A baseline is clearly better by so many standard errors and this share of the error. Where a few
 # wild predictions make the difference, its standard error is as large, so a great share suffices.
 _CLEAR_ERRORS, _CLEAR_SHARE, _GREAT_SHARE = 2.0, 0.03, 1 / 3
@@ -35,7 +31,7 @@ class Assessment:
     Attributes:
         metrics, standard_errors: The loss's measures on the held-out rows, by their keys.
         baselines: The same measures of "no_columns"; and where they apply and time allowed, of
-            "all_columns", "lasso", "curves" and "tuned".
+            "lasso", "all_columns", "curves" and "tuned".
         sizes: The mean number of columns of each of those, and of the "chosen" procedure.
         better: The baselines that are clearly better than it, best first.
         held_out: The rows, with what was predicted of them. A count has a share in each fold.
@@ -89,8 +85,6 @@ def assess(
 
 def _choose(folds: RowFolds, procedure: Procedure, fold: int, settings: Settings) -> Choice | None:
     """None if time ran out first."""
-    if should_stop():
-        return None
     (training, held_out), loss = folds.both(fold), procedure.specification.loss
     if loss.target.n_classes and training.y.max() < held_out.y.max():
         raise ValueError("one class has too few rows to be both fitted and held out")

@@ -13,7 +13,7 @@ from exactsubset.losses import Loss
 from exactsubset.numerics.splines import learn_curve
 from exactsubset.problem.data import Rows
 from exactsubset.runtime.blas import one_blas_thread
-from exactsubset.runtime.stopping import StoppedError, stop_if_due, stopping_when
+from exactsubset.runtime.stopping import stopping_when
 from exactsubset.runtime.workers import stop_if_asked
 from exactsubset.search.settings import Settings
 from exactsubset.selection.folds import RowFolds
@@ -27,6 +27,8 @@ from exactsubset.selection.sharing import Deadline, share_out
 Value = TypeVar("Value")
 
 _MOST_CURVED = 600  # parameters on offer to the baseline with curves
+_QUICK = Settings(node_limit=0)  # heuristics alone
+_TUNING_SHARE = 0.6  # of the time for the tuned baseline
 _LEEWAY = 2.0  # times its even share of the time, before a fold gives its baseline up
 
 
@@ -104,16 +106,15 @@ class Baselines:
         method, deadline = self.procedure.method, Deadline(settings)
         if method.tuned:
             return None
-        quick = replace(settings, node_limit=0, n_best=1, proof=False, callback=None)
         method = replace(
             method, tuned=True, folds=None, rhos=(), one_se=False, seed=method.seed + 1
         )
         tuner = Procedure(method, replace(self.procedure.specification, scale=True))
-        found = tuner.repeat(self.folds.rows, deadline.allot(quick, 0.6))
-        if found.tuning is None or found.tuning.cut_short:
-            raise StoppedError
+        allotted = Deadline(deadline.allot(settings, _TUNING_SHARE))
+        with stopping_when(lambda: not allotted.remaining):
+            found = tuner.repeat(self.folds.rows, replace(_QUICK, n_jobs=settings.n_jobs))
         fixed = Procedure(replace(method, tuned=False, k=found.model.k), found.specification)
-        return self._in_each_fold(partial(self._selected, fixed, quick), deadline.allot(settings))
+        return self._in_each_fold(partial(self._selected, fixed), deadline.allot(settings))
 
     def _in_each_fold(self, work: Callable[[int], Value], settings: Settings) -> list[Value]:
         folds = list(self.choices)
@@ -159,10 +160,9 @@ class Baselines:
         missing = len(PENALTIES) - len(path)
         return path + path[-1:] * missing, errors + errors[-1:] * missing
 
-    def _selected(self, procedure: Procedure, settings: Settings, fold: int) -> Predicted:
+    def _selected(self, procedure: Procedure, fold: int) -> Predicted:
         training, held_out = self.folds.both(fold)
-        model = procedure.repeat(training, replace(settings, n_jobs=1, cluster=None)).model
-        stop_if_due()
+        model = procedure.repeat(training, _QUICK).model
         return Predicted(
             predict(self._loss, training, held_out, model.coef, model.intercept), model.k
         )

@@ -11,11 +11,11 @@ from exactsubset.runtime.stopping import stop_if_due
 from exactsubset.selection.questions.refitting import Parameters, standardised, weights_of
 
 # Shares of the least penalty that keeps every column out.
-PENALTIES = np.geomspace(1.0, 1e-4, 41)
+PENALTIES = np.geomspace(1.0, 1e-4, 25)
 _MOST_ENTERING = 50  # columns, at one step
 _MOST_STEPS = 8
-_FEWEST_PENALTIES = 15
-_SETTLED = 1e-4  # a gain, as a share of the objective
+_FEWEST_PENALTIES = 9
+_SETTLED, _LEVELLED = 1e-3, 1e-4  # the gain of a step and of a penalty, as a share
 _SATURATED = 1e-3  # a deviance, as a share of the empty model's
 _STEADYING = 1e-9  # a ridge on each step, for dependent columns and classes
 
@@ -55,7 +55,7 @@ def lasso_path(
                 break
         path.append((coef / scales, level - coef / scales @ means))
         before, deviance = deviance, loss.deviance(rows.y, eta, weights)
-        has_levelled = len(path) > _FEWEST_PENALTIES and before - deviance < _SETTLED * deviance
+        has_levelled = len(path) > _FEWEST_PENALTIES and before - deviance < _LEVELLED * deviance
         if has_levelled or deviance <= _SATURATED * total:
             break
     return path
