@@ -56,8 +56,9 @@ def test_curves_are_clearly_better_only_where_the_truth_is_curved(family):
     assert list(straight.baselines) == ["no_columns", "lasso", "all_columns", "curves", "tuned"]
     assert straight.better == ()
     assert straight.sizes["chosen"] <= straight.sizes["lasso"] <= 3
-    rows.X[:, 0] = np.sqrt(np.maximum(rows.X[:, 0], 0)) * (-1) ** np.arange(300)
-    assert assessed(rows, family).better[0] == "curves"
+    roots = np.sqrt(np.maximum(rows.X[:, 0], 0)) * (-1) ** np.arange(300)
+    bent = make_rows(np.column_stack([roots, rows.X[:, 1:]]), rows.y)
+    assert assessed(bent, family).better[0] == "curves"
 
 
 def test_shrinkage_is_clearly_better_where_many_columns_matter_a_little():

@@ -161,6 +161,10 @@ def _search_without(
         (answer,) = session.solve([problem], [others])
     if answer.result.status is Status.INTERRUPTED:
         raise KeyboardInterrupt
+    if answer.result.status is Status.INFEASIBLE:
+        return selection.units, math.inf, math.inf, True
+    if answer.result.objective == math.inf:  # No subset has met the constraints yet.
+        raise StoppedError
     fit, rank, *_ = answer.solution.evaluation
     price = points.between(merit, points.merit(answer.units, fit, rank))
     proved = answer.result.status is Status.OPTIMAL and model.result.gap <= settings.gap
