@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from exactsubset.result import Status as Status
     from exactsubset.search.api import path as path
     from exactsubset.search.api import solve as solve
+    from exactsubset.search.api import solve_quadratic as solve_quadratic
     from exactsubset.verifying import verify as verify
 
 __version__ = "0.1.0"
@@ -52,7 +53,7 @@ _NAMES = {
     "api.progress": ["Notice"],
     "api.estimators.classifiers": [f"BestSubsetClassifier{way}" for way in ("", "CV", "IC")],
     "api.estimators.regressors": [f"BestSubsetRegressor{way}" for way in ("", "CV", "IC")],
-    "search.api": ["path", "solve"],
+    "search.api": ["path", "solve", "solve_quadratic"],
     "result": ["Alternative", "InfeasibleError", "Progress", "Result", "Status"],
     "verifying": ["verify"],
     "proof.container": ["Proof"],

@@ -5,11 +5,9 @@ It is the plain fit of fewer columns: those left out would each move the wrong w
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtrs
 
 from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.numerics.columns import lengths_of
@@ -22,39 +20,6 @@ class Pull(NamedTuple):
     coef: Floats
     slopes: Floats  # the products with the residuals, the way that each coefficient would move
     margin: float  # how far off a slope may be
-
-
-class GramBound(NamedTuple):
-    plain: float
-    signed: float
-    rank: int
-    used: Indices  # the columns that seem not to be held at 0
-
-
-def bound_by_gram(gram: Floats, columns: Indices, signs: Floats) -> GramBound | None:
-    """From a Gram matrix of these columns and then y, whose diagonal was lowered for its rounding.
-
-    Raising a column's product with y the way of its sign only lowers the fit of allowed
-    coefficients. So the plain fit is then a bound, however roughly the rises were chosen. None
-    unless the columns are shown to be independent.
-    """
-    from scipy.optimize import nnls  # slow to import
-
-    factor, failed = dpotrf(gram, lower=True)
-    if failed or not (plain := float(factor[-1, -1]) ** 2) > 0:
-        return None
-    rises, held = np.zeros(len(signs)), signs != 0
-    if held.any():
-        pulls = dtrtrs(factor[:-1, :-1], np.diag(-signs)[:, held], lower=True)[0]
-        with suppress(RuntimeError, ValueError):  # it did not converge, or overflowed
-            rises[held] = np.fmax(nnls(pulls, factor[-1, :-1])[0], 0.0)
-    raised = gram.copy()
-    raised[-1, :-1] += signs * rises
-    factor, failed = dpotrf(raised, lower=True)
-    signed = float(factor[-1, -1]) ** 2
-    if failed or not signed > 0:
-        return None
-    return GramBound(plain, signed, len(columns), columns[rises == 0])
 
 
 def choose_columns(signs: Floats, fit: Callable[[Mask], Pull]) -> tuple[Mask, Mask]:

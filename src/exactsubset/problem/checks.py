@@ -13,7 +13,7 @@ from exactsubset.arrays import Floats, Indices
 
 def check_data(X: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
     """X and y as finite, contiguous, read-only float64 arrays, copied only when need be."""
-    matrix, response = _real_array("X", X), _real_array("y", y)
+    matrix, response = real_array("X", X), real_array("y", y)
     if matrix.ndim != 2:
         raise ValueError(f"X must have 2 dimensions (rows, columns), but has shape {matrix.shape}")
     if response.ndim == 2 and response.shape[1] == 1:
@@ -85,7 +85,7 @@ def check_columns(name: str, columns: Any, n_columns: int) -> Indices:
     return np.array(listed, dtype=np.int64)
 
 
-def _real_array(name: str, values: Any) -> Floats:
+def real_array(name: str, values: Any) -> Floats:
     if hasattr(values, "toarray"):
         raise TypeError(f"{name} is a sparse matrix; pass {name}.toarray()")
     if np.ma.is_masked(values):

@@ -88,6 +88,8 @@ class Price:
         """A subset's merit and the slack in it, from its fit and the slack in that."""
         if self.floor and fit <= slack:  # perfect fits tie, so that the smallest wins
             fit = slack = 0.0
+        if fit == math.inf:
+            return fit, 0.0
         merit = self.merit(fit, rank, chosen, self.spend(units))
         return merit, max(slack * self.rate(rank, chosen)[0], 64 * self.rounding * merit)
 

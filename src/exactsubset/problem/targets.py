@@ -9,6 +9,7 @@ from exactsubset.arrays import Floats
 from exactsubset.numerics.columns import by_column, centre
 from exactsubset.problem.checks import check_columns, check_flag
 from exactsubset.problem.data import Rows, Summary
+from exactsubset.problem.huge_cells import HugeCells
 from exactsubset.problem.region import check_bounds
 from exactsubset.problem.rules import Rules, make_rules
 
@@ -30,6 +31,10 @@ class Stacked:
                 f"{n_targets} targets of {p:,} columns are too many to fit at once; the limit is "
                 f"about {MOST_COEFFICIENTS:,} coefficients in all"
             )
+        kept = rows if rows.weights is None else rows.take(np.flatnonzero(rows.weights))
+        table = Rows(np.column_stack([kept.X, kept.y]), kept.y[:, 0])
+        cells, every = HugeCells(table, intercept, True), np.arange(p + n_targets)
+        has_huge_cells = cells.largest(every) is not None
         columns = np.vstack([by_column(rows.X, rows.y[:, 0]), rows.y.T[1:]])
         means = centre(columns, rows.weights) if intercept else np.zeros(len(columns))
         if rows.weights is not None:
@@ -45,6 +50,7 @@ class Stacked:
             n_targets * rows.n_rows,
             n_targets * rows.weight_total,
             rows.whole_weights,
+            has_huge_cells,
         )
 
     def split(self, coef: Floats) -> tuple[Floats, Floats]:

@@ -21,6 +21,7 @@ from exactsubset.proof.verdict import ProofError, Verdict, require
 from exactsubset.proof.waiting import Waiting
 
 _TOKENS_BETWEEN_PULSES = CHUNK // 8
+_UNDER_ANY_CONSTRAINTS = Op.BRANCH, Op.CLOSE, Op.DEFER, Op.FIX, Op.IMPLIED, Op.CURVATURE, Op.DUAL
 _CONCEDED = 1e-11  # of the target: a leaf this near it lowers the bound, and does not fail
 
 
@@ -53,10 +54,11 @@ class Checker(ABC):
 
     def check(self) -> None:
         claim, rules, stream, end = self.claim, self.rules, self.stream, self.stream.limit
-        live, bounds = np.flatnonzero(self.data.nonzero), np.zeros(claim.price.n_levels)
+        live, bounds = np.flatnonzero(claim.live), np.zeros(claim.price.n_levels)
         root = Node(live, rules.unit_of[live], live < 0, (), rules.k, self.ridge, bounds)
         root = claim.raised(root.deciding(rules.included, rules.excluded), 0.0)
-        if claim.price.criterion is None:  # the price's limit on the size rests on this
+        # The price's limit on the size rests on this.
+        if claim.price.criterion is None and not claim.region.is_stated:
             highest = claim.price.merit(1 + 1e-10, 0, 0, root.taken)
             require(
                 claim.target <= highest * (1 + 1e-12),
@@ -89,15 +91,16 @@ class Checker(ABC):
         """Apply one instruction. Returns the node to go on with, or None after a leaf."""
         claim, stream, p = self.claim, self.stream, self.data.p
         self.pulse()
-        match op := stream.take(1)[0]:
+        op = stream.take(1)[0]
+        usable = claim.region.keeps_plain_bounds or op in _UNDER_ANY_CONSTRAINTS
+        require(usable, f"instruction {op} does not suit these constraints")
+        match op:
             case Op.BRANCH:
                 unit = self.free(node, np.array(stream.numbers("<I")))
                 self.put_off(node.deciding(NONE, unit))
                 return node.deciding(unit)
             case Op.BOUND:
-                terms = self.terms(node, *stream.vector(p * len(claim.coef)))
-                merits = packing.merits(claim, terms)[0]
-                return replace(node, terms=terms).raised(merits, terms.allowance)
+                return self.bounded(node, self.terms(node, *stream.vector(p * len(claim.coef))))
             case Op.FIX:
                 return self.fix(node, stream.members(p), stream.members(p))
             case Op.IMPLIED:
@@ -118,6 +121,10 @@ class Checker(ABC):
     def own_step(self, op: int, node: Node) -> Node | None:
         """As `step`, for an instruction that only this loss has."""
         raise ProofError(f"there is no instruction {op}")
+
+    def bounded(self, node: Node, terms: Terms) -> Node:
+        merits = packing.merits(self.claim, terms)[0]
+        return replace(node, terms=terms).raised(merits, terms.allowance)
 
     def signed_bound(self, columns: Indices) -> float:
         return max(bound for bound, _ in self.subset_bounds(columns))

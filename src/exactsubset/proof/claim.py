@@ -14,6 +14,7 @@ from exactsubset.proof.header import Header
 from exactsubset.proof.huge_cells import ordinary_squares
 from exactsubset.proof.node import Node
 from exactsubset.proof.price import Price
+from exactsubset.proof.region import Region
 from exactsubset.proof.rows import Given, Rows
 from exactsubset.proof.rules import Rules
 from exactsubset.proof.scaled import ScaledData, cholesky
@@ -33,7 +34,10 @@ class Claim:
         self.rules = rules = Rules(header)
         self.rows = rows = Rows(given, header, rules)
         self.data, self.accurate = ScaledData(rows.X, rows.y, self.rho), Accurate(rows, self.rho)
-        self.level, self.scale = np.zeros(1), self.data.null_objective
+        forced = rules.columns_of(rules.included)
+        self.region = region = Region(header, rows, self.data, forced, given.linear)
+        self.live = self.data.nonzero | region.needed  # the columns of the root
+        self.level, self.scale = np.zeros(1), 0.5 * region.height * region.height
         if not rows.loss.is_quadratic:
             self.level, empty = rows.empty_model()
             self.scale = max(empty, 1e-9 * rows.rounding_deviance)
@@ -52,8 +56,9 @@ class Claim:
         self.coef = np.reshape(header.coef, (n_rows, len(header.support)))
         nonzero = rules.mask(rules.unit_of[self.data.nonzero])
         criterion = header.criterion and self._recomputed(header.criterion, nonzero)
-        self.price = price = Price(header, rules, criterion, self.scale, nonzero)
-        if not price.plain and nonzero[rules.parents].all() and self._is_independent():
+        self.price = price = Price(header, rules, region, criterion, self.scale, nonzero)
+        counted = nonzero[rules.parents].all() and not region.needed.any()
+        if not price.plain and counted and self._is_independent():
             price.note_independent_units()
         self.lower_bound = max(header.lower_bound, 0.0)
         # A share too small for float64 must not pass for 0.
@@ -63,7 +68,7 @@ class Claim:
         require(not (header.dependences and self.rho), "under a ridge no column is dependent")
         self.dependences = Dependences(price, self.accurate, header.dependences)
         # Units that are allowed but have no live column. A rule may still require one.
-        self._constant = ~(nonzero | rules.mask(rules.excluded))
+        self._constant = ~(rules.mask(rules.unit_of[self.live]) | rules.mask(rules.excluded))
         # A basis may have more columns than any subset, since shared ones come free.
         self.most_columns = self.data.p if header.dependences else price.most_columns
 
@@ -79,7 +84,7 @@ class Claim:
     def least_rank(self, node: Node) -> int:
         """Under a ridge every column counts. A subset with a needless unit needs no bound."""
         if self.rho:
-            return int(node.inside.sum())
+            return int(self.data.nonzero[node.live[node.inside]].sum())
         return self.price.chosen(node.taken) * self.price.least_rank
 
     def raised(self, node: Node, fits: float | Floats, rank: int = 0) -> Node:

@@ -23,7 +23,17 @@ _SINCE_VERSION_2: dict[str, Any] = {
     "criterion": None,
     "dependences": [],
 }
-_SINCE_VERSION_3: dict[str, Any] = {"scaled": False, "reductions": [], "theta": None}
+_SINCE_VERSION_3: dict[str, Any] = {
+    "scaled": False,
+    "reductions": [],
+    "theta": None,
+    "bounds": None,
+    "constraints": [],
+    "targets": 1,
+    "quadratic": False,
+    "constant": None,
+}
+_MOST_ENTRIES = 1 << 27  # of the constraints, as a dense matrix
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,11 @@ class Header:
     requires: tuple[tuple[int, int], ...]
     at_most: tuple[tuple[tuple[int, ...], int], ...]
     signs: tuple[float, ...] | None
+    bounds: tuple[tuple[float, ...], tuple[float, ...]] | None
+    constraints: tuple[tuple[tuple[int, ...], tuple[float, ...], float, float], ...]
+    targets: int
+    quadratic: bool
+    constant: float | None
     criterion: Criterion | None
     dependences: tuple[tuple[int, tuple[int, ...]], ...]
     support: tuple[int, ...]
@@ -83,9 +98,15 @@ def parse_header(text: bytes, version: int) -> Header:
             return False
         return all(_is_count(entry) and entry < found["columns"] for entry in listed)
 
-    for name in ("rows", "columns", "packed", "unpacked", *given("k")):
+    for name in ("rows", "columns", "packed", "unpacked", "targets", *given("k")):
         check(name, _is_count(found[name]))
-    for name in ("rho", "penalty", "objective", "lower_bound", *given("budget", "theta")):
+    for name in (
+        "rho",
+        "penalty",
+        "objective",
+        "lower_bound",
+        *given("budget", "theta", "constant"),
+    ):
         check(name, _is_number(found[name]) and (name == "lower_bound" or found[name] >= 0))
         found[name] = float(found[name])
     for name in ("include", "exclude", "support", *given("groups")):
@@ -107,6 +128,31 @@ def parse_header(text: bytes, version: int) -> Header:
         check(name, len(found[name]) == found["columns"])
     check("costs", min(found["costs"] or [0]) >= 0)
     check("signs", set(found["signs"] or ()) <= {-1, 0, 1})
+    is_squares = LOSSES[found["family"]].is_quadratic
+    check("quadratic", type(found["quadratic"]) is bool and is_squares >= found["quadratic"])
+    check("constant", found["quadratic"] or found["constant"] is None)
+    several = is_squares and found["targets"] > 1 and not found["quadratic"]
+    check("targets", found["targets"] == 1 or several)
+    if (bounds := found["bounds"]) is not None:
+        check("bounds", isinstance(bounds, list) and len(bounds) == 2)
+        check("bounds", all(_are_limits(ends, found["columns"]) for ends in bounds))
+        found["bounds"] = _limits(bounds[0], -math.inf), _limits(bounds[1], math.inf)
+    check("constraints", isinstance(rows := found["constraints"], list))
+    check("constraints", len(rows) * found["columns"] <= _MOST_ENTRIES)
+    for entry in rows:
+        check("constraints", isinstance(entry, list) and _are_limits(entry[2:], 2))
+        check("constraints", are_columns(entry[0]) and entry[0] == sorted(set(entry[0])))
+        check("constraints", _are_limits(entry[1], len(entry[0])) and entry[1] and all(entry[1]))
+    found["constraints"] = tuple(
+        (
+            tuple(columns),
+            _limits(weights, 0),
+            *_limits([low], -math.inf),
+            *_limits([high], math.inf),
+        )
+        for columns, weights, low, high in rows
+    )
+    check("constraints", all(low <= high for _, _, low, high in found["constraints"]))
     check("reductions", isinstance(found["reductions"], list))
     for entry in found["reductions"]:
         check("reductions", isinstance(entry, list) and len(entry) == 3 and are_columns(entry[:1]))
@@ -154,6 +200,16 @@ def _is_criterion(value: Any, family: str) -> bool:
         and (value["saturated"] is None or _is_number(value["saturated"]))
         and (LOSSES[family].is_quadratic or value["name"] not in ("cp", "adjr2"))
     )
+
+
+def _are_limits(listed: object, count: int) -> bool:
+    if not (isinstance(listed, list) and len(listed) == count):
+        return False
+    return all(one is None or _is_number(one) for one in listed)
+
+
+def _limits(listed: list[Any], absent: float) -> tuple[float, ...]:
+    return tuple(absent if one is None else float(one) for one in listed)
 
 
 def _refuse_constant(name: str) -> None:

@@ -59,6 +59,7 @@ class Node:
     spanned: tuple[tuple[int, Indices], ...] = ()
     quotas: Quotas | None = None  # a subset that breaks them belongs to another node
     minorant: "Minorant | None" = None
+    curvature: Diagonal | None = None  # the d of `dual`, for a Q with the equalities; None is ρ
 
     def free_units(self) -> Indices:
         return np.flatnonzero(np.bincount(self.units[~self.inside]))

@@ -11,6 +11,7 @@ import numpy as np
 from exactsubset.arrays import Floats, Mask
 from exactsubset.proof.criterion import Criterion
 from exactsubset.proof.header import Header
+from exactsubset.proof.region import Region
 from exactsubset.proof.rules import BUDGET_TOLERANCE, Rules, Units
 from exactsubset.proof.verdict import ProofError, Verdict, require
 
@@ -19,8 +20,9 @@ class Price:
     """`nonzero` flags the units with a column that is not constant."""
 
     def __init__(
-        self, header: Header, rules: Rules, criterion: Criterion | None, scale: float, nonzero: Mask
-    ) -> None:
+        self, header: Header, rules: Rules, region: Region, criterion: Criterion | None,
+        scale: float, nonzero: Mask,
+    ) -> None:  # fmt: skip
         self.rules, self.criterion, self._scale = rules, criterion, scale
         self._version = header.version
         self.penalty, spend = header.penalty / scale, max(float(rules.costs.sum()), 1.0)
@@ -33,10 +35,12 @@ class Price:
         # A hair above the rule, so that no order of adding costs can lose an allowed subset.
         self.budget = rules.budget * (1 + BUDGET_TOLERANCE)
         self.counts_spend = header.penalty > 0 or header.budget is not None
-        self.size_only = not self.counts_spend and criterion is None
+        self.size_only = not (self.counts_spend or region.has_gaps) and criterion is None
 
         # No subset with more units than this, beyond the included ones, is allowed and can win.
-        spare = min(self.budget - self.spend(rules.included), (1 + 1e-9) / (self.penalty or 1e-320))
+        spare = self.budget - self.spend(rules.included)
+        if not region.is_stated:  # or else β = 0 may not be allowed
+            spare = min(spare, (1 + 1e-9) / (self.penalty or 1e-320))
         affordable = np.searchsorted(np.sort(rules.costs[rules.free]).cumsum(), spare, side="right")
         self.room = max(min(rules.k - len(rules.included), int(affordable)), 0)
         widest = np.sort(rules.widths[rules.free])[::-1][: self.room].cumsum()
@@ -48,7 +52,7 @@ class Price:
         self.by_size = criterion is not None and criterion.name == "ebic"
         self._uncounted = rules.mask(rules.included) | (~nonzero & self.by_size)
         # Whether a unit may be left out, or swapped for one that spans the same.
-        self.plain = rules.signs is None and not rules.has_logic
+        self.plain = rules.signs is None and not (rules.has_logic or region.is_stated)
         self.least_rank = int(self.plain)
         self._table = self._tabulate()
 

@@ -37,6 +37,7 @@ class Given:
     weights: Floats | None = None
     offset: Floats | None = None
     summary: Summarised | None = None
+    linear: Floats | None = None  # e, where the fit has a term −eᵀβ and counts as 0 below 0
 
     def take(self, rows: Indices, weights: Floats) -> "Given":
         offset = None if self.offset is None else self.offset[rows]
@@ -86,7 +87,7 @@ class Rows:
                 weighted = (
                     columns
                     if quadratic
-                    else _centred(columns.copy(), raw.weights, self.intercept)[0]
+                    else centred(columns.copy(), raw.weights, self.intercept)[0]
                 )
                 self.divisors = lengths_of(weighted[:-1])
                 self.divisors[self.divisors == 0] = 1.0
@@ -139,7 +140,7 @@ class Rows:
                 columns = np.column_stack([columns, level])
         else:
             stored, total = RESOLUTION, len(self.y) if weights is None else weights.sum()
-            columns, self.means = _centred(columns, weights, self.intercept)
+            columns, self.means = centred(columns, weights, self.intercept)
         lengths = lengths_of(columns)
         offsets = np.abs(self.means) / np.where(lengths > 0, lengths, np.inf) * np.sqrt(total)
         self.resolution = np.minimum(stored * np.hypot(1.0, offsets), 1e-10)
@@ -179,7 +180,7 @@ def lengths_of(columns: Floats) -> Floats:
     return np.ldexp(np.sqrt(squares.sum(axis=1)), exponents)
 
 
-def _centred(columns: Floats, weights: Floats | None, intercept: bool) -> tuple[Floats, Floats]:
+def centred(columns: Floats, weights: Floats | None, intercept: bool) -> tuple[Floats, Floats]:
     """Rows of an array, which is overwritten, times the roots of the weights; and their means."""
     means = np.zeros(len(columns))
     if intercept:

@@ -51,7 +51,7 @@ class ScaledData:
         self._exponents = np.zeros(self.p, dtype=np.int64)
         self._lengths = np.sqrt(squares + rho)
         for j in np.flatnonzero(~((squares > 1e-200) & (self._lengths < 1e100))):
-            self.nonzero[j], self._lengths[j] = X[:, j].any(), 1.0
+            self.nonzero[j], self._lengths[j] = X[:, j].any(), math.sqrt(rho) or 1.0
             if not self.nonzero[j]:
                 continue
             self._exponents[j] = power = math.frexp(max(np.abs(X[:, j]).max(), math.sqrt(rho)))[1]
@@ -59,11 +59,17 @@ class ScaledData:
             self._lengths[j] = math.sqrt(square + math.ldexp(rho, -2 * power))
         self._tame = not self._exponents.any()
         self.ridge = (np.ldexp(math.sqrt(rho), -self._exponents) / self._lengths) ** 2
-        y_length = math.sqrt(self._squares(y[:, None])[0]) or 1.0
+        self.y_length = math.sqrt(self._squares(y[:, None])[0])
+        y_length = self.y_length or 1.0
         self._y = y / y_length
         self.null_objective = 0.5 * y_length * y_length
         self._known, self._gram = np.array([-1]), np.zeros((1, 1))
         self._spent = 0
+
+    @property
+    def lengths(self) -> Floats:
+        """Of the columns, in a new array."""
+        return np.ldexp(self._lengths, self._exponents)
 
     def error(self, more: int) -> float:
         """The most that an inner product is off, after `more` further roundings."""

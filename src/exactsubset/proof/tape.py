@@ -26,6 +26,8 @@ class Op(IntEnum):
     SIGNED = 15
     SHARE = 16
     MINORANT = 17
+    CURVATURE = 18
+    DUAL = 19
 
 
 # The tokens of a search. FIRST_BRANCH + j branches on the j-th unit that was free at its start.

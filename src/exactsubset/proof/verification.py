@@ -20,6 +20,7 @@ from exactsubset.runtime.stopping import finishing, stopping_when
 
 if TYPE_CHECKING:
     from exactsubset.proof.checker import Checker
+    from exactsubset.proof.forms import Quadratic
     from exactsubset.proof.rows import Given
     from exactsubset.proof.rules import Rules
 
@@ -30,7 +31,8 @@ _REPORT_SECONDS = 0.1
 # What a verification repeats from the header.
 _STATED = (
     "support", "k", "rho", "include", "exclude", "groups", "penalty", "costs", "budget", "family",
-    "requires", "at_most", "signs", "scaled", "theta",
+    "requires", "at_most", "signs", "scaled", "theta", "bounds", "constraints", "targets",
+    "quadratic",
 )  # fmt: skip
 
 
@@ -68,6 +70,10 @@ class Verification:
     variance: float | None = None
     scaled: bool = False
     theta: float | None = None
+    bounds: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    constraints: tuple[tuple[tuple[int, ...], tuple[float, ...], float, float], ...] = ()
+    targets: int = 1
+    quadratic: bool = False
     _close_gap: float = field(default=_OPTIMAL_GAP, repr=False)
 
     @property
@@ -95,11 +101,21 @@ def check(
         with open_proof(proof) as (header, stream), np.errstate(all="ignore"):
             header = upgrade(header) if header.version < 3 else header
             _check_identity(given, header)
+            given, quadratic = _restated(given, header)
             checker = _make_checker(
                 given, header, stream, lambda: _pulse(stream, time_limit, callback)
             )
             with finishing(), stopping_when(checker.pulse):
-                return _conclude(checker, header)
+                outcome = _conclude(checker, header)
+            if quadratic is not None:
+                outcome = _of_quadratic(outcome, quadratic, header, checker.rules)
+            if header.targets > 1:
+                columns = {j % (header.columns // header.targets) for j in header.support}
+                outcome = replace(outcome, support=tuple(sorted(columns)))
+            singular = quadratic is not None and quadratic.is_singular
+            return replace(
+                outcome, reason=describe(header, outcome, checker.conventional, singular)
+            )
     except ProofError as error:
         return Verification(error.verdict, str(error))
     except MemoryError:
@@ -110,14 +126,25 @@ def _check_identity(given: "Given", header: Header) -> None:
     """Soundness does not rest on this, which only tells a slip from a false proof."""
     n, p = given.X.shape
     require(
-        p == header.columns and (n == header.rows or header.version < 3),
-        f"the proof is for other data, with {header.rows} rows and {header.columns} columns, "
-        f"not {n} and {p}",
+        p * header.targets == header.columns and (n == header.rows or header.version < 3),
+        f"the proof is for other data, with {header.rows} rows and "
+        f"{header.columns // header.targets} columns, not {n} and {p}",
     )
     require(
         fingerprint(given.X, given.y, given.weights, given.offset) == header.fingerprint,
         "the proof is for other data: the fingerprint of X and y differs",
     )
+
+
+def _restated(given: "Given", header: Header) -> tuple["Given", "Quadratic | None"]:
+    """As rows with one target."""
+    if not header.quadratic and header.targets == 1:
+        return given, None
+    from exactsubset.proof import forms
+
+    if header.quadratic:
+        return forms.factor_quadratic(given, header)
+    return forms.stack_targets(given, header), None
 
 
 def _make_checker(
@@ -172,7 +199,7 @@ def _conclude(checker: "Checker", header: Header) -> Verification:
     # With signs a later column may stand in for an earlier one, and add nothing to the rank.
     used = np.isin(columns, support[coef.any(axis=0)])
     rank = checker.rank(columns, kept | used)
-    if claim.rules.signs is not None:
+    if claim.rules.signs is not None or claim.region.is_stated:
         rank = max(checker.rank(columns, kept), checker.rank(columns, used))
     perfect = criterion is not None and fit <= slack  # perfect fits tie, so that the smallest wins
     multiplier, addend = price.rate(rank, chosen := checker.counted(units, rank))
@@ -212,7 +239,26 @@ def _conclude(checker: "Checker", header: Header) -> Verification:
             variance=criterion.variance if criterion.name == "cp" else None,
             _close_gap=min(_OPTIMAL_GAP, criterion.gap),
         )
-    return replace(outcome, reason=describe(header, outcome, checker.conventional))
+    return outcome
+
+
+def _of_quadratic(
+    outcome: Verification, quadratic: "Quadratic", header: Header, rules: "Rules"
+) -> Verification:
+    """From what was shown of the rows' fit, to the values of ½βᵀQβ − cᵀβ."""
+    units = np.union1d(rules.unit_of[list(header.support)], rules.included)
+    value, size, slack = quadratic.measure(header)
+    value += header.penalty * rules.spend(units)
+    bound = outcome.lower_bound - quadratic.constant
+    # A fit below 0 counted as 0, so only a bound above any subset's penalty rules that out.
+    dearest = header.penalty * float(rules.costs.sum()) * (1 + 1e-10)
+    if header.constant is not None and outcome.lower_bound <= dearest:
+        bound = -math.inf
+    require(math.isfinite(value), "the subset's objective is past float64")
+    short, size = max(value - bound, 0.0), max(abs(value), size)
+    gap = 0.0 if short <= slack else short / size if size else math.inf
+    used = slack if _OPTIMAL_GAP * size < short <= slack else 0.0
+    return replace(outcome, objective=value, lower_bound=min(bound, value), gap=gap, slack=used)
 
 
 def _allowed_units(rules: "Rules", support: Indices, coef: Floats) -> tuple[int, ...]:

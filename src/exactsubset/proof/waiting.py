@@ -59,7 +59,7 @@ class Waiting:
         self._bytes += change * (
             sum(one.nbytes + 8 for one in arrays) + 8 * len(node.taken) + _OVERHEAD
         )
-        for shared in (node.diagonal, node.terms, node.minorant):
+        for shared in (node.diagonal, node.terms, node.minorant, node.curvature):
             if shared is not None:
                 self._users[id(shared)] += change
                 if self._users[id(shared)] == max(change, 0):

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from exactsubset.proof.verification import Verification
 
 
-def describe(header: Header, outcome: "Verification", conventional: bool) -> str:
+def describe(header: Header, outcome: "Verification", conventional: bool, singular: bool) -> str:
     scope, criterion = _scope(header), header.criterion
     if criterion is not None:
         variance = f", σ² = {outcome.variance:.8g}" if outcome.variance else ""
@@ -31,6 +31,10 @@ def describe(header: Header, outcome: "Verification", conventional: bool) -> str
         )
     if outcome.slack:
         reason += f" That allows an absolute slack of {outcome.slack:.2g} for the data's rounding."
+    if header.constraints:
+        reason += " Its coefficients meet each constraint to 1e-9 of the size of its terms."
+    if singular:
+        reason += " Q's eigenvalues within rounding of 0 were taken as 0."
     if conventional:
         reason += " Columns that are dependent to within rounding were taken as exactly dependent."
         return reason
@@ -45,6 +49,10 @@ def _scope(header: Header) -> str:
     settings = ["any size" if header.k is None else f"k = {header.k}"]
     if title := LOSSES[header.family].title:
         settings.insert(0, title)
+    if header.quadratic:
+        settings.insert(0, "the quadratic of Q and c")
+    if header.targets > 1:
+        settings.insert(0, f"{header.targets} targets")
     if header.theta:
         settings.append(f"θ held at {header.theta:.8g}")
     if header.intercept is not None:
@@ -64,4 +72,8 @@ def _scope(header: Header) -> str:
     signs = sum(map(bool, header.signs or ()))
     counts = ("requires", len(header.requires)), ("at most", len(header.at_most)), ("sign", signs)
     settings += [f'{n} "{name}" rule{"s" * (n > 1)}' for name, n in counts if n]
+    if header.bounds:
+        settings.append("the proof's own bounds")
+    if n := len(header.constraints):
+        settings.append(f"{n} linear constraint{'s' * (n > 1)}")
     return ", ".join(settings)

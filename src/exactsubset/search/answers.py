@@ -1,5 +1,6 @@
 """From a tree's state to what the caller gets, in the data's own units."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -52,8 +53,8 @@ class Answers:
             solution.coef,
             rules.columns_of(entry.units),
             objective,
-            min(max((bound - addend) / multiplier * scale, 0.0), objective),
-            relative_gap(entry.merit, bound, entry.slack),
+            float(min(max((bound - addend) / multiplier * scale, 0.0), objective)),
+            float(relative_gap(entry.merit, bound, entry.slack)),
             tree.nodes,
             self._limits.seconds,
             self._limits.seconds - self._found_at,
@@ -64,7 +65,10 @@ class Answers:
         tree, now, (entry, solution) = self._tree, self.progress(), self._best()
         ranking = self._proved_ranking()
         ranked = tree.finished and len(ranking) == len(tree.incumbents.ranking)
-        if now.gap <= tree.settings.gap and (ranked or tree.settings.n_best == 1):
+        found = entry.merit < math.inf
+        if tree.finished and not found and tree.lower_bound >= 0.5 * tree.family.hopeless:
+            status = Status.INFEASIBLE
+        elif found and now.gap <= tree.settings.gap and (ranked or tree.settings.n_best == 1):
             status = Status.OPTIMAL
         elif tree.finished and tree.stopped_by in (None, Status.NODE_LIMIT):
             status = Status.NUMERICAL_LIMIT
@@ -72,7 +76,7 @@ class Answers:
             status = tree.stopped_by or Status.NODE_LIMIT
         merit_bound, proof = min(tree.lower_bound, entry.merit) * tree.family.scale, None
         others = [(e, tree.family.solve(e.units)) for e in ranking[1:]]
-        if tree.writer is not None:
+        if tree.writer is not None and found:
             proof = tree.writer.finish(
                 now.support,
                 now.coef,
@@ -115,7 +119,7 @@ class Answers:
         family, incumbents = self._tree.family, self._tree.incumbents
         if self._fitted is None or self._fitted[0] != incumbents.best:
             fitted = _fit(family, incumbents, incumbents.best.units)
-            if incumbents.capacity == 1:
+            if incumbents.capacity == 1 and fitted.entry.merit < math.inf:
                 fitted = _simplest_tie(family, incumbents, fitted)
             self._fitted, self._found_at = (incumbents.best, fitted), self._limits.seconds
         return self._fitted[1]

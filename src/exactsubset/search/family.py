@@ -1,5 +1,6 @@
 """What the tree asks of a family: how well a subset fits, and bounds on how well any can."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -51,6 +52,8 @@ class Family(Workspace, ABC):
     """The search measures fits and merits as shares of `scale`, the fit of the empty model."""
 
     scale: float
+    hopeless = math.inf  # a bound on a fit that shows its subset to have no allowed coefficients
+    restarts_by_steps = True  # whether, under rules, stepwise on true fits is worth its time
 
     @abstractmethod
     def visit(self, task: "TaskState", node: "Node") -> "Visit":
@@ -82,10 +85,6 @@ class Family(Workspace, ABC):
         """A dense frame in which to grow these units to this size: of all columns, or some."""
 
     @abstractmethod
-    def bound_signed(self, columns: Indices) -> Signed:
-        """For sorted columns."""
-
-    @abstractmethod
     def fit_ticks(self, n_columns: int) -> int:
         """About the work of one evaluation."""
 
@@ -113,7 +112,9 @@ class Family(Workspace, ABC):
     def _stands_in(self, fewer: Units, units: Units, rank: int) -> bool:
         if not self.rules.logic.allows(fewer) or (own := self.evaluate(fewer, 1.0)).rank != rank:
             return False
-        return self.rules.signs is None or own.fit <= self.evaluate(units, 1.0).fit * (1 + 1e-12)
+        if not self.rules.limits_coefficients and self.problem.linear is None:
+            return True
+        return own.fit <= self.evaluate(units, 1e-12).fit * (1 + 1e-12)
 
     def earliest_tie(self, units: Units) -> Units:
         """The subset reached by swapping columns for earlier ones that seem to fit as well."""

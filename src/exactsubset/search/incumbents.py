@@ -66,7 +66,7 @@ class Incumbents:
         return self.cutoff if self.gap > 1e-3 else self._cutoff(1e-3 * self.gap)
 
     def _cutoff(self, gap: float) -> float:
-        if len(self.ranking) < self.capacity:
+        if len(self.ranking) < self.capacity or self.best.merit == math.inf:
             return self.ceiling
         last = self.ranking[-1]
         return last.merit - max(max(gap, 0.8 * ROUNDING_GAP) * last.merit, 0.9 * last.slack)
@@ -99,12 +99,20 @@ class Incumbents:
         return Incumbent(merit, units, slack)
 
     def insert(self, candidate: Incumbent) -> bool:
-        """A subset that is there already keeps the better of its two merits."""
+        """A subset that is there already keeps the better of its two merits.
+
+        One with no allowed coefficients has an infinite merit. It only stands in until there is
+        another, so that the ranking has a best.
+        """
+        if not candidate.merit < math.inf:
+            self.ranking = self.ranking or [candidate]
+            return False
         tied = candidate.merit * (1 + _TIE)
         known = any(e.units == candidate.units and e.merit <= tied for e in self.ranking)
         if known or self.size not in (None, len(candidate.units)):
             return False
         others = [entry for entry in self.ranking if entry.units != candidate.units]
+        others = others if others and others[0].merit < math.inf else []
         place = bisect.bisect_right(others, tied, key=lambda entry: entry.merit)
         if place >= self.capacity or candidate.merit > self.ceiling:
             return False

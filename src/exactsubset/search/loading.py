@@ -8,8 +8,19 @@ from exactsubset.search.heuristics.swaps import search_swaps
 from exactsubset.search.presolve.near_dependence import find_twins
 
 
-def load_family(loss: Loss) -> type[Family]:
-    return _load_least_squares() if loss.is_quadratic else _load_likelihood()
+def load_family(loss: Loss, constrained: bool = False) -> type[Family]:
+    if not loss.is_quadratic:
+        return _load_likelihood()
+    return _load_constrained() if constrained else _load_least_squares()
+
+
+def _load_constrained() -> type[Family]:
+    from exactsubset.numerics.active_set import solve_within
+    from exactsubset.search.squares.constrained import kernel, relaxation
+    from exactsubset.search.squares.constrained.family import ConstrainedSquares
+
+    load_together([kernel.search], [relaxation.relax], [solve_within])
+    return ConstrainedSquares
 
 
 def _load_least_squares() -> type[Family]:

@@ -26,8 +26,9 @@ _REPORT_SECONDS = 0.1
 
 @contextmanager
 def open_session(problem: Problem, settings: Settings) -> Iterator["Session"]:
-    assert problem.rules.region is None, "the search for bounds is on its way"
-    kind = load_family(problem.loss)
+    kind = load_family(
+        problem.loss, problem.rules.limits_coefficients or problem.linear is not None
+    )
     with connect(settings.cluster) as client, one_blas_thread():
         limits = Limits(settings)
         with limits.catching_ctrl_c(), stopping_when(limits.are_reached):

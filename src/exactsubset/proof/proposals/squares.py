@@ -1,12 +1,16 @@
 """Proposals for least squares: weights that orthogonalise, active sets, and spare columns."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from exactsubset.arrays import Floats, Indices, Mask
+from exactsubset.numerics.constrained import Polyhedron, SubsetFit
 from exactsubset.numerics.null_space import SPARE_FIRST, SPARE_LAST, find_spare
 from exactsubset.numerics.precise import PreciseData
 from exactsubset.numerics.signs import fit_signed_squares
 from exactsubset.proof.proposals.rows import read_only
+from exactsubset.proof.rows import Rows
 
 
 class Eliminator:
@@ -24,6 +28,17 @@ class Eliminator:
     def columns_in_use(self, columns: Indices, signs: Floats) -> Mask:
         """Those that the best fit with these signs may not hold at 0."""
         return fit_signed_squares(self._precise, columns.copy(), signs.copy(), often=True)[1]
+
+
+def constrained_point(
+    rows: Rows, rho: float, columns: Indices, region: Iterable[Floats], lengths: Floats,
+    height: float, enough: float,
+) -> tuple[Floats, Floats]:  # fmt: skip
+    """The scaled coefficients of these columns' best fit within a region, and its multipliers."""
+    precise = PreciseData(read_only(rows.X), read_only(rows.y), rho, rows.resolution.copy())
+    own = Polyhedron(*(part.copy() for part in region))
+    fit = SubsetFit(precise, columns.copy(), own, lengths.copy(), height)
+    return fit.point.coef, fit.bound(enough)[1]
 
 
 def spare_columns(null: Floats, present: Indices, first: Mask) -> tuple[Floats, Indices]:

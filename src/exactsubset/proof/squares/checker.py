@@ -16,7 +16,7 @@ from exactsubset.proof.node import Node, Terms, among
 from exactsubset.proof.quotas import Quotas
 from exactsubset.proof.rows import lengths_of
 from exactsubset.proof.scaled import cholesky
-from exactsubset.proof.squares import inequality
+from exactsubset.proof.squares import constrained, inequality
 from exactsubset.proof.squares.subtrees import raise_by_staircase, scan_doubts, search_leaves
 from exactsubset.proof.tape import BACKWARD, PROJECTED, PRUNED, Op, Tokens
 from exactsubset.proof.verdict import require
@@ -25,6 +25,7 @@ _MAX_RETRY_COLUMNS = 2_500
 _MAX_SIGNED_COLUMNS = 100
 _CHAIN_WIDENING = 4.0  # of the resolutions, for a column whose basis has itself lost one
 _LARGEST_BLUR = 1e-9  # of fitted values, as a share of the length of y
+_CONSTRAINED_BLUR = 1e-12  # or of the height, where constraints may force large coefficients
 
 
 class SquaresChecker(Checker):
@@ -37,6 +38,14 @@ class SquaresChecker(Checker):
                 )
             case Op.RIDGE_DIAGONAL:
                 return replace(node, diagonal=self.ridge)
+            case Op.CURVATURE:
+                curvature = constrained.check_curvature(claim, node, *stream.vector(p))
+                return replace(node, curvature=curvature)
+            case Op.DUAL:
+                (columns, b), nu = stream.vector(p), np.zeros(len(claim.header.constraints))
+                rows, multipliers = stream.vector(len(nu))
+                nu[rows] = multipliers
+                return self.bounded(node, constrained.evaluate(claim, node, columns, b, nu))
             case Op.SHARE:
                 return self.share(node, stream.numbers("<I")[0], self.free(node, stream.members(p)))
             case Op.PRECISE:
@@ -91,7 +100,7 @@ class SquaresChecker(Checker):
         )
 
     def retry(self, node: Node) -> Node:
-        if len(node.live) > _MAX_RETRY_COLUMNS:
+        if len(node.live) > _MAX_RETRY_COLUMNS or not self.claim.region.keeps_plain_bounds:
             return node
         for flags in (BACKWARD, BACKWARD + PROJECTED):
             if not any(self.leaves(node, [np.array([PRUNED], np.uint16)], flags)):
@@ -127,14 +136,24 @@ class SquaresChecker(Checker):
         return None if factor is None else (float(factor[-1, -1]) ** 2, len(signs))
 
     def subset_bounds(self, columns: Indices) -> Iterator[tuple[float, Mask]]:
+        claim = self.claim
+        if claim.region.is_stated:
+            bound, conventional = constrained.bound_subset(claim, columns)
+            self.conventional |= conventional and bound > 0
+            counted = claim.price.criterion is not None
+            yield bound, self.accurate.fit(columns, drop=True).kept if counted else columns >= 0
+            if claim.given.linear is not None:
+                return
         quick = None if self.rules.signs is None else self.bound_signs_by_gram(columns)
         if quick and quick[1] == len(columns):
-            yield quick[0], np.ones(len(columns), dtype=bool)
+            yield quick[0] * claim.region.y_share**2, np.ones(len(columns), dtype=bool)
         fit = self.accurate.fit_with_signs(columns, self.rules.signs)
         yield self.share_of(fit), fit.kept
 
     def best_fit(self, columns: Indices) -> tuple[float, Mask]:
         fit = self.accurate.fit_with_signs(columns, self.rules.signs)
+        if self.claim.region.is_stated:
+            return constrained.bound_subset(self.claim, columns)[0], fit.kept
         return fit.bound / self.claim.scale if fit.blur < 1e-6 else math.inf, fit.kept
 
     def evaluate(self, support: Indices, columns: Indices) -> Reached:
@@ -163,9 +182,18 @@ class SquaresChecker(Checker):
                 and hidden_rank(rows, np.append(columns, self.data.p)) is not None
             ):
                 own = 0.0
-            error += blur * (not blur <= 1e3 * own)
+            forced = (
+                self.claim.region.is_stated and blur <= _CONSTRAINED_BLUR * self.claim.region.height
+            )
+            error += blur * (not (blur <= 1e3 * own or (forced and (own > 0 or not y_length))))
         slack = 0.5 * min(blur, 4 * own, _LARGEST_BLUR * y_length) ** 2
         value = 0.5 * float(squares + error * (2 * length + error)) + ridge
+        if (region := self.claim.region).is_stated:
+            value = max(value - region.check_point(columns, support, coef), 0.0)
+            slack = max(
+                slack,
+                0.5 * min(blur, _CONSTRAINED_BLUR * region.height) ** 2 * (own > 0 or not y_length),
+            )
         return Reached(value, 2 * blur * (length + 2 * blur), float(slack), kept)
 
     def redundant(self, node: Node, column: int, basis: Indices) -> Node:

@@ -36,7 +36,7 @@ def restart(family: Family, incumbents: Incumbents, rounds: int, run: int) -> in
     ticks = family.improve(incumbents, start, rounds, run)
     if not incumbents.ranking:
         incumbents.offer(family, rules.included)
-    if rounds and not rules.plain:
+    if rounds and not rules.plain and family.restarts_by_steps:
         # Each later run starts without other units of the incumbent.
         kept = [unit for i, unit in enumerate(start) if (i + run) % 3]
         ticks += step_both_ways(family, incumbents, kept)

@@ -94,7 +94,8 @@ class Dependences:
 def establish_dependences(data: ScaledData, frame: Frame, precise: PreciseData) -> Dependences:
     """The Gram matrix proposes each dependence, and only the double-double test accepts one."""
     size, spare, null = len(frame.columns), [], []
-    if frame.gram is not None and not precise.rho and 0 < size <= min(len(data.y), MOST_COLUMNS):
+    usable = frame.gram is not None and data.nonzero[frame.columns].all()
+    if usable and not precise.rho and 0 < size <= min(len(data.y), MOST_COLUMNS):
         for position, weights in _proposals(data, frame, precise.resolution[frame.columns]):
             for negligible in _NEGLIGIBLE_WEIGHTS:
                 basis = np.flatnonzero(np.abs(weights) > negligible)

@@ -29,7 +29,8 @@ class Workspace:
         self.problem, self.rules = problem, problem.rules
         self.data = ScaledData(problem)
         self.dense_columns = dense_limit(len(problem.y))
-        allowed = self.data.nonzero & ~np.isin(self.rules.unit_of, self.rules.excluded)
+        live = self.data.nonzero | problem.needed_constants
+        allowed = live & ~np.isin(self.rules.unit_of, self.rules.excluded)
         columns = np.flatnonzero(allowed)
         columns = columns[np.argsort(self.rules.unit_of[columns], kind="stable")]
         self.root_frame = self._make_root_frame(columns)

@@ -4,12 +4,11 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from exactsubset.arrays import Indices
+from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.precise import Fit
-from exactsubset.numerics.signs import fit_signed_squares
 from exactsubset.problem import Problem
 from exactsubset.runtime.stopping import finishing
-from exactsubset.search.family import Evaluation, Family, Signed, Solution, Units
+from exactsubset.search.family import Evaluation, Family, Solution, Units
 from exactsubset.search.heuristics.local import fill
 from exactsubset.search.incumbents import Incumbents
 from exactsubset.search.limits import Limits
@@ -17,9 +16,7 @@ from exactsubset.search.presolve.frame import Frame
 from exactsubset.search.squares import heuristics, joint
 from exactsubset.search.squares.bounds import LADDER
 from exactsubset.search.squares.fitting import (
-    bound_signs_by_gram,
     fit_by_gram,
-    losses_by_gram,
     refine,
 )
 from exactsubset.search.squares.visit import SquaresVisit
@@ -40,8 +37,6 @@ class LeastSquares(Family):
 
     def evaluate(self, units: Units, accuracy: float) -> Evaluation:
         columns = self.rules.columns_of(units)
-        if self.rules.signs is not None:
-            return self._evaluate_signed(units, columns, accuracy) or self.examine(units)[0]
         fit = fit_by_gram(self, columns)
         if fit is not None and fit.error <= accuracy * fit.value and self.data.y_length:
             return self.describe(units, columns, fit.kept, fit.value)
@@ -56,10 +51,7 @@ class LeastSquares(Family):
     @finishing()
     def solve(self, units: Units) -> Solution:
         columns, coef = self.rules.columns_of(units), np.zeros(len(self.position))
-        if self.rules.signs is None:
-            fit = refine(self, columns, fit_by_gram(self, columns))
-        else:
-            fit = self._fit_precisely(columns)
+        fit = refine(self, columns, fit_by_gram(self, columns))
         coef[columns] = fit.coef
         evaluation = self._evaluation(units, columns, fit, 1.0)
         return Solution(coef, self.problem.prepared.intercept_of(coef), evaluation)
@@ -75,18 +67,12 @@ class LeastSquares(Family):
     def promising(self, units: Units, size: int) -> Frame:
         return heuristics.promising_frame(self, units, size)
 
-    def bound_signed(self, columns: Indices) -> Signed:
-        if quick := bound_signs_by_gram(self, columns):
-            weights = np.zeros(len(self.position))
-            weights[quick.used] = losses_by_gram(self, quick.used)
-            return Signed(quick.plain, quick.signed, weights[columns], self.fit_ticks(len(columns)))
-        plain, signed = self.precise.fit(columns, often=True), self._fit_precisely(columns)
-        weights = np.abs(signed.coef) * self.data.lengths[columns]
-        ticks = 800_000 + 8 * len(self.data.y) * len(columns) + 40 * len(columns) ** 3
-        return Signed(plain.objective / self.scale, signed.bound / self.scale, weights, ticks)
+    def polish(self, frame: Frame, incumbents: Incumbents, units: Iterable[int]) -> int:
+        """Offer what a quick descent in a dense frame finds. Returns the ticks."""
+        return heuristics.improve_within(self, frame, incumbents, units, 0)
 
     def fit_ticks(self, n_columns: int) -> int:
-        return (50_000 + 20 * n_columns**2) * (1 if self.rules.signs is None else 2)
+        return 50_000 + 20 * n_columns**2
 
     def earliest_tie(self, units: Units) -> Units:
         if self.root_frame.gram is None or not self.root_frame.single:
@@ -104,29 +90,14 @@ class LeastSquares(Family):
         if self.rules.plain:
             joint.search_jointly(self, trees, limits, ticks, report)
 
-    def _evaluate_signed(
-        self, units: Units, columns: Indices, accuracy: float
-    ) -> Evaluation | None:
-        """By the Gram matrix, where a plain fit with the right signs meets the bound."""
-        quick, signs = bound_signs_by_gram(self, columns), self.rules.signs
-        assert signs is not None
-        if quick is None or quick.rank < len(columns):
-            return None
-        fit = fit_by_gram(self, quick.used)
-        if fit is None or (fit.coef * signs[quick.used] < 0).any():
-            return None
-        exact = fit.value + fit.error - quick.signed <= accuracy * fit.value
-        kept = np.ones(len(columns), dtype=bool)
-        return self.describe(units, columns, kept, fit.value) if exact else None
-
     def _fit_precisely(self, columns: Indices) -> Fit:
-        work, signs = len(self.data.y) * len(self.position) ** 2, self.rules.signs
-        if signs is None:
-            return self.precise.fit(columns, often=work < 1e7)
-        return fit_signed_squares(self.precise, columns, signs, often=work < 1e9)[0]
+        return self.precise.fit(columns, often=len(self.data.y) * len(self.position) ** 2 < 1e7)
 
     def _evaluation(self, units: Units, columns: Indices, fit: Fit, scale: float) -> Evaluation:
         evaluation = self.describe(units, columns, fit.kept, fit.objective / scale)
         if fit.objective > _VISIBLE_SLACK * self.scale:
             return evaluation
-        return evaluation._replace(slack=self.precise.slack(columns, fit.coef) / scale)
+        return evaluation._replace(slack=self._slack(columns, fit.coef) / scale)
+
+    def _slack(self, columns: Indices, coef: Floats) -> float:
+        return self.precise.slack(columns, coef)

@@ -6,9 +6,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotri, dpotrs
 
 from exactsubset.arrays import Floats, Indices, Mask
-from exactsubset.numerics.null_space import INDEPENDENT, SPARE
 from exactsubset.numerics.precise import Fit
-from exactsubset.numerics.signs import GramBound, bound_by_gram
 from exactsubset.search.presolve.near_dependence import flag_dependent
 from exactsubset.search.presolve.workspace import Workspace
 
@@ -34,7 +32,7 @@ def fit_by_gram(workspace: Workspace, columns: Indices) -> GramFit | None:
     kept = workspace.data.nonzero[columns]
     if not kept.any():
         return None
-    gram, correlations, slack = _gram_of(workspace, columns[kept])
+    gram, correlations, slack = gram_of(workspace, columns[kept])
     if n_spare := workspace.dependences.count_among(workspace.position[columns[kept]]):
         spare, no_units = np.zeros(len(gram), dtype=np.bool_), np.zeros(1, np.int64)
         flag_dependent(gram, np.arange(len(gram)), len(gram), no_units, _DEPENDENT, spare)
@@ -47,30 +45,6 @@ def fit_by_gram(workspace: Workspace, columns: Indices) -> GramFit | None:
     coef = dpotrs(factor, correlations, lower=True)[0]
     error = slack * (1 + np.abs(coef).sum()) ** 2
     return GramFit(kept, factor, coef, float(1 - coef @ correlations), error, inverse_trace)
-
-
-def bound_signs_by_gram(workspace: Workspace, columns: Indices) -> GramBound | None:
-    """A column in one of the root's exact dependences is given either sign."""
-    assert workspace.rules.signs is not None
-    columns = columns[workspace.data.nonzero[columns]]
-    signs = workspace.rules.signs[columns]
-    if workspace.dependences:
-        marks = workspace.dependences.among(workspace.position[columns], 0).marks
-        columns, signs = columns[marks != SPARE], (signs * (marks == INDEPENDENT))[marks != SPARE]
-    gram = np.ones((len(columns) + 1,) * 2)
-    gram[:-1, :-1], gram[-1, :-1], slack = _gram_of(workspace, columns)
-    gram.flat[:: len(gram) + 1] -= len(gram) * slack
-    return bound_by_gram(gram, columns, signs) if workspace.data.y_length else None
-
-
-def losses_by_gram(workspace: Workspace, columns: Indices) -> Floats:
-    """About how far dropping each of these independent columns would raise their fit."""
-    if not len(columns):
-        return np.empty(0)
-    gram, correlations, _ = _gram_of(workspace, columns)
-    factor = dpotrf(gram, lower=True)[0]
-    coef = dpotrs(factor, correlations, lower=True)[0]
-    return coef**2 / dpotri(factor, lower=True)[0].diagonal()
 
 
 def refine(workspace: Workspace, columns: Indices, fit: GramFit | None) -> Fit:
@@ -95,7 +69,7 @@ def refine(workspace: Workspace, columns: Indices, fit: GramFit | None) -> Fit:
     return Fit(coef, objective, 0.0, fit.kept)
 
 
-def _gram_of(workspace: Workspace, columns: Indices) -> tuple[Floats, Floats, float]:
+def gram_of(workspace: Workspace, columns: Indices) -> tuple[Floats, Floats, float]:
     """With their products with y, and how far off an entry may be."""
     frame, positions = workspace.root_frame, workspace.position[columns]
     if frame.gram is None:

@@ -9,8 +9,6 @@ import numpy as np
 
 from exactsubset.arrays import Floats
 from exactsubset.search.squares import finishing
-from exactsubset.search.squares.fitting import bound_signs_by_gram
-from exactsubset.search.squares.heuristics import improve_within
 from exactsubset.search.squares.rss.enumeration import enumeration_ticks
 from exactsubset.search.squares.rss.subtree import Prices, Subtree
 from exactsubset.search.tree.basis import Basis, basis_of, open_ties
@@ -103,19 +101,9 @@ class SquaresVisit(Visit):
         spare = self.price.budget - self.spend
         return threshold, Prices(cutoffs, self.costs, self.price.penalty, spare)
 
-    def settle(self, extra: Iterable[int], fit_bound: float) -> None:
-        """Most subsets that fit well only with the wrong signs are ruled out cheaply."""
-        family, extra = self.family, list(extra)
-        if family.rules.signs is not None:
-            columns = family.rules.columns_of([*self.node.taken, *extra])
-            self.task.ticks += family.fit_ticks(len(columns))
-            if quick := bound_signs_by_gram(family, columns):
-                fit_bound = float(np.fmax(fit_bound, quick.signed))
-        super().settle(extra, fit_bound)
-
     def polish(self, units: Iterable[int]) -> None:
         if self.frame.gram is not None:
-            self.task.ticks += improve_within(self.family, self.frame, self.incumbents, units, 0)
+            self.task.ticks += self.family.polish(self.frame, self.incumbents, units)
 
     def round(self, z: Floats, count: int) -> None:
         """Descend from the free units with the largest z, if rounding has not had its share."""

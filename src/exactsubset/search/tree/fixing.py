@@ -27,22 +27,25 @@ class LinearPrice(NamedTuple):
     target: float
 
 
-def linear_price(visit: Visit, rank: int, ranks: Floats) -> LinearPrice:
-    """For a node whose units have this rank, and whose free ones add at least these."""
+def linear_price(visit: Visit, rank: int, ranks: Floats, most: float = 2.0) -> LinearPrice:
+    """For a node whose units have this rank, and whose free ones add at least these.
+
+    No fit past `most` is aimed at.
+    """
     price, cutoff = visit.price, visit.incumbents.cutoff
     if price.criterion is not None:
         # The cutoff is convex in the rank, so its chord lies above it.
         multipliers, addends = price.least_rates(rank, visit.chosen)
         alive = np.flatnonzero((visit.node.bounds < math.inf) & (multipliers < math.inf))
         low, high = (alive[0], alive[-1]) if len(alive) else (rank, rank)
-        cutoffs = np.minimum((min(cutoff, 1e200) - addends) / multipliers, 2.0)
+        cutoffs = np.minimum((min(cutoff, 1e200) - addends) / multipliers, most)
         first, last = cutoffs[np.minimum([low, high], len(cutoffs) - 1)]
         slope = max(first - last, 0.0) / max(high - low, 1)
         weights = np.maximum(ranks, _LIGHTEST)
         return LinearPrice(
             weights, max(float(high - rank), 0.5), slope, first + slope * (low - rank)
         )
-    target, ones = min(cutoff - price.penalty * visit.spend, 2.0), np.ones(len(visit.units))
+    target, ones = min(cutoff - price.penalty * visit.spend, most), np.ones(len(visit.units))
     if not price.counts_spend or not (heaviest := (costs := visit.costs).max()):
         return LinearPrice(ones, float(visit.room), 0.0, target)
     spare, by_size = price.budget - visit.spend, float(np.sort(costs)[-visit.room :].sum())

@@ -38,6 +38,15 @@ class Pools(NamedTuple):
         return np.where(quotas[labels] > 0, labels, -1), quotas
 
 
+class RegionStart(NamedTuple):
+    """Of the bound that uses constraints: its d, which is the proof's too, or None for ρ; b; ν; λ."""
+
+    diagonal: Sparse | None
+    coef: Sparse
+    multipliers: Floats
+    price: float
+
+
 class WarmStart(NamedTuple):
     """What the bounds pass from a node to its children. Only speed depends on it."""
 
@@ -52,6 +61,7 @@ class WarmStart(NamedTuple):
     rss_lag: float = 0.0  # how many times the work of a dive the RSS search should take
     blocked: bool = False  # whether a search above it ran into nearly dependent columns
     minorant: "Minorant | None" = None  # which is the proof's too
+    region: RegionStart | None = None
 
 
 @dataclass(slots=True)
@@ -88,6 +98,7 @@ class Node:
             self.warm_start.coef,
             self.warm_start.shift,
             self.warm_start.factor,
+            *(self.warm_start.region or ())[:2],
         )
         warm = sum(2 * vector.values.nbytes for vector in vectors if vector)
         warm += self.pools.labels.nbytes if self.pools else 0

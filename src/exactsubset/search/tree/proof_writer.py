@@ -3,12 +3,15 @@
 import json
 import zlib
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from exactsubset.arrays import Floats
 from exactsubset.problem import Problem
+from exactsubset.problem.region import Region
 from exactsubset.proof.container import RECORD, VERSION, Proof, _Spool, fingerprint
 
 
@@ -74,6 +77,10 @@ class ProofWriter:
             "requires": firsts[np.array([logic.children, logic.parents]).T].tolist(),
             "at_most": [[firsts[members].tolist(), most] for members, most in logic.limits],
             "signs": None if rules.signs is None else rules.signs.tolist(),
+            **_region_fields(rules.region),
+            "targets": 1,
+            "quadratic": False,
+            "constant": None,
             "criterion": problem.criterion and asdict(problem.criterion),
             "dependences": self._dependences,
             "support": columns[order].tolist(),
@@ -85,3 +92,24 @@ class ProofWriter:
         }
         text = json.dumps(header)
         return Proof(rules.k, float(objective), float(lower_bound), text, self._body, VERSION)
+
+
+def restated(proof: Proof, **fields: Any) -> Proof:
+    """The proof with these fields of its header changed."""
+    return replace(proof, _header=json.dumps(json.loads(proof._header) | fields))
+
+
+def _region_fields(region: Region | None) -> dict[str, Any]:
+    def limits(numbers: Floats) -> list[float | None]:
+        return [one if abs(one) < np.inf else None for one in numbers.tolist()]
+
+    if region is None:
+        return {"bounds": None, "constraints": []}
+    rows = zip(region.matrix, limits(region.lower), limits(region.upper), strict=True)
+    return {
+        "bounds": [limits(region.low), limits(region.high)] if region.bounded.any() else None,
+        "constraints": [
+            [np.flatnonzero(row).tolist(), row[row != 0].tolist(), lower, upper]
+            for row, lower, upper in rows
+        ],
+    }

@@ -58,6 +58,15 @@ class Tape:
         """Raise the node's bound to L(d, b), for a b that is zero outside these columns."""
         self._vector(Op.BOUND, columns, b)
 
+    def curvature(self, columns: ArrayLike, d: ArrayLike) -> None:
+        """Use this d, given for the live columns, in each `dual` of the whole subtree."""
+        self._vector(Op.CURVATURE, columns, d)
+
+    def dual(self, columns: ArrayLike, b: ArrayLike, rows: ArrayLike, nu: ArrayLike) -> None:
+        """Raise the node's bound to L(d, b, ν), for multipliers of these ascending constraints."""
+        self._vector(Op.DUAL, columns, b)
+        self._bytes += encode_set(rows) + np.asarray(nu, dtype="<f8").tobytes()
+
     def fix(self, forced_in: ArrayLike, forced_out: ArrayLike) -> None:
         """Settle free units whose opposite choice reaches the target by the last `bound`."""
         self._bytes += bytes([Op.FIX]) + encode_set(forced_in) + encode_set(forced_out)

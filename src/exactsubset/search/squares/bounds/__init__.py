@@ -7,7 +7,7 @@ from exactsubset.search.squares.bounds.last_unit import LastUnit
 from exactsubset.search.squares.bounds.ridge import DenseRidge
 from exactsubset.search.squares.bounds.rss import Projection, Rss
 from exactsubset.search.squares.bounds.wide import DenseFrame, WideRidge
-from exactsubset.search.tree.propagation import Dominance, Signs
+from exactsubset.search.tree.propagation import Dominance
 
 LADDER = (
     WideRidge(),
@@ -21,6 +21,5 @@ LADDER = (
     Projection(),
     NearDependence(),
     Rss(),
-    Signs(),
     Dcl(),
 )

@@ -1,0 +1,218 @@
+"""Least squares on one subset, within bounds and linear constraints: the fit, and a bound on it.
+
+Everything is scaled. The columns of [X; √ρ I] have length 1, the largest entry of each constraint
+is 1, and fits are shares of a scale. docs/constraints.md derives the bound.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from exactsubset.arrays import Floats, Indices, Mask
+from exactsubset.numerics.active_set import LEVEL, RIGHT, X, make_system, solve_within
+from exactsubset.numerics.precise import PreciseData
+
+ROUNDOFF = 2.0**-53
+DAMPING = 1e-11  # lets the active set pass through dependent columns
+_TOLERANCE = 1e-10  # of the sum of the sizes of a constraint's terms; a tenth of the checker's
+
+
+@dataclass(frozen=True, eq=False)
+class Polyhedron:
+    """low ≤ b ≤ high, and limits[0] ≤ rows @ b ≤ limits[1]. The fit has a term −2·linear @ b."""
+
+    low: Floats
+    high: Floats
+    rows: Floats
+    limits: Floats
+    linear: Floats
+
+    def on(self, columns: Indices | Mask) -> "Polyhedron":
+        """With every other coefficient at 0."""
+        low, high, linear = self.low[columns], self.high[columns], self.linear[columns]
+        return Polyhedron(low, high, self.rows[:, columns], self.limits, linear)
+
+    @cached_property
+    def equalities(self) -> Mask:
+        return np.asarray(self.limits[0] == self.limits[1])
+
+    def holds(self, b: Floats) -> bool:
+        values, tolerance = self.rows @ b, _TOLERANCE * (np.abs(self.rows) @ np.abs(b))
+        met = (self.limits[0] - tolerance <= values) & (values <= self.limits[1] + tolerance)
+        return bool(met.all() and (self.low <= b).all() and (b <= self.high).all())
+
+    def squared(self) -> tuple[Floats, Floats, float]:
+        """Q, c and the constant of the equalities' squares, which add nothing to an allowed fit."""
+        rows, values = self.rows[self.equalities], self.limits[0, self.equalities]
+        return rows.T @ rows, values @ rows, float(values @ values)
+
+
+class Point(NamedTuple):
+    coef: Floats
+    multipliers: Floats
+    allowed: bool
+
+
+# From coefficients to their fit, with no linear term, and to half its gradient, negated.
+Measure = Callable[[Floats], tuple[float, Floats]]
+
+
+def minimise(gram: Floats, measure: Measure, own: Polyhedron, rounds: int) -> Point:
+    """Each round solves for a correction, so the answer is as accurate as the measure."""
+    size, sizes = len(gram), np.abs(own.rows).max(axis=1, initial=0.0)
+    sizes[sizes == 0] = 1.0
+    rows, limits = own.rows / sizes[:, None], own.limits / sizes
+    squares, pull, _ = own.squared()
+    system = make_system(gram + squares + DAMPING * np.eye(size), pull, rows, limits)
+    b, numbers = np.zeros(size), system.numbers
+    for _ in range(rounds):
+        numbers[RIGHT, :size] = measure(b)[1] + own.linear + pull - squares @ b
+        values, numbers[X, :size] = rows @ b, 0.0
+        numbers[LEVEL, size:], numbers[LEVEL + 1, size:] = limits[1] - values, values - limits[0]
+        low, high = own.low - b, own.high - b
+        solve_within(system, low, high, DAMPING)
+        step = np.nan_to_num(numbers[X, :size], posinf=0.0, neginf=0.0)
+        b = np.where(step <= low, own.low, np.where(step >= high, own.high, b + step))
+        b = b.clip(own.low, own.high)
+        if np.abs(step).max(initial=0.0) <= 1e-14 * np.abs(b).max(initial=0.0):
+            break
+    if not (allowed := own.holds(b)):  # the terms of a constraint may all be noise
+        noise = 1e-13 * max(np.abs(b).max(initial=0.0), 1e-3)
+        cleaned = np.where(np.abs(b) <= noise, 0.0, b)
+        b, allowed = (cleaned, True) if own.holds(cleaned) else (b, False)
+    return Point(b, np.nan_to_num(numbers[X, size:] / sizes, posinf=0.0, neginf=0.0), allowed)
+
+
+class SubsetFit:
+    """The best fit of some columns, from the rows themselves.
+
+    Args:
+        lengths: What each of these columns is divided by.
+        height: What y is divided by: the root of twice the scale.
+    """
+
+    def __init__(
+        self, precise: PreciseData, columns: Indices, own: Polyhedron, lengths: Floats,
+        height: float,
+    ) -> None:  # fmt: skip
+        self._precise, self._columns, self._own = precise, columns, own
+        self._lengths, self._height = lengths, height
+        self._block = precise.X[:, columns] / lengths
+        self._ridge = (math.sqrt(precise.rho) / lengths) ** 2
+        self._gram = self._block.T @ self._block + np.diag(self._ridge)
+        self._error = 4 * (len(precise.y) + len(columns) + len(own.rows) + 16) * ROUNDOFF
+        self.point = minimise(self._gram, self._measure, own, rounds=6)
+
+    def bound(self, enough: float) -> tuple[float, Floats]:
+        """A bound on the fit, and its multipliers. With no allowed point, it aims at `enough`."""
+        (b, multipliers, allowed), own = self.point, self._own
+        (fit, gradient), (kept, low, high, theta, moves) = self._measure(b), self._curvature()
+        equal, sizes = own.rows[own.equalities], np.abs(own.rows) @ np.abs(b)
+        blur = (len(b) + 16) * 2 * ROUNDOFF * (sizes + np.abs(own.rows @ b))  # of each row's value
+        moved = moves @ np.abs(b)
+        blur += moved[1:-1]
+        missed = equal @ b - own.limits[0, own.equalities]
+        gradient = gradient + own.linear - missed @ equal
+        # The checker's columns are scaled with other roundings, which moves b by a few of them.
+        error = self._error * (math.sqrt(fit) + self._ridge * np.abs(b) + np.abs(own.linear))
+        error += blur[own.equalities] @ np.abs(equal) + 2 * moved[0]
+        fit = fit * (1 - 64 * ROUNDOFF) - 2 * (
+            math.sqrt(fit) * moved[0] + moved[-1] + own.linear @ b
+        )
+        fit -= (len(b) + 16) * 4 * ROUNDOFF * np.abs(own.linear) @ np.abs(b)
+
+        def bound_by(nu: Floats) -> float:
+            limit = np.where(nu > 0, own.limits[1], np.where(nu < 0, own.limits[0], 0.0))
+            base = fit + 2 * nu @ (own.rows @ b - limit)
+            base -= 2 * np.abs(nu) @ (blur + 32 * ROUNDOFF * np.abs(limit))
+            spread = error + (len(nu) + 16) * 2 * ROUNDOFF * np.abs(nu) @ np.abs(own.rows)
+            g = (gradient - nu @ own.rows)[kept]
+            gains = np.maximum(*(_gain(g + s * spread[kept], theta, low, high) for s in (-1, 1)))
+            return float(np.nan_to_num(base - gains.sum() * (1 + self._error), nan=-np.inf))
+
+        tried = [multipliers]
+        with np.errstate(all="ignore"):
+            if not allowed:
+                ray, violation = self._ray()
+                stretches = 4 * enough / violation * np.array([1.0, 1e-3, 1e-6])
+                tried += [stretch * ray for stretch in stretches if stretch < np.inf]
+            return max(((bound_by(nu), nu) for nu in tried), key=lambda pair: pair[0])
+
+    def _measure(self, b: Floats) -> tuple[float, Floats]:
+        coef = b * self._height / self._lengths
+        residual = self._precise.residual(self._columns, coef) / self._height
+        fit = math.fsum(np.square(residual).tolist()) + float(self._ridge @ np.square(b))
+        return fit, residual @ self._block - self._ridge * b
+
+    def _curvature(self) -> tuple[Mask, Floats, Floats, float, Floats]:
+        """The columns that are kept, the steps that each may take, and a θ below their eigenvalues.
+
+        Last, how far the others are moved: in X, in each constraint, and in the linear term.
+        """
+        own, b = self._own, self.point.coef
+        matrix, kept = self._gram + own.squared()[0], np.ones(len(b), dtype=bool)
+        widening = 32 * ROUNDOFF * np.abs(b)
+        low = own.low - 32 * ROUNDOFF * np.abs(own.low) - b - widening
+        high = own.high + 32 * ROUNDOFF * np.abs(own.high) - b + widening
+        theta, moves = _least_eigenvalue(matrix, self._error), np.zeros((len(own.rows) + 2, len(b)))
+        if theta or np.isfinite(high - low).all():
+            return kept, low, high, theta, moves
+        # The basis of a dependent column takes over its part, with wider ranges.
+        for j in range(len(b)):
+            basis = np.flatnonzero(kept[:j])
+            if (found := self._combination(j, basis)) is not None:
+                weights, moves[:, j] = found
+                kept[j], used = False, basis[weights != 0]
+                ends = np.outer([low[j], high[j]], weights[weights != 0] * (1 + 1e-8))
+                low[used], high[used] = low[used] + ends.min(axis=0), high[used] + ends.max(axis=0)
+        theta = _least_eigenvalue(matrix[np.ix_(kept, kept)], self._error)
+        return kept, low[kept], high[kept], theta, moves
+
+    def _combination(self, j: int, basis: Indices) -> tuple[Floats, Floats] | None:
+        """The weights that give a column from the basis, in the constraints too; and its moves."""
+        columns, own, weights = self._columns, self._own, np.zeros(len(basis))
+        if (found := self._precise.combination(columns[j], columns[basis])) is None:
+            return None
+        used = np.abs(found.weights) > 1e-9
+        if (found := self._precise.combination(columns[j], columns[basis[used]])) is None:
+            return None
+        weights[used], others = found.weights, np.vstack([own.rows, own.linear])
+        sizes = np.abs(others[:, basis]) @ np.abs(weights)
+        alike = np.abs(others[:, basis] @ weights - others[:, j]) <= 1e-14 * sizes
+        return (weights, np.append(2 * found.error, 2e-13 * sizes)) if alike.all() else None
+
+    def _ray(self) -> tuple[Floats, float]:
+        """Multipliers that show the constraints cannot be met, and about by how much."""
+        own, b = self._own, self.point.coef
+        values, sizes = own.rows @ b, np.abs(own.rows).max(axis=1, initial=0.0)
+        sizes[sizes == 0] = 1.0
+        missed = (values - values.clip(*own.limits)) / sizes
+        used = np.abs(missed) > 1e-7 * np.abs(missed).max(initial=0.0)
+        missed[~used] = 0.0
+        # A coefficient that is free to move must feel none of them.
+        moving = (own.rows / sizes[:, None])[np.ix_(used, (own.low < b) & (b < own.high))]
+        for _ in range(2 * bool(moving.size)):
+            missed[used] -= moving @ np.linalg.lstsq(moving, missed[used], rcond=1e-9)[0]
+        return missed / sizes, missed @ missed
+
+
+def _gain(g: Floats, d: float, low: Floats, high: Floats) -> Floats:
+    """The most of 2gx − dx², for x from `low` to `high`."""
+    x = np.nan_to_num(g / d, posinf=np.inf, neginf=-np.inf).clip(low, high)
+    return np.asarray(x * (2 * g - d * x) if d else 2 * g * x)
+
+
+def _least_eigenvalue(matrix: Floats, error: float) -> float:
+    """A number below it, for entries that are off by this share of the largest; or else 0."""
+    factor, failed = dpotrf(matrix, lower=True, clean=True) if len(matrix) else (matrix, True)
+    if failed:
+        return 0.0
+    theta = 0.4 / np.square(dtrtri(factor, lower=True)[0]).sum()
+    shift = theta + len(matrix) * error * matrix.diagonal().max()
+    passes = theta > 0 and not dpotrf(matrix - shift * np.eye(len(matrix)), lower=True)[1]
+    return float(theta) if passes else 0.0

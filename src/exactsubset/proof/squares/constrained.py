@@ -1,0 +1,179 @@
+"""The inequality f(β) ≥ L(d, b, ν) under bounds and constraints, with its rounding errors.
+
+docs/constraints.md derives it. Q and c here include the squares of the equalities.
+"""
+
+import math
+
+import numpy as np
+
+from exactsubset.arrays import Floats, Indices, Mask
+from exactsubset.proof.claim import Claim
+from exactsubset.proof.node import Diagonal, Node, Terms, among
+from exactsubset.proof.proposals.squares import constrained_point
+from exactsubset.proof.region import Scaled
+from exactsubset.proof.scaled import ROUNDOFF, cholesky
+from exactsubset.proof.verdict import ProofError, Verdict, require
+
+_ALIKE = 4e-14  # a dependent column's entry of a constraint may be moved by this share
+
+
+def check_curvature(claim: Claim, node: Node, columns: Indices, d: Floats) -> Diagonal:
+    require(np.array_equal(columns, node.live), "a curvature is not for the node's live columns")
+    equal = claim.region.scaled.on(columns).equalities[0]
+    matrix, error = claim.data.gram(columns)[:-1, :-1] + equal.T @ equal, _error(claim, len(d))
+    # A column of zeros that is in no equality has a row of exact zeros.
+    curved = claim.data.nonzero[columns] | equal.any(axis=0) | bool(claim.rho)
+    possible = (d >= 0) & (d <= matrix.diagonal() * curved)
+    require(possible.all(), "a curvature is infeasible: it is not between 0 and Q's diagonal")
+    matrix = (matrix - np.diag(d))[np.ix_(curved, curved)]
+    if cholesky(matrix) is not None:
+        return Diagonal(columns, d, error)
+    if cholesky(matrix + 2 * len(d) * error * np.eye(len(matrix))) is not None:
+        raise ProofError(
+            "a curvature is within rounding error of infeasible", Verdict.CANNOT_VERIFY
+        )
+    raise ProofError("a curvature is infeasible: Q − D(d) is not positive semidefinite")
+
+
+def evaluate(claim: Claim, node: Node, columns: Indices, values: Floats, nu: Floats) -> Terms:
+    """The parts of L(d, b, ν), each moved to the safe side by its rounding error."""
+    data, region, live = claim.data, claim.region, node.live
+    require(among(columns, live).all(), "a bound uses a column that is not live")
+    largest = np.abs(np.append(values, nu)).max(initial=0)
+    require(largest < 1e100, "a bound has coefficients that would overflow")
+    own, b = region.scaled.on(live), np.zeros(len(live))
+    b[np.searchsorted(live, columns)] = values
+    d, defect = data.ridge[live], 0.0
+    if (curvature := node.curvature) is not None:
+        d, defect = curvature.values[np.searchsorted(curvature.columns, live)], curvature.defect
+    equal, wanted = own.equalities
+    products = data.products(np.append(-values, region.y_share)[None], columns, live)[0]
+    missed = wanted - equal @ b
+    g = products[:-1] + own.linear + missed @ equal + d * b  # c − (Q − D(d))b
+    base = region.y_share * products[-1] - own.linear @ b + missed @ wanted + math.fsum(b * g)
+
+    error, size = _error(claim, len(values)), 1 + float(np.abs(b).sum())
+    rounding = (len(nu) + 16) * ROUNDOFF
+    allowance = 2 * (defect + error) * size**2
+    paid = nu * _limits_of(own, nu)
+    base -= allowance + 2 * (paid.sum() + rounding * np.abs(paid).sum())
+    spread = error * size + rounding * (np.abs(nu) @ np.abs(own.rows))
+    d = d * (1 - 8 * ROUNDOFF) - 2 * min(claim.price.most_columns, len(live)) * defect
+    terms = _gains(g - nu @ own.rows, spread, d, own.low, own.high)
+    terms += (len(live) + 16) * ROUNDOFF * np.abs(terms)  # for the sums that follow
+    units, n_units, free = node.free_units(), claim.rules.n_units, ~node.inside
+    sums = np.bincount(node.units[free], terms[free], n_units)[units].astype(float)
+    # Without plain rules, a unit adds to the rank only where all columns are known independent.
+    counted = data.nonzero[live] * (claim.price.least_rank * (not claim.price.plain))
+    ranks = np.bincount(node.units[free], counted[free], n_units)[units].astype(float)
+    rank = max(claim.least_rank(node), int(counted[node.inside].sum()))
+    constant = float(np.nan_to_num(base - terms[node.inside].sum(), nan=-np.inf, neginf=-np.inf))
+    return Terms(constant, units, sums, ranks, rank, node.taken, claim.room(node), 2 * allowance)
+
+
+def bound_subset(claim: Claim, columns: Indices) -> tuple[float, bool]:
+    """A bound on these columns' fit, and whether it takes one of them as dependent.
+
+    It is L with one d for all, about the proposed optimum, whose residuals come from the rows.
+    """
+    region, rows, own = claim.region, claim.rows, claim.region.scaled.on(columns)
+    lengths, ridge = region.lengths[columns], claim.data.ridge[columns]
+    b, nu = constrained_point(rows, claim.rho, columns, own, lengths, region.height, claim.target)
+    b, nu = np.nan_to_num(b).clip(own.low, own.high), np.nan_to_num(nu)
+    residuals, blur = claim.accurate.residuals(columns, b * region.height / lengths)
+    residuals, blur = residuals / region.height, blur / region.height
+    widening = 8 * ROUNDOFF * (np.abs(b) + np.abs([own.low, own.high]))
+    ranges = np.array([own.low - widening[0], own.high + widening[1]]) - b
+    theta, kept, moves = _subset_curvature(claim, columns, own, ranges)
+
+    moved = moves @ np.abs(b)
+    blur += moved[0]
+    length = math.sqrt(math.fsum(np.square(residuals).tolist()))
+    fit = (max(length - blur, 0.0) ** 2 + ridge @ np.square(b)) * (1 - 24 * ROUNDOFF)
+    share = (len(b) + 16) * ROUNDOFF
+    values, off = own.rows @ b, share * (np.abs(own.rows) @ np.abs(b)) + moved[1:-1]
+    limits, (equal, wanted) = _limits_of(own, nu), own.equalities
+    missed, equal_off = wanted - equal @ b, off[own.limits[0] == own.limits[1]]
+    base = fit - 2 * (own.linear @ b + share * np.abs(own.linear) @ np.abs(b) + moved[-1])
+    base += 2 * nu @ (values - limits)
+    base -= 2 * np.abs(nu) @ (off + 8 * ROUNDOFF * np.abs(limits))
+    rounding = (len(nu) + 16) * ROUNDOFF
+    base -= 2 * rounding * np.abs(nu) @ np.abs(values - limits)
+
+    g = residuals @ (rows.X[:, columns] / lengths) - ridge * b
+    g += own.linear + missed @ equal - nu @ own.rows
+    spread = (len(residuals) + 16) * ROUNDOFF * length + 2 * blur
+    spread += rounding * (ridge * np.abs(b) + np.abs(own.linear) + np.abs(nu) @ np.abs(own.rows))
+    spread += (equal_off + 8 * ROUNDOFF * np.abs(wanted) + rounding * np.abs(missed)) @ np.abs(
+        equal
+    )
+    gains = _gains(g[kept], spread[kept], np.full(kept.sum(), theta), *ranges[:, kept])
+    bound = base - gains.sum() * (1 + share)
+    return float(bound) if bound > 0 else 0.0, not kept.all()
+
+
+def _subset_curvature(
+    claim: Claim, columns: Indices, own: Scaled, ranges: Floats
+) -> tuple[float, Mask, Floats]:
+    """A θ below Q's eigenvalues on the columns that are kept; those; how far the others are moved.
+
+    The basis of a dependent column takes over its part, so their `ranges` are widened. The moves
+    have a row for X, one for each constraint, and one for the linear term.
+    """
+    equal, kept = own.equalities[0], np.ones(len(columns), dtype=bool)
+    moves = np.zeros((len(own.rows) + 2, len(columns)))
+    matrix = claim.data.gram(columns)[:-1, :-1] + equal.T @ equal
+
+    def least_eigenvalue() -> float:
+        part = matrix[np.ix_(kept, kept)]
+        theta = 0.5 * float(np.linalg.eigvalsh(part)[0]) if len(part) else 0.0
+        error = claim.data.error(len(part) + len(equal)) * part.diagonal().max(initial=1.0)
+        shifted = part - (theta + len(part) * error) * np.eye(len(part))
+        return theta if theta > 0 and cholesky(shifted) is not None else 0.0
+
+    if (theta := least_eigenvalue()) or np.isfinite(ranges).all():
+        return theta, kept, moves
+    others = np.vstack([own.rows, own.linear])
+    for j in range(len(columns)):
+        basis = np.flatnonzero(kept[:j])
+        if found := claim.accurate.combination(columns[j], columns[basis]):
+            basis = basis[np.abs(found.weights) > 1e-9]
+            found = claim.accurate.combination(columns[j], columns[basis])
+        if found is None or not found.weights.all():
+            continue
+        sizes = np.abs(others[:, basis]) @ np.abs(found.weights)
+        alike = np.abs(others[:, basis] @ found.weights - others[:, j]) <= _ALIKE * sizes
+        if alike.all():
+            kept[j], moves[0, j], moves[1:, j] = False, found.error, 2 * _ALIKE * sizes
+            ends = np.sort(np.outer(ranges[:, j], found.weights), axis=0)
+            ranges[:, basis] = (ranges[:, basis] + ends) * (1 + 4 * ROUNDOFF)
+    return least_eigenvalue(), kept, moves
+
+
+def _gains(g: Floats, spread: Floats, d: Floats, low: Floats, high: Floats) -> Floats:
+    """At least the most of 2γx − dx², for x from `low` to `high` and any γ within `spread` of g."""
+    slopes = np.array([g - spread, g + spread])
+    peaks = np.where(d > 0, slopes / d, low).clip(low, high)
+    # With d ≤ 0 the most is at an end.
+    x = np.array([peaks, np.where(d > 0, peaks, high)])
+    curved = np.where(d == 0, 0.0, d * x)
+    values = x * (2 * slopes - curved) + 16 * ROUNDOFF * np.abs(x) * (
+        np.abs(slopes) + np.abs(curved)
+    )
+    falling = np.isinf(x) & (d == 0) & (slopes * x < 0)
+    values = np.where(falling, -np.inf, np.where(np.isnan(values), np.inf, values))
+    return np.asarray(values.max(axis=(0, 1)))
+
+
+def _limits_of(own: Scaled, nu: Floats) -> Floats:
+    """A positive multiplier is for the upper limit."""
+    return np.where(nu > 0, own.limits[1], np.where(nu < 0, own.limits[0], 0.0))
+
+
+def _error(claim: Claim, more: int) -> float:
+    """In an entry of Q or c, or in the constant, after `more` further roundings."""
+    scaled = claim.region.scaled
+    wanted = scaled.equalities[1]
+    size = 1 + len(wanted) + wanted @ wanted + np.abs(scaled.linear).max()
+    return float(size * claim.data.error(more + len(scaled.rows) + 16))

@@ -1,0 +1,1 @@
+"""Least squares under signs, bounds and linear constraints. docs/constraints.md has the method."""
