@@ -126,25 +126,29 @@ def check_point(result, options):
 
 def check(solver, first, second, k, options, ranked, size):
     """The solver's answer and its proof, against an enumeration. Returns the result, or None."""
+    # An inequality may leave a flat direction with no end, along which no bound can be shown.
+    ends = np.array(options.get("bounds", np.inf))
+    flat = np.linalg.matrix_rank(first) < first.shape[1] and np.isinf(ends).any()
+    flat &= solver is solve_quadratic or bool(options["constraints"])
     if any(np.isnan(value) for value, _ in ranked):
         return None
     try:
         result = solver(first, second, k, proof=True, **options)
-    except InfeasibleError as error:
-        assert not ranked, ranked[0]
-        assert error.status == "infeasible"
-        return None
     except ValueError as error:
-        assert not ranked or (ranked[0][0] == -np.inf and "no minimum" in str(error))
+        result = error
+    if isinstance(result, ValueError):
+        assert not ranked or (ranked[0][0] == -np.inf and "no minimum" in str(result)), result
+        assert not isinstance(result, InfeasibleError) or result.status == "infeasible" or flat
         return None
     best = ranked[0][0]
     blur = 1e-8 * (size + abs(best))
     assert result.lower_bound <= best + blur, (result, best)
     assert abs(result.objective - best) <= 2e-6 * abs(best) + blur, (result, best)
-    assert result.status == "optimal", result
+    assert result.status == "optimal" or (flat and result.status == "numerical_limit"), result
     check_point(result, options)
     checked = verify(first, second, result.proof)
-    assert checked.optimal, checked.reason
+    assert checked.valid, checked.reason
+    assert checked.optimal or result.status != "optimal", checked.reason
     assert abs(checked.objective - result.objective) <= blur
     assert checked.lower_bound <= best + blur
     return result
@@ -169,6 +173,7 @@ if __name__ == "__main__":
     for seed in range(*map(int, sys.argv[1:])):
         for one in (check_rows, check_quadratic):
             try:
-                one(seed)
+                if (found := one(seed)) and found.status != "optimal":
+                    print(one.__name__, seed, found.status)
             except Exception as error:  # so that a long run lists every failure
                 print(one.__name__, seed, repr(error)[:330], flush=True)

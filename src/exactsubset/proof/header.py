@@ -3,7 +3,7 @@
 import json
 import math
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Literal
 
 from exactsubset.proof.container import MAX_UNPACKED_BYTES
 from exactsubset.proof.criterion import TITLES, Criterion
@@ -52,7 +52,7 @@ class Header:
     family: str
     theta: float | None
     intercept: tuple[float, ...] | None
-    scaled: bool
+    scaled: bool | Literal["indicators"]
     reductions: tuple[tuple[int, tuple[int, ...], tuple[float, ...]], ...]
     penalty: float
     costs: tuple[float, ...] | None
@@ -123,7 +123,7 @@ def parse_header(text: bytes, version: int) -> Header:
     check("metadata", isinstance(found["metadata"], dict))
     check("family", isinstance(found["family"], str) and found["family"] in LOSSES)
     check("theta", bool(found["theta"]) == LOSSES[found["family"]].has_theta)
-    check("scaled", type(found["scaled"]) is bool)
+    check("scaled", type(found["scaled"]) is bool or found["scaled"] == "indicators")
     for name in given("groups", "costs", "signs"):
         check(name, len(found[name]) == found["columns"])
     check("costs", min(found["costs"] or [0]) >= 0)

@@ -16,7 +16,7 @@ TOLERANCE = 1e-9  # of the sum of the sizes of a constraint's terms
 
 
 class Scaled(NamedTuple):
-    """For b = β · lengths / height. The ranges hold the exact ones; the rest is off by 8 roundings."""
+    """For b = β · lengths / height. The ranges are widened; the rest is off by 8 roundings."""
 
     low: Floats
     high: Floats
@@ -113,7 +113,7 @@ class Region:
 def _with_implied_ends(
     low: Floats, high: Floats, rows: Floats, limits: Floats
 ) -> tuple[Floats, Floats]:
-    """An infinite end becomes what one constraint leaves, were all its other terms at their least."""
+    """An infinite end becomes what one constraint leaves, were its other terms at their least."""
     least, most = low.clip(max=0.0), high.clip(min=0.0)
     lowest, highest = np.full(len(low), -np.inf), np.full(len(low), np.inf)
     for row, limit in zip([*rows, *-rows], [*limits[1], *-limits[0]], strict=True):

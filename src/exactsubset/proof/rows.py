@@ -90,6 +90,9 @@ class Rows:
                     else centred(columns.copy(), raw.weights, self.intercept)[0]
                 )
                 self.divisors = lengths_of(weighted[:-1])
+                if header.scaled == "indicators":
+                    require(not (raw.summary or header.reductions), "its scale is impossible")
+                    self.divisors = np.maximum(self.divisors, _balanced(raw) * (self.divisors > 0))
                 self.divisors[self.divisors == 0] = 1.0
                 columns[:-1] /= self.divisors[:, None]
             self._reduce(columns, header, rules)
@@ -178,6 +181,14 @@ def lengths_of(columns: Floats) -> Floats:
     exponents = np.frexp(np.abs(columns).max(axis=1))[1]
     squares = np.square(np.ldexp(columns, -exponents[:, None]))
     return np.ldexp(np.sqrt(squares.sum(axis=1)), exponents)
+
+
+def _balanced(given: Given) -> Floats:
+    """The length that each column of two values would have, were they equally common; else 0."""
+    low, high = given.X.min(axis=0), given.X.max(axis=0)
+    has_two = ((low == given.X) | (high == given.X)).all(axis=0)
+    total = float(len(given.X) if given.weights is None else given.weights.sum())
+    return np.asarray(has_two * (high - low) / 2 * np.sqrt(total))
 
 
 def centred(columns: Floats, weights: Floats | None, intercept: bool) -> tuple[Floats, Floats]:

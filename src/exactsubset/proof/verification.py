@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -68,7 +68,7 @@ class Verification:
     signs: tuple[float, ...] | None = None
     n: float | None = None
     variance: float | None = None
-    scaled: bool = False
+    scaled: bool | Literal["indicators"] = False
     theta: float | None = None
     bounds: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     constraints: tuple[tuple[tuple[int, ...], tuple[float, ...], float, float], ...] = ()

@@ -61,7 +61,8 @@ def _scope(header: Header) -> str:
         if (value := getattr(header, name)) or (name == "budget" and value is not None):
             settings.append(f"{name} = {value:g}")
     if header.scaled and header.rho:
-        settings.append("columns of unit length")
+        but = " but for those of two values" * (header.scaled == "indicators")
+        settings.append(f"columns of unit length{but}")
     if header.costs is not None:
         settings.append("the proof's own costs")
     if header.groups is not None:

@@ -128,7 +128,7 @@ def solve_quadratic(Q: ArrayLike, c: ArrayLike, k: int | None = None, **options:
     the objective's size and its quadratic part. `verify(Q, c, proof)` checks a proof.
 
     Args:
-        Q: A symmetric, positive semidefinite matrix, such as a covariance matrix. It may be singular.
+        Q: A symmetric, positive semidefinite matrix, such as a covariance. It may be singular.
         c: A number for each of its columns.
         k: The most columns, or groups, in the subset. None is no limit.
         **options: Those of `solve`, but for `family`, `intercept` and `same_columns`.

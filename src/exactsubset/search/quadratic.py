@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from exactsubset.arrays import Indices
 from exactsubset.problem import Problem
 from exactsubset.problem.quadratic import Quadratic
 from exactsubset.proof.container import fingerprint
@@ -51,6 +52,8 @@ def solve_quadratic_problem(quadratic: Quadratic, stated: Problem, settings: Set
         size, stated = values.size(result), replace(stated, start=tuple(inner.support.tolist()))
         fitting = least + 4 * size
         too_low = constant is not None and result.objective + added <= least + 0.1 * size
+        if too_low and not stated.rho:
+            _refuse_unbounded(quadratic, problem, inner.support)
         too_high = added > (_MOST_CONSTANT if constant is None else 100) * fitting > 0
         if too_low or (too_high and searches_left > _MOST_SEARCHES // 2):
             next_constant, next_added = fitting, fitting
@@ -72,6 +75,32 @@ def solve_quadratic_problem(quadratic: Quadratic, stated: Problem, settings: Set
     elif result.gap <= settings.gap and settings.n_best == 1:
         status = Status.OPTIMAL
     return replace(result, status=status, nodes=nodes, seconds=now() - started)
+
+
+def _refuse_unbounded(quadratic: Quadratic, problem: Problem, columns: Indices) -> None:
+    """Raise if this allowed subset's value falls without end along a null vector of Q."""
+    lengths = np.sqrt(quadratic.Q.diagonal()[columns])
+    lengths[lengths == 0] = 1.0
+    values, vectors = np.linalg.eigh(
+        quadratic.Q[np.ix_(columns, columns)] / np.outer(lengths, lengths)
+    )
+    null = vectors[:, values <= 1e-14 * len(columns)]
+    if not null.size:
+        return
+    from scipy.optimize import linprog  # slow to import
+
+    region, eye = problem.region, np.eye(len(columns))
+    rows, pull = region.matrix[:, columns] / lengths, quadratic.c[columns] / lengths
+    ends = np.concatenate([region.upper, region.lower, region.high[columns], region.low[columns]])
+    walls = np.vstack([rows, -rows, eye, -eye])[np.isfinite(ends)]
+    walls = walls / np.abs(walls).max(axis=1, keepdims=True).clip(1e-300)
+    slope = pull @ null / (np.abs(pull).max() or 1.0)
+    found = linprog(-slope, walls @ null, np.zeros(len(walls)), bounds=(-1, 1))
+    if found.success and found.fun < -1e-6:
+        raise ValueError(
+            f"the objective has no minimum: Q is singular on the columns {columns.tolist()}, and "
+            "c points along its null space; give bounds, or a ridge"
+        )
 
 
 def _left_of(settings: Settings, seconds: float, nodes: int, gap: float) -> Settings:
@@ -102,7 +131,6 @@ class _Values:
 
     def restore(self, inner: Result) -> Result:
         quadratic, problem, result = self._quadratic, self._problem, self._shifted(inner)
-        self._refuse_unbounded(result)
         others = tuple(
             Alternative(one.support, one.objective - self._added) for one in inner.alternatives
         )
@@ -129,17 +157,3 @@ class _Values:
         found = replace(found, objective=value, lower_bound=min(bound, value))
         short, size = value - found.lower_bound, self.size(found)
         return replace(found, gap=0.0 if short <= slack else short / size if size else math.inf)
-
-    def _refuse_unbounded(self, result: Result) -> None:
-        """Where the coefficients have run off along a direction that Q does not resist."""
-        quadratic, coef, region = self._quadratic, result.coef, self._problem.region
-        value, curve, _ = quadratic.measure(coef, self._problem.rho)
-        sizes = np.abs(coef) * np.sqrt(quadratic.Q.diagonal())
-        unlimited = np.isinf(np.where(coef > 0, region.high, region.low)) & (coef != 0)
-        flat = curve <= 1e-12 * float(sizes @ sizes)
-        if flat and unlimited.any() and value < -1e8 * max(quadratic.gain, 1e-300):
-            raise ValueError(
-                "the objective has no minimum: Q is singular on the columns "
-                f"{np.flatnonzero(coef).tolist()}, and c points along its null space; "
-                "give bounds, or a ridge"
-            )

@@ -39,7 +39,7 @@ class Pools(NamedTuple):
 
 
 class RegionStart(NamedTuple):
-    """Of the bound that uses constraints: its d, which is the proof's too, or None for ρ; b; ν; λ."""
+    """Of the bound that uses constraints. Its d is the proof's too, and None stands for ρ."""
 
     diagonal: Sparse | None
     coef: Sparse

@@ -32,6 +32,8 @@ class Perspective(Bound[SquaresVisit]):
         relaxation = NodeRelaxation(self._family, visit)
         diagonals = Diagonals(relaxation)
         fresh = relaxation.diagonal is None and diagonals.begin()
+        if self._family.has_plain_bounds and not (relaxation.is_curved or relaxation.is_boxed):
+            return
         visit.plans["plain"] = Plan(0.0, partial(_search, relaxation, diagonals, fresh), True)
         plan_of(visit).carry_out()
 

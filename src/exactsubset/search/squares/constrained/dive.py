@@ -10,6 +10,7 @@ from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.squares.constrained import kernel
 from exactsubset.search.squares.constrained.kernel import CLOSED, LOGGED, NODES, TOP, Stack
 from exactsubset.search.squares.constrained.node import NodeRelaxation
+from exactsubset.search.squares.constrained.relaxation import LARGEST
 from exactsubset.search.squares.finishing import SLICE_TICKS
 from exactsubset.search.tree.tape import Tape
 
@@ -50,9 +51,10 @@ class Dive:
             if started and (task.ticks >= end or spare <= 0 or should_stop()):
                 break
             threshold, started = visit.incumbents.cutoff, True
+            limits = int(max(min(end - task.ticks, SLICE_TICKS), 1)), max(int(spare), 1)
             outcome = kernel.search(
                 relaxation.system, relaxation.own, relaxation.price, stack,
-                before + int(max(min(end - task.ticks, SLICE_TICKS), 1)), counted + max(int(spare), 1),
+                before + limits[0], counted + limits[1],
             )  # fmt: skip
             task.ticks += relaxation.ticks - before + _CALL_TICKS
             task.nodes += int(stack.counts[NODES]) - counted
@@ -97,7 +99,7 @@ class Dive:
                 tape.implied([], visit.units[numbers])
             elif kind == kernel.FIX:
                 tape.fix(visit.units[numbers[values > 0]], visit.units[numbers[values < 0]])
-            elif np.isfinite(values).all():
+            elif (np.abs(values) < LARGEST).all():
                 count = np.searchsorted(numbers, q)
                 tape.dual(
                     columns[numbers[:count]], values[:count], numbers[count:] - q, values[count:]

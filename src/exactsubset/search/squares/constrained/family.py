@@ -1,4 +1,4 @@
-"""Least squares whose coefficients have signs, bounds or linear constraints, as the tree sees it."""
+"""Least squares under signs, bounds or linear constraints, as the tree sees it."""
 
 import math
 from collections.abc import Iterable

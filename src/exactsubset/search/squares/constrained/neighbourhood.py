@@ -1,4 +1,4 @@
-"""Local search under constraints: a short exact search among the incumbent's units and a few more."""
+"""Local search under constraints: a short search among the incumbent's units and a few more."""
 
 from typing import TYPE_CHECKING
 

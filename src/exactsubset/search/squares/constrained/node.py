@@ -73,6 +73,16 @@ class NodeRelaxation:
             self.system.numbers[X], self.place_price = np.append(coef, warm.multipliers), warm.price
 
     @property
+    def is_curved(self) -> bool:
+        """Whether every column has a d that stands clear of rounding error."""
+        return bool(self.system.numbers[DIAGONAL, : len(self.gram)].min() > 1e3 * self.error)
+
+    @property
+    def is_boxed(self) -> bool:
+        """Whether every range is finite, which gives a bound even with no d."""
+        return bool(np.isfinite(self.polyhedron.high - self.polyhedron.low).all())
+
+    @property
     def coef(self) -> Floats:
         return self.system.numbers[X, : len(self.gram)]
 

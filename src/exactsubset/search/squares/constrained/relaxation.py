@@ -37,6 +37,7 @@ from exactsubset.problem.clauses import FREE, IN
 LOW, HIGH, SHARE, TERM, SCRATCH = range(5)
 # Rows of `units`: its weight in the linear price; its term; the part z of it that is in the subset.
 WEIGHT, UNIT_TERM, PART, _PROFIT = range(4)
+LARGEST = 1e90  # a point with an entry this large gives no bound
 _VIOLATED = 1e-7
 _LEAST_SHARE = 1e-3
 
@@ -108,12 +109,12 @@ def evaluate(system: System, own: Relaxation, lift: float) -> float:
         nu = numbers[X, i]
         if nu != 0.0:
             paid = abs(nu) * numbers[LEVEL + (nu < 0.0), i]
-            base -= 2.0 * (paid + rounding * abs(paid))
+            base -= 2.0 * (paid + rounding * abs(paid)) if abs(nu) < LARGEST else math.inf
             for j in range(q):
                 pull = nu * system.matrix[i, j]
                 base += pull * numbers[X, j]
                 columns[SCRATCH, j] += abs(pull)
-    base -= 3.0 * own.error * size * size
+    base -= 3.0 * own.error * size * size if size < LARGEST else math.inf
     for j in range(q):
         b = numbers[X, j]
         if b == 0.0 and numbers[END, j] == numbers[END + 1, j] == 0.0:  # its unit is out
