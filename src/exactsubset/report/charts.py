@@ -79,6 +79,10 @@ def draw_tuning(
         known = np.isfinite(row)
         ax.plot(np.asarray(sizes)[known], row[known], ".-", color=colour, lw=1.1, ms=3, label=name)
     ax.plot(*chosen, "o", color="black", mfc="none", markersize=9, label="this model")
+    # The smallest sizes would flatten the part where the choice is made.
+    least, most = (pick(list(errors.values())) for pick in (np.nanmin, np.nanmax))
+    if least < (top := max(least + (most - least) / 3, 2 * chosen[1] - least)) < most:
+        ax.set_ylim(least - (top - least) / 12, top)
     _size_axis(ax)
     ax.set_ylabel(label)
     ax.legend(frameon=False)

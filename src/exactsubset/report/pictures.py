@@ -104,11 +104,12 @@ def tuning(fitted: TableFit) -> Picture | None:
     if (found := fitted.selection.tuning) is None or len(found.sizes) < 2:
         return None
     rhos, label = list(found.rhos), fitted.selection.score_name
-    place = int(np.abs(np.array(rhos) - fitted.selection.rho).argmin())
+    place = rhos.index(found.rho)
     near = [place, *(at for at in (place - 2, place + 2) if 0 <= at < len(rhos))]
     errors = {f"ridge {number(rhos[at], 3)}": found.errors[at] for at in near}
     return Picture(
-        "The error on held-out folds, with the chosen ridge and its neighbours. Lower is better.",
+        "The error on held-out folds, with the chosen ridge and its neighbours. Lower is better."
+        + " Here a curved column counts as two." * bool(fitted.selection.bends),
         _HEIGHT,
         lambda ax: charts.draw_tuning(ax, found.sizes, errors, label, (found.size, found.error)),
     )
@@ -255,8 +256,8 @@ def _leverage(fitted: TableFit, found: Residuals) -> Picture:
 def _calibration(fitted: TableFit, _: Residuals) -> Picture:
     outcomes, what = outcomes_of(fitted), fitted.recipe.loss.words.mean
     caption = (
-        f"Calibration: the {which_rows(fitted)} in ten groups by their prediction. Points near the line "
-        "mean that predictions can be taken at face value."
+        f"Calibration: the {which_rows(fitted)} in ten groups by their prediction. Points near "
+        "the line mean that predictions can be taken at face value."
     )
     if outcomes.predicted.ndim == 1:
         curve = calibration_of(outcomes)

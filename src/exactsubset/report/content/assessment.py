@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from exactsubset.losses.measures import ACCURACY
 from exactsubset.report.content.blocks import Listing
 from exactsubset.report.content.outcomes import which_rows
 from exactsubset.report.text import counted, joined, listed, number, percent, shortfall
@@ -39,13 +40,12 @@ def how_good(fitted: TableFit) -> list[str]:
         if name not in _REMEDIES
     ]
     against = f", against {joined(rivals, len(rivals))}" * bool(rivals)
-    sentences = [
-        f"On {which_rows(fitted)} ({', '.join(folds)}), {error.phrase} is {number(own, 3)}{against}."
-    ]
-    # A share that the table of outcomes gives, with its baseline, is not said here without one.
+    where = f"{which_rows(fitted)} ({', '.join(folds)})"
+    sentences = [f"On {where}, {error.phrase} is {number(own, 3)}{against}."]
+    # An accuracy is left to the tables, which give that of the commonest class beside it.
     for share in shares[:1]:
         value, r2 = found.metrics[share.key], fitted.selection.model.r2
-        if math.isfinite(value) and share.key != "accuracy":
+        if math.isfinite(value) and share is not ACCURACY:
             sentences.append(share.phrase.format(value=value, percent=percent(value), fitted=r2))
     if own >= found.baselines["no_columns"][error.key]:
         sentences.append("So the choice predicts no better than using no columns.")

@@ -108,9 +108,9 @@ def _claims(fitted: TableFit) -> list[Claim]:
     )
     if (tuning := selection.tuning) is not None:
         tuned = (
-            f"{tuning.n_folds}-fold cross-validation tuned {what_was_tuned(selection)} for "
-            f"held-out error{', until it was cut short' * tuning.cut_short}. That choice is an "
-            "estimate, and only the search that followed is exact."
+            f"Cross-validation tuned {what_was_tuned(selection)} for held-out error, over "
+            f"{counted(tuning.n_folds, 'fold')}{', until it was cut short' * tuning.cut_short}. "
+            "That choice is an estimate, and only the search that followed is exact."
         )
         return [Claim(f"{tuned} {subset.text}", subset.proved)]
     return [_cross_validation_claim(fitted), subset] if selection.cross_validation else [subset]

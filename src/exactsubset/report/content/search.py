@@ -20,6 +20,7 @@ TUNING = "What was tuned"
 CV_CAVEAT = (
     "The CV error chose the model, and so is too low as a forecast; --assess gives a fair one."
 )
+_COMMON_SCALE = "The folds did best with all levels on one scale, which shrinks rare ones the most."
 _MOST_SIZES, _SMALLEST_SIZES, _SIZES_AROUND = 21, 5, 3
 _MOST_CHANGES = 8
 _RANK_MEASURES = ("auc", "concordance")
@@ -125,14 +126,14 @@ def explain_tuning(fitted: TableFit) -> str:
         " to ".join(dict.fromkeys(number(value, 3) for value in (values[0], values[-1])))
         for values in (tuning.rhos, tuning.sizes)
     )
-    text = f"Ridges tried: {rhos}. Sizes tried: {sizes}."
-    if tuning.error > tuning.least_error:
-        text += (
-            f" The least CV error was {number(tuning.least_error, 4)}; this simpler model's "
-            f"{number(tuning.error, 4)} is about as good."
-        )
-    text += " There a curved column counts as two." * bool(fitted.curved)
-    return text + " Curves did not predict better, so none is used." * tuning.curves_refused
+    twice = ", counting a curved column as two" * bool(fitted.selection.bends)
+    sentences = [f"Ridges tried: {rhos}."] * tuning.ridge_tuned
+    sentences += [f"Sizes tried: {sizes}{twice}."] * (len(tuning.sizes) > 1)
+    if (error := number(tuning.error, 4)) != (least := number(tuning.least_error, 4)):
+        sentences.append(f"The least CV error was {least}; this choice's {error} is about as good.")
+    sentences += [_COMMON_SCALE] * tuning.common_scale
+    sentences += ["Curves did not predict better, so none is used."] * tuning.curves_refused
+    return " ".join(sentences)
 
 
 def ridge_listing(selection: Selection) -> Listing | None:

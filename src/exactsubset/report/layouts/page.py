@@ -88,8 +88,9 @@ def _effects(fitted: TableFit) -> Iterator[str]:
     drawn = list(pictures.effects(fitted).values())
     yield from _figures(*drawn[:_MAIN_EFFECTS])
     if others := drawn[_MAIN_EFFECTS:_MOST_EFFECTS]:
-        which = "next" if len(drawn) > _MOST_EFFECTS else "other"
-        yield folded(f"The {which} {counted(len(others), 'effect')}", "".join(_figures(*others)))
+        label = counted(len(others), "more effect")
+        label += f", of {len(drawn):,} in all" * (len(drawn) > _MOST_EFFECTS)
+        yield folded(label, "".join(_figures(*others)))
 
 
 def _what_matters(fitted: TableFit) -> Iterator[str]:

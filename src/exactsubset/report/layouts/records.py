@@ -201,7 +201,7 @@ def _tuning(fitted: TableFit) -> dict[str, Any] | None:
         "measure": fitted.recipe.loss.error_name,
         "ridges": tuning.rhos,
         **_fields(tuning, "sizes errors standard_errors error least_error"),
-        **_fields(tuning, "ridge_tuned size_tuned curves_refused cut_short"),
+        **_fields(tuning, "ridge_tuned size_tuned common_scale curves_refused cut_short"),
     }
 
 
