@@ -23,6 +23,7 @@ from exactsubset.selection.sharing import OnDone, share_out
 from exactsubset.selection.specification import Method, Specification
 
 FEWEST_RESAMPLES = 10  # a share of fewer would mislead
+_TUNING_FOLDS = 5
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,6 @@ class Procedure:
     def of(cls, selection: Selection) -> "Procedure":
         """A selection's procedure. It keeps what "auto" stood for, which the table's shape set."""
         method = replace(selection.method, criterion=selection.criterion or "auto", listed=False)
-        if selection.tuning is not None:
-            method = replace(method, folds=selection.tuning.n_folds)
         return cls(method, selection.specification)
 
     def repeat(self, rows: Rows, settings: Settings) -> Selection:
@@ -124,9 +123,10 @@ class _Population:
                 rows.take(firsts), weights=np.bincount(places, rows.weights).astype(np.float64)
             )
         sizes = weights_of(rows) if counts else np.ones(len(rows.y))
-        if not isinstance(method.folds, int):
+        count = _TUNING_FOLDS if method.tuned and method.folds is None else method.folds
+        if not isinstance(count, int):
             return cls(rows, counts, np.arange(len(sizes)), sizes)
-        folds = split_rows(rows, min(method.folds, int(sizes.sum())), method.seed, loss, counts)
+        folds = split_rows(rows, min(count, int(sizes.sum())), method.seed, loss, counts)
         parts = [folds.held_out_numbers(fold) for fold in range(len(folds))]
         if counts:
             sizes = np.concatenate([weights_of(folds.held_out(fold)) for fold in range(len(folds))])

@@ -124,7 +124,7 @@ def find_window(
 
 
 def _is_padded(units: Units, solutions: dict[Units, Solution], rules: Rules) -> bool:
-    """Whether this is another of the solutions, with a unit more that a sign or a bound holds at zero."""
+    """Whether this is another of the solutions, with a unit more that a limit holds at zero."""
     used = set(rules.unit_of[np.atleast_2d(solutions[units].coef).any(axis=0)].tolist())
     return any(
         tuple(other for other in units if other != unit) in solutions
