@@ -120,6 +120,12 @@ def test_classes_keep_their_type(values, tmp_path):
     assert (model.predict(table, classes=True) == table.level).mean() > 0.45
 
 
+def test_a_holdout_that_takes_a_whole_class_is_refused():
+    table = patients("binomial").assign(sick=np.arange(240) == 3)
+    with pytest.raises(ValueError, match="the rows that are left have no 'true' in 'sick'"):
+        exactsubset.fit(table, **TARGETS["binomial"], holdout=0.7)
+
+
 def test_one_row_and_names_that_are_no_text():
     table = patients("gaussian").drop(columns="ward")
     expected = exactsubset.fit(table, "level").predict(table)[:1]

@@ -2,7 +2,9 @@
 
 import csv
 import functools
+import shutil
 import sqlite3
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -36,8 +38,8 @@ def by_duckdb(sql, table):
 
 
 def by_workbook(path, table):
-    """Types each row into the sheet, and recalculates."""
-    formulas, openpyxl = map(pytest.importorskip, ["formulas", "openpyxl"])
+    """Types each row into the sheet, and recalculates: in Gnumeric, or else with `formulas`."""
+    openpyxl = pytest.importorskip("openpyxl")
     book = openpyxl.load_workbook(path)
     headings = {cell.value: cell.column_letter for cell in book["predict"][1]}
     for name in headings.keys() & set(table):
@@ -50,7 +52,11 @@ def by_workbook(path, table):
                 cell.value = (value - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
                 cell.number_format = "General"
     book.save(path)
-    cells = formulas.ExcelModel().loads(str(path)).finish().calculate()
+    if shutil.which("ssconvert"):
+        subprocess.run(["ssconvert", "--recalc", path, sheet := f"{path}.csv"], check=True)
+        found = pd.read_csv(sheet, skip_blank_lines=False).reindex(range(len(table)))
+        return found.drop(columns=list(table), errors="ignore")
+    cells = pytest.importorskip("formulas").ExcelModel().loads(str(path)).finish().calculate()
     rows, sheet = range(2, len(table) + 2), f"'[{path.name}]PREDICT'"
     found = {
         name: [cells[f"{sheet}!{letter}{row}"].value[0, 0] for row in rows]
@@ -66,7 +72,7 @@ def by_workbook(path, table):
 def check(run, tmp_path, monkeypatch):
     def check(model, new, engine, times=None):
         if engine == "workbook":
-            new = new[:3]
+            new = new[: 20 if shutil.which("ssconvert") else 3]
             monkeypatch.setattr("exactsubset.model.export.workbook.MOST_CASES", len(new))
             model.save(tmp_path / "m.json")
             asked = ["--times", ",".join(map(str, times))] if times else []
@@ -184,7 +190,8 @@ def test_no_formula_of_a_workbook_holds_the_users_text(run, tmp_path):
     book = pytest.importorskip("openpyxl").load_workbook(tmp_path / "m.xlsx")
     cells = [cell for sheet in book for row in sheet for cell in row if cell.value]
     assert {*AWKWARD.values(), *LEVELS.values()} <= {c.value for c in cells if c.data_type == "s"}
-    assert not any('"' in c.value.replace('""', "") for c in cells if c.data_type == "f")
+    texts = [getattr(c.value, "text", c.value) for c in cells if c.data_type == "f"]
+    assert not any('"' in text.replace('""', "") for text in texts)
 
 
 def test_faults(run, houses, tmp_path):

@@ -28,16 +28,23 @@ def proved_rules(shown: Verification, recipe: Recipe) -> tuple[NamedRules, int |
     require(not any(costs.pop(bend, 0.0) for bend in bends), "it charges for a curve")
 
     limits = [(named(members), most) for members, most in shown.at_most]
+    straight = tuple(bends[name] for name in named(shown.exclude or ()) if name in bends)
     size, most_curves = shown.k, None
     if bends:
         size, limits = _take_limit(limits, set(recipe.names) - set(bends))
         most_curves, limits = _take_limit(limits, set(bends))
-        most_lines = len(recipe.names) - len(bends) if size is None else size
-        most_units = most_lines + min(
-            most_lines, len(bends) if most_curves is None else most_curves
-        )
-        if shown.k is not None and shown.k < most_units:
-            limits.append((recipe.names, shown.k))
+        n_lines = len(recipe.names) - len(bends) if size is None else size
+        n_curves = min(n_lines, len(bends) - len(straight))
+        if most_curves is not None and most_curves < n_curves:
+            n_curves = most_curves
+        else:
+            most_curves = None
+        # The proof's own k counts a line and its bend as two.
+        if shown.k is not None and shown.k < n_lines + n_curves:
+            if n_curves:
+                limits.append((recipe.names, shown.k))
+            else:
+                size = shown.k
     rules = NamedRules(
         include=named(shown.include or ()),
         hierarchy=parents,
@@ -50,7 +57,7 @@ def proved_rules(shown: Verification, recipe: Recipe) -> tuple[NamedRules, int |
         bounds=_bounds(shown, recipe),
         sum_to=_total(shown, len(owners)),
         bends=tuple(bends.items()),
-        straight=tuple(bends[name] for name in named(shown.exclude or ()) if name in bends),
+        straight=straight,
         most_curves=most_curves,
     )
     return rules, size

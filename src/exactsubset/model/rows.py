@@ -11,6 +11,7 @@ from exactsubset.problem.rules import Rules
 from exactsubset.selection.folds import SummaryFolds, held_out_weights
 from exactsubset.selection.specification import Specification
 from exactsubset.tables.design.factors import summarise
+from exactsubset.tables.names import quoted
 from exactsubset.tables.recipe import Recipe, Term
 from exactsubset.tables.table import Chunk, Mask, Table
 
@@ -48,7 +49,16 @@ def split_table(table: Table, share: float, seed: int, counts: bool) -> tuple[Ta
             table, rows_used=len(np.unique(rows.rows)), data=rows, chunks=[rows].__iter__
         )
 
-    return holding((1.0 if whole.weights is None else whole.weights) - held), holding(held)
+    left = (1.0 if whole.weights is None else whole.weights) - held
+    _check_left(table.recipe, whole.y[left > 0], share)
+    return holding(left), holding(held)
+
+
+def _check_left(recipe: Recipe, y: Floats, share: float) -> None:
+    absent = (name for code, name in enumerate(recipe.classes or ()) if code not in y)
+    lacks = [f"have no {quoted(name)} in {quoted(recipe.target)}" for name in absent]
+    if lack := next(iter(lacks), None) or recipe.loss.target.lack(y):
+        raise ValueError(f"after --holdout {share:g}, the rows that are left {lack}; hold out less")
 
 
 def streamed_folds(table: Table, n_folds: int, seed: int) -> SummaryFolds:

@@ -165,5 +165,8 @@ def _example(one: Predictor) -> str | float:
 
 def _write_formulas(sheet: Any, row: int, first: int, formulas: Sequence[str], style: Any) -> None:
     for column, text in enumerate(formulas, first):
+        formula = f"={text.replace(_ROW, str(row + 1))}"
+        # Some programs apply a function to a whole list only in an array formula.
+        formula = f"{{{formula}}}" if "SUMPRODUCT" in text else formula
         # With no stored result, every program works it out on opening.
-        sheet.write_formula(row, column, "=" + text.replace(_ROW, str(row + 1)), style, "")
+        sheet.write_formula(row, column, formula, style, "")
