@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -48,7 +48,8 @@ class Outcomes:
 
     @property
     def has_target(self) -> Mask:
-        return ~np.isnan(self.y.reshape(len(self.y), -1)).any(axis=1)
+        missing = np.isnan(self.y)
+        return np.asarray(~(missing.any(axis=1) if missing.ndim > 1 else missing))
 
     @property
     def usable(self) -> Mask:
@@ -68,7 +69,7 @@ class Outcomes:
         successes = np.where(np.abs(successes - whole) <= slack, whole, successes)
         weights = np.column_stack([trials - successes, successes]).ravel()
         kept = np.flatnonzero(weights > 0)
-        return at[kept // 2], kept % 2 + 0.0, weights[kept]
+        return at[kept // 2], (kept % 2).astype(np.float64), weights[kept]
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,7 @@ class OutcomeReader:
                 self._refuse(
                     block, side, wrong & used, self.recipe.loss.target.rule if is_target else rule
                 )
-            for at in np.flatnonzero(wrong & used):
+            for at in np.flatnonzero(wrong & used)[:1].tolist():
                 inputs = self._inputs(block, side, strict=True)
                 refuse_undefined(spell(side), [side], inputs, block, at, self.column_of)
 
@@ -169,7 +170,7 @@ class OutcomeReader:
         return np.asarray(values)
 
     def _inputs(self, block: Block, side: Expression, strict: bool) -> Inputs:
-        inputs = {}
+        inputs: dict[Expression, Any] = {}
         for leaf in leaves(side):
             if isinstance(leaf, str):
                 inputs[leaf] = self._numbers(block, leaf, strict)

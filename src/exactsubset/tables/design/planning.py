@@ -107,7 +107,9 @@ def make_plan(
     numeric = (one.name for one in finished if isinstance(one.fill, float))
     filled = tuple(name for name in numeric if usage.columns[name].gap_weight)
     # Columns that are missing in the same rows need one candidate between them.
-    marked = {usage.columns[name].gap_digest: name for name in reversed(filled) if is_auto}
+    marked: dict[bytes, str] = {}
+    for name in filled if is_auto else ():
+        marked.setdefault(usage.columns[name].gap_digest, name)
 
     notes = [note for name in recipe.outcome_names for note in judge.notes.get(name, ())]
     notes += [note for one in finished for note in choice.notes.get(one.name, ())]
@@ -126,7 +128,7 @@ def make_plan(
         usage.used,
         notices,
         filled,
-        tuple(name for name in filled if name in marked.values()),
+        tuple(marked.values()),
         choice.missing,
         (recipe.trials and usage.whole_weights) or None,
         _declared_first(reader, finished, roles),

@@ -159,7 +159,8 @@ def _too_empty(usage: Usage, roles: Roles, missing: Missing) -> dict[str, str]:
     incomplete = [name for name in columns if columns[name].gaps and name not in roles.forced]
     if missing is Missing.DROP_COLUMNS:
         return dict.fromkeys((name for name in incomplete if name not in roles.marked), INCOMPLETE)
-    unasked = (name for name in incomplete if name not in roles.candidates | roles.categorical)
+    asked = roles.candidates | roles.categorical
+    unasked = (name for name in incomplete if name not in asked)
     sparse = [name for name in unasked if columns[name].gap_weight > (0.5 + 1e-9) * usage.weight]
     leaves_some = missing is Missing.AUTO and len(sparse) < len(columns)
     return dict.fromkeys(sparse if leaves_some else (), MOSTLY_EMPTY)

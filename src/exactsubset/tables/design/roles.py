@@ -83,7 +83,10 @@ def assign_roles(sheet: Sheet, options: TableOptions, formula: Formula | None) -
     assert named["target"] is not None
     roles = Roles(
         named["target"],
-        *(named[role] for role in ("weights", "exposure", "status", "strata")),
+        named["weights"],
+        named["exposure"],
+        named["status"],
+        named["strata"],
         frozenset(ignored),
         forced,
         frozenset([*categorical, *levels]),

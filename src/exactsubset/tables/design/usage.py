@@ -99,10 +99,10 @@ def count_usage(
             column.gap_weight += float(weight[at].sum())
             rows = (block.start + at).tobytes()
             column.gap_digest = hashlib.blake2b(column.gap_digest + rows).digest()
-        for name, values in outcomes.coded(read):
-            _add_groups(usage.groups[name], block, name, np.where(used, values, np.nan), weight)
 
         weight = weight[used]
+        for name, values in outcomes.coded(read):
+            _add_groups(usage.groups[name], block, name, values, used, weight)
         usage.whole_weights &= read.weights is None or not (weight % 1).any()
         _add_values(usage.target, read.y.reshape(len(block), -1)[used, 0], weight, False)
         for predictor in predictors:
@@ -128,14 +128,16 @@ def count_usage(
 
 
 def _add_groups(
-    groups: dict[int, Group], block: Block, name: str, codes: Floats, weights: Floats
+    groups: dict[int, Group], block: Block, name: str, values: Floats, used: Mask, weights: Floats
 ) -> None:
-    at = np.flatnonzero(~np.isnan(codes))
-    found, firsts, places = np.unique(codes[at], return_index=True, return_inverse=True)
-    counts, totals = np.bincount(places), np.bincount(places, weights[at])
-    for code, first, count, total in zip(found, at[firsts], counts, totals, strict=True):
-        group = groups.setdefault(int(code), Group(block.place(name, first)))
-        group.count, group.weight = group.count + int(count), group.weight + float(total)
+    """`weights` are those of the rows used."""
+    codes = values[used].astype(np.int64)
+    counts, totals = np.bincount(codes), np.bincount(codes, weights)
+    for code in np.flatnonzero(counts).tolist():
+        if code not in groups:
+            groups[code] = Group(block.place(name, (used & (values == code)).argmax()))
+        groups[code].count += int(counts[code])
+        groups[code].weight += float(totals[code])
 
 
 def _values(reader: ValueReader, block: Block, predictor: Predictor) -> Floats:
