@@ -10,7 +10,7 @@ import numpy as np
 
 from exactsubset.arrays import Floats
 from exactsubset.tables.bases import argument_of
-from exactsubset.tables.expressions import IS_MISSING, Inputs, evaluate, leaves
+from exactsubset.tables.expressions import IS_MISSING, Expression, Inputs, evaluate, leaves
 from exactsubset.tables.recipe import Predictor, Recipe, Term
 from exactsubset.tables.spelling.levels import UNSEEN
 
@@ -35,7 +35,7 @@ def design_matrix(recipe: Recipe, inputs: Inputs, n_rows: int) -> Floats:
 def columns_at(recipe: Recipe, name: str, values: Floats) -> Floats:
     """The columns of a candidate that takes one column of numbers, at these values of that."""
     own = recipe.restricted_to([name])
-    inputs = dict.fromkeys(own.input_names, values)
+    inputs: dict[Expression, Floats] = dict.fromkeys(own.input_names, values)
     for test in (
         leaf for one in own.expressions for leaf in leaves(one) if isinstance(leaf, tuple)
     ):
