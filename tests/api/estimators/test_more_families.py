@@ -9,6 +9,7 @@ import statsmodels.api as sm
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 from sklearn.model_selection import KFold, cross_val_score
+from sklearn.utils.estimator_checks import check_estimator
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 import exactsubset as es
@@ -52,6 +53,11 @@ def test_several_classes_agree_with_logistic_regression(way):
         np.testing.assert_allclose(
             model.predict_proba(X, k=0)[0], [np.mean(y == one) for one in model.classes_]
         )
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_grades_pass_scikit_learns_own_checks():
+    check_estimator(es.BestSubsetClassifier(family="ordinal"))
 
 
 def test_very_many_classes():

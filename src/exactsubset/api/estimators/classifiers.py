@@ -79,6 +79,13 @@ class _Classifier(ClassifierMixin, SubsetEstimator):
             raise ValueError(f"row {row} of y has {y.tolist()[row]!r}, which is not a fitted class")
         return np.argsort(self.order_)[np.searchsorted(self.classes_, y)]
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        if (loss := LOSSES.get(str(self.family))) is not None:
+            tags.classifier_tags.multi_class = 3 in loss.target.n_classes
+            tags.classifier_tags.poor_score = loss.absorbs_constants  # on classes with no order
+        return tags
+
     def _rows(self, X: Any, y: Any, weights: Any, exposure: Any, reset: bool) -> Rows:
         rows = super()._rows(X, y, weights, exposure, reset)
         if reset:

@@ -184,7 +184,7 @@ class _Regressor(RegressorMixin, SubsetEstimator):
         tags = super().__sklearn_tags__()
         loss = LOSSES.get(str(self.family), LEAST_SQUARES)  # It is for `fit` to refuse a family.
         tags.target_tags.positive_only = loss.target.rule is not None
-        tags.target_tags.multi_output = loss.is_quadratic
+        tags.target_tags.multi_output = loss.is_quadratic and not self.curves
         return tags
 
 

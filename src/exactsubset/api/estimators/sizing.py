@@ -35,6 +35,8 @@ class GivenSize(SubsetEstimator):
 
     def _method(self, rows: Rows, y: Any, metadata: dict[str, Any]) -> Method:
         if _is_auto("alpha", self.alpha):
+            if rows.weight_total < 2 and len(rows.y) < 2:
+                raise ValueError("alpha='auto' holds rows out, and X has 1 sample")
             return Method(k=self.k, tuned=True, listed=False)
         return Method(k=self.k, rhos=[check_nonnegative("alpha", self.alpha)], listed=False)
 
