@@ -1,7 +1,6 @@
 """The drawing behind `exactsubset.plots` and the page. Nothing here touches pyplot's state."""
 
 from collections.abc import Collection, Mapping, Sequence
-from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +21,7 @@ MOST_MAP_ROWS = 60
 _AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 _SERIES = (BLUE, ORANGE, "#1a7f4b", "#9b3fa8", GREY, "#b8232f")
 MOST_SERIES = len(_SERIES)
-_DASHES = [dashes for dashes in ("-", "--", ":", "-.") for _ in _SERIES]
+_MARKERS = "osD^vP"
 _MOST_LABELLED = 8
 
 
@@ -30,11 +29,19 @@ class EffectScale(NamedTuple):
     """How changes in the linear predictor are shown: as they are, or as ratios."""
 
     label: str
-    is_ratio: bool
+    log_base: float | None  # the log of the ratio that a change of 1 stands for
     classes: tuple[str, ...] = ()  # where each has its own change
 
-    def shown(self, changes: Floats) -> Floats:
-        return np.exp(np.clip(changes, -60, 60)) if self.is_ratio else changes
+    @property
+    def is_ratio(self) -> bool:
+        return self.log_base is not None
+
+    def series(self, changes: Floats) -> dict[str, Floats]:
+        """What to draw, for each of the classes that move most."""
+        kept = np.sort(np.argsort(-np.ptp(changes, axis=0), kind="stable")[:MOST_SERIES])
+        if self.log_base is not None:
+            changes = np.exp(np.clip(self.log_base * changes, -60, 60))
+        return {(self.classes or ("",))[at]: changes[:, at] for at in kept}
 
 
 def draw_scores(
@@ -217,10 +224,10 @@ def draw_roc(ax: Axes, false_alarms: Floats, caught: Floats) -> None:
 def draw_calibrations(ax: Axes, curves: Mapping[str, tuple[Floats, Floats]], what: str) -> None:
     """A calibration curve for each class."""
     for (predicted, observed), colour, marker in zip(
-        curves.values(), _SERIES, "osD^vP", strict=False
+        curves.values(), _SERIES, _MARKERS, strict=False
     ):
         ax.plot(predicted, observed, f"{marker}-", color=colour, linewidth=1.1, markersize=4)
-    _legend(ax, list(curves), "upper left")
+    _legend(ax, list(curves), loc="upper left")
     _diagonal(ax, 0, max(float(np.max(curve)) for curve in curves.values()))
     ax.set(xlabel=f"predicted {what}", ylabel=f"observed {what}")
 
@@ -243,7 +250,7 @@ def draw_confusion(ax: Axes, counts: Floats, classes: Sequence[str]) -> None:
 def draw_survival(ax: Axes, curves: Mapping[str, tuple[Floats, Floats]], time: str) -> None:
     for (times, survival), colour in zip(curves.values(), (BLUE, GREY, ORANGE), strict=False):
         ax.step(times, survival, where="post", color=colour, linewidth=1.5)
-    _legend(ax, list(curves), "best")
+    _legend(ax, list(curves))
     ax.set(xlim=(0, None), ylim=(0, 1.02), ylabel="share with no event yet")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set_xlabel(_shortened(time, 40), **_AS_TEXT)
@@ -253,9 +260,10 @@ def draw_effect(
     ax: Axes, name: str, points: Any, changes: Floats, ticks: Any, scale: EffectScale
 ) -> None:
     """A line for each column of `changes`, and a tick under it for each tenth of the rows."""
-    for change, colour, dashes in zip(changes.T, cycle(_SERIES), _DASHES, strict=False):
-        ax.plot(points, scale.shown(change), dashes, color=colour, linewidth=1.6)
-    _effect_legend(ax, scale)
+    series = scale.series(changes)
+    for values, colour in zip(series.values(), _SERIES, strict=False):
+        ax.plot(points, values, color=colour, linewidth=1.6)
+    _effect_legend(ax, list(series))
     ax.plot(ticks, np.full(len(ticks), 0.02), "|", color=GREY, transform=ax.get_xaxis_transform())
     ax.axhline(float(scale.is_ratio), color=GREY, linewidth=0.7, zorder=0)
     if np.issubdtype(points.dtype, np.datetime64):
@@ -274,9 +282,10 @@ def draw_levels(
     ax: Axes, name: str, levels: Sequence[str], changes: Floats, scale: EffectScale
 ) -> None:
     """A point for each level and each column of `changes`."""
-    for change, colour, marker in zip(changes.T, cycle(_SERIES), cycle("osD^v"), strict=False):
-        ax.plot(scale.shown(change), range(len(levels)), marker, color=colour, markersize=5)
-    _effect_legend(ax, scale)
+    series = scale.series(changes)
+    for values, colour, marker in zip(series.values(), _SERIES, _MARKERS, strict=False):
+        ax.plot(values, range(len(levels)), marker, color=colour, markersize=5)
+    _effect_legend(ax, list(series))
     ax.axvline(float(scale.is_ratio), color=GREY, linewidth=0.7, zorder=0)
     _name_rows(ax, levels, longest=22)
     ax.grid(axis="y", color="#e5e7eb")
@@ -287,13 +296,11 @@ def draw_levels(
     _plain_ticks(ax.xaxis, scale.is_ratio)
 
 
-def _effect_legend(ax: Axes, scale: EffectScale) -> None:
-    if scale.classes:
-        labels = [_shortened(name, 14) for name in scale.classes]
-        where: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "handlelength": 1.2}
-        legend = ax.legend(ax.lines[: len(labels)], labels, edgecolor=GREY, **where)
-        for text in legend.get_texts():
-            text.set(**_AS_TEXT)
+def _effect_legend(ax: Axes, classes: Sequence[str]) -> None:
+    if len(classes) > 1:
+        _legend(
+            ax, classes, loc="upper left", bbox_to_anchor=(1, 1), handlelength=1.2, frameon=True
+        )
 
 
 def _plain_ticks(axis: Axis, log: bool) -> None:
@@ -308,10 +315,11 @@ def _plain_ticks(axis: Axis, log: bool) -> None:
     axis.set_major_formatter(lambda value, _: number(value))
 
 
-def _legend(ax: Axes, names: Sequence[str], place: Any) -> None:
-    labels = [_shortened(name, 20) for name in names]
-    for text in ax.legend(ax.lines[: len(labels)], labels, frameon=False, loc=place).get_texts():
-        text.set(**_AS_TEXT)
+def _legend(ax: Axes, names: Sequence[str], frameon: bool = False, **place: Any) -> None:
+    """For the first lines drawn. It takes them by position, as Matplotlib hides a name like _a."""
+    legend = ax.legend(ax.lines[: len(names)], ["x"] * len(names), frameon=frameon, **place)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=_shortened(name, 16), **_AS_TEXT)
 
 
 def _scatter(ax: Axes, x: ArrayLike, y: ArrayLike) -> None:

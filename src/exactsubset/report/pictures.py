@@ -45,18 +45,14 @@ class Picture(NamedTuple):
 
 def effects(fitted: TableFit) -> dict[str, Picture]:
     """A picture of each column's effect, by the column's name, the largest first."""
-    what, classes = plain_units.multiplied(fitted.recipe), fitted.equation.outputs
-    label = "ratio" if what else "change"
-    scale = charts.EffectScale(
-        fitted.recipe.loss.words.ratio or label,
-        bool(what),
-        classes * (fitted.equation.coef.ndim > 1),
-    )
+    what, equation = plain_units.multiplied(fitted.recipe), fitted.equation
+    label = equation.loss.words.ratio or ("ratio" if what else "change")
+    classes = equation.outputs if equation.coef.ndim > 1 else ()
+    scale = charts.EffectScale(label, what[1] if what else None, classes)
     drawn: dict[str, Picture] = {}
     for effect in effects_of(fitted):
         picture = _levels if effect.shape is Shape.LEVELS else _curve
-        name = f"is.na({effect.name})" if effect.name in drawn else effect.name
-        drawn[name] = picture(effect, scale, what[1] if what else 1.0)
+        drawn[effect.key] = picture(effect, scale)
     return drawn
 
 
@@ -65,15 +61,18 @@ def explain_effects(fitted: TableFit) -> str:
     shown = f"the change in {subject(recipe)}" if what is None else f"what multiplies {what[0]}"
     if fitted.equation.coef.ndim > 1:
         shown = "what multiplies each class's odds over the average class"
+        shown += ", for the classes that move most" * (
+            len(fitted.equation.coef) > charts.MOST_SERIES
+        )
     return f"The pictures show {shown}. Ticks mark the tenths of the rows."
 
 
-def _curve(effect: Effect, scale: charts.EffectScale, factor: float) -> Picture:
+def _curve(effect: Effect, scale: charts.EffectScale) -> Picture:
     low, middle, high = effect.quantiles([0.01, 0.5, 0.99])
     if low == high:
         low, high = effect.values.min(), effect.values.max()
     grid, ticks = np.linspace(low, high, 121), effect.quantiles(np.arange(1, 10) / 10)
-    changes = factor * (effect.at(grid) - effect.at(np.array([middle])))
+    changes = effect.at(grid) - effect.at(np.array([middle]))
     points, marks = (
         (one * 86_400).astype("datetime64[s]") if effect.predictor.kind is Kind.DATE else one
         for one in (grid, ticks)
@@ -86,10 +85,10 @@ def _curve(effect: Effect, scale: charts.EffectScale, factor: float) -> Picture:
     )
 
 
-def _levels(effect: Effect, scale: charts.EffectScale, factor: float) -> Picture:
+def _levels(effect: Effect, scale: charts.EffectScale) -> Picture:
     count = len(effect.levels)
     shown = np.sort(np.argsort(-effect.level_sizes(), kind="stable")[:_MOST_LEVELS])
-    changes = factor * (effect.at(shown + 0.0) - effect.at(np.zeros(1)))
+    changes = effect.at(shown.astype(np.float64)) - effect.at(np.zeros(1))
     order = np.argsort(-changes[:, 0], kind="stable")
     names = [effect.levels[level] for level in shown[order]]
     which = f": the {len(shown)} commonest of {count:,} levels" * (len(shown) < count)

@@ -57,7 +57,7 @@ def priced(fitted: TableFit) -> list[Omission]:
 
 def what_matters(fitted: TableFit) -> list[str]:
     if not (prices := priced(fitted)):
-        forced = "Every chosen column is forced in, so none has a price."
+        forced = "The rules force every chosen column in, so none has a price."
         return [forced] if fitted.findings.importance else []
     top, points = prices[0], points_name(fitted)
     name, unproved = label(fitted, _group(top)), sum(not one.proved for one in prices)
@@ -238,7 +238,8 @@ def _price_cells(fitted: TableFit, omission: Omission | None) -> tuple[str, str,
     is_single = width == 1 and fitted.equation.coef.ndim == 1
     effect = f"{omission.effect:+.2f}" if is_single else f"±{omission.effect:.2f}"
     if omission.price == math.inf:
-        return effect, "forced in", ""
+        is_included = omission.unit in fitted.selection.problem.rules.included
+        return effect, "forced in" if is_included else "needed", ""
     price = f"{omission.price:,.2f}"
     stand_ins = [fitted.recipe.names[unit] for unit in omission.replaced_by]
     if not omission.proved:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import TYPE_CHECKING
 
@@ -47,10 +47,15 @@ class Effect:
     weights: Floats
     at: Callable[[Floats], Floats]
     levels: tuple[str, ...] = ()
+    term: str | None = None  # that of its gaps, where the effect is of those
 
     @property
     def name(self) -> str:
         return self.predictor.name
+
+    @property
+    def key(self) -> str:
+        return self.term or self.name
 
     @property
     def spread(self) -> float:
@@ -65,7 +70,8 @@ class Effect:
         return self.values[order[np.minimum(np.searchsorted(below, shares), len(order) - 1)]]
 
     def level_sizes(self) -> Floats:
-        return np.bincount(self.values.astype(np.int64), self.weights, len(self.levels)) + 0.0
+        sizes = np.bincount(self.values.astype(np.int64), self.weights, len(self.levels))
+        return sizes.astype(np.float64)
 
 
 def effects_of(fitted: TableFit) -> list[Effect]:
@@ -101,7 +107,7 @@ def value_text(predictor: Predictor, value: float) -> str:
     if predictor.kind is Kind.DATE:
         return str(np.datetime64(round(value), "D"))
     text, unit = number(value), predictor.unit or ""
-    if 1000 <= value < 10_000:  # which may be a year
+    if not unit and 1000 <= value < 2200:  # which may be a year
         text = text.replace(",", "")
     if unit in ("", "%"):
         return text + unit
@@ -178,7 +184,8 @@ def _of_gaps(
     fitted: TableFit, predictor: Predictor, term: Predictor | Term, coef: Floats, rows: Chunk | None
 ) -> Effect:
     columns = list(fitted.recipe.columns_of([term.name]))
-    return _of_levels(predictor, ("a known value", "a missing value"), columns, coef, rows)
+    effect = _of_levels(predictor, ("a known value", "a missing value"), columns, coef, rows)
+    return replace(effect, term=term.name)
 
 
 def _of_levels(
@@ -190,7 +197,7 @@ def _of_levels(
 ) -> Effect:
     uncoded = len(levels) - len(columns)  # the reference, unless every level has a column
     parts = np.vstack([np.zeros((uncoded, coef.shape[1])), coef[columns]])
-    values = np.arange(len(levels)) + 0.0
+    values = np.arange(len(levels), dtype=np.float64)
     if rows is not None:
         values = (rows.X[:, columns] > 0.5) @ values[uncoded:]
     weights = _weights(rows, len(values))

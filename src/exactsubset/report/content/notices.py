@@ -31,7 +31,8 @@ def notices(fitted: TableFit) -> list[str]:
         names = (*fitted.recipe.column_names, fitted.recipe.response_name)
         notes.append(cell.sentence(repr(names[cell.column]), rows.rows[cell.row] + 1))
     n, n_rows = selection.prepared.n, fitted.table.rows_used
-    if selection.criterion and options.weights_are is None and n > n_rows:
+    is_guessed = options.weights_are is None and fitted.table.counts is None
+    if selection.criterion and is_guessed and n > n_rows:
         notes.append(
             f"The weights are whole numbers, so {selection.score_name} takes them as counts of "
             f"repeated rows: {n:,.0f} observations, and not {n_rows:,}. If they are sizes, such as "

@@ -58,11 +58,11 @@ def headline(fitted: TableFit) -> str:
     rows = counted(fitted.table.rows_used, "row")
     if fitted.curved:
         offered += f" ({len(fitted.curved):,} curved)"
-    if recipe.status is not None and (data := fitted.table.data) is not None:
+    if recipe.weights is not None:
+        rows += f" weighted by {recipe.weights}"
+    elif recipe.status is not None and (data := fitted.table.data) is not None:
         rows += f" with {counted(int(data.y[:, 1].sum()), 'event')}"
     text = f"{subject(recipe)} from {len(fitted.selected):,} of {offered}, on {rows}"
-    if recipe.weights is not None:
-        text += f" weighted by {recipe.weights}"
     if fitted.inference is not None:
         text += f" ({fitted.inference.rows:,} more held out)"
     if recipe.loss is not LEAST_SQUARES:  # The default goes without saying.

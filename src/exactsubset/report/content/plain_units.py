@@ -68,11 +68,13 @@ def _clause(recipe: Recipe, effect: Effect) -> str:
         f"{'' if at else 'goes '}with {outcome(start, end)}"
         for at, (start, end) in enumerate(pairwise(_landmarks(effect)))
     )
-    return f"on a curve, {', and '.join(legs)}"
+    return f"{'in steps' if _has_steps(effect) else 'on a curve'}, {', and '.join(legs)}"
 
 
 def _outcome(recipe: Recipe, change: Floats) -> str:
     """A change in the linear predictor. Of several classes, it names the two that part most."""
+    if not change.any():
+        return "no change"
     if len(change) > 1 and recipe.classes is not None:
         up, down = recipe.classes[change.argmax()], recipe.classes[change.argmin()]
         return f"{_times(float(np.ptp(change)))} the odds of {recipe.target} = {up} over {down}"
@@ -83,6 +85,8 @@ def _outcome(recipe: Recipe, change: Floats) -> str:
 
 
 def _times(log_ratio: float) -> str:
+    if abs(log_ratio) > math.log(1e4):
+        return "over 10,000 times" if log_ratio > 0 else "under 0.0001 times"
     return f"{ratio_text(log_ratio, 3 if -0.01 < log_ratio < 0.2 else 2)} times"
 
 
@@ -92,7 +96,7 @@ def _levels_to_compare(effect: Effect) -> tuple[int, int, str]:
         return 0, 1, ""
     sizes = effect.level_sizes() * max(len(effect.values) / effect.weights.sum(), 1.0)
     common = np.flatnonzero(sizes >= min(_COMMON, np.sort(sizes)[-2]))
-    parts = effect.at(common + 0.0)
+    parts = effect.at(common.astype(np.float64))
     if parts.shape[1] > 1:
         parts = parts[:, [np.ptp(parts, axis=0).argmax()]]
     among = f"its {len(sizes)} levels" if len(common) == len(sizes) else "its common levels"
@@ -117,12 +121,16 @@ def _landmarks(effect: Effect) -> list[float]:
     parts = effect.at(grid)
     part = parts[:, np.ptp(parts, axis=0).argmax()]
     turns = [at for at in (part.argmax(), part.argmin()) if 4 <= at < len(grid) - 4]
-    is_step = len(np.unique(part)) < len(grid) / 2
-    points = np.array([low, grid[turns[0]] if turns and not is_step else middle, high])
+    points = np.array([low, grid[turns[0]] if turns and not _has_steps(effect) else middle, high])
     places = 1 - math.floor(math.log10(high - low))
     rounded = points.round(places if (effect.values % 1).any() else min(places, 0))
     inside = (effect.values.min() <= rounded) & (rounded <= effect.values.max())
     return np.unique(np.where(inside, rounded, points)).tolist()
+
+
+def _has_steps(effect: Effect) -> bool:
+    grid = np.linspace(effect.values.min(), effect.values.max(), 101)
+    return len(np.unique(effect.at(grid)[:, 0])) < len(grid) / 4
 
 
 def _step(predictor: Predictor, step: float) -> str:

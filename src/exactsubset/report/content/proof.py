@@ -71,6 +71,8 @@ def problem_listing(checked: Checked) -> Listing:
     stated, constant = checked.criterion, "an" if recipe.intercept else "no"
     intercept = f" with {constant} intercept" * recipe.loss.has_intercept
     penalty = f"{outcome.rho!r}, on centred columns of unit length" if outcome.rho else ""
+    if outcome.rho and outcome.scaled == "indicators":
+        penalty += "; one of two values is scaled as if they were equally common"
     facts = [
         ("target", f"{subject(recipe)}, by {recipe.loss.words.model}{intercept}"),
         ("size", "any" if checked.k is None else f"at most {counted(checked.k, 'column')}"),

@@ -43,7 +43,7 @@ def lay_out(fitted: TableFit) -> Iterator[RenderableType]:
     if fitted.inference is not None:
         yield _heading(equation.fitted_heading(fitted))
     yield table(equation.coefficient_listing(fitted.equation, fitted.rules.include))
-    yield from (*map(_aside, equation.legend(fitted.equation)), "")
+    yield from _asides(equation.legend(fitted.equation))
     if remarks := equation.remarks(fitted):
         yield from (*remarks, "")
     if (inference := fitted.inference) is not None:
@@ -51,12 +51,13 @@ def lay_out(fitted: TableFit) -> Iterator[RenderableType]:
         yield table(equation.inference_listing(fitted, inference))
         yield from (equation.which_to_quote(fitted), "")
     if sentences := plain_units.sentences(fitted):
-        yield from (_heading(plain_units.HEADING), *sentences)
-        yield from (_aside(plain_units.caveat(fitted)), "")
+        yield _heading(plain_units.HEADING)
+        yield from sentences
+        yield from _asides([plain_units.caveat(fitted)])
     if (found := fitted.findings.assessment) is not None:
         yield _heading(f"On the {outcomes.which_rows(fitted)}")
         yield table(assessment.assessment_listing(fitted, found))
-        yield from (*map(_aside, assessment.remarks(found)), "")
+        yield from _asides(assessment.remarks(found))
     if outcomes.is_wanted_unasked(fitted) and (section := outcomes.section(fitted)):
         yield from (_heading(section.heading), table(section.listing), section.text, "")
     if window is not None and fitted.options.within is not None and len(window.models) > 1:
@@ -75,7 +76,8 @@ def lay_out_answers(fitted: TableFit, rivals: bool = True) -> Iterator[Renderabl
     yield _heading(headline(fitted))
     yield from _answers(answers(fitted))
     if (listing := columns.column_listing(fitted, rivals=rivals)) is not None:
-        yield from (table(listing), _aside(columns.legend(fitted, listing)), "")
+        yield table(listing)
+        yield from _asides([columns.legend(fitted, listing)])
 
 
 def lay_out_overview(overview: Overview) -> Iterator[RenderableType]:
@@ -103,13 +105,13 @@ def _answers(found: Sequence[Answer]) -> Iterator[RenderableType]:
 def _search(fitted: TableFit) -> Iterator[RenderableType]:
     selection, answered = fitted.selection, bool(answers(fitted))
     if not answered and fitted.inference is None:
-        yield from (_aside(_UNASKED), "")
+        yield from _asides([_UNASKED])
     if selection.tuning is not None:
         yield from (_heading(search.TUNING), search.explain_tuning(fitted), "")
     elif selection.sizes:
         yield _heading(search.SIZES)
         yield table(search.size_listing(fitted, selection, 0 if answered else None))
-        yield from (*map(_aside, search.size_remarks(selection)), "")
+        yield from _asides(search.size_remarks(selection))
     if selection.cross_validation and (ridges := search.ridge_listing(selection)):
         yield from (table(ridges), "")
     if selection.cross_validation or selection.tuning:
@@ -126,8 +128,10 @@ def _warning(text: str) -> Text:
     return Text(f"Warning: {printable(text)}", style="bold yellow")
 
 
-def _aside(text: str) -> Text:
-    return Text(printable(text), style="dim")
+def _asides(texts: Sequence[str]) -> Iterator[RenderableType]:
+    """Dim lines, and the blank one that ends a part."""
+    yield from (Text(printable(text), style="dim") for text in texts)
+    yield ""
 
 
 def sentence(claim: Claim) -> Text:
