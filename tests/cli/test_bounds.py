@@ -84,7 +84,7 @@ def test_python_takes_pairs(returns):
         ("--bounds A=0.1:1 --negative A", "'A'"),
         ("--sum-to inf", "finite"),
         ("--sum-to 1 --curves", "no --curves"),
-        ("--sum-to 1 --bounds 0:0.2 -k 3", "no subset"),
+        ("--sum-to 1 --bounds 0:0.2 -k 3", "no allowed subset"),
     ],
 )
 def test_faults(run, write_table, returns, flags, words):
@@ -97,7 +97,7 @@ def test_faults(run, write_table, returns, flags, words):
         ("--budget 2", ["age", "dose"], ["dose"]),
         ("--at-most 1:dose,ward,noise", ["age", "dose"], ["dose"]),
         ("-k 1 --include dose", ["dose"], ["dose"]),
-        ("-k 2 --positive dose", ["age", "dose"], []),
+        ("-k 2 --include dose --positive dose", ["age", "dose"], []),
     ],
 )
 def test_a_curved_column_counts_once_in_rules(run, tmp_path, flags, selected, curved):

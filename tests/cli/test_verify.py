@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import LinearConstraint
 
 import exactsubset
 from exactsubset.model.proofs import KEY, Preparation
@@ -106,9 +107,11 @@ def test_damage_is_rejected_and_other_files_are_no_proofs(run, prove, houses, tm
 def forge(run, houses, tmp_path):
     """Verifies a sound proof of other settings than fit's, or with an altered preparation."""
 
-    def forge(alter=lambda metadata: None, ignore=(), **options):
-        table = read_table(houses, TableOptions("price", ignore=ignore))
-        options = {"groups": table.recipe.groups} | options
+    def forge(alter=lambda metadata: None, ignore=(), curves=False, **options):
+        table = read_table(houses, TableOptions("price", ignore=ignore, curves=curves))
+        first = table.recipe.owners.index
+        bends = [(first(bend), first(line)) for bend, line in table.recipe.bends.items()]
+        options = {"groups": table.recipe.groups, "requires": bends} | options
         proof = exactsubset.solve(
             table.data.X, table.data.y, 2, intercept=True, proof=True, **options
         ).proof
@@ -124,6 +127,17 @@ def test_settings_that_narrow_the_search_are_rejected(forge):
     assert forge().status == 0
     for options in ({"exclude": [0]}, {"groups": [0, 0, 1, 1, 2, 3, 4]}, {"groups": None}):
         assert forge(**options).status == 1
+
+
+def test_no_limit_on_curves_or_coefficients_goes_untold(forge):
+    assert re.search("^size +any$.*^rule +at most 2 of area, ", forge(curves=True).out, re.M | re.S)
+    assert "no curve for area" in forge(curves=True, exclude=[1]).out
+    assert "without its column" in forge(curves=True, requires=[]).out
+    assert "charges for a curve" in forge(curves=True, budget=9).out
+    low = [-np.inf, -np.inf, 1.0, *[-np.inf] * 4]
+    assert "of at least 1 for any chosen of zone=north" in forge(bounds=(low, np.inf)).out
+    for matrix, least in (([1, 0, 0, 0, 0, 0, 0], 0), (np.ones(7), -1)):
+        assert "constraints that" in forge(constraints=LinearConstraint(matrix, least, 0)).out
 
 
 def test_a_column_cannot_be_left_out_in_silence(forge):
@@ -146,6 +160,13 @@ def test_a_bad_record_of_the_preparation(forge, alter, words):
     outcome = forge(alter)
     assert outcome.status == 1
     assert words in outcome.out
+
+
+def test_a_released_holdout_of_counts_still_verifies(run):
+    """That release held out whole rows."""
+    fixtures = Path(__file__).parent / "fixtures"
+    checked = run("verify", fixtures / "counts-v2.proof", fixtures / "counts.csv", "--json").json
+    assert (checked["optimal"], checked["rows_used"]) == (True, 18)
 
 
 def test_a_version_1_proof_still_verifies(run):

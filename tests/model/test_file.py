@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import exactsubset
 from exactsubset.model import file as model_file
 from exactsubset.model.file import Saved, save_model
 from exactsubset.tables.api import read_new_rows
@@ -21,6 +22,35 @@ def test_a_version_1_file_still_predicts(tmp_path):
     model = load_model(VERSION_1)
     (chunk,) = read_new_rows(tmp_path / "new.csv", model.recipe).chunks()
     assert model.predict(chunk.X) == pytest.approx([12, 20, 16], abs=0.1)
+
+
+NEW = {
+    "age": [41.5, None],
+    "dose": [4.2, 5],
+    "ward": ["east", "north"],
+    "years": [1, 2],
+    "site": ["a", "b"],
+}
+
+
+@pytest.mark.filterwarnings("ignore::exactsubset.Notice")
+@pytest.mark.parametrize(
+    ("name", "asked", "first"),
+    [
+        ("v2", {}, 0.3133517071478561),
+        ("v2", {"classes": True}, "0"),
+        ("v3-multinomial", {}, [0.1175319, 0.6336235, 0.24884461]),
+        ("v3-ordinal", {}, [0.53990122, 0.35240576, 0.10769302]),
+        ("v3-negbin", {"range": 0.8}, [2.11051902, 0.08494761, 4.44537449]),
+        ("v3-cox", {"times": [1]}, [0.51587555]),
+    ],
+)
+def test_each_version_predicts_as_it_did_and_is_saved_whole(tmp_path, name, asked, first):
+    model = exactsubset.load(path := VERSION_1.with_name(f"model-{name}.json"))
+    assert model.predict(NEW, **asked).tolist()[0] == pytest.approx(first)
+    model.save(tmp_path / "again.json")
+    then, now = (json.loads(one.read_text()) for one in (path, tmp_path / "again.json"))
+    assert now | {"written_by": ""} == then | {"written_by": ""}
 
 
 def test_saving_loses_no_digit(tmp_path):
@@ -86,7 +116,8 @@ def test_too_large_a_file(monkeypatch):
         load_model(VERSION_1)
 
 
-def test_any_field_replaced_gives_a_model_or_a_value_error(tmp_path):
+@pytest.mark.parametrize("name", ["v1", "v3-multinomial", "v3-ordinal", "v3-negbin", "v3-cox"])
+def test_any_field_replaced_gives_a_model_or_a_value_error(tmp_path, name):
     def places(node):
         keys = (
             node if isinstance(node, dict) else range(len(node)) if isinstance(node, list) else ()
@@ -96,8 +127,8 @@ def test_any_field_replaced_gives_a_model_or_a_value_error(tmp_path):
             yield from places(node[key])
 
     rng, refused = random.Random(0), 0
-    for _ in range(400):
-        content = json.loads(VERSION_1.read_text())
+    for _ in range(300):
+        content = json.loads(VERSION_1.with_name(f"model-{name}.json").read_text())
         node, key = rng.choice(list(places(content)))
         node[key] = rng.choice([None, True, -1, 1e308, "", "\0", [], [[]], {}, {"a": 1}])
         (tmp_path / "model.json").write_text(json.dumps(content))
@@ -105,4 +136,4 @@ def test_any_field_replaced_gives_a_model_or_a_value_error(tmp_path):
             assert np.isfinite(load_model(tmp_path / "model.json").coef).all()
         except ValueError:
             refused += 1
-    assert refused > 200
+    assert refused > 150

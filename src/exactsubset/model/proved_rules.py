@@ -28,7 +28,8 @@ def proved_rules(shown: Verification, recipe: Recipe) -> tuple[NamedRules, int |
     require(not any(costs.pop(bend, 0.0) for bend in bends), "it charges for a curve")
 
     limits = [(named(members), most) for members, most in shown.at_most]
-    straight = tuple(bends[name] for name in named(shown.exclude or ()) if name in bends)
+    excluded = named(shown.exclude or ())
+    straight = [bends[name] for name in excluded if name in bends]
     size, most_curves = shown.k, None
     if bends:
         size, limits = _take_limit(limits, set(recipe.names) - set(bends))
@@ -57,7 +58,7 @@ def proved_rules(shown: Verification, recipe: Recipe) -> tuple[NamedRules, int |
         bounds=_bounds(shown, recipe),
         sum_to=_total(shown, len(owners)),
         bends=tuple(bends.items()),
-        straight=straight,
+        straight=tuple(line for line in straight if line not in excluded),
         most_curves=most_curves,
     )
     return rules, size
@@ -79,7 +80,7 @@ def _marked(recipe: Recipe, marks: list[bool]) -> dict[str, None]:
 
 
 def _bounds(shown: Verification, recipe: Recipe) -> dict[str, tuple[float, float]]:
-    ranges = list(zip(*getattr(shown, "bounds", None) or (), strict=True))
+    ranges = list(zip(*shown.bounds or (), strict=True))
     return {
         name: ends
         for ends in dict.fromkeys(ranges)
@@ -89,7 +90,7 @@ def _bounds(shown: Verification, recipe: Recipe) -> dict[str, tuple[float, float
 
 
 def _total(shown: Verification, width: int) -> float | None:
-    if not getattr(shown, "constraints", None):
+    if not shown.constraints:
         return None
     (columns, weights, low, high), *others = shown.constraints
     is_sum = sorted(columns) == list(range(width)) and set(weights) == {1.0} and low == high
