@@ -96,7 +96,7 @@ class Baselines:
 
     def curves(self, settings: Settings) -> list[Predicted] | None:
         """Each fold's model, with the curves that forward selection by BIC adds to it."""
-        if self.bends:
+        if self.bends or self.procedure.specification.rules.limits_coefficients:
             return None
         found = self._in_each_fold(self._curved, settings)
         return [one for one, _ in found] if any(offered for _, offered in found) else None
