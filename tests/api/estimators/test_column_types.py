@@ -35,6 +35,12 @@ def test_a_target_that_is_a_duration_is_seconds():
     assert model.score(DAYS[:, None], y) == pytest.approx(1)
 
 
+def test_an_array_of_durations():
+    X = DAYS[:, None].astype("timedelta64[D]")
+    model = es.BestSubsetRegressor(1).fit(X, Y)
+    np.testing.assert_allclose(model.predict(X.astype("timedelta64[ms]")), Y)
+
+
 def test_wide_integers():
     frame = pl.DataFrame({"other": OTHER, "days": pl.Series(DAYS).cast(pl.Int128)})
     model = es.BestSubsetRegressor(1).fit(frame, Y)

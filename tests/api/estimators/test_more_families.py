@@ -134,7 +134,7 @@ def test_cox_takes_every_form_of_y_and_predicts_survival():
     frame = pd.DataFrame({"a": X[:, 1], "b": X[:, 3], "time": y[:, 0], "seen": y[:, 1] == 1})
     peer = lifelines.CoxPHFitter().fit(frame, "time", "seen")
     records = frame[["seen", "time"]].to_records(index=False)
-    for form in (records, frame[["time", "seen"]], frame[["seen", "time"]], y.tolist()):
+    for form in (records, frame[["time", "seen"]], frame[["seen", "time"]], y[:, ::-1], y.tolist()):
         model = es.BestSubsetRegressor(2, family="cox").fit(X, form)
         assert model.score(X, form) == pytest.approx(peer.concordance_index_)
     lasting = pickle.loads(pickle.dumps(model)).predict(X, times=[5, 15])
@@ -143,6 +143,12 @@ def test_cox_takes_every_form_of_y_and_predicts_survival():
     with pytest.warns(UserWarning, match="coded 1 and 2"):
         shifted = es.BestSubsetRegressor(2, family="cox").fit(X, y + np.array([0, 1]))
     assert shifted.score(X, y + np.array([0, 1])) == model.score(X, y)
+
+
+def test_a_cox_scorer_is_given_finite_hazards():
+    X, y = survival()
+    model = es.BestSubsetRegressorCV(2, family="cox", scoring=lambda one, X, y: one.score(X, y))
+    assert model.fit(X + 1e5, y).support_.tolist() == [1, 3]
 
 
 def test_the_empty_model_explains_nothing_beyond_the_exposure():

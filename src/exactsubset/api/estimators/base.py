@@ -16,7 +16,14 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from exactsubset.api.estimators.cautions import cautions
 from exactsubset.api.estimators.columns import Columns, as_numbers
 from exactsubset.api.estimators.curves import with_curves
-from exactsubset.api.estimators.inputs import dense, is_frame, is_numeric, labels_of, take_columns
+from exactsubset.api.estimators.inputs import (
+    dense,
+    in_seconds,
+    is_frame,
+    is_numeric,
+    labels_of,
+    take_columns,
+)
 from exactsubset.api.estimators.paths import PathAttribute, Paths, Restater
 from exactsubset.api.estimators.rules import ArgumentReader, naming
 from exactsubset.arrays import Floats
@@ -191,7 +198,7 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
                 matrix = self._columns.encode(X, np.arange(self.n_features_in_))
             matrix, target = check_X_y(matrix, y, estimator=self, **checks)
         else:
-            matrix, target = validate_data(self, X, y, reset=reset, **checks)
+            matrix, target = validate_data(self, in_seconds(X), y, reset=reset, **checks)
             if reset:
                 names = getattr(self, "feature_names_in_", None)
                 self._columns = Columns.plain(self.n_features_in_, names)
@@ -206,14 +213,11 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         check_is_fitted(self)
         if self.result_.proof is None:
             raise ValueError("this fit kept no proof; fit with proof=True")
-        data = self._proved_data(self._rows(X, y, weights, exposure, reset=False))
+        rows = self._rows(X, y, weights, exposure, reset=False)
+        if bases := self._columns.bases:
+            rows = replace(rows, X=np.hstack([rows.X, bent_columns(rows.X, bases)]))
         older = vars(self).get("_specification")  # see `old_pickles.Specification`
-        return verify_data(data, self.result_.proof, older and older.prepare)
-
-    def _proved_data(self, rows: Rows) -> Data:
-        """What the search was given for these rows."""
-        bases = self._columns.bases
-        return replace(rows, X=np.hstack([rows.X, bent_columns(rows.X, bases)])) if bases else rows
+        return verify_data(rows, self.result_.proof, older and older.prepare)
 
     def _keep(self, selection: Selection, rows: Rows, restated: Restater) -> None:
         model, columns, loss = restated(selection.model), self._columns, selection.problem.loss
@@ -234,7 +238,7 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         if selection.sizes:
             names = ("path_", "coef_path_", "intercept_path_", "deviance_path_", *self._path_names)
             self._paths = Paths(
-                selection.sizes, restated, names + ("rss_path_",) * loss.is_quadratic
+                selection.sizes, model, restated, names + ("rss_path_",) * loss.is_quadratic
             )
 
     def _linear_predictor(self, X: Any, k: int | None) -> Floats:

@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.utils import check_array
 
-from exactsubset.api.estimators.inputs import dense, is_frame, is_numeric, labels_of, take_columns
+from exactsubset.api.estimators.inputs import (
+    dense,
+    in_seconds,
+    is_frame,
+    is_numeric,
+    labels_of,
+    take_columns,
+)
 from exactsubset.arrays import Floats, Indices
 from exactsubset.problem.curves import bent_columns, held
 from exactsubset.tables.recipe import Kind
@@ -135,9 +142,9 @@ class Columns:
 
 
 def as_numbers(X: Any) -> Any:
-    """X, or its matrix if it is a frame of numbers in types that scikit-learn would misread."""
+    """X, or its matrix if it holds numbers in types that scikit-learn would misread."""
     if not is_frame(X) or is_numeric(X):
-        return X
+        return in_seconds(X)
     from exactsubset.tables.features import read_numbers  # which loads Arrow
 
     return read_numbers(X)

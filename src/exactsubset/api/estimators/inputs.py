@@ -43,6 +43,41 @@ def take_columns(frame: Any, positions: Iterable[int]) -> Any:
     )
 
 
+def fields_of(values: Any) -> tuple[str, ...]:
+    """The names in a structured array."""
+    return getattr(getattr(values, "dtype", None), "names", None) or ()
+
+
+def in_seconds(values: Any) -> Any:
+    """An array or a column of durations as seconds. Anything else is returned as it is."""
+    if not hasattr(values, "dtype") or sparse.issparse(values):
+        return values
+    array = np.asarray(values)
+    return array / np.timedelta64(1, "s") if array.dtype.kind == "m" else values
+
+
+def times_and_status(y: Any) -> Floats:
+    """From two columns or fields. The status may be first, as scikit-survival has it."""
+    if fields_of(y):
+        columns = [y[name] for name in fields_of(y)]
+    elif is_frame(y):
+        columns = [np.asarray(take_columns(y, [at])).ravel() for at in range(y.shape[1])]
+    else:
+        columns = list(np.asarray(y).T) if np.ndim(y) == 2 else []
+    if len(columns) != 2:
+        raise ValueError(
+            "for survival times, y must be two columns, the time and the status, or "
+            "scikit-survival's structured array"
+        )
+    try:
+        first, second = (np.asarray(in_seconds(one), dtype=np.float64) for one in columns)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"y must hold times, and a status of 0 or 1: {error}") from None
+    only_first_can_be = np.isin(first, (0, 1)).all() and not np.isin(second, (0, 1, 2)).all()
+    is_status_first = only_first_can_be or columns[0].dtype == bool != columns[1].dtype
+    return np.column_stack([second, first] if is_status_first else [first, second])
+
+
 def dense(X: Any) -> Floats:
     """X as an array. A sparse matrix is refused if the fit would not have the memory."""
     if not sparse.issparse(X):

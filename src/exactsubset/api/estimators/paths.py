@@ -18,16 +18,21 @@ class Paths:
     """A fit's table of sizes.
 
     Attributes:
+        chosen: The model of the chosen size, restated already.
         names: The attributes that apply to this fit.
     """
 
     sizes: Sequence[BestOfSize | None]
+    chosen: BestOfSize
     restated: Restater
     names: tuple[str, ...]
 
     @cached_property
     def attributes(self) -> dict[str, Any]:
-        sizes = [one and self.restated(one) for one in self.sizes]
+        sizes = [
+            self.chosen if k == self.chosen.k else one and self.restated(one)
+            for k, one in enumerate(self.sizes)
+        ]
 
         def each(field: str) -> Any:
             shape = next(np.shape(getattr(one, field)) for one in sizes if one)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import RegressorMixin
 
 from exactsubset.api.estimators.base import SubsetEstimator, Task, offset_of, with_options
-from exactsubset.api.estimators.inputs import is_frame, take_columns
+from exactsubset.api.estimators.inputs import fields_of, in_seconds, times_and_status
 from exactsubset.api.estimators.paths import Restater
 from exactsubset.api.estimators.rules import ArgumentReader
 from exactsubset.api.estimators.sizing import GivenSize, SizeByCriterion, SizeByCV
@@ -18,7 +18,7 @@ from exactsubset.api.estimators.targets import by_target, stacked_data
 from exactsubset.arrays import Floats
 from exactsubset.losses import LEAST_SQUARES, LOSSES, Loss, families
 from exactsubset.losses.survival import Baseline
-from exactsubset.problem.data import Data, Rows, check_per_row
+from exactsubset.problem.data import Rows, check_per_row
 from exactsubset.problem.targets import Stacked, stacked_rules
 from exactsubset.proof.verification import Verification
 from exactsubset.selection.results import Selection
@@ -119,13 +119,16 @@ class _Regressor(RegressorMixin, SubsetEstimator):
     def _y_as_array(self, y: Any, reset: bool) -> Any:
         """Durations become seconds, and survival times two columns with a status of 0 or 1."""
         target = self._loss().target
-        if y is None or (1 in target.n_columns and not _is_duration(y)):
+        if y is None:
             return y
         if 1 in target.n_columns:
-            return np.asarray(y) / np.timedelta64(1, "s")
-        columns = _times_and_status(y)
+            if fields_of(y):
+                takers = families(lambda one: one.has_baseline)
+                raise ValueError(f"a structured array as y is for the family {takers}")
+            return in_seconds(y)
+        columns = times_and_status(y)
         if reset:  # Later rows may lack one of R's codes 1 and 2, and so not show which are used.
-            self._censored = float((columns - target.coded(columns)).max(initial=0))
+            self._censored = float(np.nansum(columns - target.coded(columns)) > 0)
         if reset and self._censored:
             warnings.warn("The status is coded 1 and 2, so 2 is the event, as in R.", stacklevel=5)
         return columns - [0.0, vars(self).get("_censored", 0.0) * (columns[:, 1] > 0).all()]
@@ -164,12 +167,7 @@ class _Regressor(RegressorMixin, SubsetEstimator):
         specification = Specification(made, **model)
         stacked = Stacked(rows, specification.intercept)
         data = stacked_data(rows, stacked, method, specification)
-        return Task(data, specification, partial(by_target, stacked))
-
-    def _proved_data(self, rows: Rows) -> Data:
-        if self.coef_.ndim == 1:
-            return super()._proved_data(rows)
-        return Stacked(rows, self.fit_intercept).data
+        return Task(data, specification, partial(by_target, stacked, rows))
 
     def _keep(self, selection: Selection, rows: Rows, restated: Restater) -> None:
         super()._keep(selection, rows, restated)
@@ -186,30 +184,6 @@ class _Regressor(RegressorMixin, SubsetEstimator):
         tags.target_tags.positive_only = loss.target.rule is not None
         tags.target_tags.multi_output = loss.is_quadratic and not self.curves
         return tags
-
-
-def _is_duration(values: Any) -> bool:
-    return hasattr(values, "dtype") and np.asarray(values).dtype.kind == "m"
-
-
-def _times_and_status(y: Any) -> Floats:
-    """From two columns, or from scikit-survival's records, whose status is a bool and first."""
-    if fields := getattr(getattr(y, "dtype", None), "names", None):
-        columns = [y[name] for name in sorted(fields, key=lambda name: y[name].dtype == bool)]
-    elif is_frame(y):
-        columns = [np.asarray(take_columns(y, [at])).ravel() for at in range(y.shape[1])]
-    else:
-        columns = list(np.asarray(y).T) if np.ndim(y) == 2 else []
-    if len(columns) != 2:
-        raise ValueError(
-            "for survival times, y must be two columns, the time and the status, or "
-            "scikit-survival's structured array"
-        )
-    if columns[0].dtype == bool and columns[1].dtype != bool:
-        columns.reverse()
-    if _is_duration(columns[0]):
-        columns[0] = columns[0] / np.timedelta64(1, "s")
-    return np.column_stack(columns).astype(np.float64)
 
 
 @with_options

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from exactsubset.api.estimators.inputs import fields_of
 from exactsubset.arrays import Floats, Indices
 from exactsubset.problem.data import Rows
 
@@ -41,12 +42,14 @@ class FoldScorer:
         if hasattr(stand_in, "classes_"):
             target = stand_in.order_[rows.y.astype(np.int64)]
         else:
-            target = y if getattr(getattr(y, "dtype", None), "names", None) else rows.y
+            target = y if fields_of(y) else rows.y
         return cls(scorer, stand_in, target, others, weighted)
 
     def __call__(self, held_out: Rows, at: Indices, coef: Floats, intercept: Any) -> float:
         model = copy.copy(self.stand_in)
         model.coef_, model.support_ = coef, np.flatnonzero(np.atleast_2d(coef).any(axis=0))
+        if model._loss().has_baseline:  # so that no relative hazard overflows
+            intercept = -np.mean(held_out.X @ coef)
         model.intercept_, model._offset = intercept, held_out.offset
         metadata = {
             name: np.asarray(value)[at] if np.shape(value)[:1] == (len(self.y),) else value

@@ -9,6 +9,7 @@ import numpy as np
 from exactsubset.arrays import Floats, Indices
 from exactsubset.problem.data import Rows, Summary
 from exactsubset.problem.targets import Stacked
+from exactsubset.search.targets import proof_of_targets
 from exactsubset.selection.folds import RowFolds, SummaryFolds, folds_of
 from exactsubset.selection.results import BestOfSize
 from exactsubset.selection.specification import Method, Scoring, Specification
@@ -27,11 +28,13 @@ def stacked_data(
     return _StackedFolds(whole.data, folds, specification.intercept, method.scoring)
 
 
-def by_target(stacked: Stacked, model: BestOfSize) -> BestOfSize:
+def by_target(stacked: Stacked, rows: Rows, model: BestOfSize) -> BestOfSize:
     """The model with a row of coefficients for each target, and X's own column numbers."""
     coef, intercept = stacked.split(model.coef)
     support = np.unique(model.support % coef.shape[1])
-    return replace(model, coef=coef, intercept=intercept, support=support)
+    proof = model.result.proof and proof_of_targets(model.result.proof, rows)
+    result = replace(model.result, proof=proof)
+    return replace(model, coef=coef, intercept=intercept, support=support, result=result)
 
 
 @dataclass(frozen=True, eq=False)
