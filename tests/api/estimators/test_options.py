@@ -63,7 +63,9 @@ def test_a_tuned_ridge_is_that_of_scaled_columns(model):
 
 def test_a_tuned_ridge_keeps_separating_classes_finite():
     _, X, _ = sample()
-    model = es.BestSubsetClassifierCV(alphas="auto", scoring="neg_log_loss").fit(X, X[:, 2] > 1)
+    model = es.BestSubsetClassifierCV(2, cv=3, alphas="auto", scoring="neg_log_loss").fit(
+        X, X[:, 2] > 1
+    )
     assert (2 in model.support_, model.separating_, model.alpha_ > 0) == (True, [], True)
 
 

@@ -205,9 +205,8 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         if reset and is_frame(X) and not hasattr(self, "feature_names_in_"):
             self._columns = replace(self._columns, labels=tuple(map(str, labels_of(X))))
         matrix = dense(matrix.astype(np.float64, copy=False))
-        numbers = np.asarray(self._target(dense(target), reset))
-        rows = make_rows(matrix, numbers, weights, offset_of(exposure, len(matrix)))
-        return replace(rows, y=rows.y.reshape(numbers.shape))  # one target may be a column
+        numbers = self._target(dense(target), reset)
+        return make_rows(matrix, numbers, weights, offset_of(exposure, len(matrix)))
 
     def _verify(self, X: Any, y: Any, weights: Any, exposure: Any) -> Verification:
         check_is_fitted(self)

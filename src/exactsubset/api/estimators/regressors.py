@@ -14,7 +14,7 @@ from exactsubset.api.estimators.inputs import fields_of, in_seconds, times_and_s
 from exactsubset.api.estimators.paths import Restater
 from exactsubset.api.estimators.rules import ArgumentReader
 from exactsubset.api.estimators.sizing import GivenSize, SizeByCriterion, SizeByCV
-from exactsubset.api.estimators.targets import by_target, stacked_data
+from exactsubset.api.estimators.targets import as_one_row, by_target, stacked_data
 from exactsubset.arrays import Floats
 from exactsubset.losses import LEAST_SQUARES, LOSSES, Loss, families
 from exactsubset.losses.survival import Baseline
@@ -140,6 +140,8 @@ class _Regressor(RegressorMixin, SubsetEstimator):
         return len(shape) == 2 and (shape[1] > 1 or self.same_columns is not None)
 
     def _target(self, y: NDArray[Any], reset: bool) -> ArrayLike:
+        if reset:
+            self._is_one_column = y.shape[1:] == (1,)
         return y
 
     def _rule_options(self, reader: ArgumentReader) -> dict[str, Any]:
@@ -152,7 +154,8 @@ class _Regressor(RegressorMixin, SubsetEstimator):
         self, rows: Rows, method: Method, rules: dict[str, Any], model: dict[str, Any], last: Any
     ) -> Task:
         if rows.y.ndim == 1:
-            return super()._task(rows, method, rules, model, last)
+            task = super()._task(rows, method, rules, model, last)
+            return task._replace(restated=as_one_row) if self._is_one_column else task
         if (loss := self._loss()).has_baseline:
             means = np.average(rows.X, axis=0, weights=rows.weights)
             task = super()._task(rows, method, rules, model, last)

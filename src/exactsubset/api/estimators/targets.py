@@ -37,6 +37,11 @@ def by_target(stacked: Stacked, rows: Rows, model: BestOfSize) -> BestOfSize:
     return replace(model, coef=coef, intercept=intercept, support=support, result=result)
 
 
+def as_one_row(model: BestOfSize) -> BestOfSize:
+    """The model of one target, shaped as that of several."""
+    return replace(model, coef=model.coef[None], intercept=np.array([model.intercept]))
+
+
 @dataclass(frozen=True, eq=False)
 class _HeldOut(Summary):
     """Held-out rows whose error needs the intercepts of the training rows' targets."""
