@@ -223,3 +223,13 @@ def test_a_long_table_of_sizes_is_cut_short():
     ]
     k = len(model.selected)
     assert sizes == [*range(5), *range(k - 3, k + 4)]
+
+
+def test_many_classes_go_on_below_and_lose_no_number():
+    frame = table_of("gaussian")[0]
+    frame["y"] = [f"class {code:02}" for code in pd.qcut(frame["y"], 12, labels=False)]
+    model = fit(frame, "y", k=1)
+    lines = model.summary().splitlines()
+    shown = [word for line in lines if line.startswith("age  ") for word in line.split()[1:]]
+    assert shown == [f"{value:.4g}" for value in model.coefficients["age"].values()]
+    assert max(map(len, lines)) <= 100

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -83,11 +84,13 @@ def effects_of(fitted: TableFit) -> list[Effect]:
     if rows is not None and len(rows.y) > _MOST_ROWS:
         rows = rows.take(np.random.default_rng(0).choice(len(rows.y), _MOST_ROWS, replace=False))
     chosen, found = fitted.equation.recipe, list[Effect | None]()
+    terms_of, in_products = defaultdict[str, list[Predictor | Term]](list), set(entangled(fitted))
+    for one in chosen.candidates:
+        if len(names := _inputs(one)) == 1 and names[0] not in in_products:
+            terms_of[names[0]].append(one)
     with np.errstate(all="ignore"):
         for predictor in chosen.predictors:
-            own = [one for one in chosen.candidates if predictor.name in _inputs(one)]
-            if not own or any(len(_inputs(one)) > 1 for one in own):
-                continue
+            own = terms_of[predictor.name]
             gaps = [one for one in own if _factors(one) == ((IS_MISSING, predictor.name),)]
             found += [_of_gaps(fitted, predictor, one, coef, rows) for one in gaps]
             if terms := [one for one in own if one not in gaps]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from rich import box
-from rich.console import RenderableType
+from rich.cells import cell_len
+from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
 from rich.table import Table
 from rich.text import Text
 
@@ -138,7 +140,32 @@ def sentence(claim: Claim) -> Text:
     return Text(printable(claim.text), style="bold green" if claim.proved else "bold yellow")
 
 
-def table(listing: Listing) -> Table:
+def table(listing: Listing) -> RenderableType:
+    return _InBlocks(listing) if listing.is_grid else _table(listing)
+
+
+@dataclass(frozen=True)
+class _InBlocks:
+    """A table whose columns go on below where the screen ends, so that no number is cut."""
+
+    listing: Listing
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        whole = self.listing
+        cells = zip(whole.headers, *whole.rows, strict=True)
+        widths = [2 + max(cell_len(printable(cell)) for cell in column) for column in cells]
+        blocks = [[0, 1]]
+        for at in range(2, len(widths)):
+            if sum(widths[j] for j in blocks[-1]) + widths[at] > options.max_width:
+                blocks.append([0])
+            blocks[-1].append(at)
+        for block in blocks:
+            headers, *rows = ([row[j] for j in block] for row in (whole.headers, *whole.rows))
+            words = tuple(place for place, j in enumerate(block) if j in whole.words)
+            yield _table(replace(whole, headers=headers, rows=rows, words=words))
+
+
+def _table(listing: Listing) -> Table:
     """Columns of words may wrap, and those of numbers may not."""
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for place, header in enumerate(listing.headers):
