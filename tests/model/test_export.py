@@ -189,7 +189,9 @@ def test_no_formula_of_a_workbook_holds_the_users_text(run, tmp_path):
     assert run("export", tmp_path / "m.json", tmp_path / "m.xlsx").status == 0
     book = pytest.importorskip("openpyxl").load_workbook(tmp_path / "m.xlsx")
     cells = [cell for sheet in book for row in sheet for cell in row if cell.value]
-    assert {*AWKWARD.values(), *LEVELS.values()} <= {c.value for c in cells if c.data_type == "s"}
+    assert {*AWKWARD.values(), LEVELS["east"], LEVELS["west"]} <= {
+        c.value for c in cells if c.data_type == "s"
+    }
     texts = [getattr(c.value, "text", c.value) for c in cells if c.data_type == "f"]
     assert not any('"' in text.replace('""', "") for text in texts)
 

@@ -53,7 +53,7 @@ def load_model(path: str | os.PathLike[str]) -> Saved:
 def to_content(saved: Saved) -> dict[str, Any]:
     """The file's JSON object, which is also all that a pickled `Model` holds."""
     model = saved.equation
-    content = {
+    content: dict[str, Any] = {
         "format": FORMAT,
         "version": model.recipe.version,  # so far, the two have changed together
         "written_by": f"exactsubset {__version__}",

@@ -178,8 +178,8 @@ def fit_model(
     rules, counts = rules_of(options, recipe), weights_are_counts(table, options)
     specification = specify(recipe, rules.on_columns(recipe.owners), options.rhos[0], counts)
     size = options.k, options.k_max, options.criterion or "auto"
-    folding = options.cv, options.rhos, options.one_se, options.seed
-    method = Method(*size, *folding, brief=True, tuned=options.is_tuned)
+    method = Method(*size, options.cv, options.rhos, options.one_se, options.seed)
+    method = replace(method, brief=True, tuned=options.is_tuned)
     held_out = None
     if options.holdout is not None:
         table, held_out = split_table(table, options.holdout, options.seed, counts is not False)

@@ -91,6 +91,8 @@ class _Sql(Translator):
         markers = [form for mark in self.calculation.markers(name) for form in _forms(mark)]
         if one.kind is Kind.CATEGORY:
             value = text
+            if any(" " in level for level in one.levels):  # The fit took a run of spaces for one.
+                value = f"REPLACE(REPLACE({text}, '  ', ' '), '  ', ' ')"
         elif one.kind is Kind.DATE:
             value = f"CASE WHEN {text} LIKE '____-__-__%' THEN {text} || ' 00:00:00' END"
         elif one.unit:
