@@ -13,6 +13,7 @@ from exactsubset.numerics.columns import blocks
 from exactsubset.problem.checks import check_data
 
 _MOST_COPIED = 2**22  # cells
+_MOST_WEIGHT = 1e280  # in all, so that there is room for the squares of the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -284,6 +285,8 @@ def _check_weights(weights: Any, n_rows: int) -> Floats | None:
     array = check_per_row("the sample weights", weights, n_rows)
     for row in np.flatnonzero(array < 0):
         raise ValueError(f"the sample weights must not be negative, but row {row} has {array[row]}")
+    if array.max() > _MOST_WEIGHT / n_rows:
+        raise ValueError(f"the sample weights are too large, up to {array.max():g}; rescale them")
     if not array.any():
         raise ValueError("the sample weights are all zero; at least one must be positive")
     return array

@@ -1,5 +1,6 @@
 """One fold of a cross-validation, and the error of a model on its held-out rows."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,9 @@ class Fold:
         if self._scoring is not None:
             return self._scoring(held_out, self._numbers, coef, intercept)
         eta = held_out.linear_predictor(coef, intercept)
+        if held_out.curves:
+            change = self._levelled(np.atleast_2d(coef))
+            eta = eta + (change.T if eta.ndim > 1 else change[0])
         training = None
         if not loss.is_rowwise:  # a few rows alone would make poor risk sets
             training = (
@@ -49,12 +53,26 @@ class Fold:
     def squared_errors(self, columns: Indices, coefs: Floats, intercepts: Floats) -> Floats:
         """As `error`, for many models of least squares, each with a row of `coefs` on `columns`."""
         held_out = self.held_out
-        if isinstance(held_out, Rows) and self._scoring is None:
-            squares = np.square(coefs @ held_out.X[:, columns].T + intercepts[:, None] - held_out.y)
-            return np.asarray(np.average(squares, axis=1, weights=held_out.weights))
         whole = np.zeros((len(coefs), held_out.stored.X.shape[1]))
         whole[:, columns] = coefs
-        return np.array([*map(self.error, whole, intercepts.tolist())])
+        if isinstance(held_out, Summary) or self._scoring is not None:
+            return np.array([*map(self.error, whole, intercepts.tolist())])
+        errors = coefs @ held_out.X[:, columns].T + intercepts[:, None] - held_out.y
+        errors += self._levelled(whole) if held_out.curves else 0.0
+        return np.asarray(np.average(np.square(errors), axis=1, weights=held_out.weights))
+
+    def _levelled(self, coefs: Floats) -> Floats:
+        """For each row of `coefs`, what eta gains as curved columns stay level past their range."""
+        lines, bends, shifts = self._past_range
+        return np.asarray((coefs[:, lines] * (coefs[:, bends] != 0)) @ shifts.T)
+
+    @cached_property
+    def _past_range(self) -> tuple[list[int], list[int], Floats]:
+        """Each curve's line and first bent column, and what holding the line in range adds."""
+        curves = self._rows.curves
+        lines, bends = [curve.line for curve in curves], [curve.columns[0] for curve in curves]
+        fitted, values = self._rows.X[:, lines], self.held_out.stored.X[:, lines]
+        return lines, bends, values.clip(fitted.min(axis=0), fitted.max(axis=0)) - values
 
     @property
     def _rows(self) -> Rows:
