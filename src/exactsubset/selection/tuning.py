@@ -34,6 +34,7 @@ _ENOUGH_HELD_OUT = 20_000  # rows
 _FIRST_RIDGE = 0.05  # times the curvature
 # Only least squares has a fit to tend to. Under other losses a rare level's would run off.
 _LEAST_RIDGE, _LEAST_LIKELIHOOD_RIDGE = 1e-12, 1e-6
+_POINTS_FOR_CURVES = 3.0  # of held-out log-likelihood, which they must gain
 _RARE = 2.0  # a common scale must multiply some indicator's penalty by this, to be worth trying
 
 
@@ -100,18 +101,23 @@ class _Tuner:
         self._paths: list[Path] = []
         self._on_fold, self._n_done, self._n_held_out = on_fold, 0, 0.0
         self._curvature = _curvature(candidates)
+        # With more columns than rows, some bend fits the noise of any folds.
+        n_lines = candidates.largest - candidates.smallest
+        self._may_bend = bool(candidates.bends) and n_lines <= candidates.prepared.n
 
     def rules(self, curved: bool) -> Rules:
         k = self.k_max if self.k_max < self.candidates.largest_useful else None
         return self.candidates.problem(k, most_bends=None if curved else 0).rules
 
     def explore(self, data: Data | SummaryFolds) -> None:
+        if isinstance(data, Rows) and not self._may_bend:  # which spares the folds their knots
+            data = replace(data, curves=())
         self._make_paths(data)
         self._try(common_scale=False, curved=False)
         factors = self.candidates.prepared.common_scale_factors
         if self.candidates.method.tuned and factors.max() >= _RARE:
             self._try(common_scale=True, curved=False)
-        if self.candidates.bends and self.best is not None:
+        if self._may_bend and self.best is not None:
             self._try(self.best.common_scale, curved=True)
 
     def summary(self, cut_short: bool) -> Tuning:
@@ -167,7 +173,8 @@ class _Tuner:
             if are_split(data.weights, specification.counts)
             else data.n_rows
         )
-        is_cheap = specification.loss.is_quadratic and not self.candidates.rules.limits_coefficients
+        is_dear = self.candidates.rules.limits_coefficients or self._may_bend
+        is_cheap = specification.loss.is_quadratic and not is_dear
         count = max(min(10 if n_rows <= _SOME_ROWS * (4 if is_cheap else 1) else 5, n_rows), 2)
         for repeat in range(2 if is_cheap and count < n_rows <= _FEW_ROWS else 1):
             folds = folds_of(data, count, specification, method.seed + repeat)
@@ -215,7 +222,7 @@ class _Tuner:
             way.grid.explore(counted, start or _FIRST_RIDGE * self._curvature, least, patience)
         for rho in () if method.tuned else set(method.rhos) or [candidates.specification.rho]:
             way.grid.try_ridge(counted, rho)
-        if before is not None and way.grid.beats(before.grid):
+        if before is not None and way.grid.beats(before.grid, _POINTS_FOR_CURVES * curved):
             self.best = way
 
     def _information(self, least_error: float) -> float:

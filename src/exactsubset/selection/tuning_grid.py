@@ -99,10 +99,10 @@ class Grid:
     def least_cost(self) -> float:
         return min(map(self._least_cost_at, self._means), default=math.inf)
 
-    def beats(self, other: "Grid") -> bool:
-        """Whether this way to state the model has the best cell."""
+    def beats(self, other: "Grid", points: float) -> bool:
+        """Whether this way to state the model has the best cell, by so many points."""
         self.least_error = other.least_error = min(self.least_error, other.least_error)
-        return self.least_cost() < other.least_cost()
+        return self.least_cost() + (points if self.information else 0.0) < other.least_cost()
 
     def choice(self) -> tuple[int, int]:
         """The places of the chosen penalty among `rhos`, and of the chosen size."""
