@@ -44,7 +44,7 @@ def test_the_second_releases_models_predict_and_keep_their_record(case):
     name, table, options = case
     data, predictions, record = KEPT[name]
     old, new = pickle.loads(data), fit(table, **options)
-    assert old.to_dict() == again(old).to_dict() == record
+    assert old.to_dict() == again(old).to_dict() == old.to_dict() | record  # fields may be added
     for one in (old, again(old), new, again(new)):
         np.testing.assert_allclose(
             [one.predict(table), one.predict(table, average=True)], predictions, 1e-6

@@ -77,7 +77,7 @@ def added_since_version_2(state: dict[str, Any]) -> dict[str, Any]:
 
     from exactsubset.losses import loss_for_classes
 
-    added = {"curved_": [], "alpha_": state.get("alpha")}
+    added: dict[str, Any] = {"curved_": [], "alpha_": state.get("alpha")}
     if "alphas" in state:
         added["alphas_"] = np.array(0.0 if state["alphas"] is None else state["alphas"], ndmin=1)
     if "classes_" in state and (loss := loss_for_classes(2)):

@@ -160,6 +160,14 @@ def test_an_r_file_that_is_cut_short_is_still_damaged(read):
         read(lzma.decompress(WORKSPACE.read_bytes())[:5000])
 
 
+def test_headings_are_kept_as_they_were_written(tmp_path):
+    frame = pd.DataFrame({"a  b ": Y, "y": Y, "y ": Y})
+    frame.to_csv(tmp_path / "t.csv", index=False)
+    frame.to_parquet(tmp_path / "t.parquet")
+    for data in (frame, tmp_path / "t.csv", tmp_path / "t.parquet"):
+        assert reader_of(data).sheet.headings == {"a b": "a  b "}
+
+
 def test_wide_integers(read):
     frame = pl.DataFrame({"g": pl.Series([1, 2, 3, 5, 8, 2**100], dtype=pl.Int128), "y": Y})
     assert read(frame).data.X[:, 0].tolist() == [1, 2, 3, 5, 8, 2.0**100]

@@ -98,6 +98,7 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
     n_jobs: int | None = None
     cluster: Any = None
 
+    _columns: Columns
     _size_option: ClassVar[str] = "k_max"
     _path_names: ClassVar[tuple[str, ...]] = ()  # beyond those that every table of sizes has
 
@@ -137,10 +138,9 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
     def _fit(self, X: Any, y: Any, weights: Any, exposure: Any, metadata: dict[str, Any]) -> Self:
         last = vars(self).get("coef_") if check_flag("warm_start", self.warm_start) else None
         # A fit that fails must not leave the last fit's model beside this one's feature names.
-        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+        fitted = [name for name in vars(self) if name.endswith("_") and name[0] != "_"]
+        for name in [*fitted, *vars(self).keys() & {"_paths", "_specification"}]:
             delattr(self, name)
-        for name in ("_paths", "_specification"):
-            vars(self).pop(name, None)
         limits = self.gap, self.time_limit, self.node_limit
         settings = Settings(*limits, self.n_best, self.proof, self.n_jobs, self.cluster)
         rows = self._rows(X, y, weights, exposure, reset=True)
@@ -149,7 +149,7 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
         if check_flag("curves", self.curves):
             rows, self._columns, options = with_curves(rows, self._columns, options)
         method = self._method(rows, y, metadata)
-        is_alike = np.shape(last)[-1:] == rows.X.shape[1:]
+        is_alike = last is not None and last.shape[-1] == rows.X.shape[1]
         model = {
             "loss": self._loss(),
             "rho": method.rhos[0] if method.rhos else 0.0,
@@ -185,7 +185,6 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
             "y_numeric": is_regressor(self),
             "multi_output": self._takes_columns(y),
         }
-        self._columns: Columns
         if not reset:
             self._columns.check_order(X)
         if (is_frame(X) and not is_numeric(X)) or (not reset and self._columns.features):
@@ -281,8 +280,7 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
             sizes = [size for size, one in enumerate(path) if one is not None] or [self.k_]
             fitted = f"sizes {sizes[0]} to {sizes[-1]}" if sizes[1:] else f"size {self.k_} alone"
             raise ValueError(f"there is no model of size k = {k}: this fit has {fitted}")
-        owners = self._columns.owners
-        needed = np.unique(owners[result.support % len(owners)])  # of any of several targets
+        needed = np.unique(self._columns.owners[result.support])
         return self.coef_path_[k], self.intercept_path_[k], needed
 
     def _get_support_mask(self) -> NDArray[np.bool_]:
@@ -303,14 +301,14 @@ class SubsetEstimator(SelectorMixin, BaseEstimator):
     def __sklearn_clone__(self) -> Self:
         """Clones share a Dask client, since a connection cannot be copied."""
         detached = object.__new__(type(self))  # `copy` would search the table of sizes
-        vars(detached).update(vars(self), cluster=None)
+        detached.__dict__.update(vars(self), cluster=None)
         clone = super(SubsetEstimator, detached).__sklearn_clone__()
         clone.cluster = self.cluster
         return clone
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the scheduler's address in place of a connection, and no data."""
-        state = dict(super().__getstate__(), _pickle_version=PICKLE_VERSION)
+        state: dict[str, Any] = dict(super().__getstate__(), _pickle_version=PICKLE_VERSION)
         if (paths := state.pop("_paths", None)) is not None:
             state |= paths.attributes
         cluster = self.cluster

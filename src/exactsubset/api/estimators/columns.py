@@ -99,7 +99,7 @@ class Columns:
 
     def combine(self, matrix: Any, lines: Indices, coef: Floats) -> Floats:
         """X·coefᵀ, from the matrix of the coefficients `lines`, which has all that are in use."""
-        bent = self.n_straight + np.flatnonzero(np.atleast_2d(coef).any(axis=0)[self.n_straight :])
+        bent = self.n_straight + np.nonzero(coef[..., self.n_straight :])[-1]
         if not len(bent):
             return np.asarray(matrix @ coef[..., lines].T)
         assert self.bases is not None

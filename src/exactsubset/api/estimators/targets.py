@@ -9,6 +9,7 @@ import numpy as np
 from exactsubset.arrays import Floats, Indices
 from exactsubset.problem.data import Rows, Summary
 from exactsubset.problem.targets import Stacked
+from exactsubset.result import Alternative
 from exactsubset.search.targets import proof_of_targets
 from exactsubset.selection.folds import RowFolds, SummaryFolds, folds_of
 from exactsubset.selection.results import BestOfSize
@@ -31,9 +32,17 @@ def stacked_data(
 def by_target(stacked: Stacked, rows: Rows, model: BestOfSize) -> BestOfSize:
     """The model with a row of coefficients for each target, and X's own column numbers."""
     coef, intercept = stacked.split(model.coef)
-    support = np.unique(model.support % coef.shape[1])
-    proof = model.result.proof and proof_of_targets(model.result.proof, rows)
-    result = replace(model.result, proof=proof)
+    found, support = model.result, np.unique(model.support % coef.shape[1])
+    result = replace(
+        found,
+        coef=found.coef.reshape(coef.shape),
+        support=support,
+        alternatives=tuple(
+            Alternative(np.unique(one.support % coef.shape[1]), one.objective)
+            for one in found.alternatives
+        ),
+        proof=found.proof and proof_of_targets(found.proof, rows),
+    )
     return replace(model, coef=coef, intercept=intercept, support=support, result=result)
 
 

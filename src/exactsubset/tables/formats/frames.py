@@ -13,7 +13,7 @@ from exactsubset.tables.formats.arrow import (
     keeps_order,
     typed_cells,
 )
-from exactsubset.tables.formats.sheet import Block, Sheet, SubsetCache, check_width
+from exactsubset.tables.formats.sheet import Block, Sheet, SubsetCache, check_width, untidy_headings
 from exactsubset.tables.names import name_columns, quoted, tidy
 from exactsubset.tables.rules import Rules
 
@@ -64,7 +64,7 @@ def open_frame(frame: Frame, rules: Rules) -> Sheet:
     given = [tidy(label) for label in frame.labels]
     names = name_columns(given, notices)
     sheet = sheet_of(frame, {name: frame.array(at) for at, name in enumerate(names)}, rules)
-    sheet.notices = notices
+    sheet.notices, sheet.headings = notices, untidy_headings(names, frame.labels)
     sheet.unnamed = {name for name, own in zip(names, given, strict=True) if not own}
     return sheet
 

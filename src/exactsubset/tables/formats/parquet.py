@@ -26,6 +26,7 @@ from exactsubset.tables.formats.sheet import (
     Sheet,
     SubsetCache,
     check_width,
+    untidy_headings,
 )
 from exactsubset.tables.formats.source import Source, explaining_damage
 from exactsubset.tables.names import name_columns, quoted, tidy
@@ -88,6 +89,7 @@ def open_parquet(source: Source, request: Request) -> Sheet:
         },
         row_names={name for name in names if stored_as[name] in index},
         unusable={name: str(kind) for name, kind in types.items() if not is_usable(kind)},
+        headings=untidy_headings(names, stored),
     )
 
 

@@ -7,7 +7,7 @@ from typing import SupportsInt
 
 from exactsubset.tables import limits
 from exactsubset.tables.formats.cells import Cells
-from exactsubset.tables.names import quoted
+from exactsubset.tables.names import quoted, tidy
 from exactsubset.tables.options import ReadOptions
 from exactsubset.tables.rules import Rules
 from exactsubset.tables.spelling.labels import label
@@ -77,6 +77,7 @@ class Sheet:
     declared_categories: Mapping[str, Declared] = field(default_factory=dict)
     row_names: Collection[str] = ()  # columns that the file marks as its index
     unusable: Mapping[str, str] = field(default_factory=dict)  # with the type of each
+    headings: Mapping[str, str] = field(default_factory=dict)  # see `untidy_headings`
 
     def cut_to(self, n_rows: int) -> "Sheet":
         def blocks(names: Collection[str]) -> Iterator[Block]:
@@ -144,6 +145,13 @@ class SubsetCache:
             yield block
         if blocks and (not self._kept or len(names) > len(self._kept[0].cells)):
             self._kept = blocks
+
+
+def untidy_headings(names: Sequence[str], given: Sequence[str]) -> dict[str, str]:
+    """The header's own text for each name that tidying alone has changed."""
+    return {
+        name: text for name, text in zip(names, given, strict=True) if name == tidy(text) != text
+    }
 
 
 def check_width(width: int, source: str) -> None:

@@ -16,7 +16,7 @@ from exactsubset.tables.formats.cells import (
     TextCells,
     seconds_of,
 )
-from exactsubset.tables.formats.sheet import Block, Declared, Sheet, check_width
+from exactsubset.tables.formats.sheet import Block, Declared, Sheet, check_width, untidy_headings
 from exactsubset.tables.names import listing, make_unique, name_columns, quoted, tidy
 from exactsubset.tables.spelling.dates import MICROSECONDS_A_DAY
 from exactsubset.tables.spelling.labels import label, spell_typed
@@ -44,6 +44,7 @@ def whole_sheet(
         typed={name for name, one in column_of.items() if not isinstance(one, TextCells)},
         declared_categories={unique[at]: declared for at, declared in categories.items()},
         unusable={name: one for name, one in column_of.items() if isinstance(one, str)},
+        headings=untidy_headings(unique, names),
     )
 
 

@@ -22,4 +22,11 @@ def _find_table(grid: Grid, request: Request, source: str) -> Sheet:
         stretches = grid.stretches(len(heading.names), heading.last_row)
         return filter(len, map(body.block, stretches))
 
-    return Sheet(heading.names, BlockCache(read), grid.notices, grid.delimiter, heading.unnamed)
+    return Sheet(
+        heading.names,
+        BlockCache(read),
+        grid.notices,
+        grid.delimiter,
+        heading.unnamed,
+        headings=heading.untidy,
+    )

@@ -12,7 +12,7 @@ from exactsubset.tables.formats.grid import (
     is_comment,
     numeric_share,
 )
-from exactsubset.tables.formats.sheet import Request, check_width
+from exactsubset.tables.formats.sheet import Request, check_width, untidy_headings
 from exactsubset.tables.layout.alignment import Alignment, find_alignment
 from exactsubset.tables.layout.header import choose_header
 from exactsubset.tables.names import counted, listing, name_columns, quoted, tidy
@@ -37,6 +37,7 @@ class Heading:
     header: list[str]  # the names as the file has them
     others: list[list[str]]  # its other rows, and any titles
     alignment: Alignment | None
+    untidy: dict[str, str]  # the text of each name that tidying changed
 
 
 def find_heading(grid: Grid, request: Request, source: str) -> Heading:
@@ -81,11 +82,18 @@ def find_heading(grid: Grid, request: Request, source: str) -> Heading:
                 name if tidy(name) else other for name, other in zip(names, seconds, strict=False)
             ]
     given = [label(text) if "e-" in text else tidy(text) for text in names]
-    names = name_columns(given, notices)
+    written, names = names, name_columns(given, notices)
     unnamed = {name for name, text in zip(names, given, strict=True) if not text}
     others = above + [fields for _, fields in below[:depth]]
     return Heading(
-        names, unnamed, row, below[depth - 1][0] if depth else row, header, others, alignment
+        names,
+        unnamed,
+        row,
+        below[depth - 1][0] if depth else row,
+        header,
+        others,
+        alignment,
+        untidy_headings(names, written),
     )
 
 
