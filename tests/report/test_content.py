@@ -112,8 +112,11 @@ def test_a_curve_is_drawn_in_the_columns_own_units():
 
 def test_with_a_holdout_the_sentences_are_of_the_table_to_quote():
     model = fit(table_of("gaussian")[0], "y", holdout=0.3)
-    held_out = model.to_dict()["inference"]["coefficients"]["smoker=yes"]["estimate"]
-    assert figure_in(sentence_on(model, "smoker")) == pytest.approx(held_out, rel=0.005)
+    held_out = model.to_dict()["inference"]["coefficients"]["smoker=yes"]
+    figures = [float(one) for one in re.findall(r"\d+\.\d+", sentence_on(model, "smoker"))]
+    assert figures == pytest.approx(
+        [held_out[key] for key in ("estimate", "low", "high")], rel=0.005
+    )
     assert "Quote the held-out table" in model.summary()
 
 

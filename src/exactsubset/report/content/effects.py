@@ -48,6 +48,7 @@ class Effect:
     weights: Floats
     at: Callable[[Floats], Floats]
     levels: tuple[str, ...] = ()
+    columns: Sequence[int] = ()  # of X
     term: str | None = None  # that of its gaps, where the effect is of those
 
     @property
@@ -152,7 +153,7 @@ def _of_number(
     else:
         return None
     parts = [(one.name, coef[list(recipe.columns_of([one.name]))]) for one in terms]
-    chosen = fitted.equation.recipe
+    chosen, columns = fitted.equation.recipe, recipe.columns_of(one.name for one in terms)
 
     def at(points: Floats) -> Floats:
         return np.sum([columns_at(chosen, term, points) @ own for term, own in parts], axis=0)
@@ -160,10 +161,10 @@ def _of_number(
     known = np.isfinite(values)
     values, weights = values[known], _weights(rows, len(values))[known]
     if len(ends := np.unique(values)) != 2:
-        return Effect(predictor, shape, values, weights, at)
+        return Effect(predictor, shape, values, weights, at, columns=columns)
     levels, codes = tuple(value_text(predictor, end) for end in ends), 1.0 * (values == ends[1])
     return Effect(
-        predictor, Shape.LEVELS, codes, weights, lambda v: at(ends)[v.astype(int)], levels
+        predictor, Shape.LEVELS, codes, weights, lambda v: at(ends)[v.astype(int)], levels, columns
     )
 
 
@@ -204,7 +205,9 @@ def _of_levels(
     if rows is not None:
         values = (rows.X[:, columns] > 0.5) @ values[uncoded:]
     weights = _weights(rows, len(values))
-    return Effect(predictor, Shape.LEVELS, values, weights, lambda v: parts[v.astype(int)], levels)
+    return Effect(
+        predictor, Shape.LEVELS, values, weights, lambda v: parts[v.astype(int)], levels, columns
+    )
 
 
 def _weights(rows: Chunk | None, count: int) -> Floats:

@@ -26,7 +26,7 @@ _LOG_BASES = {"log": math.e, "log2": 2.0, "log10": 10.0}
 def sentences(fitted: TableFit) -> list[str]:
     """What the columns with the largest effects go with."""
     effects = effects_of(fitted)[:_MAIN_COLUMNS]
-    return [f"{effect.name}: {_clause(fitted.recipe, effect)}." for effect in effects]
+    return [f"{effect.name}: {_clause(fitted, effect)}." for effect in effects]
 
 
 def caveat(fitted: TableFit) -> str:
@@ -47,10 +47,10 @@ def multiplied(recipe: Recipe) -> tuple[str, float] | None:
     return None
 
 
-def _clause(recipe: Recipe, effect: Effect) -> str:
+def _clause(fitted: TableFit, effect: Effect) -> str:
     def outcome(start: float, end: float) -> str:
         before, after = effect.at(np.array([start, end], dtype=np.float64))
-        return _outcome(recipe, after - before)
+        return _outcome(fitted.recipe, after - before) + _interval(fitted, effect, after - before)
 
     predictor = effect.predictor
     if effect.shape is Shape.LEVELS:
@@ -77,17 +77,36 @@ def _outcome(recipe: Recipe, change: Floats) -> str:
         return "no change"
     if len(change) > 1 and recipe.classes is not None:
         up, down = recipe.classes[change.argmax()], recipe.classes[change.argmin()]
-        return f"{_times(float(np.ptp(change)))} the odds of {recipe.target} = {up} over {down}"
+        return (
+            f"{_ratio(float(np.ptp(change)))} times the odds of {recipe.target} = {up} over {down}"
+        )
     if (what := multiplied(recipe)) is not None:
-        return f"{_times(change[0] * what[1])} {what[0]}"
+        return f"{_ratio(change[0] * what[1])} times {what[0]}"
     way = "rise" if change[0] >= 0 else "fall"
-    return f"a {way} of {number(float(f'{abs(change[0]):.3g}'), 3)} in {subject(recipe)}"
+    return f"a {way} of {_rounded(abs(change[0]))} in {subject(recipe)}"
 
 
-def _times(log_ratio: float) -> str:
+def _interval(fitted: TableFit, effect: Effect, change: Floats) -> str:
+    """Under --holdout, that of a change which is a multiple of one coefficient."""
+    if (inference := fitted.inference) is None or len(effect.columns) > 1 or not change.any():
+        return ""
+    if (own := inference.coefficients[effect.columns[0]]) is None or isinstance(own, list):
+        return ""
+    what, multiple = multiplied(fitted.recipe), change[0] / own.estimate
+    multiple *= math.copysign(1, change[0]) if what is None else what[1]  # A fall has no sign.
+    ends = sorted((multiple * own.low, multiple * own.high))
+    low, high = (_rounded(end) if what is None else _ratio(end) for end in ends)
+    return f" ({inference.level:.0%} interval {low} to {high})"
+
+
+def _rounded(value: float) -> str:
+    return number(float(f"{value:.3g}"), 3)
+
+
+def _ratio(log_ratio: float) -> str:
     if abs(log_ratio) > math.log(1e4):
-        return "over 10,000 times" if log_ratio > 0 else "under 0.0001 times"
-    return f"{ratio_text(log_ratio, 3 if -0.01 < log_ratio < 0.2 else 2)} times"
+        return "over 10,000" if log_ratio > 0 else "under 0.0001"
+    return ratio_text(log_ratio, 3 if -0.01 < log_ratio < 0.2 else 2)
 
 
 def _levels_to_compare(effect: Effect) -> tuple[int, int, str]:
@@ -104,12 +123,12 @@ def _levels_to_compare(effect: Effect) -> tuple[int, int, str]:
 
 
 def _round_step(effect: Effect) -> float:
-    """1 or 5 times a power of ten, up to the column's usual spread; whole for whole numbers."""
+    """1 or 5 times a power of ten, up to the column's usual spread; or the least step it takes."""
     low, high = effect.quantiles([0.16, 0.84])
     spread = (high - low) / 2 or float(effect.values.std())
     power = 10.0 ** math.floor(math.log10(1.5 * spread))
     step = power * (5 if 1.5 * spread >= 5 * power else 1)
-    return step if (effect.values % 1).any() else max(step, 1.0)
+    return max(step, float(f"{np.diff(np.unique(effect.values)).min():.2g}"))
 
 
 def _landmarks(effect: Effect) -> list[float]:

@@ -57,7 +57,8 @@ def _claim(checked: Checked) -> Claim:
 
 def caveats(checked: Checked) -> list[str]:
     if checked.preparation.size_was_chosen and checked.outcome.criterion is None:
-        return [f"The proof covers the size {checked.k}, and not the choice of that size."]
+        ridge = " or of the ridge" * bool(checked.outcome.rho)
+        return [f"The proof covers the size {checked.k}, and not the choice of that size{ridge}."]
     return []
 
 
