@@ -141,7 +141,8 @@ class SizeByCV(SubsetEstimator):
 
     def _stand_in(self) -> Any:
         """What a scorer is shown, once it has a fold's coefficients. It takes the encoded X."""
-        model: Any = type(self)()
+        kind: Any = type(self)
+        model = kind()
         for name in vars(self).keys() & {"family", "family_", "classes_", "order_", "_censored"}:
             setattr(model, name, getattr(self, name))
         model.n_features_in_ = len(self._columns.owners)
