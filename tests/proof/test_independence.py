@@ -22,7 +22,7 @@ from exactsubset.likelihood import careful, design
 from exactsubset.losses import LOSSES
 from exactsubset.numerics import precise, signs
 from exactsubset.problem import criteria, data, hierarchy, logic, preparing, price
-from exactsubset.proof.proposals import squares
+from exactsubset.proof import dependences as declaring
 from exactsubset.search.presolve import dependences, frame
 from exactsubset.search.session import open_session
 from exactsubset.search.settings import Settings
@@ -58,6 +58,11 @@ def false_dependence(found, null, roles, rows, pivots, marks):
     rows[0], pivots[0] = 0.0, present[0]
     rows[0, present[:2]] = 1.0
     return 1, 0.0
+
+
+def false_null(spare, *_):
+    spare.null[:, :-1] = np.roll(spare.null[:, :-1], 1, axis=1) * [[1.0, 0.0, 2.0]]
+    return spare
 
 
 def first_column_lost(found, *_):
@@ -96,7 +101,7 @@ FAULTS = {
     "an active set": after(signs, "choose_columns", lambda f, *_: (f[0] & ~f[0][::-1],) * 2),
     "a spare column": together(
         after(dependences, "find_spare", false_dependence),
-        after(squares, "find_spare", false_dependence),
+        after(declaring, "make_spare", false_null),
     ),
     "the rank": after(careful, "independent", lambda kept, *_: kept & (np.arange(len(kept)) > 0)),
     "a dual point": after(

@@ -37,10 +37,14 @@ def independent(design: Design, precise: PreciseData, columns: Indices) -> Mask:
     nonzero = lengths > 0
     if design.rho or design.has_full_rank or not nonzero.any():
         return nonzero
-    block = design.prepared.X.T[columns[nonzero]] / lengths[nonzero, None]
+    known, kept = design.last_independent
+    if np.array_equal(known, columns):  # a subset is evaluated, examined and solved in turn
+        return kept
+    block, kept = design.prepared.X.T[columns[nonzero]] / lengths[nonzero, None], nonzero
     if not is_clearly_independent(block @ block.T, block.shape[1]):
-        return precise.fit(columns, often=design.n * design.p**2 < _QUICKLY_REDUCED).kept
-    return nonzero
+        kept = precise.fit(columns, often=design.n * design.p**2 < _QUICKLY_REDUCED).kept
+    design.last_independent = columns.copy(), kept
+    return kept
 
 
 def fit_subset(

@@ -58,6 +58,7 @@ class Design:
         given, loss = prepared.rows, prepared.loss
         self.prepared, self.rho, self.p = prepared, rho, given.X.shape[1]
         self.has_full_rank = False  # set by one who knows it, to spare tests of each subset
+        self.last_independent = np.empty(0, np.int64), np.empty(0, bool)
         weights = np.ones(len(given.y)) if given.weights is None else given.weights
         eta = given.linear_predictor(np.zeros(self.p), prepared.null_intercept)
         # Where the empty model is perfect, a share of its fit would be a share of rounding error.

@@ -1,12 +1,9 @@
-"""Proposals for least squares: weights that orthogonalise, active sets, and spare columns."""
+"""Proposals for least squares: weights that orthogonalise, and active sets."""
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.numerics.constrained import Polyhedron, SubsetFit
-from exactsubset.numerics.null_space import SPARE_FIRST, SPARE_LAST, find_spare
 from exactsubset.numerics.precise import PreciseData
 from exactsubset.numerics.signs import fit_signed_squares
 from exactsubset.proof.proposals.rows import read_only
@@ -39,15 +36,3 @@ def constrained_point(
     own = Polyhedron(*(part.copy() for part in region))
     fit = SubsetFit(precise, columns.copy(), own, lengths.copy(), height)
     return fit.point.coef, fit.bound(enough)[1]
-
-
-def spare_columns(null: Floats, present: Indices, first: Mask) -> tuple[Floats, Indices]:
-    """Null vectors on the columns that are `present`, and the column that each makes spare.
-
-    That is one of the `first` where it can be. A row of `null` ends with its error.
-    """
-    roles = np.zeros(null.shape[1] - 1, dtype=np.int64)
-    roles[present] = np.where(first, SPARE_FIRST, SPARE_LAST)
-    rows, pivots = np.empty_like(null), np.zeros(len(null), dtype=np.int64)
-    count = find_spare(null.copy(), roles, rows, pivots, np.empty_like(roles))[0]
-    return rows[:count, :-1], pivots[:count]

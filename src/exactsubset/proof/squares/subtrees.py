@@ -95,12 +95,8 @@ def search_leaves(
             require(event != kernel.MALFORMED, "a search has a token that is not allowed there")
             if event == kernel.FINISHED:
                 stack.pop()
-            elif event == kernel.DEPENDENT:
-                top.mark_spanned()
-            elif event == kernel.ENTANGLED or (
-                event in (kernel.NOT_PRUNED, kernel.DOUBTS) and claim.dependences and top.depth
-            ):
-                stack.append(top.leaf())  # a basis of the node's own may do better
+            elif event in (kernel.NOT_PRUNED, kernel.DOUBTS) and claim.dependences and top.depth:
+                stack.append(top.leaf())  # the leaf's own rank and projection may do better
                 at -= 1
             elif event == kernel.DOUBTS:
                 yield from ((leaf, SCANNED) for leaf in top.doubts())
@@ -111,7 +107,7 @@ def search_leaves(
 
 
 class _Replay:
-    """The part of a search that keeps one basis."""
+    """The arrays of one replay."""
 
     def __init__(
         self, claim: Claim, node: Node, numbering: Indices, backward: bool, projected: bool
@@ -119,7 +115,7 @@ class _Replay:
         self._claim, self._node, settled = claim, node, claim.reaches(node)
         self._reduced = reduced = Reduced(claim, node, projected, backward, needed=not settled)
         units, starts, size = reduced.units, reduced.starts, int(reduced.starts[-1])
-        width, self._backward = (size | 15) + 1, reduced.inverted
+        width, backward = reduced.basis.inverse.shape[1], backward and not settled
         places = np.where(np.isin(numbering, units), np.searchsorted(units, numbering), -1)
         deepest = (
             0 if settled else max(min(size, claim.most_columns), np.diff(starts).max(initial=0))
@@ -130,38 +126,30 @@ class _Replay:
         self._state = np.zeros(state.STATE_SIZE, dtype=np.int64)
         self._state[state.ROOM], self._state[state.N_FREE] = node.room, len(units)
         self._doubts = np.empty((1 if settled else (len(units) + 1) ** 2 // 2 + 2, 2), np.int64)
-        schur = forward = self._back = np.empty((1, 1, 1))
-        inverse = schur[0]
+        self._state[state.INVERTED] = reduced.inverted
+        schur = forward = np.empty((1, 1, 1))
+        self._back = np.empty(((size + 1) * backward, 3, width))
         if not settled:
-            schur, forward = _start(reduced.gram, max(deepest - 2, 1), deepest, width)
-        if self._backward:
-            (inverse,), self._back = _start(reduced.inverse, 1, size, width)
+            schur = np.empty((max(deepest - 2, 1), size + 1, width))
+            schur[0, :, : size + 1], schur[0, :, size + 1 :] = reduced.gram, 0.0
+            forward = np.empty((deepest + 1, 3, width))
         widest = max(deepest, MOST_PENDING) + 1
         work = elimination.Work(
             np.empty(width, np.int64), np.empty((widest, widest)), np.empty((2, width)),
             np.empty((widest, width)),
         )  # fmt: skip
         price, costs = claim.price, claim.costs(units)
-        cheapest, ranks = (
-            float(costs.min()) if len(costs) else 0.0,
-            reduced.ranks - price.least_rank,
-        )
-        zeros = np.zeros(len(units))
-        self._units = np.array(
-            [costs - cheapest, ranks, reduced.dependent, reduced.entangled, zeros, zeros + 0.5]
-        )
-        # The columns that the dependent in-units add, and the node's own, as bits.
-        self._kept = dict.fromkeys(np.flatnonzero(reduced.dependent).tolist(), 0)
-        self._inside = claim.dependences.bits(reduced.inside) if self._kept else 0
+        cheapest, table = float(costs.min()) if len(costs) else 0.0, reduced.table
+        table[state.COST], table[state.CEILING_SHARE] = costs - cheapest, 0.5
         prices = state.Price(
-            claim.cutoffs(node, reduced.rank) / reduced.scale,
-            self._units,
+            claim.cutoffs(node, reduced.rank) / reduced.scale, table,
             price.penalty / reduced.scale, price.budget - price.spend(node.taken), cheapest,
             claim.room(node), price.size_only, price.least_rank,
         )  # fmt: skip
         self.arguments = (
-            places, settled, self._backward, starts, self._tree, self._state, schur, forward,
-            inverse, self._back, work, prices, claim.clauses(node), self._doubts,
+            places, settled, backward, starts, self._tree, self._state, schur, forward,
+            reduced.basis, self._back, work, prices, claim.clauses(node),
+            claim.dependences.tie_clauses(node), self._doubts,
         )  # fmt: skip
 
     @property
@@ -170,21 +158,10 @@ class _Replay:
 
     def leaf(self) -> Node:
         node, ready = self._decided(), self._state[state.READY + state.BACKWARD]
-        if self._backward:
+        if self._state[state.INVERTED]:
             corner = self._back[ready, elimination.DIAGONAL, self._reduced.starts[-1]]
             node = self._claim.raised(node, -corner * self._reduced.scale)
         return node
-
-    def mark_spanned(self) -> None:
-        """For the unit that is about to go in."""
-        unit, sides = self._tree.item(state.PATH, self.depth), self._tree[state.SIDE].tolist()
-        kept, span = self._inside, slice(*self._reduced.starts[unit : unit + 2].tolist())
-        for other, bits in self._kept.items():
-            if sides[other] == IN:
-                kept |= bits
-        added = self._claim.dependences.add(kept, self._reduced.columns[span])
-        self._tree[state.SPANNED, span], self._units[state.IS_NEEDLESS, unit] = added[:2]
-        self._kept[unit] = added[2]
 
     def doubts(self) -> Iterator[Node]:
         node, units = self._decided(), self._reduced.units
@@ -197,14 +174,3 @@ class _Replay:
         units = self._reduced.units
         sides = self._tree[state.SIDE, : len(units)]
         return self._node.deciding(units[sides == IN], units[sides == OUT])
-
-
-def _start(matrix: Floats, levels: int, most_pivots: int, width: int) -> tuple[Floats, Floats]:
-    """The padded matrix with room for its Schur complements, and its steps before any pivot."""
-    size = len(matrix)
-    padded, steps = np.empty((levels, size, width)), np.empty((most_pivots + 1, 3, width))
-    padded[0], steps[0] = 0.0, 0.0
-    padded[0, :, :size] = matrix
-    steps[0, elimination.DIAGONAL, :size] = matrix.diagonal()
-    steps[0, elimination.LAST, :size] = matrix[-1]
-    return padded, steps

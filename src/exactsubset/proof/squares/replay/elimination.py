@@ -42,6 +42,14 @@ def reciprocal_root(pivot: float) -> float:
 
 
 @hot_subroutine
+def begin(matrix: Floats, steps: Floats) -> None:
+    """The step before any pivot."""
+    for j in range(matrix.shape[1]):
+        steps[0, DIAGONAL, j] = matrix[j, j] if j < len(matrix) else 0.0
+        steps[0, LAST, j] = matrix[-1, j]
+
+
+@hot_subroutine
 def eliminate(matrix: Floats, steps: Floats, tree: Indices, state: Indices, way: int) -> None:
     """Bring `steps` up to date, left-looking."""
     y, width = len(matrix) - 1, matrix.shape[1]

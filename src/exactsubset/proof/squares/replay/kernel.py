@@ -8,18 +8,21 @@ from numpy.typing import NDArray
 from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import ZERO, hot_subroutine, kernel
 from exactsubset.proof.clauses import FREE, IN, NO_UNIT, OUT, forbid
-from exactsubset.proof.squares.replay.elimination import DIAGONAL, Work, eliminate
+from exactsubset.proof.squares.replay.basis import Basis, choose_basis, mark_spanned
+from exactsubset.proof.squares.replay.elimination import DIAGONAL, Work, begin, eliminate
 from exactsubset.proof.squares.replay.pruning import is_pruned
 from exactsubset.proof.squares.replay.scanning import scan
 from exactsubset.proof.squares.replay.state import (
     ALL_UNITS,
-    ANSWERED,
     AT_LEAF,
     BACKWARD,
+    BASIS_DEPTH,
     COUNT,
     DEPTH,
     FORWARD,
     GAINED,
+    INVERTED,
+    IS_ABSENT,
     IS_DEPENDENT,
     IS_ENTANGLED,
     IS_NEEDLESS,
@@ -27,15 +30,18 @@ from exactsubset.proof.squares.replay.state import (
     N_FREE,
     PATH,
     RANK,
+    READY,
     ROOM,
     SIDE,
+    SPANNED,
+    UNDECIDED,
     Price,
     move,
 )
 from exactsubset.proof.tape import DEFERRED, FIRST_BRANCH, PRUNED
 
 # Why `replay` returned.
-OUT_OF_TOKENS, FINISHED, MALFORMED, DEFER, NOT_PRUNED, DOUBTS, ENTANGLED, DEPENDENT = range(8)
+OUT_OF_TOKENS, FINISHED, MALFORMED, DEFER, NOT_PRUNED, DOUBTS = range(6)
 
 
 @hot_subroutine
@@ -78,31 +84,45 @@ def _any_on(side: int, flags: Floats, tree: Indices, state: Indices) -> bool:
     return found
 
 
+@hot_subroutine
+def _change_basis(
+    starts: Indices, tree: Indices, state: Indices, gram: Floats, basis: Basis, steps: Floats,
+    units: Floats,
+) -> None:  # fmt: skip
+    state[INVERTED] = choose_basis(gram, starts, tree[SIDE, : len(starts) - 1], basis, units, True)
+    state[READY + BACKWARD] = state[BASIS_DEPTH] = 0
+    begin(basis.inverse, steps)
+    for depth in range(state[DEPTH]):
+        if units[IS_ABSENT, tree[PATH, depth]]:
+            state[BASIS_DEPTH] = depth + 1
+
+
 @kernel(
     "u2[::1], i8, i8[::1], b1, b1, i8[::1], i8[:, ::1], i8[::1], f8[:, :, ::1], f8[:, :, ::1]",
-    "f8[:, ::1], f8[:, :, ::1]",
+    Basis,
+    "f8[:, :, ::1]",
     Work,
     Price,
-    "i8[::1], i8[:, ::1]",
+    "i8[::1], i8[::1], i8[:, ::1]",
     allocates=False,
 )
 def replay(
     tokens: NDArray[np.uint16], at: int, places: Indices, settled: bool, backward: bool,
     starts: Indices, tree: Indices, state: Indices, schur: Floats, forward_steps: Floats,
-    inverse: Floats, backward_steps: Floats, work: Work, price: Price, clauses: Indices,
-    doubts: Indices,
+    basis: Basis, backward_steps: Floats, work: Work, price: Price, clauses: Indices,
+    ties: Indices, doubts: Indices,
 ) -> tuple[int, int]:  # fmt: skip
     """Read tokens from `at` until the caller is needed; return why, and the next position.
 
     `places` turns a token's unit into one of these, or −1. Unit j has columns `starts[j]` to
-    `starts[j + 1]`. A `settled` tree needs no arithmetic. Before a DEPENDENT unit goes in, the
-    caller says which of its columns the path spans. Below a drop of an ENTANGLED unit, a node that
-    is no leaf is left to the caller, for a new basis.
+    `starts[j + 1]`. A `settled` tree needs no arithmetic.
     """
     units, size_only, sides = price.units, price.size_only, tree[SIDE, : len(starts) - 1]
-    dependent = False
-    for unit in range(len(sides)):
-        dependent |= units[IS_DEPENDENT, unit] != 0.0
+    dependent, gram, inverse = len(basis.inside) > 0 and not settled, schur[0], basis.inverse
+    if not settled and not state[DEPTH]:
+        begin(gram, forward_steps)
+        if backward:
+            begin(inverse, backward_steps)
     while True:
         if state[AT_LEAF]:
             while state[DEPTH] > 0 and tree[SIDE, tree[PATH, state[DEPTH] - 1]] == OUT:
@@ -110,38 +130,47 @@ def replay(
                 move(starts, tree, state, tree[PATH, state[DEPTH]], FREE)
             if state[DEPTH] == 0:
                 return FINISHED, at
+            if state[DEPTH] < state[BASIS_DEPTH]:
+                state[BASIS_DEPTH] = UNDECIDED
             move(starts, tree, state, tree[PATH, state[DEPTH] - 1], OUT)
             state[AT_LEAF] = 0
         if at == len(tokens):
             return OUT_OF_TOKENS, at
         token = tokens[at]
         at += 1
+        if (dependent and token == PRUNED) and (
+            _any_on(IN, units[IS_NEEDLESS], tree, state)
+            or forbid(ties, sides, NO_UNIT, NO_UNIT, False)
+        ):
+            state[AT_LEAF] = 1
+            continue
+        if dependent and backward:
+            is_stale = state[BASIS_DEPTH] == UNDECIDED
+            if not is_stale and _any_on(OUT, units[IS_ENTANGLED], tree, state):
+                is_stale = token != PRUNED or not is_pruned(
+                    ZERO, state[INVERTED] != 0, starts, tree, state, gram, inverse, backward_steps,
+                    work, price,
+                )  # fmt: skip
+            if is_stale:
+                _change_basis(starts, tree, state, gram, basis, backward_steps, units)
+        inverted = state[INVERTED] != 0
         if token >= FIRST_BRANCH:
             unit = places[token - FIRST_BRANCH] if token - FIRST_BRANCH < len(places) else -1
             if unit < 0 or tree[SIDE, unit] != FREE or state[ROOM] <= 0:
                 return MALFORMED, at
-            if dependent and _any_on(OUT, units[IS_ENTANGLED], tree, state):
-                state[AT_LEAF] = 1
-                if backward:
-                    eliminate(inverse, backward_steps, tree, state, BACKWARD)
-                return ENTANGLED, at
-            if units[IS_DEPENDENT, unit] and not state[ANSWERED]:
-                tree[PATH, state[DEPTH]], state[ANSWERED] = unit, 1
-                return DEPENDENT, at - 1
-            state[ANSWERED] = 0
-            _take(starts, tree, state, schur[0], forward_steps, price, unit)
+            if dependent:
+                mark_spanned(starts, sides, tree[SPANNED], basis, units, unit)
+            _take(starts, tree, state, gram, forward_steps, price, unit)
             continue
         state[AT_LEAF] = 1
         if token == DEFERRED:
-            if backward and not settled:
+            if inverted:
                 eliminate(inverse, backward_steps, tree, state, BACKWARD)
             return DEFER, at
         largest = min(state[ROOM], state[N_FREE])
         if token != PRUNED and size_only and 2 < largest < state[N_FREE]:
             return MALFORMED, at
         if settled or (len(clauses) and forbid(clauses, sides, NO_UNIT, NO_UNIT, False)):
-            continue
-        if dependent and token == PRUNED and _any_on(IN, units[IS_NEEDLESS], tree, state):
             continue
         n_doubts, size = ZERO, ZERO
         if token != PRUNED and size_only:
@@ -157,7 +186,7 @@ def replay(
                 )  # fmt: skip
         else:
             while not is_pruned(
-                size, backward, starts, tree, state, schur[0], inverse, backward_steps, work, price
+                size, inverted, starts, tree, state, gram, inverse, backward_steps, work, price
             ):
                 if token == PRUNED or size == 3:
                     return NOT_PRUNED, at

@@ -10,7 +10,10 @@ from exactsubset.proof.clauses import FREE, IN, OUT
 FORWARD, BACKWARD = range(2)
 # The entries of `state`. COUNT and READY have one for each direction.
 COUNT, READY = 0, 2
-SCHUR_READY, DEPTH, ROOM, N_FREE, AT_LEAF, N_DOUBTS, ANSWERED, STATE_SIZE = range(4, 12)
+SCHUR_READY, DEPTH, ROOM, N_FREE, AT_LEAF, N_DOUBTS = range(4, 10)
+# Whether the basis has an inverse; and the least depth at which it holds, which is UNDECIDED once
+# the path has gone back past a unit that it does without.
+INVERTED, BASIS_DEPTH, STATE_SIZE = range(10, 13)
 # The rows of `tree`: each unit's side; the unit at each depth; the depth at which each column was
 # decided; whether the path spans a column of an in-unit; the rank that an in-unit has added; and
 # the columns to eliminate in each direction.
@@ -18,9 +21,9 @@ SIDE, PATH, DECIDED, SPANNED, GAINED, PIVOTS, TREE_ROWS = *range(6), 7
 UNDECIDED, NO_UNIT, ALL_UNITS = 1 << 60, -1, -2
 
 # The rows of `units`: the cost above the cheapest; the sure rank above the least; whether it is in
-# a dependence; whether dropping it calls for a new basis; whether it is in and dominated;
-# and how much of its ceiling it last cost.
-COST, RANK, IS_DEPENDENT, IS_ENTANGLED, IS_NEEDLESS, CEILING_SHARE = range(6)
+# a dependence; whether dropping it calls for a new basis; whether the basis does without it;
+# whether it is in and dominated; and how much of its ceiling it last cost.
+COST, RANK, IS_DEPENDENT, IS_ENTANGLED, IS_ABSENT, IS_NEEDLESS, CEILING_SHARE, UNIT_ROWS = range(8)
 
 
 @fields("f8[:, ::1], f8[:, ::1], f8, f8, f8, i8, b1, i8")
