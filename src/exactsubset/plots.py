@@ -39,6 +39,8 @@ __all__ = [
     "plot_survival",
 ]
 
+_ONE_OUTPUT = "plot_residuals takes X and y only for one target, of numbers or of two classes"
+
 
 def plot_effect(model: Model, column: str, ax: Axes | None = None) -> Axes:
     """How the prediction moves with one chosen column, in its own units, the others held fixed."""
@@ -120,7 +122,11 @@ def plot_criterion(estimator: Any, ax: Axes | None = None) -> Axes:
     if hasattr(estimator, "criterion_values_"):
         label, scores = CRITERIA[estimator.criterion_], estimator.criterion_values_
     elif hasattr(estimator, "cv_errors_"):
-        row = np.atleast_1d(estimator.alphas).tolist().index(estimator.alpha_)
+        row = (
+            np.ravel(getattr(estimator, "alphas_", estimator.alphas))
+            .tolist()
+            .index(estimator.alpha_)
+        )
         label, scores = "CV error", estimator.cv_errors_[row]
         spread = estimator.cv_standard_errors_[row]
     else:
@@ -129,12 +135,13 @@ def plot_criterion(estimator: Any, ax: Axes | None = None) -> Axes:
             "for the result of path, use plot_path"
         )
     results = _by_size(estimator)
-    sizes = list(results)
+    # Tuning tries more sizes than it searches, and not every one.
+    sizes = [k for k, score in enumerate(scores) if np.isfinite(score)]
     charts.draw_scores(
         ax := _axis(ax),
         sizes,
         scores[sizes],
-        _proved(results),
+        [k in results and is_proved(results[k].gap) for k in sizes],
         label,
         chosen=estimator.k_,
         spread=None if spread is None else spread[sizes],
@@ -152,7 +159,7 @@ def plot_selection(
     if isinstance(source, Model):
         return _draw(pictures.membership(*_with_sizes(source)), ax)
     results = _by_size(source)
-    labels = _names(source, names, len(next(iter(results.values())).coef))
+    labels = _names(source, names, next(iter(results.values())).coef.shape[-1])
     subsets = [result.support.tolist() for result in results.values()]
     chosen = getattr(source, "k_", None)
     charts.draw_map(ax := _axis(ax), list(results), subsets, labels, _proved(results), chosen)
@@ -173,7 +180,7 @@ def plot_runners_up(
         raise TypeError(f"expected a result of solve or a fitted estimator, not {_kind(source)}")
     if not result.alternatives:
         raise ValueError("there are no runners-up; ask for them with n_best above 1")
-    labels = _names(source, names, len(result.coef))
+    labels = _names(source, names, result.coef.shape[-1])
     best = [labels[column] for column in result.support]
     swaps = [changes(best, [labels[j] for j in other.support]) for other in result.alternatives]
     objectives = [result.objective, *(other.objective for other in result.alternatives)]
@@ -191,14 +198,18 @@ def plot_residuals(
     if X is None or y is None:
         return _check("residuals", source, ax)
     if isinstance(source, Result):
-        fitted = np.asarray(X, dtype=np.float64) @ source.coef + source.intercept
+        fitted = np.asarray(X, dtype=np.float64) @ source.coef.T + source.intercept
     elif hasattr(source, "predict_proba"):
+        if len(source.classes_) > 2:
+            raise ValueError(_ONE_OUTPUT)
         fitted, y = source.predict_proba(X)[:, 1], np.asarray(y) == source.classes_[1]
     elif hasattr(source, "predict"):
         fitted = np.asarray(source.predict(X))
     else:
         raise TypeError(f"expected a result of solve or a fitted estimator, not {_kind(source)}")
     observed = np.asarray(y, dtype=np.float64).ravel()
+    if fitted.ndim > 1:
+        raise ValueError(_ONE_OUTPUT)
     if len(observed) != len(fitted):
         raise ValueError(f"X has {len(fitted)} rows, but y has {len(observed)} values")
     charts.draw_residuals(ax := _axis(ax), fitted, observed - fitted)

@@ -8,7 +8,8 @@ import pytest
 from matplotlib.figure import Figure
 from sklearn.metrics import roc_auc_score
 
-from exactsubset import BestSubsetClassifierIC, fit, plots
+from exactsubset import BestSubsetClassifierCV, BestSubsetClassifierIC, fit, plots
+from exactsubset.report import charts
 
 pytestmark = pytest.mark.filterwarnings("ignore::exactsubset.Notice")
 
@@ -83,3 +84,21 @@ def test_an_estimator_of_a_frame_with_categories(house_columns):
     assert {label.get_text() for label in labels} == set(estimator.coef_names_)
     points = drawn(partial(plots.plot_residuals, X=X, y=y), estimator).collections[0].get_offsets()
     assert points.data.sum(axis=1) == pytest.approx(1.0 * (y == "low"))
+
+
+def test_a_tuned_estimator_of_several_classes(house_columns):
+    X = pd.DataFrame(house_columns).drop(columns="zone")
+    y = pd.qcut(X.pop("price"), 3, labels=False)
+    estimator = BestSubsetClassifierCV(alphas="auto", cv=3).fit(X, y)
+    sizes, errors = drawn(plots.plot_criterion, estimator).lines[0].get_data()
+    row = estimator.alphas_.tolist().index(estimator.alpha_)
+    assert errors.tolist() == estimator.cv_errors_[row, sizes].tolist()
+    labels = drawn(plots.plot_selection, estimator).get_yticklabels()
+    assert {"area", "age"} <= {label.get_text() for label in labels}
+    with pytest.raises(ValueError, match="two classes"):
+        plots.plot_residuals(estimator, X, y)
+
+
+def test_the_map_leaves_a_gap_for_a_size_with_no_subset():
+    charts.draw_map(ax := Figure().add_subplot(), [1, 3], [{0}, {0, 1}], "ab", [True, False])
+    assert ax.collections[0].get_array().tolist() == [[2, None, 1], [0, None, 1]]

@@ -110,7 +110,9 @@ def draw_map(
     by_weight = sorted(entered, key=lambda j: (j not in favoured, -sum(j in s for s in members)))
     kept = set(by_weight[:MOST_MAP_ROWS])
     rows = [column for column in entered if column in kept]
-    cells = [[(j in s) * (1 + sure) for s, sure in zip(members, proved, strict=True)] for j in rows]
+    cells = np.full((len(rows), sizes[-1] - sizes[0] + 1), np.nan)  # A size may have had no turn.
+    for size, subset, sure in zip(sizes, members, proved, strict=True):
+        cells[:, size - sizes[0]] = [(j in subset) * (1 + sure) for j in rows]
     if rows:
         ax.pcolormesh(
             np.arange(sizes[0] - 0.5, sizes[-1] + 1),
@@ -205,6 +207,7 @@ def draw_leverage(ax: Axes, leverage: Floats, standardised: Floats, rows: Indice
         place = leverage[at], standardised[at]
         ax.annotate(str(rows[at]), place, shift, textcoords="offset points", color=GREY, ha=side)
     ax.axhline(0, color=GREY, linewidth=1)
+    ax.margins(0.1)
     ax.set_xlim(left=0)
     ax.set(xlabel="leverage", ylabel="standardised residual")
 

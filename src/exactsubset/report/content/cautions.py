@@ -6,7 +6,7 @@ import shlex
 from typing import TYPE_CHECKING
 
 from exactsubset.model.diagnostics import cautions_of
-from exactsubset.report.text import counted, joined, listed
+from exactsubset.report.text import counted, joined
 from exactsubset.tables.expressions import spell
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def _fragility(fitted: TableFit) -> list[str]:
     causes = ["the classes are nearly separated"] * found.nearly_separated
     if found.carried:
         columns = sorted(found.carried, key=found.carried.__getitem__)
-        names = listed([fitted.recipe.column_names[j] for j in columns], _MOST_CARRIED)
+        names = joined([fitted.recipe.column_names[j] for j in columns], _MOST_CARRIED)
         most = max(round(max(found.carried.values())), 1)
         rows = counted(most, "row") + " or fewer" * (most > 1 and len(columns) > 1)
         whose = "coefficient of {} rests" if len(columns) == 1 else "coefficients of {} each rest"

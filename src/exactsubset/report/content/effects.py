@@ -111,7 +111,7 @@ def value_text(predictor: Predictor, value: float) -> str:
     if predictor.kind is Kind.DATE:
         return str(np.datetime64(round(value), "D"))
     text, unit = number(value), predictor.unit or ""
-    if not unit and 1000 <= value < 2200:  # which may be a year
+    if not unit and 1700 < value < 2200:  # which may be a year
         text = text.replace(",", "")
     if unit in ("", "%"):
         return text + unit
