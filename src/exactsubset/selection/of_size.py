@@ -1,6 +1,5 @@
 """The best subset of one size: a size that was given, or that folds chose."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from exactsubset.result import Status
@@ -16,16 +15,19 @@ def choose_of_size(
     candidates: Candidates,
     k: int,
     settings: Settings,
-    known: Sequence[Units] = (),
+    start: Units = (),
     most_bends: int | None = None,
     stop: Stop = None,
 ) -> Selection:
-    """The search starts from the `known` subsets. After a `stop`, it finds only a first subset."""
+    """The search tries these units first. After a `stop`, it finds only a first subset."""
 
     def choose(shaped: Candidates, settings: Settings) -> Selection:
         problem = shaped.problem(k, most_bends=most_bends)
+        if start:
+            columns = (*problem.rules.columns_of(start).tolist(), *problem.start)
+            problem = replace(problem, start=columns)
         with open_session(problem, settings) as session:
-            (answer,) = session.solve([problem], known)
+            (answer,) = session.solve([problem])
         status = answer.result.status
         if stop is not None and status is Status.TIME_LIMIT:
             answer = answer._replace(result=replace(answer.result, status=Status.INTERRUPTED))

@@ -9,19 +9,20 @@ import numpy as np
 from exactsubset.arrays import Floats, Indices
 from exactsubset.problem import Problem
 from exactsubset.problem.preparing import INDICATORS, prepare
+from exactsubset.problem.price import Price
 from exactsubset.problem.rules import BUDGET_TOLERANCE, Rules
 from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.family import Units
 from exactsubset.search.heuristics.forward import select_forward
-from exactsubset.search.session import open_session
-from exactsubset.search.settings import Settings
+from exactsubset.search.incumbents import Incumbents
+from exactsubset.search.loading import load_family
 from exactsubset.selection.held_out import Fold
 
 _MOST_GRAM_COLUMNS = 1500
 _FIRST_STEPS = 48
 _POOL_COLUMNS = 200  # more are searched in the units that the residual points to
 _LOOSENESS = 1e-5  # of a fit, as a share of the empty model's
-_SEARCH_TICKS = 2e6
+_SPARE_UNITS = 3
 
 
 class Step(NamedTuple):
@@ -201,7 +202,7 @@ def _promising(rules: Rules, slopes: Floats, held: Sequence[int], size: int) -> 
 
 
 class _Searched(Path):
-    """Each step is a brief search, which keeps to every rule."""
+    """Each step is a local search on true fits, which keeps to every rule."""
 
     def steps(
         self, rho: float, sizes: Sequence[int], rules: Rules, common_scale: bool = False
@@ -211,14 +212,20 @@ class _Searched(Path):
             own.given, own.loss, intercept=own.intercept,
             scale=INDICATORS if common_scale else own.scaled, counts=own.counts,
         )  # fmt: skip
-        problem, settings = Problem(prepared, rho, rules), Settings()
-        units: Units = ()
+        problem = Problem(prepared, rho, rules)
+        family = load_family(own.loss, rules.limits_coefficients)(problem)
+        units = tuple(rules.included.tolist())
         for size in sizes:
-            with open_session(sized := problem.with_size(size), settings) as session:
-                (tree,) = session.search([sized], settings, known=[units], ticks=_SEARCH_TICKS)
-                answer = session.answer(tree)
-            if session.limits.interrupted:
-                raise KeyboardInterrupt
-            result, units = answer.result, answer.units
-            error = self._error(prepared.restore(result.coef), result.intercept)
-            yield Step(units, error if result.objective < np.inf else np.inf)
+            incumbents = Incumbents(Price(problem.with_size(size), family.scale), 1, _LOOSENESS)
+            incumbents.offer(family, units)
+            # Forward selection ignores the rules, so each of its next few units gets a true fit.
+            order = family.grow(units, size + _SPARE_UNITS)
+            for last in order[size - 1 :] if size > len(units) else ():
+                with_parents = rules.logic.with_parents(
+                    rules.logic.mask([*order[: size - 1], last])
+                )
+                incumbents.offer(family, np.flatnonzero(with_parents).tolist())
+            family.improve(incumbents, incumbents.best.units, 0, 1)
+            units, solution = incumbents.best.units, family.solve(incumbents.best.units)
+            error = self._error(prepared.restore(solution.coef), solution.intercept)
+            yield Step(units, error if solution.evaluation.fit < np.inf else np.inf)

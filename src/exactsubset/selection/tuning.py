@@ -30,6 +30,7 @@ from exactsubset.selection.tuning_grid import Grid, spaced_sizes
 _TUNING_SHARE = 0.6  # of the time limit, at most
 _LAST_SHARE = 0.9  # of what is then left, where a table of sizes may follow
 _FEW_ROWS, _SOME_ROWS = 500, 1200
+_FEW_COLUMNS = 500
 _ENOUGH_HELD_OUT = 20_000  # rows
 _FIRST_RIDGE = 0.05  # times the curvature
 # Only least squares has a fit to tend to. Under other losses a rare level's would run off.
@@ -76,7 +77,7 @@ def choose_by_tuning(
     k = tuner.k if tuner.k is not None else max(tuning.size - n_bends, candidates.smallest)
     k, listed = min(k, tuner.k_max), method.listed and method.k is None
     allotted = deadline.allot(settings, _LAST_SHARE if listed else 1.0)
-    selection = choose_of_size(candidates, k, allotted, [start], n_bends, stop)
+    selection = choose_of_size(candidates, k, allotted, start, n_bends, stop)
     model = replace(selection.model, score=tuning.error)
     selection = replace(selection, model=model, tuning=tuning)
     if method.k is not None:
@@ -173,10 +174,12 @@ class _Tuner:
             if are_split(data.weights, specification.counts)
             else data.n_rows
         )
-        is_dear = self.candidates.rules.limits_coefficients or self._may_bend
-        is_cheap = specification.loss.is_quadratic and not is_dear
-        count = max(min(10 if n_rows <= _SOME_ROWS * (4 if is_cheap else 1) else 5, n_rows), 2)
-        for repeat in range(2 if is_cheap and count < n_rows <= _FEW_ROWS else 1):
+        is_searched = self.candidates.rules.limits_coefficients
+        is_cheap = specification.loss.is_quadratic and not (is_searched or self._may_bend)
+        is_small = n_rows <= _SOME_ROWS * (4 if is_cheap else 1) and not is_searched
+        count = max(min(10 if is_small else 5, n_rows), 2)
+        is_tiny = count < n_rows <= _FEW_ROWS and data.X.shape[1] <= _FEW_COLUMNS
+        for repeat in range(2 if is_cheap and is_tiny else 1):
             folds = folds_of(data, count, specification, method.seed + repeat)
             needed = min(math.ceil(count * _ENOUGH_HELD_OUT / n_rows), len(folds))
             yield from ((folds, number) for number in range(needed))
@@ -218,7 +221,7 @@ class _Tuner:
             quadratic = candidates.specification.loss.is_quadratic
             least = self._curvature * (_LEAST_RIDGE if quadratic else _LEAST_LIKELIHOOD_RIDGE)
             # Nearly collinear columns, as in spectra, may do best far below a first good penalty.
-            patience = 6 if quadratic and before is None else 2
+            patience = 6 if quadratic and before is None and not rules.limits_coefficients else 2
             way.grid.explore(counted, start or _FIRST_RIDGE * self._curvature, least, patience)
         for rho in () if method.tuned else set(method.rhos) or [candidates.specification.rho]:
             way.grid.try_ridge(counted, rho)
