@@ -43,7 +43,16 @@ _ONE_OUTPUT = "plot_residuals takes X and y only for one target, of numbers or o
 
 
 def plot_effect(model: Model, column: str, ax: Axes | None = None) -> Axes:
-    """How the prediction moves with one chosen column, in its own units, the others held fixed."""
+    """How the prediction moves with one chosen column, in its own units, the others held fixed.
+
+    Args:
+        model: A model from `fit`. With `holdout`, the effect is that of the held-out rows' refit.
+        column: The table's name of a chosen column, or `is.na(name)` for that of its gaps.
+        ax: The axis to draw on.
+
+    Raises:
+        ValueError: The column was not chosen, enters a product, or separates the rows.
+    """
     drawn = pictures.effects(_fitted(model))
     lacking = f"effect of {column!r} alone; those that it has are of {listed(list(drawn), 12)}"
     return _draw(drawn.get(column), ax, lacking)
@@ -70,12 +79,12 @@ def plot_qq(model: Model, ax: Axes | None = None) -> Axes:
 
 
 def plot_leverage(model: Model, ax: Axes | None = None) -> Axes:
-    """The standardised residuals against leverage."""
+    """The standardised residuals against leverage; the rows that pull most have their numbers."""
     return _check("leverage", model, ax)
 
 
 def plot_calibration(model: Model, ax: Axes | None = None) -> Axes:
-    """Outcomes against predictions, for classes or counts; held out if the fit has `assess`."""
+    """Outcomes against predictions, for classes, counts or gamma; held out if the fit has `assess`."""
     return _check("calibration", model, ax, "classes or counts")
 
 

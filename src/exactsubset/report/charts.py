@@ -171,6 +171,7 @@ def draw_bars(
     ax.margins(x=0.16)
     _name_rows(ax, names)
     _few_ticks(ax)
+    ax.xaxis.set_major_formatter(lambda value, _: f"{value:.3g}" if value > 1e7 else number(value))
     ax.set_xlabel(label)
 
 
@@ -214,7 +215,12 @@ def draw_leverage(ax: Axes, leverage: Floats, standardised: Floats, rows: Indice
 
 def draw_calibration(ax: Axes, predicted: Floats, observed: Floats, what: str) -> None:
     ax.plot(predicted, observed, "o-", color=BLUE, linewidth=1.2, markersize=5)
-    _diagonal(ax, 0, max(predicted.max(), observed.max()))
+    top = max(predicted.max(), observed.max())
+    if top > 10 * observed.max() > 0:  # A wild prediction would hide the rest.
+        top = 2 * observed.max()
+        ax.set_xlim(-top / 20, top)
+    _diagonal(ax, 0, top)
+    _few_ticks(ax)
     ax.set(xlabel=f"predicted {what}", ylabel=f"observed {what}")
 
 

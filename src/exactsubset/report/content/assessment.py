@@ -47,6 +47,8 @@ def how_good(fitted: TableFit) -> list[str]:
         value, r2 = found.metrics[share.key], fitted.selection.model.r2
         if math.isfinite(value) and share is not ACCURACY:
             sentences.append(share.phrase.format(value=value, percent=percent(value), fitted=r2))
+    if found.standard_errors[error.key] > own / 2:
+        sentences.append("A few wild predictions make up most of that error.")
     if own >= found.baselines["no_columns"][error.key]:
         sentences.append("So the choice predicts no better than using no columns.")
     return sentences + _advice(found, error.key, fitted.selection.tuning is not None)
@@ -86,10 +88,11 @@ def compared(found: Assessment) -> dict[str, dict[str, float]]:
 
 def assessment_listing(fitted: TableFit, found: Assessment) -> Listing:
     error, *shares = measures = fitted.recipe.loss.measures
+    least = min(one[error.key] for one in compared(found).values())
 
     def row(name: str, metrics: Mapping[str, float], size: float | None) -> list[str]:
         figures = [
-            _like(metrics[error.key], found.metrics[error.key]),
+            _like(metrics[error.key], least),
             *(_share(metrics[one.key]) for one in shares),
         ]
         return [name, *figures, "" if size is None else f"{size:.0f}"]
@@ -116,11 +119,11 @@ def remarks(found: Assessment) -> list[str]:
     )
 
 
-def _like(value: float, first: float) -> str:
-    """With the decimals that give the first row four digits, so that the column lines up."""
-    if not (1e-4 < first < 1e12 and value < 1e12):
+def _like(value: float, least: float) -> str:
+    """With the decimals that give the least error four digits, so that the column lines up."""
+    if not (least > 1e-4 and value < min(1e12, 1000 * least)):
         return number(value, 4)
-    return f"{value:,.{max(3 - math.floor(math.log10(first)), 0)}f}"
+    return f"{value:,.{max(3 - math.floor(math.log10(least)), 0)}f}"
 
 
 def _share(value: float) -> str:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from exactsubset.model.fitting import TableFit
 
 _MOST_NAMES = 12
-_MOST_CARRIED = 3
+_MOST_CARRIED, _MOST_DRIFTING = 3, 5
 
 
 def warnings(fitted: TableFit) -> list[str]:
@@ -78,7 +78,7 @@ def _drifting(fitted: TableFit) -> list[str]:
     p_value = max(found.values())
     evidence = "p < 0.0001" if p_value < 1e-4 else f"p {'=≤'[len(found) > 1]} {p_value:.2g}"
     return [
-        f"Hazards are not proportional for {joined(names, _MOST_NAMES)} ({evidence}): the effect "
+        f"Hazards are not proportional for {joined(names, _MOST_DRIFTING)} ({evidence}): the effect "
         "changes over time, and a hazard ratio is only its average. --strata gives each level of a "
         "column its own baseline hazard."
     ]

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from exactsubset.model.fitting import TableFit
 
 _EVEN = 0.5
+_FEW_CLASSES = 3  # whose headings have room for a word more
 
 
 class Section(NamedTuple):
@@ -77,7 +78,8 @@ def _confusion(fitted: TableFit) -> Section:
         [name, *map(_count, row), percent(row[at] / totals[at]) if totals[at] else ""]
         for at, (name, row) in enumerate(zip(classes, counts, strict=True))
     ]
-    headers = ["observed", *classes, "right"]
+    called = "called " * (len(classes) <= _FEW_CLASSES)
+    headers = ["observed", *(called + name for name in classes), "right"]
     accuracy, majority = np.trace(counts) / totals.sum(), totals.max() / totals.sum()
     text = accuracy_text(accuracy, majority, classes[totals.argmax()])
     if threshold is None:

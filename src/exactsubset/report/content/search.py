@@ -81,7 +81,8 @@ def size_listing(fitted: TableFit, selection: Selection, smallest: int | None = 
     before = tuple[str, ...]()
     for at, model in enumerate(models):
         names = fitted.recipe.names_of(model.support)
-        if at < smallest or abs(at - place) <= _SIZES_AROUND:
+        is_lone_gap = 0 < smallest == at == place - _SIZES_AROUND - 1
+        if at < smallest or abs(at - place) <= _SIZES_AROUND or is_lone_gap:
             fit = padded(model.deviance), f"{model.r2:.4f}", _score(selection, model)
             standing = _standing(fitted, model, selection is fitted.selection)
             size = f"{'* ' * (at == place)}{model.k}"
