@@ -204,7 +204,8 @@ class BestSubsetRegressor(_Regressor, GivenSize):
             positive, skewed target; or "cox" for survival times. For "cox", y is two columns, the
             time and whether the event was seen, or scikit-survival's structured array.
         alpha: The ridge penalty, as in `sklearn.linear_model.Ridge`. "auto" tunes it for held-out
-            error on scaled columns, and the size too if k is None.
+            error on scaled columns, and the size too if k is None. The folds may give all
+            two-valued columns one scale, which shrinks rare levels most.
         fit_intercept: Whether to fit b, which is not penalised and does not count toward k.
         scale: Whether alpha applies to centred columns of unit length. `coef_` is always in the
             data's own units.
@@ -223,9 +224,11 @@ class BestSubsetRegressor(_Regressor, GivenSize):
             a list of them.
         same_columns: For least squares with a y of several columns: one subset for all targets;
             or, if False, k coefficients in all. The targets' squared errors are added, so they
-            should be on one scale. None is True, but takes a y of one column as a vector.
+            should be on one scale. None is True, but takes a y of one column as a vector. As
+            pysindy's optimiser, a regressor needs `fit_intercept=False`.
         curves: Whether each numeric column without a sign may enter as a smooth curve, which is
-            level beyond the fitted range. A column counts once, straight or curved.
+            level beyond the fitted range. A column counts once, straight or curved. It cannot be
+            used with `bounds`, `constraints` or several targets.
         warm_start: Whether the search begins from the last fit's subset. A proved answer is the
             same either way.
         time_limit: Seconds for the whole fit, or None.
@@ -245,7 +248,7 @@ class BestSubsetRegressor(_Regressor, GivenSize):
         selected_: Their names.
         curved_: The names of those that got a curve.
         separating_: The names of those that separate the rows.
-        k_: The size.
+        k_: The size: columns or groups, or coefficients where `same_columns` is False.
         alpha_: The ridge penalty that was used.
         theta_: For "negbin", the θ of the variance μ + μ²/θ.
         deviance_: The weighted deviance. For least squares it is the RSS, and is `rss_` too.
@@ -294,6 +297,7 @@ class BestSubsetRegressorCV(_Regressor, SizeByCV):
             and of sizes. Its folds use heuristics, and the last search is exact.
         cv: A number of folds, a scikit-learn splitter, or (train, test) index pairs. The folds are
             consecutive, but shuffled under "auto" and where whole weights count repeated rows.
+            Under "auto" the default, 5, lets the number of folds suit the number of rows.
         scoring: A scikit-learn scorer or its name. None is the mean squared error or deviance.
         one_se: Whether to take the smallest size within one standard error of the least error.
 
