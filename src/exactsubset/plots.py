@@ -84,7 +84,7 @@ def plot_leverage(model: Model, ax: Axes | None = None) -> Axes:
 
 
 def plot_calibration(model: Model, ax: Axes | None = None) -> Axes:
-    """Outcomes against predictions, for classes, counts or gamma; held out if the fit has `assess`."""
+    """Outcomes against predictions, of classes, counts or amounts; held out after `assess`."""
     return _check("calibration", model, ax, "classes or counts")
 
 

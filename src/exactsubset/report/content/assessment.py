@@ -110,13 +110,12 @@ def assessment_listing(fitted: TableFit, found: Assessment) -> Listing:
     return Listing(headers, rows, marked=(0,), is_grid=True)
 
 
-def remarks(found: Assessment) -> list[str]:
-    lacking = [
-        _BASELINES[name][0] for name in ("all_columns", "lasso") if name not in found.baselines
-    ]
-    return [f"Left out, for want of time or as not applying here: {listed(lacking)}."] * bool(
-        lacking
-    )
+def remarks(fitted: TableFit, found: Assessment) -> list[str]:
+    """The usual baselines that the table lacks."""
+    usual = ["all_columns", "lasso", *["tuned"] * (fitted.selection.tuning is None)]
+    lacking = [_BASELINES[name][0] for name in usual if name not in found.baselines]
+    text = f"Left out, for want of time or as not applying here: {listed(lacking)}."
+    return [text] * bool(lacking)
 
 
 def _like(value: float, least: float) -> str:

@@ -78,7 +78,7 @@ def _drifting(fitted: TableFit) -> list[str]:
     p_value = max(found.values())
     evidence = "p < 0.0001" if p_value < 1e-4 else f"p {'=≤'[len(found) > 1]} {p_value:.2g}"
     return [
-        f"Hazards are not proportional for {joined(names, _MOST_DRIFTING)} ({evidence}): the effect "
-        "changes over time, and a hazard ratio is only its average. --strata gives each level of a "
-        "column its own baseline hazard."
+        f"Hazards are not proportional for {joined(names, _MOST_DRIFTING)} ({evidence}): the "
+        "effect changes over time, and a hazard ratio is only its average. --strata gives each "
+        "level of a column its own baseline hazard."
     ]

@@ -124,7 +124,7 @@ def _how_good(fitted: TableFit) -> Iterator[str]:
             tag("p", assessment.explain_assessment(fitted, found)),
         )
         yield table(assessment.assessment_listing(fitted, found))
-        yield from (tag("p", text, "aside") for text in assessment.remarks(found))
+        yield from (tag("p", text, "aside") for text in assessment.remarks(fitted, found))
         yield from _figures(pictures.errors(fitted))
 
 

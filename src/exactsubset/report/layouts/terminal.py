@@ -59,7 +59,7 @@ def lay_out(fitted: TableFit) -> Iterator[RenderableType]:
     if (found := fitted.findings.assessment) is not None:
         yield _heading(f"On the {outcomes.which_rows(fitted)}")
         yield table(assessment.assessment_listing(fitted, found))
-        yield from _asides(assessment.remarks(found))
+        yield from _asides(assessment.remarks(fitted, found))
     if outcomes.is_wanted_unasked(fitted) and (section := outcomes.section(fitted)):
         yield from (_heading(section.heading), table(section.listing), section.text, "")
     if window is not None and fitted.options.within is not None and len(window.models) > 1:
