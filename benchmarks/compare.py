@@ -1,4 +1,4 @@
-"""This checkout beside another, in turns: the core cases, Ames at k = 10, and reading a clean file.
+"""This checkout beside another, in turns: the core cases and tables, reading, and start-up.
 
 The other checkout's `src` runs on this environment's packages. Without one, only this one is timed.
 Fails if an answer here is false, or the two disagree on a proved optimum.
@@ -13,13 +13,14 @@ from statistics import geometric_mean
 
 import numpy as np
 
-from benchmarks import cases, processes, tall
+from benchmarks import cases, processes, tables, tall
 from benchmarks.compared import Job
 from benchmarks.suite import faults
 
-PARTS = ("cases", "ames", "reading")
+PARTS = ("cases", "likelihood", "ames", "reading", "command")
 AMES = cases.SUITE.parent / "data" / "ames.csv"
-AMES_FLAGS = "--target price --ignore Order,PID --missing fill -k 10"
+AMES_FLAGS = "--target price --ignore Order,PID --missing fill -k 10 --jobs 1"
+HITTERS = AMES.with_name("hitters.csv")
 READ_ROWS = 100_000
 
 
@@ -28,7 +29,12 @@ def jobs(part, arguments, folder):
     if part == "cases":
         options = {"time_limit": arguments.time_limit, "repeats": 3}
         return [("benchmarks.measure", case, options) for case in cases.select(arguments)]
+    if part == "likelihood":
+        chosen = [case for case in tables.select(arguments) if case.family != "gaussian"]
+        return [("benchmarks.compared", _fitting(case), {}) for case in chosen]
     found = []
+    if part == "command" and HITTERS.exists():
+        found.append(Job("the whole command on Hitters", str(HITTERS), "--target Salary", True))
     if part == "ames" and not AMES.exists():
         print("Ames is skipped: it needs ../shared/data/ames.csv", file=sys.stderr)
     elif part == "ames":
@@ -38,6 +44,11 @@ def jobs(part, arguments, folder):
         tall.write_file(path, n_rows)
         found.append(Job(f"reading {n_rows:,} rows of {suffix}", str(path), None))
     return [("benchmarks.compared", job, {}) for job in found]
+
+
+def _fitting(case):
+    flags = f"--target {tables.read(case)[1]} --family {case.family} --criterion {case.criterion}"
+    return Job(case.name, str(tables.path(case)), f"{flags} --jobs 1")
 
 
 def compare(module, case, options, sources, rounds):
@@ -74,7 +85,7 @@ def main():
     if not (sources[-1] / "exactsubset").is_dir():
         parser.error(f"{arguments.other} has no src/exactsubset")
     processes.print_heading("case", "this s", *["other s", "times as fast"] * (len(sources) > 1))
-    failures, pairs = [], []
+    failures, pairs = [], {"cases": [], "likelihood": []}
     with tempfile.TemporaryDirectory() as folder:
         for part in arguments.parts:
             for module, case, options in jobs(part, arguments, folder):
@@ -83,12 +94,12 @@ def main():
                 times = [report.get("seconds", math.nan) for report in reports]
                 ratios = [f"{other / times[0]:.2f}" for other in times[1:]]
                 processes.print_row(case.name, *map(cell, reports), *ratios)
-                pairs += [times] * (part == "cases" and len(times) > 1)
-    if pairs:
-        ours, other = np.sum(pairs, axis=0)
-        ratio = geometric_mean(other / ours for ours, other in pairs)
+                pairs.get(part, []).extend([times] * (len(times) > 1))
+    for part, own in ((part, own) for part, own in pairs.items() if own):
+        ours, other = np.sum(own, axis=0)
+        ratio = geometric_mean(other / ours for ours, other in own)
         print(
-            f"\nThe {len(pairs)} cases take {ours:.2f} s here and {other:.2f} s there. "
+            f"\nThe {len(own)} rows of {part} take {ours:.2f} s here and {other:.2f} s there. "
             f"In geometric mean this checkout is {ratio:.2f} times as fast."
         )
     if failures:

@@ -24,7 +24,7 @@ class Form(NamedTuple):
     def module(self, solver):
         """Of the child process that runs it."""
         if self.in_points:
-            return "benchmarks.commands" if solver == OURS else "benchmarks.peers_in_r"
+            return "benchmarks.estimating" if solver == OURS else "benchmarks.peers_in_r"
         return "benchmarks.measure" if solver == OURS else "benchmarks.peer_solvers"
 
     def faults(self, case, report):
