@@ -105,7 +105,8 @@ class Prepared:
         given = self.given
         if isinstance(given, Rows) and (observed := self.loss.observed(given.y)) is not None:
             given = replace(
-                given, weights=observed * (1.0 if given.weights is None else given.weights)
+                given,
+                weights=np.where(observed, 1.0 if given.weights is None else given.weights, 0.0),
             )
         return float(given.weight_total if self.counts else given.n_rows)
 

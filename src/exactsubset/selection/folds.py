@@ -52,7 +52,8 @@ def held_out_weights(
 ) -> Floats:
     """The weight to hold out of each row. Counts are split as their long form would be."""
     if weights is None or not are_split(weights, counts):
-        return held_out_share(n_rows, share, seed, strata) * (1.0 if weights is None else weights)
+        held = held_out_share(n_rows, share, seed, strata)
+        return np.where(held, 1.0 if weights is None else weights, 0.0)
     if weights.sum() > _MOST_DEALT:
         return _drawn(weights, [share, 1 - share], seed)[0]
     owners = np.repeat(np.arange(n_rows), weights.astype(np.int64))
@@ -79,7 +80,9 @@ def split_rows(rows: Rows, n_folds: int, seed: int, loss: Loss, counts: bool | N
     places = _shuffled_places(len(owners), seed, None if strata is None else strata[owners])
     fold_of = places % _check_folds(n_folds, len(owners))
     held = [np.unique(owners[fold_of == fold], return_counts=True) for fold in range(n_folds)]
-    return CountFolds(rows, [numbers for numbers, _ in held], [1.0 * share for _, share in held])
+    return CountFolds(
+        rows, [numbers for numbers, _ in held], [share.astype(float) for _, share in held]
+    )
 
 
 def _drawn(counts: Floats, chances: list[float], seed: int) -> Floats:

@@ -19,6 +19,7 @@ class Fold:
 
     def __init__(self, folds: Folds, number: int, loss: Loss, scoring: Scoring | None) -> None:
         self.training: Data
+        self.held_out: Data
         self.training, self.held_out = folds.both(number)
         self._loss, self._scoring = loss, scoring
         if isinstance(folds, RowFolds):

@@ -78,7 +78,7 @@ class _Forward:
         self._places = places = np.full(rules.n_units, -1)
         places[units] = np.arange(len(units))
         links = places[np.array([logic.children, logic.parents])]
-        uses = [logic.mask(members)[units] for members, _ in logic.limits]
+        uses: list[Any] = [logic.mask(members)[units] for members, _ in logic.limits]
         limits = [float(most) for _, most in logic.limits]
         if rules.budget is not None:
             uses, limits = (
@@ -108,7 +108,7 @@ class _Forward:
         rank = ends[count]
         wanted = np.arange(rank)[:, None] < ends[np.minimum(sizes, count)]
         triangle = np.triu(factor[:rank, taken[:rank]])
-        values = np.linalg.solve(triangle, reduced[:rank, None] * wanted).T
+        values = np.linalg.solve(triangle, reduced[:rank, None] * wanted).T.astype(float)
         return self._units[order[:count]].tolist(), taken[:rank], values
 
 

@@ -164,7 +164,8 @@ class SizeTable:
     def _affordable(self, family: Family, ticks: float) -> range:
         """The smallest sizes, as many as can be fitted with this much work."""
         sizes = range(self.candidates.smallest, self._largest + 1)
-        width = len(family.rules.unit_of) / family.rules.n_units
+        widths = family.rules.widths
+        width = max(widths.mean(), widths[list(self.chosen)].mean() if self.chosen else 0.0)
         costs = np.cumsum([_FITS_A_ROW * family.fit_ticks(round(k * width)) for k in sizes])
         return sizes[: np.count_nonzero(costs <= ticks)]
 
