@@ -1,6 +1,7 @@
 """The ways of holding rows out: folds of rows, folds of summaries, and a single share."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,11 +12,12 @@ from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.losses import Loss
 from exactsubset.problem import check_count
 from exactsubset.problem.data import Data, Rows, Summary, merge_summaries
-from exactsubset.selection.specification import Specification
+from exactsubset.selection.specification import Method, Specification
 
 Split = tuple[Indices, Indices]
 
 _MOST_DEALT = 2**22  # rows of the long form of a table of counts
+_FEW, _SOME_ROWS, _ENOUGH_HELD_OUT = 500, 1200, 20_000  # rows
 
 
 def k_fold(n_rows: int, n_folds: int, seed: int = 0, strata: Floats | None = None) -> list[Split]:
@@ -209,3 +211,26 @@ def folds_of(
     if isinstance(folds, Iterable):
         return RowFolds(data, folds)
     return split_rows(data, folds, seed, specification.loss, specification.counts)
+
+
+def tuning_folds(
+    data: Data | SummaryFolds, method: Method, specification: Specification
+) -> Iterator[tuple[Folds, int]]:
+    """The folds to tune in, each with its number. They are the method's, if it has any.
+
+    Few rows get many folds, which steadies their errors. Many rows need only some of five.
+    """
+    if method.folds is not None or not isinstance(data, Rows):
+        folds = folds_of(data, method.folds or 0, specification, method.seed)
+        yield from ((folds, number) for number in range(len(folds)))
+        return
+    counts, is_searched = specification.counts, specification.rules.limits_coefficients
+    n_rows = round(data.weight_total) if are_split(data.weights, counts) else data.n_rows
+    is_cheap = specification.loss.is_quadratic and not (is_searched or data.curves)
+    is_small = n_rows <= _SOME_ROWS * (4 if is_cheap else 1) and not is_searched
+    count = max(min(10 if is_small else 5, n_rows), 2)
+    is_tiny = count < n_rows <= _FEW and data.X.shape[1] <= _FEW
+    for repeat in range(2 if is_cheap and is_tiny else 1):
+        folds = split_rows(data, count, method.seed + repeat, specification.loss, counts)
+        needed = min(math.ceil(count * _ENOUGH_HELD_OUT / n_rows), len(folds))
+        yield from ((folds, number) for number in range(needed))

@@ -5,6 +5,7 @@ The folds also say whether indicators share a scale, and whether curves are wort
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,23 +16,24 @@ from exactsubset.problem.data import Data, Rows
 from exactsubset.problem.preparing import INDICATORS
 from exactsubset.problem.rules import Rules
 from exactsubset.runtime.blas import one_blas_thread
+from exactsubset.runtime.clock import now
 from exactsubset.runtime.stopping import should_stop, stopping_when
+from exactsubset.search.family import Units
 from exactsubset.search.settings import Settings
 from exactsubset.selection.candidates import Candidates
-from exactsubset.selection.folds import Folds, SummaryFolds, are_split, folds_of
+from exactsubset.selection.folds import SummaryFolds, tuning_folds
 from exactsubset.selection.held_out import Fold, check_errors
 from exactsubset.selection.of_size import choose_of_size
 from exactsubset.selection.paths import Path, path_of
 from exactsubset.selection.results import Selection, Tuning
 from exactsubset.selection.sharing import Deadline, OnDone, Stop
 from exactsubset.selection.sizes import SizeTable
+from exactsubset.selection.specification import Specification
 from exactsubset.selection.tuning_grid import Grid, spaced_sizes
 
 _TUNING_SHARE = 0.6  # of the time limit, at most
 _LAST_SHARE = 0.9  # of what is then left, where a table of sizes may follow
-_FEW_ROWS, _SOME_ROWS = 500, 1200
-_FEW_COLUMNS = 500
-_ENOUGH_HELD_OUT = 20_000  # rows
+_FOLDING_SHARE = 0.4  # of that, for making the folds
 _FIRST_RIDGE = 0.05  # times the curvature
 # Only least squares has a fit to tend to. Under other losses a rare level's would run off.
 _LEAST_RIDGE, _LEAST_LIKELIHOOD_RIDGE = 1e-12, 1e-6
@@ -58,21 +60,22 @@ def choose_by_tuning(
     method, own = candidates.method, Deadline(deadline.allot(settings, _TUNING_SHARE))
     tuner = _Tuner(candidates.at_likely_theta(own.allot(settings)), on_fold)
     stop: Stop = None
-    with one_blas_thread(), stopping_when(lambda: not own.remaining):
+    start: Units = ()
+    with one_blas_thread():
         try:
-            tuner.explore(data)
+            tuner.explore(data, own)
         except KeyboardInterrupt as interrupt:
             if tuner.best is None or not tuner.best.grid.cells:
                 raise
+            stop, tuner.cut_short = interrupt, True
+        tuning = tuner.summary()
+        try:
+            with stopping_when(lambda: stop is not None or not deadline.remaining):
+                start = tuner.subset(tuning)
+        except KeyboardInterrupt as interrupt:
             stop = interrupt
-        tuning = tuner.summary(cut_short=stop is not None or should_stop())
-    candidates = tuner.candidates.at(
-        rho=tuning.rho, scale=INDICATORS if tuning.common_scale else None
-    )
-    with one_blas_thread(), stopping_when(lambda: stop is not None or not deadline.remaining):
-        sizes = spaced_sizes(candidates.smallest, tuning.size)
-        path = path_of(candidates.problem(None))
-        *_, (start, _) = path.steps(tuning.rho, sizes, tuner.rules(not tuning.curves_refused))
+    scale = INDICATORS if tuning.common_scale else None
+    candidates = tuner.candidates.at(rho=tuning.rho, scale=scale)
     n_bends = len(start) - candidates.size_of(start)
     k = tuner.k if tuner.k is not None else max(tuning.size - n_bends, candidates.smallest)
     k, listed = min(k, tuner.k_max), method.listed and method.k is None
@@ -83,7 +86,8 @@ def choose_by_tuning(
     if method.k is not None:
         return selection
     if listed:
-        table = SizeTable(candidates.at(loss=selection.problem.loss), selection.units, None, 0.0)
+        k_max = None if method.k_max is None else tuner.k_max
+        table = SizeTable(candidates.at(loss=selection.problem.loss), selection.units, k_max, 0.0)
         left = deadline.allot(settings, 0.0 if selection.interrupted else 1.0)
         selection = replace(selection, sizes=table.lazily(left, model, lambda row: row))
     return replace(selection, at_k_max=k == tuner.k_max < candidates.largest_useful)
@@ -99,6 +103,7 @@ class _Tuner:
         if method.k_max is not None:
             self.k_max = min(self.k_max, candidates.check_size("k_max", method.k_max))
         self.best: _Way | None = None
+        self.cut_short = False
         self._paths: list[Path] = []
         self._on_fold, self._n_done, self._n_held_out = on_fold, 0, 0.0
         self._curvature = _curvature(candidates)
@@ -106,22 +111,31 @@ class _Tuner:
         n_lines = candidates.largest - candidates.smallest
         self._may_bend = bool(candidates.bends) and n_lines <= candidates.prepared.n
 
-    def rules(self, curved: bool) -> Rules:
-        k = self.k_max if self.k_max < self.candidates.largest_useful else None
-        return self.candidates.problem(k, most_bends=None if curved else 0).rules
-
-    def explore(self, data: Data | SummaryFolds) -> None:
+    def explore(self, data: Data | SummaryFolds, deadline: Deadline) -> None:
+        """Try each way in turn, with an even share of the time that is left."""
         if isinstance(data, Rows) and not self._may_bend:  # which spares the folds their knots
             data = replace(data, curves=())
-        self._make_paths(data)
-        self._try(common_scale=False, curved=False)
+        with self._within(_FOLDING_SHARE * deadline.remaining):
+            self._make_paths(data)
         factors = self.candidates.prepared.common_scale_factors
-        if self.candidates.method.tuned and factors.max() >= _RARE:
-            self._try(common_scale=True, curved=False)
-        if self._may_bend and self.best is not None:
-            self._try(self.best.common_scale, curved=True)
+        has_rare = self.candidates.method.tuned and bool(factors.max() >= _RARE)
+        ways = [(False, False), *[(True, False)] * has_rare, *[(False, True)] * self._may_bend]
+        for place, (common_scale, curved) in enumerate(ways):
+            with self._within(deadline.remaining / (len(ways) - place)):
+                if self.best is None:
+                    self._try(common_scale, curved)
+                elif not should_stop():
+                    self._try(common_scale or self.best.common_scale, curved)
 
-    def summary(self, cut_short: bool) -> Tuning:
+    def subset(self, tuning: Tuning) -> Units:
+        """What the folds' procedure gives on all the rows."""
+        candidates, rules = self.candidates, self._rules(not tuning.curves_refused)
+        problem = candidates.at(rho=self._specification.rho).problem(None)
+        sizes = spaced_sizes(candidates.smallest, tuning.size)
+        *_, last = path_of(problem).steps(tuning.rho, sizes, rules, tuning.common_scale)
+        return last.units
+
+    def summary(self) -> Tuning:
         assert self.best is not None
         (common_scale, curved, grid), method = self.best, self.candidates.method
         table = grid.table()
@@ -147,47 +161,38 @@ class _Tuner:
             size_tuned=self.k is None,
             common_scale=common_scale,
             curves_refused=bool(self.candidates.bends) and not curved,
-            cut_short=cut_short,
+            cut_short=self.cut_short,
         )
 
+    @contextmanager
+    def _within(self, seconds: float) -> Iterator[None]:
+        end = now() + seconds
+        with stopping_when(lambda: now() >= end):
+            yield
+            self.cut_short |= should_stop()
+
+    def _rules(self, curved: bool) -> Rules:
+        k = self.k_max if self.k_max < self.candidates.largest_useful else None
+        return self.candidates.problem(k, most_bends=None if curved else 0).rules
+
+    @property
+    def _specification(self) -> Specification:
+        """With a ridge if there may be one. That of least squares keeps its columns as they are."""
+        own = self.candidates.linked
+        has_ridge = own.loss.is_quadratic or own.rho or any(self.candidates.method.rhos)
+        return replace(own, rho=float(bool(has_ridge)))
+
     def _make_paths(self, data: Data | SummaryFolds) -> None:
-        method, specification = self.candidates.method, self.candidates.linked
-        specification = replace(
-            specification, rho=max(method.rhos, default=0.0) or specification.rho
-        )
-        for folds, number in self._folds(data):
+        method, specification = self.candidates.method, self._specification
+        for folds, number in tuning_folds(data, method, specification):
             if self._paths and should_stop():
                 return
             fold = Fold(folds, number, specification.loss, method.scoring)
             self._paths.append(path_of(specification.problem(fold.training), fold))
             self._n_held_out += fold.held_out.weight_total
 
-    def _folds(self, data: Data | SummaryFolds) -> Iterator[tuple[Folds, int]]:
-        """Few rows get many folds, which steadies their errors. Many rows need only some."""
-        method, specification = self.candidates.method, self.candidates.specification
-        if method.folds is not None or not isinstance(data, Rows):
-            folds = folds_of(data, method.folds or 0, specification, method.seed)
-            yield from ((folds, number) for number in range(len(folds)))
-            return
-        n_rows = (
-            round(data.weight_total)
-            if are_split(data.weights, specification.counts)
-            else data.n_rows
-        )
-        is_searched = self.candidates.rules.limits_coefficients
-        is_cheap = specification.loss.is_quadratic and not (is_searched or self._may_bend)
-        is_small = n_rows <= _SOME_ROWS * (4 if is_cheap else 1) and not is_searched
-        count = max(min(10 if is_small else 5, n_rows), 2)
-        is_tiny = count < n_rows <= _FEW_ROWS and data.X.shape[1] <= _FEW_COLUMNS
-        for repeat in range(2 if is_cheap and is_tiny else 1):
-            folds = folds_of(data, count, specification, method.seed + repeat)
-            needed = min(math.ceil(count * _ENOUGH_HELD_OUT / n_rows), len(folds))
-            yield from ((folds, number) for number in range(needed))
-
     def _try(self, common_scale: bool, curved: bool) -> None:
-        if self.best is not None and should_stop():
-            return
-        candidates, rules, method = self.candidates, self.rules(curved), self.candidates.method
+        candidates, rules, method = self.candidates, self._rules(curved), self.candidates.method
         largest = self.k_max + curved * min(self.k_max, len(candidates.bends))
         sizes = spaced_sizes(candidates.smallest, largest)
         wanted = sizes if self.k is None else spaced_sizes(self.k, largest)
@@ -206,26 +211,23 @@ class _Tuner:
             self._n_done += len(self._paths)
             return errors(rho)
 
-        information = None if method.scoring else self._information
-        way, before = (
-            _Way(common_scale, curved, Grid(wanted, self._curvature, information)),
-            self.best,
-        )
+        grid = Grid(wanted, self._curvature, None if method.scoring else self._information)
+        way, before = _Way(common_scale, curved, grid), self.best
         self.best = before or way
         if method.tuned:
-            start = (
-                before.grid.rhos[before.grid.choice()[0]]
-                if before and before.grid.least_error < math.inf
-                else None
+            quadratic, start = (
+                candidates.specification.loss.is_quadratic,
+                _FIRST_RIDGE * grid.curvature,
             )
-            quadratic = candidates.specification.loss.is_quadratic
-            least = self._curvature * (_LEAST_RIDGE if quadratic else _LEAST_LIKELIHOOD_RIDGE)
+            if before is not None and before.grid.least_error < math.inf:
+                start = before.grid.rhos[before.grid.choice()[0]]
+            least = grid.curvature * (_LEAST_RIDGE if quadratic else _LEAST_LIKELIHOOD_RIDGE)
             # Nearly collinear columns, as in spectra, may do best far below a first good penalty.
             patience = 6 if quadratic and before is None and not rules.limits_coefficients else 2
-            way.grid.explore(counted, start or _FIRST_RIDGE * self._curvature, least, patience)
+            grid.explore(counted, start, least, patience)
         for rho in () if method.tuned else set(method.rhos) or [candidates.specification.rho]:
-            way.grid.try_ridge(counted, rho)
-        if before is not None and way.grid.beats(before.grid, _POINTS_FOR_CURVES * curved):
+            grid.try_ridge(counted, rho)
+        if before is not None and grid.beats(before.grid, _POINTS_FOR_CURVES * curved):
             self.best = way
 
     def _information(self, least_error: float) -> float:
