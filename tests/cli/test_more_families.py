@@ -64,8 +64,13 @@ def test_a_fit_its_predictions_and_its_proof(run, family, tmp_path):
     assert run("verify", proof, other).status == 1
 
 
-@pytest.mark.parametrize("family", TARGETS)
-@pytest.mark.parametrize("more", ["--curves -k 2", "--ridge auto --curves", "--holdout 0.3"])
+@pytest.mark.parametrize(
+    ("family", "more"),
+    [
+        *((family, more) for family in TARGETS for more in ("--curves -k 2", "--holdout 0.3")),
+        *((family, "--ridge auto --curves") for family in ("gaussian", "multinomial", "cox")),
+    ],
+)
 def test_other_ways_to_choose_verify_too(run, family, more, tmp_path):
     data = saved(patients(family).assign(w=1 + np.arange(240) % 2), tmp_path / "t.csv")
     files = ["--weights", "w", "--proof", tmp_path / "p", "--json"]

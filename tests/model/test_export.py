@@ -15,7 +15,7 @@ import exactsubset
 
 pytestmark = pytest.mark.filterwarnings("ignore::exactsubset.Notice")
 AWKWARD = {"age": 'a "g" e; --', "dose": "=1+1 {0} x_1", "ward": "wárd's # [0]"}
-LEVELS = {"east": "=A1*", "north": 'O\'Neil "É" ?', "west": "<r>01</r>"}
+LEVELS = {"east": "=A1*", "north": 'O\'Neil  "É" ?', "west": "<r>01</r>"}
 
 
 def awkward(family, n, seed):
@@ -158,6 +158,15 @@ def test_units_and_far_rows(check, engine):
     model = exactsubset.fit(table, "kind", k=3)
     table.loc[:1, "age"] = "$900,000,000.00", "$-900,000,000.00"
     check(model, table[:9], engine)
+
+
+@pytest.mark.parametrize("query", [by_sqlite, by_duckdb])
+def test_sql_spells_a_name_as_the_data_did(query, tmp_path):
+    table = patients("poisson").rename(columns={"age": " age  in\nyears ", "years": "years "})
+    exactsubset.fit(table, **TARGETS["poisson"], k=3, save=tmp_path / "m.json")
+    model = exactsubset.load(tmp_path / "m.json")
+    found = query(model.to_sql("new rows"), table)["prediction"]
+    assert found.tolist() == pytest.approx(model.predict(table))
 
 
 def test_sql_keeps_columns_and_refuses_a_table_that_lacks_one(run, tmp_path):

@@ -29,7 +29,15 @@ def fit(data: Any, target: str | None = None, *, verbose: bool = False, **option
         target: The column to predict. A `formula` names its own.
         verbose: Show progress on standard error.
         **options: The flags of `exactsubset fit`, with _ for -: `k=5`, `cv=10`,
-            `formula="log(price) ~ . + beds:sqft"`, `ignore=["id"]`, `time_limit=300`.
+            `ridge="auto"`, `curves=True`, `family="cox", status="died"`, `ignore=["id"]`,
+            `formula="log(price) ~ . + beds:sqft"`, `bounds={"A": (0, 0.2)}`, `time_limit=300`.
+            A search uses one core, unless `jobs` says otherwise.
+
+    Returns:
+        The model, which keeps the rows for its report and plots.
+
+    Raises:
+        ValueError: The table or an option cannot be used. The message names the cause.
     """
     from exactsubset.api.model import Model, saved_form
 

@@ -97,7 +97,10 @@ class Model:
 
     @property
     def proved(self) -> bool:
-        """Whether no allowed subset is better, by the criterion or of the size."""
+        """Whether no allowed subset is better, by the criterion or of the size.
+
+        After tuning, that is at the ridge penalty and the size that the folds chose.
+        """
         gap = self._record.get("gap")
         older = self._record.get("choice_proved") is not False and isinstance(gap, int | float)
         return self._record.get("proved", older and is_proved(gap or 0.0)) is True
@@ -192,11 +195,10 @@ class Model:
             keep: Columns to copy beside the prediction, such as a key.
             times: For `cox`, add a column such as `survival_5` for each.
         """
-        from exactsubset.model.export.calculation import Calculation
         from exactsubset.model.export.sql import select_statement
 
         kept = [keep] if isinstance(keep, str) else keep
-        return select_statement(Calculation(self._equation, times), table, kept)
+        return select_statement(self._saved, table, kept, times)
 
     def save(self, path: FilePath) -> None:
         """Write the model file that `load` and `exactsubset predict` read."""
@@ -257,9 +259,16 @@ def load(path: FilePath) -> Model:
 
 
 def saved_form(fitted: "TableFit") -> Saved:
-    record, threshold = records.brief_record(fitted), fitted.options.threshold
+    recipe = fitted.equation.recipe
+    used = {*recipe.input_names, *recipe.outcome_names}
     return Saved(
-        fitted.equation, record, fitted.average, fitted.errors, fitted.class_type, threshold
+        fitted.equation,
+        records.brief_record(fitted),
+        fitted.average,
+        fitted.errors,
+        fitted.class_type,
+        fitted.options.threshold,
+        {name: own for name, own in fitted.table.headings.items() if name in used},
     )
 
 

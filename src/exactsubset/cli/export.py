@@ -41,7 +41,7 @@ def export(
     from exactsubset.model.export.workbook import write_workbook
     from exactsubset.model.file import load_model
 
-    equation = load_model(model_file).equation
+    equation = (saved := load_model(model_file)).equation
     with write_atomically(output) as stream:
         if ending == ".csv":
             columns = coefficient_table(equation)
@@ -51,10 +51,8 @@ def export(
             writer_for(output)(stream, types, [list(columns.values())])
         elif ending == ".sql":
             names = [name.strip() for typed in keep or () for name in typed.split(",")]
-            source = "data" if table is None else table
-            stream.write(
-                f"{select_statement(Calculation(equation, times), source, names)}\n".encode()
-            )
+            query = select_statement(saved, "data" if table is None else table, names, times)
+            stream.write(f"{query}\n".encode())
         else:
             write_workbook(stream, Calculation(equation, times))
     notice(f"Wrote {EXPORTED[ending]} to {output}.")

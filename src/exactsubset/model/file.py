@@ -32,6 +32,7 @@ class Saved(NamedTuple):
     errors: Errors | None = None  # on held-out rows, for ranges
     class_type: str = TEXT
     threshold: float | None = None
+    headings: dict[str, str] | None = None  # the data's own spelling of each name that was tidied
 
     def predictor(self, average: bool) -> Equation:
         if average and self.average is None:
@@ -67,6 +68,7 @@ def to_content(saved: Saved) -> dict[str, Any]:
         "theta": model.theta,
         "class_type": None if saved.class_type == TEXT else saved.class_type,
         "threshold": saved.threshold,
+        "headings": saved.headings or None,
         "errors": errors and {"rows": errors.rows, "quantiles": errors.quantiles.tolist()},
     }
     content |= {key: one for key, one in optional.items() if one is not None} | _baseline_of(model)
@@ -130,8 +132,11 @@ def _saved(content: dict[str, Any], recipe: Recipe) -> Saved:
     if threshold is not None and not 0 <= _finite(threshold, "the threshold") <= 1:
         raise ValueError("the threshold is not a probability")
     errors = _errors(content["errors"]) if "errors" in content else None
+    headings = content.get("headings", {})
+    if not isinstance(headings, dict) or not all(isinstance(one, str) for one in headings.values()):
+        raise ValueError("its headings are not text")
     record = content["fit"] if isinstance(content.get("fit"), dict) else {}
-    return Saved(equation, record, average, errors, class_type, threshold)
+    return Saved(equation, record, average, errors, class_type, threshold, headings)
 
 
 def _read_json(path: str | os.PathLike[str]) -> object:

@@ -63,6 +63,7 @@ def read_table(
         counts=plan.counts,
         declared_first=plan.declared_first,
         row_shifts=plan.row_shifts,
+        headings=sheet.headings,
     )
 
 

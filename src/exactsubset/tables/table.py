@@ -76,6 +76,8 @@ class Table:
     declared_first: Mapping[str, str] = field(default_factory=dict)
     # By a data row's position, what its number in the sheet is greater by, from there on.
     row_shifts: Mapping[int, int] = field(default_factory=dict)
+    # By a column's name, the header's own text, where tidying changed it.
+    headings: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def curves(self) -> tuple[Curve, ...]:

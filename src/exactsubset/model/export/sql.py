@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 from exactsubset.model.export.calculation import Calculation, Translator
+from exactsubset.model.file import Saved
 from exactsubset.tables.expressions import Expression
 from exactsubset.tables.recipe import Kind
 from exactsubset.tables.spelling.labels import label
@@ -30,14 +31,14 @@ _DATE_PARTS = (1, 4), (6, 2), (9, 2), (12, 2), (15, 2), (18, 2)
 
 
 def select_statement(
-    calculation: Calculation, table: str | Sequence[str], keep: Sequence[str] = ()
+    saved: Saved, table: str | Sequence[str], keep: Sequence[str] = (), times: Any = None
 ) -> str:
     """`table` is a name such as houses or sales.houses, or its parts. `keep` is copied along."""
     if isinstance(table, str):
         table = table.split(".") if _IS_DOTTED_NAME(table) else [table]
     if not (table and all(table)):
         raise ValueError("SQL needs the name of a table")
-    sql = _Sql(calculation)
+    sql = _Sql(calculation := Calculation(saved.equation, times), saved.headings or {})
     shown = [f"{sql.store(_column(name), name)} AS {_name(name)}" for name in keep]
     shown += [f"{sql.code(one)} AS {_name(name)}" for name, one in calculation.results.items()]
     source = f"{'.'.join(map(_name, table))} AS t"
@@ -63,8 +64,9 @@ class _Sql(Translator):
         "NA": "NULL",
     }
 
-    def __init__(self, calculation: Calculation) -> None:
+    def __init__(self, calculation: Calculation, headings: Mapping[str, str]) -> None:
         super().__init__(calculation)
+        self._headings = headings
         self.stages: list[list[str]] = []
         self._depths: dict[str, int] = {}  # of each step, by its number
         self._keys = {
@@ -87,7 +89,8 @@ class _Sql(Translator):
         return alias
 
     def cell(self, name: str) -> str:
-        one, text = self.calculation.inputs[name], f"TRIM(CAST({_column(name)} AS VARCHAR))"
+        column = _column(self._headings.get(name, name))
+        one, text = self.calculation.inputs[name], f"TRIM(CAST({column} AS VARCHAR))"
         markers = [form for mark in self.calculation.markers(name) for form in _forms(mark)]
         if one.kind is Kind.CATEGORY:
             value = text
@@ -103,7 +106,7 @@ class _Sql(Translator):
                 f"CASE WHEN INSTR({text}, {_text(one.unit)}) > 0 THEN {written} ELSE {text} END"
             )
         else:
-            value = _double(_column(name))
+            value = _double(column)
         value = f"CASE WHEN {text} NOT IN ({', '.join(map(_text, markers))}) THEN {value} END"
         return self._days(self.store(value, name), name) if one.kind is Kind.DATE else value
 
