@@ -24,7 +24,7 @@ from exactsubset.arrays import Floats, Indices
 from exactsubset.numerics.compiling import ZERO, fields, hot_subroutine, inlined, kernel
 
 COMPLIANCE = 1e-8
-_LEAST_PIVOT = 1e-14
+_LEAST_PIVOT, _SMALL_PIVOT = 1e-12, 1e-4
 _UPDATES = 600  # of the inverse, before it is made afresh
 
 # Rows of `numbers`. The polyline has a row for x > 0, and the next for the mirror image of x < 0.
@@ -260,12 +260,31 @@ def _activate(system: System, j: int, slope: float) -> None:
     pivot = matrix[j, j] + slope
     for place in range(count):
         pivot -= border[place] * matrix[j, lists[_ACTIVE, place]]
+    for _ in range(2 if abs(pivot) < _SMALL_PIVOT else 0):
+        pivot = _refine_border(system, j) + slope
     pivot = max(pivot, _LEAST_PIVOT) if j < q else min(pivot, -COMPLIANCE)
     _update(system, border, 1.0 / pivot)
     for place in range(count):
         inverse[count, place] = inverse[place, count] = -border[place] / pivot
     inverse[count, count], lists[_ACTIVE, count], lists[PLACE, j] = 1.0 / pivot, j, count
     lists[COUNTS, _N_ACTIVE] += 1
+
+
+@hot_subroutine
+def _refine_border(system: System, j: int) -> float:
+    """Returns the pivot. After one small pivot, the inverse's errors would swamp the next."""
+    matrix, inverse, numbers, lists, _ = system
+    count, border, pivot = lists[COUNTS, _N_ACTIVE], numbers[STEP], matrix[j, j]
+    for place in range(count):
+        own = lists[_ACTIVE, place]
+        residual = matrix[j, own] - numbers[_SLOPE, own] * border[place]
+        for other in range(count):
+            residual -= matrix[own, lists[_ACTIVE, other]] * border[other]
+        numbers[_SCRATCH, place] = residual
+        pivot -= border[place] * (matrix[j, own] + residual)
+    _add_rows(inverse, lists[_RANGE], numbers[_SCRATCH], count, border, count)
+    lists[COUNTS, WORK] += count * count
+    return pivot
 
 
 @hot_subroutine

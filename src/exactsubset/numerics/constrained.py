@@ -19,6 +19,7 @@ from exactsubset.numerics.precise import PreciseData
 
 ROUNDOFF = 2.0**-53
 DAMPING = 1e-11  # lets the active set pass through dependent columns
+_LIFT = 1e-10
 _TOLERANCE = 1e-10  # of the sum of the sizes of a constraint's terms; a tenth of the checker's
 
 
@@ -76,7 +77,7 @@ def minimise(gram: Floats, measure: Measure, own: Polyhedron, rounds: int) -> Po
         numbers[LEVEL, size:], numbers[LEVEL + 1, size:] = limits[1] - values, values - limits[0]
         low, high = own.low - b, own.high - b
         solve_within(system, low, high, DAMPING)
-        step = np.nan_to_num(numbers[X, :size], posinf=0.0, neginf=0.0)
+        step = np.where(np.abs(numbers[X, :size]) < 1e60, numbers[X, :size], 0.0)
         b = np.where(step <= low, own.low, np.where(step >= high, own.high, b + step))
         b = b.clip(own.low, own.high)
         if np.abs(step).max(initial=0.0) <= 1e-14 * np.abs(b).max(initial=0.0):
@@ -85,7 +86,7 @@ def minimise(gram: Floats, measure: Measure, own: Polyhedron, rounds: int) -> Po
         noise = 1e-13 * max(np.abs(b).max(initial=0.0), 1e-3)
         cleaned = np.where(np.abs(b) <= noise, 0.0, b)
         b, allowed = (cleaned, True) if own.holds(cleaned) else (b, False)
-    return Point(b, np.nan_to_num(numbers[X, size:] / sizes, posinf=0.0, neginf=0.0), allowed)
+    return Point(b, np.where(np.abs(numbers[X, size:]) < 1e60, numbers[X, size:], 0.0) / sizes, allowed)
 
 
 class SubsetFit:
@@ -149,8 +150,8 @@ class SubsetFit:
         fit = math.fsum(np.square(residual).tolist()) + float(self._ridge @ np.square(b))
         return fit, residual @ self._block - self._ridge * b
 
-    def _curvature(self) -> tuple[Mask, Floats, Floats, float, Floats]:
-        """The columns that are kept, the steps that each may take, and a θ below their eigenvalues.
+    def _curvature(self) -> tuple[Mask, Floats, Floats, Floats, Floats]:
+        """The columns that are kept, the steps that each may take, and a feasible d for them.
 
         Last, how far the others are moved: in X, in each constraint, and in the linear term.
         """
@@ -161,7 +162,19 @@ class SubsetFit:
         high = own.high + 32 * ROUNDOFF * np.abs(own.high) - b + widening
         theta, moves = _least_eigenvalue(matrix, self._error), np.zeros((len(own.rows) + 2, len(b)))
         if theta or np.isfinite(high - low).all():
-            return kept, low, high, theta, moves
+            return kept, low, high, np.full(len(b), theta), moves
+
+        def lifted() -> Floats:
+            """A column with a finite range can afford a d just below 0, which frees the others."""
+            lift = _LIFT * np.isfinite(high - low)[kept]
+            part = matrix[np.ix_(kept, kept)]
+            if theta := _least_eigenvalue(part, self._error):
+                return np.full(len(part), theta)
+            theta = _least_eigenvalue(part + np.diag(lift), self._error)
+            return theta - lift * bool(theta)
+
+        if (d := lifted()).any():
+            return kept, low, high, d, moves
         # The basis of a dependent column takes over its part, with wider ranges.
         for j in range(len(b)):
             basis = np.flatnonzero(kept[:j])
@@ -170,8 +183,7 @@ class SubsetFit:
                 kept[j], used = False, basis[weights != 0]
                 ends = np.outer([low[j], high[j]], weights[weights != 0] * (1 + 1e-8))
                 low[used], high[used] = low[used] + ends.min(axis=0), high[used] + ends.max(axis=0)
-        theta = _least_eigenvalue(matrix[np.ix_(kept, kept)], self._error)
-        return kept, low[kept], high[kept], theta, moves
+        return kept, low[kept], high[kept], lifted(), moves
 
     def _combination(self, j: int, basis: Indices) -> tuple[Floats, Floats] | None:
         """The weights that give a column from the basis, in the constraints too; and its moves."""
@@ -201,10 +213,11 @@ class SubsetFit:
         return missed / sizes, missed @ missed
 
 
-def _gain(g: Floats, d: float, low: Floats, high: Floats) -> Floats:
+def _gain(g: Floats, d: Floats, low: Floats, high: Floats) -> Floats:
     """The most of 2gx − dx², for x from `low` to `high`."""
-    x = np.nan_to_num(g / d, posinf=np.inf, neginf=-np.inf).clip(low, high)
-    return np.asarray(x * (2 * g - d * x) if d else 2 * g * x)
+    x = np.nan_to_num(g / d.clip(0.0), posinf=np.inf, neginf=-np.inf).clip(low, high)
+    x = np.where(d < 0, np.where(2 * g > d * (low + high), high, low), x)
+    return np.asarray(np.where(d == 0, 2 * g * x, x * (2 * g - d * x)))
 
 
 def _least_eigenvalue(matrix: Floats, error: float) -> float:

@@ -46,9 +46,10 @@ class Price:
         gaps = rules.region is not None and rules.region.has_gaps
         self.size_only = not (self.counts_spend or gaps) and self.criterion is None
         self.room = self._most_chosen(padded or problem.may_exceed_empty)
-        self.skips_needless = rules.plain and not padded
+        plain = rules.plain and problem.linear is None
+        self.skips_needless = plain and not padded
         # The rank that each unit adds, at least.
-        self.least_rank = int(not padded and (rules.plain or problem.has_no_idle_units))
+        self.least_rank = int(not padded and (plain or problem.has_no_idle_units))
         self._uncounted = frozenset(rules.included.tolist())
         if self.criterion is not None and self.criterion.counts_units and not rules.plain:
             sizes = np.bincount(rules.unit_of, problem.prepared.lengths > 0)

@@ -15,6 +15,7 @@ from exactsubset.proof.region import Scaled
 from exactsubset.proof.scaled import ROUNDOFF, cholesky
 from exactsubset.proof.verdict import ProofError, Verdict, require
 
+_LIFT = 1e-10
 _ALIKE = 4e-14  # a dependent column's entry of a constraint may be moved by this share
 
 
@@ -85,7 +86,7 @@ def bound_subset(claim: Claim, columns: Indices) -> tuple[float, bool]:
     residuals, blur = residuals / region.height, blur / region.height
     widening = 8 * ROUNDOFF * (np.abs(b) + np.abs([own.low, own.high]))
     ranges = np.array([own.low - widening[0], own.high + widening[1]]) - b
-    theta, kept, moves = _subset_curvature(claim, columns, own, ranges)
+    d, kept, moves = _subset_curvature(claim, columns, own, ranges)
 
     moved = moves @ np.abs(b)
     blur += moved[0]
@@ -108,15 +109,15 @@ def bound_subset(claim: Claim, columns: Indices) -> tuple[float, bool]:
     spread += (equal_off + 8 * ROUNDOFF * np.abs(wanted) + rounding * np.abs(missed)) @ np.abs(
         equal
     )
-    gains = _gains(g[kept], spread[kept], np.full(kept.sum(), theta), *ranges[:, kept])
+    gains = _gains(g[kept], spread[kept], d, *ranges[:, kept])
     bound = base - gains.sum() * (1 + share)
     return float(bound) if bound > 0 else 0.0, not kept.all()
 
 
 def _subset_curvature(
     claim: Claim, columns: Indices, own: Scaled, ranges: Floats
-) -> tuple[float, Mask, Floats]:
-    """A θ below Q's eigenvalues on the columns that are kept; those; how far the others are moved.
+) -> tuple[Floats, Mask, Floats]:
+    """A feasible d on the columns that are kept; those; how far the others are moved.
 
     The basis of a dependent column takes over its part, so their `ranges` are widened. The moves
     have a row for X, one for each constraint, and one for the linear term.
@@ -125,15 +126,22 @@ def _subset_curvature(
     moves = np.zeros((len(own.rows) + 2, len(columns)))
     matrix = claim.data.gram(columns)[:-1, :-1] + equal.T @ equal
 
-    def least_eigenvalue() -> float:
-        part = matrix[np.ix_(kept, kept)]
+    def feasible(lift: Floats) -> Floats:
+        """Half the least eigenvalue of Q + D(lift), less the lift; or else 0."""
+        part = matrix[np.ix_(kept, kept)] + np.diag(lift[kept])
         theta = 0.5 * float(np.linalg.eigvalsh(part)[0]) if len(part) else 0.0
         error = claim.data.error(len(part) + len(equal)) * part.diagonal().max(initial=1.0)
         shifted = part - (theta + len(part) * error) * np.eye(len(part))
-        return theta if theta > 0 and cholesky(shifted) is not None else 0.0
+        return (theta - lift[kept]) * (theta > 0 and cholesky(shifted) is not None)
 
-    if (theta := least_eigenvalue()) or np.isfinite(ranges).all():
-        return theta, kept, moves
+    def best() -> Floats:
+        """A column with a finite range can afford a d just below 0, which frees the others."""
+        boxed = np.isfinite(ranges).all(axis=0)
+        d = feasible(0.0 * boxed)
+        return d if d.any() or boxed.all() else feasible(_LIFT * boxed)
+
+    if (d := best()).any() or np.isfinite(ranges).all():
+        return d, kept, moves
     others = np.vstack([own.rows, own.linear])
     for j in range(len(columns)):
         basis = np.flatnonzero(kept[:j])
@@ -148,7 +156,7 @@ def _subset_curvature(
             kept[j], moves[0, j], moves[1:, j] = False, found.error, 2 * _ALIKE * sizes
             ends = np.sort(np.outer(ranges[:, j], found.weights), axis=0)
             ranges[:, basis] = (ranges[:, basis] + ends) * (1 + 4 * ROUNDOFF)
-    return least_eigenvalue(), kept, moves
+    return best(), kept, moves
 
 
 def _gains(g: Floats, spread: Floats, d: Floats, low: Floats, high: Floats) -> Floats:
