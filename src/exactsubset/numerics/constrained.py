@@ -5,6 +5,7 @@ is 1, and fits are shares of a scale. docs/constraints.md derives the bound.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -86,28 +87,34 @@ def minimise(gram: Floats, measure: Measure, own: Polyhedron, rounds: int) -> Po
         noise = 1e-13 * max(np.abs(b).max(initial=0.0), 1e-3)
         cleaned = np.where(np.abs(b) <= noise, 0.0, b)
         b, allowed = (cleaned, True) if own.holds(cleaned) else (b, False)
-    return Point(b, np.where(np.abs(numbers[X, size:]) < 1e60, numbers[X, size:], 0.0) / sizes, allowed)
+    return Point(
+        b, np.where(np.abs(numbers[X, size:]) < 1e60, numbers[X, size:], 0.0) / sizes, allowed
+    )
 
 
-class SubsetFit:
-    """The best fit of some columns, from the rows themselves.
+class SubsetFit(ABC):
+    """The best fit of some columns. `error` is that of an inner product of theirs."""
 
-    Args:
-        lengths: What each of these columns is divided by.
-        height: What y is divided by: the root of twice the scale.
-    """
+    def __init__(self, gram: Floats, own: Polyhedron, error: float, rounds: int) -> None:
+        self._gram, self._own, self._error = gram, own, error
+        self.point = minimise(gram, self._measure, own, rounds)
 
-    def __init__(
-        self, precise: PreciseData, columns: Indices, own: Polyhedron, lengths: Floats,
-        height: float,
-    ) -> None:  # fmt: skip
-        self._precise, self._columns, self._own = precise, columns, own
-        self._lengths, self._height = lengths, height
-        self._block = precise.X[:, columns] / lengths
-        self._ridge = (math.sqrt(precise.rho) / lengths) ** 2
-        self._gram = self._block.T @ self._block + np.diag(self._ridge)
-        self._error = 4 * (len(precise.y) + len(columns) + len(own.rows) + 16) * ROUNDOFF
-        self.point = minimise(self._gram, self._measure, own, rounds=6)
+    @abstractmethod
+    def _measure(self, b: Floats) -> tuple[float, Floats]:
+        """A `Measure`."""
+
+    @abstractmethod
+    def _errors(self, b: Floats, fit: float) -> tuple[float, Floats]:
+        """Of the two parts of the measure."""
+
+    def _combination(self, j: int, basis: Indices) -> tuple[Floats, Floats] | None:
+        """The weights that give a column from the basis, in the constraints too; and its moves."""
+        return None
+
+    def value(self) -> tuple[float, float]:
+        """The fit of the point, and its error."""
+        fit = self._measure(b := self.point.coef)[0]
+        return float(fit - 2 * self._own.linear @ b), self._errors(b, fit)[0]
 
     def bound(self, enough: float) -> tuple[float, Floats]:
         """A bound on the fit, and its multipliers. With no allowed point, it aims at `enough`."""
@@ -119,12 +126,10 @@ class SubsetFit:
         blur += moved[1:-1]
         missed = equal @ b - own.limits[0, own.equalities]
         gradient = gradient + own.linear - missed @ equal
-        # The checker's columns are scaled with other roundings, which moves b by a few of them.
-        error = self._error * (math.sqrt(fit) + self._ridge * np.abs(b) + np.abs(own.linear))
-        error += blur[own.equalities] @ np.abs(equal) + 2 * moved[0]
-        fit = fit * (1 - 64 * ROUNDOFF) - 2 * (
-            math.sqrt(fit) * moved[0] + moved[-1] + own.linear @ b
-        )
+        fit_error, error = self._errors(b, fit)
+        error = error + self._error * np.abs(own.linear) + 2 * moved[0]
+        error += blur[own.equalities] @ np.abs(equal)
+        fit -= fit_error + 2 * (math.sqrt(abs(fit)) * moved[0] + moved[-1] + own.linear @ b)
         fit -= (len(b) + 16) * 4 * ROUNDOFF * np.abs(own.linear) @ np.abs(b)
 
         def bound_by(nu: Floats) -> float:
@@ -143,12 +148,6 @@ class SubsetFit:
                 stretches = 4 * enough / violation * np.array([1.0, 1e-3, 1e-6])
                 tried += [stretch * ray for stretch in stretches if stretch < np.inf]
             return max(((bound_by(nu), nu) for nu in tried), key=lambda pair: pair[0])
-
-    def _measure(self, b: Floats) -> tuple[float, Floats]:
-        coef = b * self._height / self._lengths
-        residual = self._precise.residual(self._columns, coef) / self._height
-        fit = math.fsum(np.square(residual).tolist()) + float(self._ridge @ np.square(b))
-        return fit, residual @ self._block - self._ridge * b
 
     def _curvature(self) -> tuple[Mask, Floats, Floats, Floats, Floats]:
         """The columns that are kept, the steps that each may take, and a feasible d for them.
@@ -185,19 +184,6 @@ class SubsetFit:
                 low[used], high[used] = low[used] + ends.min(axis=0), high[used] + ends.max(axis=0)
         return kept, low[kept], high[kept], lifted(), moves
 
-    def _combination(self, j: int, basis: Indices) -> tuple[Floats, Floats] | None:
-        """The weights that give a column from the basis, in the constraints too; and its moves."""
-        columns, own, weights = self._columns, self._own, np.zeros(len(basis))
-        if (found := self._precise.combination(columns[j], columns[basis])) is None:
-            return None
-        used = np.abs(found.weights) > 1e-9
-        if (found := self._precise.combination(columns[j], columns[basis[used]])) is None:
-            return None
-        weights[used], others = found.weights, np.vstack([own.rows, own.linear])
-        sizes = np.abs(others[:, basis]) @ np.abs(weights)
-        alike = np.abs(others[:, basis] @ weights - others[:, j]) <= 1e-14 * sizes
-        return (weights, np.append(2 * found.error, 2e-13 * sizes)) if alike.all() else None
-
     def _ray(self) -> tuple[Floats, float]:
         """Multipliers that show the constraints cannot be met, and about by how much."""
         own, b = self._own, self.point.coef
@@ -211,6 +197,65 @@ class SubsetFit:
         for _ in range(2 * bool(moving.size)):
             missed[used] -= moving @ np.linalg.lstsq(moving, missed[used], rcond=1e-9)[0]
         return missed / sizes, missed @ missed
+
+
+class GramFit(SubsetFit):
+    """From a Gram matrix with entries off by `slack`, and products with a y of length 1."""
+
+    def __init__(
+        self, gram: Floats, correlations: Floats, y_share: float, slack: float, own: Polyhedron
+    ) -> None:
+        self._right, self._constant = y_share * correlations, y_share**2
+        super().__init__(gram, own, slack + 4 * len(own.rows) * ROUNDOFF, rounds=1)
+
+    def _measure(self, b: Floats) -> tuple[float, Floats]:
+        gradient = self._right - self._gram @ b
+        return float(self._constant - b @ (self._right + gradient)), gradient
+
+    def _errors(self, b: Floats, fit: float) -> tuple[float, Floats]:
+        size = 1 + float(np.abs(b).sum())
+        return 2 * self._error * size**2, np.full(len(b), self._error * size)
+
+
+class RowFit(SubsetFit):
+    """From the rows themselves.
+
+    Args:
+        lengths: What each of these columns is divided by.
+        height: What y is divided by: the root of twice the scale.
+    """
+
+    def __init__(
+        self, precise: PreciseData, columns: Indices, own: Polyhedron, lengths: Floats,
+        height: float,
+    ) -> None:  # fmt: skip
+        self._precise, self._columns = precise, columns
+        self._lengths, self._height = lengths, height
+        self._block = precise.X[:, columns] / lengths
+        self._ridge = (math.sqrt(precise.rho) / lengths) ** 2
+        error = 4 * (len(precise.y) + len(columns) + len(own.rows) + 16) * ROUNDOFF
+        super().__init__(self._block.T @ self._block + np.diag(self._ridge), own, error, rounds=6)
+
+    def _measure(self, b: Floats) -> tuple[float, Floats]:
+        coef = b * self._height / self._lengths
+        residual = self._precise.residual(self._columns, coef) / self._height
+        fit = math.fsum(np.square(residual).tolist()) + float(self._ridge @ np.square(b))
+        return fit, residual @ self._block - self._ridge * b
+
+    def _errors(self, b: Floats, fit: float) -> tuple[float, Floats]:
+        return 64 * ROUNDOFF * fit, self._error * (math.sqrt(fit) + self._ridge * np.abs(b))
+
+    def _combination(self, j: int, basis: Indices) -> tuple[Floats, Floats] | None:
+        columns, own, weights = self._columns, self._own, np.zeros(len(basis))
+        if (found := self._precise.combination(columns[j], columns[basis])) is None:
+            return None
+        used = np.abs(found.weights) > 1e-9
+        if (found := self._precise.combination(columns[j], columns[basis[used]])) is None:
+            return None
+        weights[used], others = found.weights, np.vstack([own.rows, own.linear])
+        sizes = np.abs(others[:, basis]) @ np.abs(weights)
+        alike = np.abs(others[:, basis] @ weights - others[:, j]) <= 1e-14 * sizes
+        return (weights, np.append(2 * found.error, 2e-13 * sizes)) if alike.all() else None
 
 
 def _gain(g: Floats, d: Floats, low: Floats, high: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from exactsubset.arrays import Floats, Indices, Mask
-from exactsubset.numerics.constrained import Polyhedron, SubsetFit
+from exactsubset.numerics.constrained import Polyhedron, RowFit
 from exactsubset.numerics.precise import PreciseData
 from exactsubset.numerics.signs import fit_signed_squares
 from exactsubset.proof.proposals.rows import read_only
@@ -34,5 +34,5 @@ def constrained_point(
     """The scaled coefficients of these columns' best fit within a region, and its multipliers."""
     precise = PreciseData(read_only(rows.X), read_only(rows.y), rho, rows.resolution.copy())
     own = Polyhedron(*(part.copy() for part in region))
-    fit = SubsetFit(precise, columns.copy(), own, lengths.copy(), height)
+    fit = RowFit(precise, columns.copy(), own, lengths.copy(), height)
     return fit.point.coef, fit.bound(enough)[1]

@@ -9,7 +9,7 @@ import numpy as np
 
 from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.proof.claim import Claim
-from exactsubset.proof.node import Diagonal, Node, Terms, among
+from exactsubset.proof.node import NONE, Diagonal, Node, Terms, among
 from exactsubset.proof.proposals.squares import constrained_point
 from exactsubset.proof.region import Scaled
 from exactsubset.proof.scaled import ROUNDOFF, cholesky
@@ -19,9 +19,20 @@ _LIFT = 1e-10
 _ALIKE = 4e-14  # a dependent column's entry of a constraint may be moved by this share
 
 
-def check_curvature(claim: Claim, node: Node, columns: Indices, d: Floats) -> Diagonal:
-    require(np.array_equal(columns, node.live), "a curvature is not for the node's live columns")
-    equal = claim.region.scaled.on(columns).equalities[0]
+def check_curvature(claim: Claim, node: Node, columns: Indices, d: Floats) -> Diagonal | None:
+    """None, which stands for ρ, if there are no columns."""
+    if not len(columns):
+        return None
+    left_out, scaled = ~among(node.live, columns), claim.region.scaled
+    spare = shared = np.zeros(len(left_out), dtype=bool)
+    if left_out.any():
+        spare, shared = claim.dependences.split(node.live, left_out)
+    spans = np.array_equal(node.live[~left_out], columns) and np.array_equal(spare, left_out)
+    require(spans, "a curvature is not for a basis of the node's live columns")
+    dependent = scaled.on(node.live[spare | shared])
+    alike = not (dependent.rows.any() or dependent.linear.any())
+    require(alike, "a curvature leaves out a column that a constraint tells from its basis")
+    equal = scaled.on(columns).equalities[0]
     matrix, error = claim.data.gram(columns)[:-1, :-1] + equal.T @ equal, _error(claim, len(d))
     # A column of zeros that is in no equality has a row of exact zeros.
     curved = claim.data.nonzero[columns] | equal.any(axis=0) | bool(claim.rho)
@@ -29,7 +40,7 @@ def check_curvature(claim: Claim, node: Node, columns: Indices, d: Floats) -> Di
     require(possible.all(), "a curvature is infeasible: it is not between 0 and Q's diagonal")
     matrix = (matrix - np.diag(d))[np.ix_(curved, curved)]
     if cholesky(matrix) is not None:
-        return Diagonal(columns, d, error)
+        return Diagonal(columns, d, error, node.live[shared])
     if cholesky(matrix + 2 * len(d) * error * np.eye(len(matrix))) is not None:
         raise ProofError(
             "a curvature is within rounding error of infeasible", Verdict.CANNOT_VERIFY
@@ -39,15 +50,18 @@ def check_curvature(claim: Claim, node: Node, columns: Indices, d: Floats) -> Di
 
 def evaluate(claim: Claim, node: Node, columns: Indices, values: Floats, nu: Floats) -> Terms:
     """The parts of L(d, b, ν), each moved to the safe side by its rounding error."""
-    data, region, live = claim.data, claim.region, node.live
+    data, region, live, curvature = claim.data, claim.region, node.live, node.curvature
+    d, defect, shared = data.ridge[live], 0.0, NONE
+    if curvature is not None:
+        shared, defect = curvature.shared, curvature.defect
+        live = np.union1d(live[among(live, curvature.columns)], shared)
+        d = curvature.values[np.searchsorted(curvature.columns, live)]
     require(among(columns, live).all(), "a bound uses a column that is not live")
     largest = np.abs(np.append(values, nu)).max(initial=0)
     require(largest < 1e100, "a bound has coefficients that would overflow")
-    own, b = region.scaled.on(live), np.zeros(len(live))
+    own, b, is_shared = region.scaled.on(live), np.zeros(len(live)), among(live, shared)
+    own.low[is_shared], own.high[is_shared] = -np.inf, np.inf
     b[np.searchsorted(live, columns)] = values
-    d, defect = data.ridge[live], 0.0
-    if (curvature := node.curvature) is not None:
-        d, defect = curvature.values[np.searchsorted(curvature.columns, live)], curvature.defect
     equal, wanted = own.equalities
     products = data.products(np.append(-values, region.y_share)[None], columns, live)[0]
     missed = wanted - equal @ b
@@ -60,16 +74,18 @@ def evaluate(claim: Claim, node: Node, columns: Indices, values: Floats, nu: Flo
     paid = nu * _limits_of(own, nu)
     base -= allowance + 2 * (paid.sum() + rounding * np.abs(paid).sum())
     spread = error * size + rounding * (np.abs(nu) @ np.abs(own.rows))
-    d = d * (1 - 8 * ROUNDOFF) - 2 * min(claim.price.most_columns, len(live)) * defect
+    d = d * (1 - 8 * ROUNDOFF) - 2 * min(claim.most_columns, len(live)) * defect
     terms = _gains(g - nu @ own.rows, spread, d, own.low, own.high)
     terms += (len(live) + 16) * ROUNDOFF * np.abs(terms)  # for the sums that follow
-    units, n_units, free = node.free_units(), claim.rules.n_units, ~node.inside
-    sums = np.bincount(node.units[free], terms[free], n_units)[units].astype(float)
-    # Without plain rules, a unit adds to the rank only where all columns are known independent.
-    counted = data.nonzero[live] * (claim.price.least_rank * (not claim.price.plain))
-    ranks = np.bincount(node.units[free], counted[free], n_units)[units].astype(float)
-    rank = max(claim.least_rank(node), int(counted[node.inside].sum()))
-    constant = float(np.nan_to_num(base - terms[node.inside].sum(), nan=-np.inf, neginf=-np.inf))
+    inside, owners = among(live, node.live[node.inside]), claim.rules.unit_of[live]
+    units, n_units, free = node.free_units(), claim.rules.n_units, ~(inside | is_shared)
+    sums = np.bincount(owners[free], terms[free], n_units)[units].astype(float)
+    # Columns count toward the rank only where they are known to be independent.
+    shown = (d > 0).all() and not len(equal)
+    counted = data.nonzero[live] * bool(shown or (claim.price.least_rank and not claim.price.plain))
+    ranks = np.bincount(owners[free], counted[free], n_units)[units].astype(float)
+    rank = max(claim.least_rank(node), int(counted[inside].sum()))
+    constant = float(np.nan_to_num(base - terms[~free].sum(), nan=-np.inf, neginf=-np.inf))
     return Terms(constant, units, sums, ranks, rank, node.taken, claim.room(node), 2 * allowance)
 
 

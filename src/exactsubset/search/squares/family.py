@@ -67,10 +67,6 @@ class LeastSquares(Family):
     def promising(self, units: Units, size: int) -> Frame:
         return heuristics.promising_frame(self, units, size)
 
-    def polish(self, frame: Frame, incumbents: Incumbents, units: Iterable[int]) -> int:
-        """Offer what a quick descent in a dense frame finds. Returns the ticks."""
-        return heuristics.improve_within(self, frame, incumbents, units, 0)
-
     def fit_ticks(self, n_columns: int) -> int:
         return 50_000 + 20 * n_columns**2
 

@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from exactsubset.arrays import Floats
+from exactsubset.arrays import Floats, Mask
+from exactsubset.numerics.null_space import INDEPENDENT
 from exactsubset.search.squares import finishing
+from exactsubset.search.squares.heuristics import improve_within
 from exactsubset.search.squares.rss.enumeration import enumeration_ticks
 from exactsubset.search.squares.rss.subtree import Prices, Subtree
 from exactsubset.search.tree.basis import Basis, basis_of, open_ties
@@ -41,6 +43,12 @@ class SquaresVisit(Visit):
     def basis(self) -> Basis:
         self._basis = self._basis or basis_of(self)
         return self._basis
+
+    @property
+    def dependent(self) -> Mask:
+        """Which of the node's columns are in a dependence among them."""
+        marks = self.family.dependences.among(self.node.positions, self.node.n_forced).marks
+        return np.asarray(marks != INDEPENDENT)
 
     @property
     def shift(self) -> float:
@@ -103,7 +111,7 @@ class SquaresVisit(Visit):
 
     def polish(self, units: Iterable[int]) -> None:
         if self.frame.gram is not None:
-            self.task.ticks += self.family.polish(self.frame, self.incumbents, units)
+            self.task.ticks += improve_within(self.family, self.frame, self.incumbents, units, 0)
 
     def round(self, z: Floats, count: int) -> None:
         """Descend from the free units with the largest z, if rounding has not had its share."""

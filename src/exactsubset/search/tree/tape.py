@@ -59,7 +59,7 @@ class Tape:
         self._vector(Op.BOUND, columns, b)
 
     def curvature(self, columns: ArrayLike, d: ArrayLike) -> None:
-        """Use this d, given for the live columns, in each `dual` of the whole subtree."""
+        """Use this d, for a basis of the live columns, in each `dual` below. None stands for ρ."""
         self._vector(Op.CURVATURE, columns, d)
 
     def dual(self, columns: ArrayLike, b: ArrayLike, rows: ArrayLike, nu: ArrayLike) -> None:

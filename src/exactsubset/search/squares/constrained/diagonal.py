@@ -17,8 +17,7 @@ _MOST_STEPS = 20
 _EFFORT = 1e-3
 # The barrier is left at this share of the gap, since a d from well inside suits more descendants.
 _BARRIER_SHARE = 0.2
-_OMEGA = 1.0
-_DONE = 0.02
+_DONE = 0.02  # of the gap: a step that promises less is not taken
 _INSIDE = 0.95  # of the parent's d, as a start
 
 
@@ -52,9 +51,10 @@ class Diagonals:
         else:
             return False
         d = np.maximum(0.8 * d, 0.0)
-        if d.min() < 100 * min(relaxation.visit.price.most_columns, size) * relaxation.error:
+        if d.min() < 100 * min(relaxation.visit.most_columns, size) * relaxation.error:
             return False
         self._use(d)
+        relaxation.reprice()
         return True
 
     def improve(self) -> None:
@@ -74,9 +74,9 @@ class Diagonals:
             barrier = min(barrier, _BARRIER_SHARE * gap / size)
             slope, curvature = self._derivatives(d)
             inverse = _inverse(factor)
-            slope += barrier * (_OMEGA / d - inverse.diagonal())
+            slope += barrier * (1 / d - inverse.diagonal())
             curvature += barrier * np.square(inverse)
-            curvature.flat[:: size + 1] += barrier * _OMEGA / d**2
+            curvature.flat[:: size + 1] += barrier / d**2
             root, failed = dpotrf(curvature, lower=True, overwrite_a=True)
             if failed:
                 break
@@ -137,4 +137,4 @@ def _inverse(factor: Floats) -> Floats:
 
 
 def _log_volume(factor: Floats, d: Floats) -> float:
-    return float(2 * np.log(factor.diagonal()).sum() + _OMEGA * np.log(d).sum())
+    return float(2 * np.log(factor.diagonal()).sum() + np.log(d).sum())

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from exactsubset.numerics.active_set import X
-from exactsubset.problem.clauses import FREE, IN
+from exactsubset.problem.clauses import FREE, IN, NO_UNIT
 from exactsubset.runtime.stopping import should_stop
 from exactsubset.search.squares.constrained import kernel
 from exactsubset.search.squares.constrained.kernel import CLOSED, LOGGED, NODES, TOP, Stack
@@ -41,7 +41,8 @@ class Dive:
     def finished(self) -> bool:
         return bool(self._stack.counts[TOP] < 0)
 
-    def run(self, ticks: float, nodes: float = math.inf) -> None:
+    def run(self, ticks: float, nodes: float = math.inf, only: int = NO_UNIT) -> None:
+        """If `only` is the index of a unit, bound the node and split it on that."""
         relaxation, stack = self._relaxation, self._stack
         visit, task, started = relaxation.visit, relaxation.visit.task, False
         end, last = task.ticks + ticks, stack.counts[NODES] + nodes
@@ -54,11 +55,13 @@ class Dive:
             limits = int(max(min(end - task.ticks, SLICE_TICKS), 1)), max(int(spare), 1)
             outcome = kernel.search(
                 relaxation.system, relaxation.own, relaxation.price, stack,
-                before + limits[0], counted + limits[1],
+                before + limits[0], counted + limits[1], only,
             )  # fmt: skip
             task.ticks += relaxation.ticks - before + _CALL_TICKS
             task.nodes += int(stack.counts[NODES]) - counted
             self._transcribe()
+            if outcome == kernel.SPLIT:
+                break
             if outcome == kernel.LEAF:
                 visit.settle(visit.units[stack.subset == IN], stack.values[kernel.LEAF_FIT])
             elif outcome == kernel.WHOLE:
@@ -81,13 +84,15 @@ class Dive:
             self._tape.defer()
         if visit.tape is not None:
             if relaxation.diagonal is not None and relaxation.diagonal is not relaxation.inherited:
-                visit.tape.curvature(visit.columns, relaxation.diagonal)
+                visit.tape.curvature(relaxation.columns, relaxation.diagonal)
+            elif relaxation.diagonal is None and visit.task.family.dependences:
+                visit.tape.curvature([], [])  # the node may have had a basis's
             visit.tape.extend(self._tape.data())
         visit.over = True
 
     def _transcribe(self) -> None:
         visit, tape, log, start = self._relaxation.visit, self._tape, self._stack.log, 0
-        columns, q = visit.columns, len(self._relaxation.gram)
+        columns, q = self._relaxation.columns, len(self._relaxation.gram)
         while start < self._stack.counts[LOGGED]:
             kind, end = log[start], start + 2 + 2 * int(log[start + 1])
             numbers, values = log[start + 2 : end : 2].astype(np.int64), log[start + 3 : end : 2]

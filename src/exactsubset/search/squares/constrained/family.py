@@ -7,23 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from exactsubset.arrays import Floats, Indices
-from exactsubset.numerics.constrained import SubsetFit, minimise
+from exactsubset.numerics.constrained import GramFit, RowFit
 from exactsubset.numerics.precise import Fit
 from exactsubset.numerics.signs import fit_signed_squares
 from exactsubset.problem import Problem
 from exactsubset.runtime.stopping import finishing, should_stop
 from exactsubset.search.family import Evaluation, Solution, Units
 from exactsubset.search.incumbents import Incumbents
-from exactsubset.search.presolve.frame import Frame
-from exactsubset.search.squares.bounds import LADDER
-from exactsubset.search.squares.constrained.bound import Perspective
+from exactsubset.search.squares.constrained.bound import ConstrainedVisit
 from exactsubset.search.squares.constrained.neighbourhood import search_around
 from exactsubset.search.squares.constrained.scaling import scale_region
 from exactsubset.search.squares.family import LeastSquares
 from exactsubset.search.squares.fitting import fit_by_gram, gram_of
-from exactsubset.search.squares.visit import SquaresVisit
 from exactsubset.search.tree.node import Node
-from exactsubset.search.tree.visit import TaskState, Visit
+from exactsubset.search.tree.visit import TaskState
 
 _MOST_DENSE = 6000  # columns that get a Gram matrix, since only that can use the constraints
 _MOST_COLUMNS = 20_000
@@ -55,26 +52,26 @@ class ConstrainedSquares(LeastSquares):
             self.root_frame = self.data.dense_frame(columns)
             self.dependences = replace(self.dependences, frame=self.root_frame)
 
-    def visit(self, task: TaskState, node: Node) -> Visit:
-        return SquaresVisit(self, (Perspective(self), *LADDER * self.has_plain_bounds), task, node)
+    def visit(self, task: TaskState, node: Node) -> ConstrainedVisit:
+        return ConstrainedVisit(self, task, node)
+
+    def fit_quickly(self, columns: Indices) -> GramFit | None:
+        if not (len(columns) and self.data.nonzero[columns].all()):
+            return None
+        gram, correlations, slack = gram_of(self, columns)
+        return GramFit(gram, correlations, self.y_share, slack, self.polyhedron.on(columns))
 
     def evaluate(self, units: Units, accuracy: float) -> Evaluation:
         columns = self.rules.columns_of(units)
         plain = fit_by_gram(self, columns)
-        if plain is None or not self.data.nonzero[columns].all():
+        if plain is None or (quick := self.fit_quickly(columns)) is None:
             return self.examine(units)[0]
-        gram, correlations, slack = gram_of(self, columns)
-        own, correlations = self.polyhedron.on(columns), self.y_share * correlations
-
-        def measure(b: Floats) -> tuple[float, Floats]:
-            gradient = correlations - gram @ b
-            return self.y_share**2 - b @ (correlations + gradient), gradient
-
-        b, _, allowed = minimise(gram, measure, own, rounds=1)
-        fit = float(measure(b)[0] - 2 * own.linear @ b)
-        if not slack * (1 + np.abs(b).sum()) ** 2 <= accuracy * fit and allowed:
+        if not quick.point.allowed:
+            return self.describe(units, columns, plain.kept, math.inf)
+        fit, error = quick.value()
+        if not error <= accuracy * fit:
             return self.examine(units)[0]
-        return self.describe(units, columns, plain.kept, fit if allowed else math.inf)
+        return self.describe(units, columns, plain.kept, fit)
 
     @finishing()
     def solve(self, units: Units) -> Solution:
@@ -94,10 +91,6 @@ class ConstrainedSquares(LeastSquares):
         if should_stop() and incumbents.ranking and incumbents.best.merit < math.inf:
             return ticks
         return ticks + search_around(self, incumbents, rounds, seed)
-
-    def polish(self, frame: Frame, incumbents: Incumbents, units: Iterable[int]) -> int:
-        """Swaps that ignore the constraints would lead away from the subsets that meet them."""
-        return 0
 
     def grow(self, units: Units, size: int) -> list[int]:
         return super().grow(units, size) if self.has_plain_bounds else list(units)
@@ -121,7 +114,7 @@ class ConstrainedSquares(LeastSquares):
             plain = plain._replace(bound=0.0)
         elif own.holds(plain.coef * lengths / self.height):
             return plain._replace(coef=plain.coef.clip(low, high))
-        found = SubsetFit(self.precise, columns, own, lengths, self.height)
+        found = RowFit(self.precise, columns, own, lengths, self.height)
         bound = max(found.bound(self.hopeless)[0] * self.scale, plain.bound)
         if not found.point.allowed:
             return Fit(np.zeros(len(columns)), math.inf, bound, plain.kept)

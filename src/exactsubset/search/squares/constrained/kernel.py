@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exactsubset.arrays import Floats, Indices
-from exactsubset.numerics.active_set import COUNTS, DIAGONAL, PLACE, WORK, System, X
+from exactsubset.numerics.active_set import COUNTS, PLACE, WORK, System, X
 from exactsubset.numerics.compiling import ZERO, fields, hot_subroutine, kernel, subroutine
 from exactsubset.numerics.constrained import DAMPING
 from exactsubset.problem.clauses import BROKEN, FREE, IN, NO_UNIT, OUT, before, find_barred
@@ -24,7 +24,7 @@ from exactsubset.search.squares.constrained.relaxation import (
 from exactsubset.search.tree.knapsack import FLOOR, RANK, SIZE, SPEND, SPENT, weigh
 
 # Why the search returned. After LEAF or WHOLE, `Stack.subset` has the side of each unit.
-PAUSED, LEAF, WHOLE = range(3)
+PAUSED, LEAF, WHOLE, SPLIT = range(4)
 # An entry of the log is one of these, a count, and that many pairs of a number and a value.
 BRANCH, BOUND, FIX, IMPLIED, CLOSE = range(5)
 # Slots of `Stack.counts`.
@@ -63,11 +63,14 @@ class Price(NamedTuple):
     largest_only: bool  # whether a subset answers for its parts
 
 
-@kernel(System, Relaxation, Price, Stack, "i8, i8")
+@kernel(System, Relaxation, Price, Stack, "i8, i8, i8")
 def search(
-    system: System, own: Relaxation, price: Price, stack: Stack, ticks: int, nodes: int
+    system: System, own: Relaxation, price: Price, stack: Stack, ticks: int, nodes: int, only: int
 ) -> int:
-    """Work until the system's count of ticks, or the stack's of nodes, reaches these."""
+    """Work until the system's count of ticks, or the stack's of nodes, reaches these.
+
+    If `only` is a unit, the root is bounded and split on that, and no more.
+    """
     counts, sides, size, n_units = stack.counts, own.sides, len(system.matrix), len(own.sides)
     free, verdicts = np.empty(n_units, np.int64), np.empty(n_units, np.int64)
     terms, takes, numbers = np.empty(n_units), np.empty((3, n_units)), np.empty(FLOOR + 1)
@@ -143,6 +146,10 @@ def search(
                 stack.subset[unit] = IN if sides[unit] == IN or _is_used(system, own, unit) else OUT
             counts[OFFERED] = 1
             return WHOLE
+        if only != NO_UNIT:
+            if sides[only] == FREE:
+                _branch(stack, only)
+            return SPLIT
         _branch(stack, before(price.clauses, sides, chosen))
         counts[OFFERED] = few
     return PAUSED
@@ -191,8 +198,7 @@ def _is_used(system: System, own: Relaxation, unit: int) -> bool:
 
 @hot_subroutine
 def _choose(system: System, own: Relaxation) -> int:
-    """The free unit whose two branches seem to gain most, or else the one of the largest term."""
-    MODE = own.order[-1]
+    """The free unit that is dearest to drop, or else the one of the largest term."""
     chosen, best = ZERO + NO_UNIT, -math.inf
     for unit in range(len(own.sides)):
         if own.sides[unit] != FREE:
@@ -201,23 +207,7 @@ def _choose(system: System, own: Relaxation) -> int:
         for j in range(own.starts[unit], own.starts[unit + 1]):
             x, place = system.numbers[X, j], system.lists[PLACE, j]
             stiffness = 1.0 / system.inverse[place, place] if place >= 0 else system.matrix[j, j]
-            loss += (
-                x
-                * x
-                * (
-                    stiffness
-                    if MODE == 0
-                    else 1.0
-                    if MODE == 1
-                    else stiffness * (1.05 - own.units[PART, unit])
-                    if MODE == 2
-                    else (stiffness + system.numbers[DIAGONAL, j])
-                    if MODE == 3
-                    else system.numbers[DIAGONAL, j]
-                    if MODE == 4
-                    else (stiffness + system.numbers[DIAGONAL, j]) * (1.2 - own.units[PART, unit])
-                )
-            )
+            loss += x * x * stiffness
         score = loss if loss > 0.0 else -1.0 / (1.0 + max(own.units[UNIT_TERM, unit], 0.0))
         if score > best or chosen == NO_UNIT:
             chosen, best = unit, score

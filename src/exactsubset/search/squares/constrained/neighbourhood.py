@@ -9,10 +9,11 @@ from exactsubset.search.squares.constrained.diagonal import Diagonals
 from exactsubset.search.squares.constrained.dive import Dive
 from exactsubset.search.squares.constrained.node import NodeRelaxation
 from exactsubset.search.squares.constrained.relaxation import PART, UNIT_TERM
+from exactsubset.search.squares.visit import SquaresVisit
 from exactsubset.search.tree.node import Node
 from exactsubset.search.tree.propagation import follow_logic
 from exactsubset.search.tree.pseudocosts import Pseudocosts
-from exactsubset.search.tree.visit import TaskState, Visit
+from exactsubset.search.tree.visit import TaskState
 
 if TYPE_CHECKING:
     from exactsubset.search.squares.constrained.family import ConstrainedSquares
@@ -49,7 +50,7 @@ def search_around(
     return task.ticks + relaxation.ticks
 
 
-def _search(family: "ConstrainedSquares", visit: Visit, size: int) -> None:
+def _search(family: "ConstrainedSquares", visit: SquaresVisit, size: int) -> None:
     follow_logic(visit)
     if visit.over:
         return
