@@ -73,6 +73,9 @@ def _describe(certificate: "Certificate", loaded: Loaded) -> dict[str, Any]:
         "columns": [loaded.recipe.names[j] for j in certificate.columns],
         "lower_bound": certificate.lower_bound,
         "lam": certificate.lam,
+        "interval": certificate.interval,
+        "least_f": certificate.least_f,
+        "least_at": certificate.least_at,
         "d": None if d is None else loaded.by_name(d),
     }
 

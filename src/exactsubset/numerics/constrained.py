@@ -20,7 +20,7 @@ from exactsubset.numerics.precise import PreciseData
 
 ROUNDOFF = 2.0**-53
 DAMPING = 1e-11  # lets the active set pass through dependent columns
-_LIFT = 1e-10
+_LIFT, _STEEP = 1e-10, 1e-6
 _TOLERANCE = 1e-10  # of the sum of the sizes of a constraint's terms; a tenth of the checker's
 
 
@@ -119,49 +119,64 @@ class SubsetFit(ABC):
     def bound(self, enough: float) -> tuple[float, Floats]:
         """A bound on the fit, and its multipliers. With no allowed point, it aims at `enough`."""
         (b, multipliers, allowed), own = self.point, self._own
-        (fit, gradient), (kept, low, high, theta, moves) = self._measure(b), self._curvature()
-        equal, sizes = own.rows[own.equalities], np.abs(own.rows) @ np.abs(b)
-        blur = (len(b) + 16) * 2 * ROUNDOFF * (sizes + np.abs(own.rows @ b))  # of each row's value
-        moved = moves @ np.abs(b)
-        blur += moved[1:-1]
-        missed = equal @ b - own.limits[0, own.equalities]
-        gradient = gradient + own.linear - missed @ equal
-        fit_error, error = self._errors(b, fit)
-        error = error + self._error * np.abs(own.linear) + 2 * moved[0]
-        error += blur[own.equalities] @ np.abs(equal)
-        fit -= fit_error + 2 * (math.sqrt(abs(fit)) * moved[0] + moved[-1] + own.linear @ b)
-        fit -= (len(b) + 16) * 4 * ROUNDOFF * np.abs(own.linear) @ np.abs(b)
+        ends, ways = np.array([own.low, own.high]), np.array([[-1.0], [1.0]])
+        steps = ends + ways * 32 * ROUNDOFF * (np.abs(ends) + np.abs(b)) - b
+        measure, (kept, wider, d, moves) = self._measure(b), self._curvature(steps)
 
         def bound_by(nu: Floats) -> float:
-            limit = np.where(nu > 0, own.limits[1], np.where(nu < 0, own.limits[0], 0.0))
-            base = fit + 2 * nu @ (own.rows @ b - limit)
-            base -= 2 * np.abs(nu) @ (blur + 32 * ROUNDOFF * np.abs(limit))
-            spread = error + (len(nu) + 16) * 2 * ROUNDOFF * np.abs(nu) @ np.abs(own.rows)
-            g = (gradient - nu @ own.rows)[kept]
-            gains = np.maximum(*(_gain(g + s * spread[kept], theta, low, high) for s in (-1, 1)))
-            return float(np.nan_to_num(base - gains.sum() * (1 + self._error), nan=-np.inf))
+            value, g, spread = self._tangent(*measure, nu, moves @ np.abs(b))
+            loss = self._loss(g[kept], spread[kept], d, wider)
+            # Where the Lagrangian is steep toward an infinite end, that end may be put at 1.
+            steep = np.isinf(steps) & (-ways * g - spread > 2 * _STEEP)
+            if steep.any() and not (kept.all() and d.any()):
+                whole, nearer, own_d, _ = self._curvature(np.where(steep, ways, steps))
+                if whole.all() and (less := self._loss(g, spread, own_d, nearer)) <= _STEEP / 2:
+                    loss = min(less, loss)
+            return value - loss if value - loss < np.inf else -np.inf
 
         tried = [multipliers]
         with np.errstate(all="ignore"):
             if not allowed:
                 ray, violation = self._ray()
                 stretches = 4 * enough / violation * np.array([1.0, 1e-3, 1e-6])
-                tried += [stretch * ray for stretch in stretches if stretch < np.inf]
+                tried += [stretch * ray for stretch in stretches if stretch < 1e80]
             return max(((bound_by(nu), nu) for nu in tried), key=lambda pair: pair[0])
 
-    def _curvature(self) -> tuple[Mask, Floats, Floats, Floats, Floats]:
-        """The columns that are kept, the steps that each may take, and a feasible d for them.
+    def _tangent(
+        self, fit: float, gradient: Floats, nu: Floats, moved: Floats
+    ) -> tuple[float, Floats, Floats]:
+        """A bound on the Lagrangian at the point; half its gradient, negated; and that's error."""
+        b, own = self.point.coef, self._own
+        share, equal = (len(b) + len(nu) + 16) * 4 * ROUNDOFF, own.equalities
+        limits = np.where(nu > 0, own.limits[1], np.where(nu < 0, own.limits[0], 0.0))
+        values, (fit_error, spread) = own.rows @ b, self._errors(b, fit)
+        off = share * (np.abs(own.rows) @ np.abs(b)) + moved[1:-1]
+        missed, ends = own.limits[0, equal] - values[equal], np.abs(own.limits[0, equal])
+        value = fit - fit_error - 2 * (math.sqrt(abs(fit)) * moved[0] + moved[-1] + own.linear @ b)
+        value += 2 * nu @ (values - limits) - 2 * np.abs(nu) @ (off + share * np.abs(limits))
+        value -= share * np.abs(own.linear) @ np.abs(b)
+        spread = spread + 2 * moved[0] + (off[equal] + share * ends) @ np.abs(own.rows[equal])
+        spread += share * (np.abs(own.linear) + np.abs(nu) @ np.abs(own.rows))
+        return (
+            float(value),
+            gradient + own.linear + missed @ own.rows[equal] - nu @ own.rows,
+            spread,
+        )
+
+    def _loss(self, g: Floats, spread: Floats, d: Floats, steps: Floats) -> float:
+        gains = _gain(np.array([g - spread, g + spread]), d, *steps).max(axis=0)
+        return float(gains.sum() * (1 + self._error)) if gains.sum() < np.inf else np.inf
+
+    def _curvature(self, steps: Floats) -> tuple[Mask, Floats, Floats, Floats]:
+        """The columns that are kept, the steps that each may then take, and a feasible d for them.
 
         Last, how far the others are moved: in X, in each constraint, and in the linear term.
         """
-        own, b = self._own, self.point.coef
-        matrix, kept = self._gram + own.squared()[0], np.ones(len(b), dtype=bool)
-        widening = 32 * ROUNDOFF * np.abs(b)
-        low = own.low - 32 * ROUNDOFF * np.abs(own.low) - b - widening
-        high = own.high + 32 * ROUNDOFF * np.abs(own.high) - b + widening
-        theta, moves = _least_eigenvalue(matrix, self._error), np.zeros((len(own.rows) + 2, len(b)))
-        if theta or np.isfinite(high - low).all():
-            return kept, low, high, np.full(len(b), theta), moves
+        own, size, (low, high) = self._own, len(self._gram), steps.copy()
+        matrix, kept = self._gram + own.squared()[0], np.ones(size, dtype=bool)
+        theta, moves = _least_eigenvalue(matrix, self._error), np.zeros((len(own.rows) + 2, size))
+        if theta or np.isfinite(steps).all():
+            return kept, steps, np.full(size, theta), moves
 
         def lifted() -> Floats:
             """A column with a finite range can afford a d just below 0, which frees the others."""
@@ -173,16 +188,16 @@ class SubsetFit(ABC):
             return theta - lift * bool(theta)
 
         if (d := lifted()).any():
-            return kept, low, high, d, moves
+            return kept, steps, d, moves
         # The basis of a dependent column takes over its part, with wider ranges.
-        for j in range(len(b)):
+        for j in range(size):
             basis = np.flatnonzero(kept[:j])
             if (found := self._combination(j, basis)) is not None:
                 weights, moves[:, j] = found
                 kept[j], used = False, basis[weights != 0]
                 ends = np.outer([low[j], high[j]], weights[weights != 0] * (1 + 1e-8))
                 low[used], high[used] = low[used] + ends.min(axis=0), high[used] + ends.max(axis=0)
-        return kept, low[kept], high[kept], lifted(), moves
+        return kept, np.array([low, high])[:, kept], lifted(), moves
 
     def _ray(self) -> tuple[Floats, float]:
         """Multipliers that show the constraints cannot be met, and about by how much."""
@@ -243,7 +258,10 @@ class RowFit(SubsetFit):
         return fit, residual @ self._block - self._ridge * b
 
     def _errors(self, b: Floats, fit: float) -> tuple[float, Floats]:
-        return 64 * ROUNDOFF * fit, self._error * (math.sqrt(fit) + self._ridge * np.abs(b))
+        ridge = self._ridge @ np.square(b)
+        return (64 * fit + 4 * len(b) * ridge) * ROUNDOFF, self._error * (
+            math.sqrt(fit) + self._ridge * np.abs(b)
+        )
 
     def _combination(self, j: int, basis: Indices) -> tuple[Floats, Floats] | None:
         columns, own, weights = self._columns, self._own, np.zeros(len(basis))

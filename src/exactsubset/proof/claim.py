@@ -183,7 +183,8 @@ class Claim:
             n_distinct = len(np.unique(np.column_stack([rows.raw.X, rows.raw.y]), axis=0))
         misfit, d = rows.rounding_deviance, int(rows.intercept)
         if len(columns) < 2 * n_distinct:
-            fit = self.accurate.fit_with_signs(columns, self.rules.signs)
+            signs = None if self.region.is_stated else self.rules.signs
+            fit = self.accurate.fit_with_signs(columns, signs)
             if (rank := len(columns) if self.rho else int(fit.kept.sum())) + d < n_distinct:
                 misfit, d = 2 * fit.bound, rank + d
         variance = max(misfit, 2 * floor) / max(stated.n - d, 1)

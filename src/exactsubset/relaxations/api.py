@@ -16,7 +16,7 @@ from exactsubset.relaxations.dcl import solve_dcl
 from exactsubset.relaxations.methods import check_choice, check_method
 from exactsubset.relaxations.pwg import solve_pwg
 from exactsubset.relaxations.results import Relaxation, RelaxationStatus
-from exactsubset.relaxations.rounding import round_to_support
+from exactsubset.relaxations.rounding import round_to_support, round_under_penalty
 from exactsubset.relaxations.scaled import Scaled
 from exactsubset.result import relative_gap
 
@@ -27,26 +27,31 @@ _TOLERANCES = {"newton": 1e-7, "lowrank": 1e-4}
 def relax(
     X: ArrayLike,
     y: ArrayLike,
-    k: int,
+    k: int | None = None,
     *,
     family: str = LEAST_SQUARES.name,
     intercept: bool = False,
     rho: float = 0.0,
+    penalty: float = 0.0,
     method: str = "dcl",
     solver: str = "auto",
     tolerance: float | None = None,
     time_limit: float | None = None,
     iteration_limit: int | None = None,
 ) -> Relaxation:
-    """Bound min ½·deviance + ½ρ‖β‖² over k-sparse β by a convex relaxation, and round it.
+    """Bound the least ½·deviance + ½ρ‖β‖² + penalty · size by a convex relaxation, and round it.
 
     X and y are used as given, with no scaling. A limit or Ctrl-C returns the
     best point so far with a true lower bound.
 
     Args:
+        X: The columns to choose from.
+        y: The target.
+        k: The most columns in the subset. It may be None if there is a penalty.
         family: As in `solve`. Beyond least squares there is only the method "pwg".
         intercept: Whether to fit one, which has no ridge and does not count toward k.
         rho: The ridge penalty ρ.
+        penalty: What each column adds to the objective, and so each unit of Σz to the relaxation.
         method: "dcl", the SDP of Dong, Chen and Linderoth; or "pwg", the weaker and cheaper
             Boolean relaxation of Pilanci, Wainwright and El Ghaoui, which needs ρ > 0.
         solver: For DCL, "newton" or "lowrank"; "auto" takes Newton up to 2,000 columns.
@@ -55,7 +60,7 @@ def relax(
         iteration_limit: The most Newton steps, low-rank sweeps, or passes over X for PWG.
     """
     return relax_problem(
-        make_problem(X, y, k, family=family, intercept=intercept, rho=rho),
+        make_problem(X, y, k, family=family, intercept=intercept, rho=rho, penalty=penalty),
         method=method,
         solver=solver,
         tolerance=tolerance,
@@ -83,14 +88,15 @@ def relax_problem(
         time_limit = check_nonnegative("time_limit", time_limit)
     if iteration_limit is not None:
         iteration_limit = check_count("iteration_limit", iteration_limit)
+    p, k = problem.X.shape[1], problem.rules.k
+    k = min(check_count("k", p if k is None and problem.penalty else k), p)
     if not problem.loss.is_quadratic:
         from exactsubset.relaxations.likelihood import relax_likelihood  # compiled only if needed
 
-        k = check_count("k", problem.rules.k)
         return relax_likelihood(problem, k, tolerance, Limits(time_limit, iteration_limit))
     limits = Limits(time_limit, iteration_limit)
     scaled = Scaled(problem.X, problem.y, problem.rho)
-    bracket = Bracket(scaled, min(check_count("k", problem.rules.k), scaled.p), tolerance)
+    bracket = Bracket(scaled, k, tolerance, problem.penalty / scaled.unit**2)
     try:
         limit = _solve(bracket, limits, method, solver, problem.prepared.resolution)
     except KeyboardInterrupt:
@@ -126,15 +132,20 @@ def _report(
     bracket: Bracket, limits: Limits, method: str, solver: str, limit: RelaxationStatus | None
 ) -> Relaxation:
     problem, k = bracket.problem, bracket.k
-    support, fit = round_to_support(problem, k, bracket.z, bracket.factor[0], limits.out_of_time)
+    point = bracket.z, bracket.factor[0], limits.out_of_time
+    if bracket.penalty:
+        support, fit = round_under_penalty(problem, k, bracket.penalty, *point)
+    else:
+        support, fit = round_to_support(problem, k, *point)
+    objective = fit.objective + bracket.penalty * len(support)
     bracket.offer_sparse(fit)
     squared = problem.unit**2
     lower_bound, value = bracket.lower_bound * squared, bracket.value * squared
     extras: dict[str, Any] = {}
     if method == "dcl":
         extras["factor"] = problem.unscale(bracket.factor).T
-        if k > 0:
-            extras |= dual_point(problem, k, bracket.bound)._asdict()
+    if k > 0:
+        extras |= dual_point(problem, k, bracket.bound, bracket.penalty)._asdict()
     status = limit or RelaxationStatus.NUMERICAL_LIMIT
     return Relaxation(
         method=method,
@@ -144,8 +155,8 @@ def _report(
         value=value,
         gap=bracket.gap,
         support=support,
-        objective=fit.objective * squared,
-        support_gap=relative_gap(fit.objective, bracket.lower_bound, problem.slack(fit)),
+        objective=objective * squared,
+        support_gap=relative_gap(objective, bracket.lower_bound, problem.slack(fit)),
         iterations=limits.iterations,
         seconds=limits.elapsed(),
         coef=problem.unscale(bracket.factor[0]),

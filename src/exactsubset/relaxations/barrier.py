@@ -32,7 +32,7 @@ def solve_newton(
 ) -> RelaxationStatus | None:
     """Returns the limit that stopped it, if one did. An iteration is one Newton step."""
     problem, gram = bracket.problem, curvature.gram()
-    newton = Newton(gram, problem.correlations, bracket.k)
+    newton = _start(bracket, gram)
     # Python gets control back about once a second, but each return costs half a step.
     flops, least = (1e10, 4) if limits.seconds is None else (1e9, 1)
     stride = int(np.clip(flops / problem.p**3, least, 40))
@@ -64,11 +64,15 @@ def solve_newton(
     return limit
 
 
+def _start(bracket: Bracket, gram: Floats) -> Newton:
+    return Newton(gram, bracket.problem.correlations, bracket.k, slope=2 * bracket.penalty)
+
+
 def _replay(
     bracket: Bracket, limits: Limits, curvature: DenseCurvature, gram: Floats, steps: int
 ) -> None:
     """Where float64 gave out, an earlier centred point can be the better one."""
-    newton, barrier = Newton(gram, bracket.problem.correlations, bracket.k), math.inf
+    newton, barrier = _start(bracket, gram), math.inf
     while newton.steps < steps and not limits.out_of_time() and not bracket.closed:
         if newton.advance(1) in (STALLED, CONVERGED):
             break

@@ -30,12 +30,13 @@ class Dual(NamedTuple):
 
 
 def checked_bound(
-    problem: Scaled, k: int, point: Point, diagonal: Floats, interior: Floats | None = None
-) -> Bound:
+    problem: Scaled, k: int, point: Point, diagonal: Floats, interior: Floats | None = None,
+    penalty: float = 0.0,
+) -> Bound:  # fmt: skip
     """L(d, b), rounded down, for k ≥ 1. `diagonal` and `interior` must both be feasible.
 
     L is written about b, as f(b) + rᵀb + ½Σdb² − ½·(the k largest (r + db)²/d) with r = c − Qb,
-    so that its error is in proportion to the residual and not to y.
+    so that its error is in proportion to the residual and not to y. Each term pays the penalty.
     """
     coef, error = point.coef, problem.error
     trials = diagonal[None]
@@ -48,7 +49,8 @@ def checked_bound(
         reach = np.abs(point.gradient + trials * coef) + doubt
         terms = np.where(reach > 0, reach**2 / trials, 0.0)
         cut = max(problem.p - k, 0)
-        charged = 0.5 * np.partition(terms, cut, axis=1)[:, cut:].sum(axis=1)
+        terms = 0.5 * np.partition(terms, cut, axis=1)[:, cut:]
+        charged = np.maximum(terms * (1 + 8 * ROUNDOFF * bool(penalty)) - penalty, 0.0).sum(axis=1)
         gained = point.objective + 0.5 * trials @ coef**2
         slack = error * (gained + charged + np.abs(point.gradient) @ np.abs(coef))
         values = gained - charged + point.gradient @ coef - doubt @ np.abs(coef) - slack
@@ -61,15 +63,15 @@ def allow_for_drift(bound: float, drift: float) -> float:
     return 0.5 * max(math.sqrt(2 * bound) - drift, 0.0) ** 2 if bound > 0 else 0.0
 
 
-def dual_point(problem: Scaled, k: int, bound: Bound | None) -> Dual:
+def dual_point(problem: Scaled, k: int, bound: Bound | None, penalty: float) -> Dual:
     """The dual point, in the caller's units, whose value is that of the bound, or 0 if none."""
     if bound is None or bound.value <= 0:
         whole = float(problem.y @ problem.y) * problem.unit**2
-        return Dual(whole, 0.0, np.zeros(problem.p), np.zeros(problem.p))
+        return Dual(whole, 2 * penalty * problem.unit**2, np.zeros(problem.p), np.zeros(problem.p))
     coef, diagonal = bound.point.coef, bound.diagonal
     shift = np.where(diagonal > 0, -(bound.point.gradient + diagonal * coef), 0.0)
     terms = shift**2 / np.where(diagonal > 0, diagonal, 1.0)
-    multiplier = float(np.partition(terms, -k)[-k]) if k < problem.p else 0.0
+    multiplier = max(float(np.partition(terms, -k)[-k]) if k < problem.p else 0.0, 2 * penalty)
     # The note's dual needs t²/d ≤ λ on every column. Moving the surplus into τ keeps the value.
     over = terms > multiplier
     kept = np.where(over, multiplier / np.where(over, terms, 1.0), 1.0) * ~problem.empty

@@ -42,10 +42,14 @@ class Limits:
 
 
 class Bracket:
-    """Solvers offer their iterates; nothing is kept on a solver's own word."""
+    """Solvers offer their iterates; nothing is kept on a solver's own word.
 
-    def __init__(self, problem: Scaled, k: int, tolerance: float) -> None:
-        self.problem, self.k, self.tolerance = problem, k, tolerance
+    Values include the `penalty` on Σz, which is in the scaled problem's units.
+    """
+
+    def __init__(self, problem: Scaled, k: int, tolerance: float, penalty: float = 0.0) -> None:
+        self.problem, self.k, self.tolerance, self.penalty = problem, k, tolerance, penalty
+        self.takes_all = k >= problem.p and not penalty  # then the plain fit is the answer
         self.null_value = 0.5 * float(problem.y @ problem.y)
         self.bound: Bound | None = None
         self.value, self.factor = self.null_value, np.zeros((1, problem.p))
@@ -72,13 +76,16 @@ class Bracket:
 
     def offer_dual(self, point: Point, diagonal: Floats, interior: Floats | None = None) -> None:
         """`diagonal` and `interior` must be feasible."""
-        self.offer_bound(checked_bound(self.problem, self.k, point, diagonal, interior))
+        self.offer_bound(
+            checked_bound(self.problem, self.k, point, diagonal, interior, self.penalty)
+        )
 
     def offer_bound(self, bound: Bound) -> None:
         if self.bound is None or bound.value > self.bound.value:
             self.bound = bound
 
     def offer_primal(self, value: float, factor: Floats, z: Floats) -> None:
+        value += self.penalty * float(z.sum())
         if value < self.value and z.sum() <= self.k:
             self.value, self.factor, self.z = value, factor, z
 
@@ -88,8 +95,9 @@ class Bracket:
 
     def offer_factor(self, point: Point, spread: Floats, curvature: float) -> None:
         """B = bbᵀ + sVVᵀ with the least s that meets the budget. `curvature` is tr(VᵀQV)."""
-        stretch = _least_stretch(point.coef**2, np.einsum("ai,ai->i", spread, spread), self.k)
-        if stretch is not None:
+        least = _least_stretch(point.coef**2, np.einsum("ai,ai->i", spread, spread), self.k)
+        # Under a penalty the solver's own s, which is 1, may be worth its cost.
+        for stretch in () if least is None else {least, max(least, float(bool(self.penalty)))}:
             factor = np.vstack([point.coef, math.sqrt(stretch) * spread])
             self.offer_primal(point.objective + 0.5 * stretch * curvature, factor, shares(factor))
 

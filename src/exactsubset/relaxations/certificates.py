@@ -17,6 +17,7 @@ from exactsubset.relaxations.dependence import Reduction, reduce
 from exactsubset.relaxations.methods import check_method
 from exactsubset.relaxations.results import Certificate
 from exactsubset.relaxations.scaled import ROUNDOFF, Point, Scaled
+from exactsubset.relaxations.shortfall import find_shortfall
 from exactsubset.result import relative_gap
 
 # Multipliers count only if the bound they prove, allowing for rounding, comes this close.
@@ -62,8 +63,10 @@ def certify(
     return certify_problem(problem, support, method)
 
 
-def certify_problem(problem: Problem, support: Iterable[int], method: str) -> Certificate:
-    """`certify` on checked data."""
+def certify_problem(
+    problem: Problem, support: Iterable[int], method: str, explained: bool = True
+) -> Certificate:
+    """`certify` on checked data. A no that is `explained` takes longer, and has its numbers."""
     check_method(method, problem.rho, problem.loss)
     if support is None:
         raise TypeError("support must be a list of column numbers, not None")
@@ -85,6 +88,11 @@ def certify_problem(problem: Problem, support: Iterable[int], method: str) -> Ce
     ):
         finding = _Finding(_TOO_CLOSE, decided=False)
     found = _report(scaled, columns, fit, method, finding)
+    if explained and found.decided and not found.exact:
+        short = find_shortfall(scaled, columns, fit, method)
+        found = replace(
+            found, reason=f"{found.reason}: {short.sentence(method)}", **short._asdict()
+        )
     return replace(found, intercept=problem.prepared.intercept_of(found.coef))
 
 

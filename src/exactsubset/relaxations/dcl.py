@@ -32,7 +32,7 @@ def solve_dcl(
     else:
         curvature = DenseCurvature(problem)
 
-    if bracket.k >= problem.p:
+    if bracket.takes_all:
         _offer_full_fit(bracket, curvature)
         return None
     if solver == "lowrank":
@@ -57,7 +57,8 @@ def _offer_pwg(bracket: Bracket, limits: Limits) -> Floats | None:
     """PWG's bound is one of DCL's, and is cheap. Returns its b."""
     if bracket.problem.rho == 0:
         return None
-    weaker, own = Bracket(bracket.problem, bracket.k, bracket.tolerance), Limits(limits.seconds, 30)
+    weaker = Bracket(bracket.problem, bracket.k, bracket.tolerance, bracket.penalty)
+    own = Limits(limits.seconds, 30)
     own.start = limits.start
     solve_pwg(weaker, own)
     if weaker.bound:
@@ -73,9 +74,9 @@ def _solve_reduced(
     value, coef, diagonal = bound, np.zeros(0), np.zeros(problem.p)
     if len(reduction.kept):
         small = Scaled(reduction.X, reduction.y, 0.0)
-        inner = Bracket(small, bracket.k, 0.5 * bracket.tolerance)
+        inner = Bracket(small, bracket.k, 0.5 * bracket.tolerance, bracket.penalty / small.unit**2)
         limit = solve_dcl(inner, limits, solver, resolution[reduction.kept])
-        if bracket.k >= small.p:
+        if inner.takes_all:
             inner.offer_sparse(small.fit(np.arange(small.p)))
         factor, value = small.unscale(inner.factor), inner.value * small.unit**2
         bound, coef = inner.lower_bound * small.unit**2, factor[0]
@@ -84,7 +85,8 @@ def _solve_reduced(
             diagonal[reduction.kept] = inner.bound.diagonal * small.lengths**2
     point = problem.at(lift(reduction, coef[None], bracket.k, 0.0)[0])
     bracket.offer_bound(Bound(allow_for_drift(bound, reduction.drift), diagonal, point))
-    whole = lift(reduction, factor, bracket.k, max(0.5 * bracket.tolerance * value, 1e-13))
+    spare = max(0.5 * bracket.tolerance * value, 1e-13)
+    whole = lift(reduction, factor, bracket.k, spare, 0.5 * spare / (bracket.penalty or 1e-300))
     lifted = problem.at(whole[0]).objective + 0.5 * problem.curvature(whole[1:])
     bracket.offer_primal(lifted, whole, shares(whole))
     return limit

@@ -69,10 +69,13 @@ def reduce(problem: Scaled, resolution: Floats) -> Reduction | None:
     return Reduction(kept, rest[:, :-1], rest[:, -1].copy(), basis, transfer, null, drift)
 
 
-def lift(reduction: Reduction, factor: Floats, k: int, spare: float) -> Floats:
+def lift(
+    reduction: Reduction, factor: Floats, k: int, spare: float, most: float = np.inf
+) -> Floats:
     """A factor [b V] of the whole problem from one of the reduced problem.
 
     If the kept columns use up the budget, about a share `spare` of it is first taken from them.
+    The dependent columns use at `most` this much of it.
     """
     if np.count_nonzero(factor[0]) >= k:
         factor = np.vstack([factor, np.sqrt(spare) * factor[0]])
@@ -84,4 +87,4 @@ def lift(reduction: Reduction, factor: Floats, k: int, spare: float) -> Floats:
     whole[0, reduction.basis] += reduction.transfer[:, -1]
     touch = np.maximum(np.sum(reduction.null[:, reduction.basis] ** 2, axis=0), 1e-100)
     need = float(np.sum(whole[0, reduction.basis] ** 2 / touch))
-    return np.vstack([whole, np.sqrt(2 * need / max(room, 1e-100)) * reduction.null])
+    return np.vstack([whole, np.sqrt(2 * need / max(min(room, most), 1e-100)) * reduction.null])

@@ -27,7 +27,7 @@ def solve_lowrank(
     """Returns the limit that stopped it, if one did. An iteration is one sweep."""
     problem = bracket.problem
     sweep = _choose_sweep(problem, curvature)
-    iterate = Iterate(problem.correlations, bracket.k, start)
+    iterate = Iterate(problem.correlations, bracket.k, start, 2 * bracket.penalty)
     # Some optimal B has a rank of at most √(2p) + 1.
     most_width = math.isqrt(2 * problem.p) + 3
     column_flops = 4.0 * problem.p * min(problem.n, problem.p)  # of a sweep, for each column of U

@@ -17,10 +17,10 @@ def solve_pwg(bracket: Bracket, limits: Limits) -> RelaxationStatus | None:
     problem, k = bracket.problem, bracket.k
     ridge = np.maximum(problem.ridge, 1e-300)
     feasible = problem.ridge * (1 - 8 * ROUNDOFF)
-    point, idle = problem.fit(np.arange(problem.p if k >= problem.p else 0)), 0
+    point, idle = problem.fit(np.arange(problem.p * bracket.takes_all)), 0
     bracket.offer_sparse(point)
     bracket.offer_dual(point, feasible)
-    while not bracket.closed and idle < 3 and k < problem.p:
+    while not bracket.closed and idle < 3 and not bracket.takes_all:
         if limit := limits.reached(_MOST_ROUNDS):
             return limit
         active = np.flatnonzero(point.coef)
@@ -33,6 +33,7 @@ def solve_pwg(bracket: Bracket, limits: Limits) -> RelaxationStatus | None:
             ridge[working],
             k,
             point.coef[working],
+            slope=2 * bracket.penalty,
             tolerance=1e-3 * bracket.tolerance * bracket.value,
             steps=int(np.clip(3e10 / len(working) ** 3, 10, 500)),
         ).coef
@@ -49,8 +50,10 @@ def solve_pwg(bracket: Bracket, limits: Limits) -> RelaxationStatus | None:
 def _offer_primal(bracket: Bracket, point: Point) -> None:
     lengths = np.sqrt(bracket.problem.ridge) * np.abs(point.coef)
     z = _best_shares(np.where(point.coef != 0, np.maximum(lengths, 1e-200), 0.0), bracket.k)
-    penalty = 0.5 * float(np.sum(lengths[z > 0] ** 2 / z[z > 0]))
-    bracket.offer_primal(point.loss + penalty, point.coef[None], z)
+    if bracket.penalty:
+        z = np.minimum(z, lengths / np.sqrt(2 * bracket.penalty))
+    ridge = 0.5 * float(np.sum(lengths[z > 0] ** 2 / z[z > 0]))
+    bracket.offer_primal(point.loss + ridge, point.coef[None], z)
 
 
 def _best_shares(lengths: Floats, k: int) -> Floats:

@@ -22,15 +22,16 @@ class Relaxation(FrozenArrays):
     """A relaxation's optimal value lies between `lower_bound` and `value`.
 
     Attributes:
-        lower_bound: No subset of k columns has a smaller objective.
+        lower_bound: No subset of k columns has a smaller objective, with any penalty in it.
         value: The relaxation's objective at the feasible point `coef`, `z` and `factor`.
         gap: (value − lower_bound) / value.
         support: The best rounding to k columns, sorted.
         objective: The objective of its fit, which has `support_coef` and `intercept`.
         support_gap: (objective − lower_bound) / objective.
         factor: For DCL, the matrix U with B = UUᵀ. Its first column is `coef`.
-        tau, lam, t, d: For DCL, a feasible point (τ, λ, t, d) of the dual, whose value is
-            `lower_bound` before the allowance for rounding. None when k = 0.
+        tau, lam, t, d: For least squares, a feasible point (τ, λ, t, d) of the dual. Its value,
+            ½(yᵀy − τ − k(λ − 2·penalty)), is `lower_bound` before the allowance for rounding. For
+            PWG, d is at most ρ. None when k = 0.
     """
 
     method: str
@@ -73,6 +74,10 @@ class Certificate(FrozenArrays):
         lower_bound: If exact, the bound that the multipliers prove, allowing for rounding.
         lam: If exact, the λ of Theorem 1 for PWG. For DCL, the λ̃ = ρλ of Theorem 2, or λ if ρ = 0.
         d: If exact, for DCL, the d̃ = d/ρ of Theorem 2, or d if ρ = 0.
+        interval: If the answer is no, the range that `lam` would have to lie in: that of Theorem 1,
+            or the one from which the bisection starts. It is empty if its first end is the larger.
+        least_f, least_at: If the answer is no, for DCL on up to 1,000 columns, the least value of
+            the note's f(λ), which a certificate needs to be at most 0, and the λ that has it.
     """
 
     method: str
@@ -87,6 +92,9 @@ class Certificate(FrozenArrays):
     lam: float | None = None
     d: Floats | None = field(default=None, repr=False)
     intercept: float = 0.0
+    interval: tuple[float, float] | None = None
+    least_f: float | None = None
+    least_at: float | None = None
 
     def __bool__(self) -> bool:
         return self.exact

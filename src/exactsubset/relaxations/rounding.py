@@ -14,6 +14,30 @@ _DRAWS = 8
 _POOLS = 6
 
 
+def round_under_penalty(
+    problem: Scaled,
+    k: int,
+    penalty: float,
+    z: Floats,
+    coef: Floats,
+    should_stop: Callable[[], bool],
+) -> tuple[Indices, Point]:
+    """As `round_to_support`, at the best size that is found by steps from Σz."""
+    found: dict[int, tuple[Indices, Point]] = {}
+
+    def merit(size: int) -> float:
+        if size not in found:
+            found[size] = round_to_support(problem, size, z, coef, should_stop)
+        return found[size][1].objective + penalty * size
+
+    size = min(min(round(float(z.sum())), k), int(np.count_nonzero(z > 0.5)), 0, key=merit)
+    while not should_stop():
+        near = (other for other in (size, size - 1, size + 1) if 0 <= other <= k)
+        if size == (size := min(near, key=merit)):
+            break
+    return found[size]
+
+
 def round_to_support(
     problem: Scaled, k: int, z: Floats, coef: Floats, should_stop: Callable[[], bool]
 ) -> tuple[Indices, Point]:

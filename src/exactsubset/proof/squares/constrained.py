@@ -4,6 +4,7 @@ docs/constraints.md derives it. Q and c here include the squares of the equaliti
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from exactsubset.proof.region import Scaled
 from exactsubset.proof.scaled import ROUNDOFF, cholesky
 from exactsubset.proof.verdict import ProofError, Verdict, require
 
-_LIFT = 1e-10
+_LIFT, _STEEP = 1e-10, 1e-6
 _ALIKE = 4e-14  # a dependent column's entry of a constraint may be moved by this share
 
 
@@ -89,45 +90,74 @@ def evaluate(claim: Claim, node: Node, columns: Indices, values: Floats, nu: Flo
     return Terms(constant, units, sums, ranks, rank, node.taken, claim.room(node), 2 * allowance)
 
 
+class _Tangent(NamedTuple):
+    """The Lagrangian at b + δ is at least `value` − 2gᵀδ + δᵀQδ, for a g within `spread`."""
+
+    value: float
+    g: Floats
+    spread: Floats
+
+    def loss(self, kept: Mask, d: Floats, ranges: Floats) -> float:
+        gains = _gains(self.g[kept], self.spread[kept], d, *ranges[:, kept])
+        return float(gains.sum() * (1 + (len(d) + 16) * ROUNDOFF))
+
+
 def bound_subset(claim: Claim, columns: Indices) -> tuple[float, bool]:
     """A bound on these columns' fit, and whether it takes one of them as dependent.
 
     It is L with one d for all, about the proposed optimum, whose residuals come from the rows.
     """
-    region, rows, own = claim.region, claim.rows, claim.region.scaled.on(columns)
-    lengths, ridge = region.lengths[columns], claim.data.ridge[columns]
-    b, nu = constrained_point(rows, claim.rho, columns, own, lengths, region.height, claim.target)
-    b, nu = np.nan_to_num(b).clip(own.low, own.high), np.nan_to_num(nu)
-    residuals, blur = claim.accurate.residuals(columns, b * region.height / lengths)
-    residuals, blur = residuals / region.height, blur / region.height
+    region, own = claim.region, claim.region.scaled.on(columns)
+    sizes = region.lengths[columns], region.height
+    b, nu = constrained_point(claim.rows, claim.rho, columns, own, *sizes, claim.target)
+    if not np.abs(np.append(b := b.clip(own.low, own.high), nu)).max(initial=0) < 1e100:
+        return 0.0, False
     widening = 8 * ROUNDOFF * (np.abs(b) + np.abs([own.low, own.high]))
     ranges = np.array([own.low - widening[0], own.high + widening[1]]) - b
-    d, kept, moves = _subset_curvature(claim, columns, own, ranges)
+    d, kept, moves = _subset_curvature(claim, columns, own, wider := ranges.copy())
+    tangent = _tangent(claim, columns, b, nu, moves @ np.abs(b))
+    bounds = [(0.0, False), (tangent.value - tangent.loss(kept, d, wider), not kept.all())]
+    # Where the Lagrangian rises steeply toward an infinite end, the range may stop at 1: being
+    # convex, and above its value at b all over that face, it stays above beyond it.
+    steep = np.isinf(ranges) & (np.outer([1, -1], tangent.g) - tangent.spread > _STEEP)
+    if steep.any() and not (kept.all() and d.any()):
+        ranges = np.where(steep, np.sign(ranges), ranges)
+        d, kept, _ = _subset_curvature(claim, columns, own, ranges)
+        if kept.all() and (loss := tangent.loss(kept, d, ranges)) <= _STEEP:
+            bounds.append((tangent.value - loss, False))
+    return max(pair for pair in bounds if pair[0] < np.inf)
 
-    moved = moves @ np.abs(b)
-    blur += moved[0]
+
+def _tangent(claim: Claim, columns: Indices, b: Floats, nu: Floats, moved: Floats) -> _Tangent:
+    """`moved` is how far dependent columns may shift the fitted values, each row, and eᵀb."""
+    region, own, ridge = claim.region, claim.region.scaled.on(columns), claim.data.ridge[columns]
+    lengths, share, rounding = (
+        region.lengths[columns],
+        (len(b) + 16) * ROUNDOFF,
+        (len(nu) + 16) * ROUNDOFF,
+    )
+    residuals, blur = claim.accurate.residuals(columns, b * region.height / lengths)
+    residuals, blur = residuals / region.height, blur / region.height + moved[0]
     length = math.sqrt(math.fsum(np.square(residuals).tolist()))
-    fit = (max(length - blur, 0.0) ** 2 + ridge @ np.square(b)) * (1 - 24 * ROUNDOFF)
-    share = (len(b) + 16) * ROUNDOFF
+    fit = max(length - blur, 0.0) ** 2 * (1 - 24 * ROUNDOFF) + ridge @ np.square(b) * (
+        1 - 2 * share
+    )
     values, off = own.rows @ b, share * (np.abs(own.rows) @ np.abs(b)) + moved[1:-1]
     limits, (equal, wanted) = _limits_of(own, nu), own.equalities
-    missed, equal_off = wanted - equal @ b, off[own.limits[0] == own.limits[1]]
-    base = fit - 2 * (own.linear @ b + share * np.abs(own.linear) @ np.abs(b) + moved[-1])
-    base += 2 * nu @ (values - limits)
-    base -= 2 * np.abs(nu) @ (off + 8 * ROUNDOFF * np.abs(limits))
-    rounding = (len(nu) + 16) * ROUNDOFF
-    base -= 2 * rounding * np.abs(nu) @ np.abs(values - limits)
-
-    g = residuals @ (rows.X[:, columns] / lengths) - ridge * b
-    g += own.linear + missed @ equal - nu @ own.rows
-    spread = (len(residuals) + 16) * ROUNDOFF * length + 2 * blur
-    spread += rounding * (ridge * np.abs(b) + np.abs(own.linear) + np.abs(nu) @ np.abs(own.rows))
-    spread += (equal_off + 8 * ROUNDOFF * np.abs(wanted) + rounding * np.abs(missed)) @ np.abs(
-        equal
+    value = fit - 2 * (own.linear @ b + share * np.abs(own.linear) @ np.abs(b) + moved[-1])
+    value += 2 * nu @ (values - limits)
+    value -= (
+        2 * np.abs(nu) @ (off + 8 * ROUNDOFF * np.abs(limits) + rounding * np.abs(values - limits))
     )
-    gains = _gains(g[kept], spread[kept], d, *ranges[:, kept])
-    bound = base - gains.sum() * (1 + share)
-    return float(bound) if bound > 0 else 0.0, not kept.all()
+
+    missed = wanted - equal @ b
+    g = residuals @ (claim.rows.X[:, columns] / lengths) - ridge * b
+    g += own.linear + missed @ equal - nu @ own.rows
+    unsure = off[own.limits[0] == own.limits[1]] + 8 * ROUNDOFF * np.abs(wanted)
+    spread = rounding * (ridge * np.abs(b) + np.abs(own.linear) + np.abs(nu) @ np.abs(own.rows))
+    spread += (unsure + rounding * np.abs(missed)) @ np.abs(equal)
+    spread += ((len(residuals) + 16) * ROUNDOFF + rounding) * length + 2 * blur
+    return _Tangent(float(value), g, spread)
 
 
 def _subset_curvature(
