@@ -17,6 +17,13 @@ class Status(StrEnum):
     """Why a search ended. `optimal` means that the bounds meet within the gap asked for.
 
     No public result is `infeasible`: a search that finds no subset raises `InfeasibleError`.
+    The lower bound is true in every case.
+
+    Attributes:
+        TIME_LIMIT: The time ran out.
+        NODE_LIMIT: The nodes ran out; or, for a row of the table of sizes, its share of the work.
+        INTERRUPTED: Ctrl-C ended the search, or a cluster lost its workers.
+        NUMERICAL_LIMIT: Rounding error keeps the bounds from meeting.
     """
 
     OPTIMAL = "optimal"
@@ -64,6 +71,9 @@ class Alternative(FrozenArrays):
 class Progress(FrozenArrays):
     """What a callback is given: the incumbent for size `k`, and the bound so far.
 
+    Its `coef`, `support`, `objective`, `lower_bound`, `gap`, `nodes` and `seconds` are those of a
+    `Result`.
+
     Attributes:
         steady_seconds: How long this subset has been the best.
         share_done: A rough estimate of the share of the search's work that is done, from 0 to 1.
@@ -84,7 +94,25 @@ class Progress(FrozenArrays):
 
 @dataclass(frozen=True, eq=False)
 class Result(FrozenArrays):
-    """The best subset found, and a bound that no subset's objective is below."""
+    """The best subset found, and a bound that no subset's objective is below.
+
+    Attributes:
+        coef: A coefficient for every column, zero outside the subset. It has a row for each class
+            of "multinomial", and for each of several targets.
+        support: Every column of the chosen groups, sorted.
+        objective: The objective at `coef`, with the penalty.
+        lower_bound: No allowed subset has a lower objective.
+        gap: (objective − lower_bound) / objective; 0 if they differ only by rounding.
+        status: Why the search ended.
+        nodes, seconds: The work done.
+        alternatives: The `n_best` − 1 runners-up, best first.
+        proof: The evidence for the bound, if it was asked for.
+        intercept: 0 unless one was asked for. It is an array where there is one for each class,
+            each cut between grades, or each target.
+        separating: The columns that separate the rows, wholly or in part. Their coefficients are
+            then large and arbitrary, and a ridge is the cure.
+        theta: For "negbin", the θ that the bound is for.
+    """
 
     coef: Floats = field(repr=False)
     support: Indices

@@ -81,7 +81,10 @@ class _Spool:
 
 @dataclass(frozen=True, eq=False)
 class Proof:
-    """The evidence for a result's lower bound, which `verify` checks against the data."""
+    """The evidence for a result's lower bound, which `verify` checks against the data.
+
+    It has that result's `k`, `objective` and `lower_bound`.
+    """
 
     k: int | None
     objective: float

@@ -41,6 +41,17 @@ class Verification:
     """The outcome of `verify`, true only if valid. Otherwise its numbers are NaN or None.
 
     The claim is for the settings that the proof states: compare them with the ones you meant.
+    Those are `family`, `k`, `rho`, `intercept`, `penalty`, `costs`, `budget`, `criterion`,
+    `include`, `exclude`, `groups`, `requires`, `at_most`, `signs`, `bounds`, `constraints`,
+    `theta`, the number of `targets`, and whether the problem is `scaled` or `quadratic`.
+
+    Attributes:
+        verdict, reason: A `Verdict`, and a sentence on it.
+        support, objective, lower_bound, gap: What was shown.
+        score, score_bound: Under a criterion, the subset's value, and one that no subset beats.
+        slack: The absolute allowance for the data's rounding that the verdict needed, or 0.
+        n, variance: The criterion's number of observations, and Cp's σ². Both were held against
+            the data.
     """
 
     verdict: Verdict
@@ -78,6 +89,7 @@ class Verification:
 
     @property
     def valid(self) -> bool:
+        """Whether the proof holds."""
         return self.verdict == Verdict.VALID
 
     @property

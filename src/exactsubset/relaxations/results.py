@@ -22,6 +22,8 @@ class Relaxation(FrozenArrays):
     """A relaxation's optimal value lies between `lower_bound` and `value`.
 
     Attributes:
+        method, solver, iterations, seconds: What ran, and the work done.
+        status: Why it ended.
         lower_bound: No subset of k columns has a smaller objective, with any penalty in it.
         value: The relaxation's objective at the feasible point `coef`, `z` and `factor`.
         gap: (value − lower_bound) / value.
@@ -66,7 +68,9 @@ class Certificate(FrozenArrays):
     """Whether a relaxation, with k the size of the support, is solved by the fit on that support.
 
     Attributes:
-        exact: True only if that is established, which proves the support optimal.
+        method, support: What was tested.
+        exact: True only if that is established, which proves the support optimal. The object is
+            true or false by it.
         decided: False if float64 could establish neither answer; `exact` is then False.
         reason: The answer's cause, in words.
         columns: The columns that `reason` is about, if it is about some.

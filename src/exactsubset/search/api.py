@@ -66,7 +66,8 @@ def solve(
         rho: The ridge penalty ρ.
         intercept: Whether to fit one. It has no ridge and no cost, and does not count toward k.
         penalty: What each unit of cost adds to the objective.
-        costs: A number of at least 0 for each column, 1 by default. A subset's cost is their sum.
+        costs: A number of at least 0 for each column, 1 by default. A subset's cost is their sum,
+            over all the columns of its groups, included ones too.
         budget: The most that a subset may cost.
         requires: Pairs (a, b): column a may be in the subset only if column b is.
         at_most: Pairs (columns, n): at most n of these columns, or of their groups, may be in.
@@ -82,11 +83,14 @@ def solve(
         time_limit: Seconds, not counting the one-time compilation.
         node_limit: The most nodes to visit.
         include: Columns that must be in the subset. They count toward k.
-        exclude: Columns that must not be.
+        exclude: Columns that must not be. Both take a column's whole group along.
         groups: A label for each column. Columns with one label enter together and count once.
         n_best: How many subsets to rank; all but the first are the result's `alternatives`.
+            They have exactly k groups, or under a penalty or a budget any allowed size. Otherwise,
+            with `requires` or `at_most`, they have the best one's size.
         proof: Whether to keep a proof that `verify` can check.
-        n_jobs: Threads; -1 uses every core. The answer does not depend on it.
+        n_jobs: Threads; -1 uses every core, and "auto" does so after a second on one. The answer
+            does not depend on it.
         cluster: A Dask client or a scheduler's address, to search on its workers.
         callback: Called now and then with a `Progress`.
 

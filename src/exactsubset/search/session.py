@@ -25,14 +25,17 @@ _REPORT_SECONDS = 0.1
 
 
 @contextmanager
-def open_session(problem: Problem, settings: Settings) -> Iterator["Session"]:
+def open_session(
+    problem: Problem, settings: Settings, family: Family | None = None
+) -> Iterator["Session"]:
+    """A `family` that an earlier session made for the same data and rules is used again."""
     kind = load_family(
         problem.loss, problem.rules.limits_coefficients or problem.linear is not None
     )
     with connect(settings.cluster) as client, one_blas_thread():
         limits = Limits(settings)
         with limits.catching_ctrl_c(), stopping_when(limits.are_reached):
-            family = kind(problem)
+            family = family or kind(problem)
             with open_runner(family, settings.n_jobs, client) as runner:
                 yield Session(family, settings, limits, runner)
 
