@@ -17,7 +17,7 @@ CLASSES = 1.0 * RANDOM.multinomial(1, CHANCES).argmax(axis=1)
 
 
 def test_the_confusion_table_and_the_decisions_at_a_threshold():
-    found = diagnostics.confusion_of(Outcomes(CHANCES, CLASSES, COUNTS, ""))
+    found = diagnostics.confusion_of(Outcomes(CHANCES, CLASSES, COUNTS))
     expected = metrics.confusion_matrix(CLASSES, CHANCES.argmax(axis=1), sample_weight=COUNTS)
     np.testing.assert_array_equal(found, expected)
     y, called = CLASSES == 0, CHANCES[:, 0] > 0.3
@@ -28,12 +28,12 @@ def test_the_confusion_table_and_the_decisions_at_a_threshold():
         metrics.recall_score(~y, ~called, sample_weight=COUNTS),
         metrics.precision_score(y, called, sample_weight=COUNTS),
     ]
-    decisions = diagnostics.decisions_of(Outcomes(CHANCES[:, 0], 1.0 * y, COUNTS, ""), 0.3)
+    decisions = diagnostics.decisions_of(Outcomes(CHANCES[:, 0], 1.0 * y, COUNTS), 0.3)
     assert decisions == pytest.approx((0.3, *figures))
 
 
 def test_the_calibration_of_counts_is_that_of_tenths_of_their_long_form():
-    found = diagnostics.calibration_of(Outcomes(CHANCES, CLASSES, COUNTS, ""), 1)
+    found = diagnostics.calibration_of(Outcomes(CHANCES, CLASSES, COUNTS), 1)
     order = np.argsort(CHANCES[:, 1]).repeat(COUNTS[np.argsort(CHANCES[:, 1])])
     long = Outcomes(CHANCES[order, 1], 1.0 * (CLASSES[order] == 1), np.ones(len(order)), "")
     np.testing.assert_allclose(found, diagnostics.calibration_of(long))

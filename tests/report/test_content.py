@@ -236,3 +236,14 @@ def test_many_classes_go_on_below_and_lose_no_number():
     shown = [word for line in lines if line.startswith("age  ") for word in line.split()[1:]]
     assert shown == [f"{value:.4g}" for value in model.coefficients["age"].values()]
     assert max(map(len, lines)) <= 100
+
+
+def test_the_confusion_table_ignores_the_unit_of_relative_weights():
+    frame, options = table_of("binomial")
+    weights = np.random.default_rng(0).uniform(0.1, 2, len(frame))
+    small, large = (
+        fit(frame.assign(w=unit * weights), "y", weights="w", **options).to_dict()["confusion"]
+        for unit in (1e-3, 1e3)
+    )
+    assert np.array(small["counts"]) == pytest.approx(np.array(large["counts"]))
+    assert np.sum(small["counts"]) == pytest.approx(len(frame))

@@ -46,7 +46,6 @@ class Outcomes(NamedTuple):
     predicted: Floats
     observed: Floats
     weights: Floats
-    rows: str  # which rows these are, in words
 
 
 class Decisions(NamedTuple):
@@ -118,8 +117,7 @@ def outcomes_of(fitted: TableFit) -> Outcomes:
     """The held-out predictions of an assessment, if there is one, and else the fitted values."""
     assessment = fitted.findings.assessment
     rows = _fitted_rows(fitted) if assessment is None else assessment.held_out
-    which = "fitted rows" if assessment is None else "held-out rows"
-    return Outcomes(rows.loss.link.mean(rows.eta), rows.y, rows.weights, which)
+    return Outcomes(rows.loss.link.mean(rows.eta), rows.y, rows.weights)
 
 
 def fitted_measures(fitted: TableFit) -> dict[str, float]:
@@ -133,7 +131,7 @@ def calibration_of(outcomes: Outcomes, label: int | None = None) -> tuple[Floats
 
     Of several classes it takes that with the number `label`, or else all of them together.
     """
-    predicted, observed, weights, _ = outcomes
+    predicted, observed, weights = outcomes
     if predicted.ndim > 1:
         labels = np.arange(predicted.shape[1]) if label is None else np.array([label])
         predicted, weights = predicted[:, labels].ravel(), weights.repeat(len(labels))
@@ -148,7 +146,7 @@ def confusion_of(outcomes: Outcomes, threshold: float | None = None) -> Floats:
 
     That is the likeliest, or of two classes the event where its probability passes `threshold`.
     """
-    predicted, observed, weights, _ = outcomes
+    predicted, observed, weights = outcomes
     if predicted.ndim == 1:
         predicted = np.column_stack([1 - predicted, predicted])
     named, count = predicted.argmax(axis=1), predicted.shape[1]
@@ -170,7 +168,7 @@ def decisions_of(outcomes: Outcomes, threshold: float | None = None) -> Decision
 
 def survival_by_risk(fitted: TableFit) -> list[RiskGroup]:
     """The thirds of the cases by their predicted risk, lowest first. Ties may leave fewer."""
-    risks, y, weights, _ = outcomes_of(fitted)
+    risks, y, weights = outcomes_of(fitted)
     bins, groups = _bins(risks, weights, _RISK_GROUPS), []
     for own in (bins == group for group in range(bins.max() + 1)):
         times, lasting = kaplan_meier(y[own, 0], y[own, 1] > 0, weights[own])
@@ -182,7 +180,7 @@ def survival_by_risk(fitted: TableFit) -> list[RiskGroup]:
 
 def roc_of(outcomes: Outcomes) -> tuple[Floats, Floats]:
     """The shares of the other rows and of the events that lie above each threshold."""
-    predicted, observed, weights, _ = outcomes
+    predicted, observed, weights = outcomes
     level = np.unique(-predicted, return_inverse=True)[1]
     others, events = (
         np.append(0.0, np.cumsum(np.bincount(level, weights * one)))
@@ -203,7 +201,9 @@ def _bins(values: Floats, weights: Floats, count: int) -> Indices:
 def _fitted_rows(fitted: TableFit) -> HeldOut:
     rows, loss = fitted.table.data, fitted.selection.problem.loss
     assert rows is not None
-    return HeldOut(loss, rows.y, _weights(rows), _linear_predictor(fitted, rows))
+    # The fit may have rescaled relative weights.
+    weights = _weights(rows) * (fitted.selection.prepared.given.weight_total / _weights(rows).sum())
+    return HeldOut(loss, rows.y, weights, _linear_predictor(fitted, rows))
 
 
 def _linear_predictor(fitted: TableFit, chunk: Chunk) -> Floats:
