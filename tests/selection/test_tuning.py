@@ -126,6 +126,15 @@ def test_rare_levels_share_a_scale_and_are_shrunk():
     assert verify_data(rows, selection.model.result.proof).valid
 
 
+def test_separated_classes_get_a_small_penalty_and_finite_odds():
+    X, _ = sample("gaussian", 0)
+    selection = select(
+        make_rows(X, X[:, 0] > 0), replace(TUNED, folds=3), Stated(family="binomial")
+    )
+    assert selection.units == (0,)
+    assert 4 < selection.model.coef[0] < 50
+
+
 def test_a_tuning_with_no_time_or_with_ctrl_c_still_gives_a_model():
     rows = make_rows(*sample("binomial", 4))
     stated = Stated(family="binomial")

@@ -59,13 +59,12 @@ class Path(ABC):
 
 def path_of(problem: Problem, fold: Fold | None = None) -> Path:
     """Forward selection, unless the rules ask more than that can keep to."""
-    rules, logic = problem.rules, problem.rules.logic
-    waiting = np.ones(len(logic.children), dtype=bool)
-    while (free := waiting & ~np.isin(logic.parents, logic.children[waiting])).any():
-        waiting &= ~free
-    if (
-        rules.limits_coefficients or waiting.any() or problem.prepared.reductions
-    ):  # or units in a ring
+    assert not problem.prepared.reductions
+    logic = problem.rules.logic
+    in_rings = np.ones(len(logic.children), dtype=bool)  # links of units that require each other
+    while (outer := in_rings & ~np.isin(logic.parents, logic.children[in_rings])).any():
+        in_rings &= ~outer
+    if problem.rules.limits_coefficients or in_rings.any():
         return _Searched(problem, fold)
     return (_Squares if problem.loss.is_quadratic else _Likelihood)(problem, fold)
 

@@ -142,7 +142,8 @@ class _Tuner:
         errors, n_folds = table.mean(axis=2), table.shape[2]
         check_errors(errors, method.scoring, self.candidates.rules)
         with np.errstate(invalid="ignore"):
-            spread = table.std(axis=2, ddof=1) / math.sqrt(n_folds) if n_folds > 1 else 0 * errors
+            deviations = table - errors[..., None]  # whose squares might overflow
+            spread = np.hypot.reduce(deviations, axis=2) / math.sqrt(n_folds * max(n_folds - 1, 1))
         row, column = grid.choice()
         if method.one_se:
             near = errors <= errors[row, column] + spread[row, column]
@@ -231,7 +232,7 @@ class _Tuner:
             self.best = way
 
     def _information(self, least_error: float) -> float:
-        """The points of held-out log-likelihood that a factor of e in the error is worth."""
+        """The points of held-out log-likelihood that twice the least error would lose."""
         prepared, loss = self.candidates.prepared, self.candidates.specification.loss
         share = min(self._n_held_out / prepared.given.weight_total, 1.0)
         n_rows = share * (prepared.given.weight_total if prepared.counts else prepared.n_rows)

@@ -43,7 +43,7 @@ class Grid:
 
     Attributes:
         curvature: That of the loss along a column of unit length. Such a penalty halves its effect.
-        information: From the least error to the points that a factor of e in the error is worth.
+        information: From the least error to the points that an error of twice that would lose.
             None for an error that is no deviance, of which the least is then chosen.
         cells: For each penalty, the folds' errors at the first of `sizes`, as far as it was tried.
     """
@@ -125,7 +125,8 @@ class Grid:
             return means
         least, sizes = max(self.least_error, 1e-300), np.array(self.sizes[: len(means)])
         information = self.information(least)
-        costs = information * (np.log(np.maximum(means, least)) - math.log(least))
+        with np.errstate(over="ignore"):
+            costs = information * ((means - least) / least)
         costs += (_SIZE_POINTS + _SIZE_SHARE * information) * np.log1p(sizes)
         shortfall = max(math.log10(self.curvature / rho), 0.0) if rho else 0.0
         return np.asarray(costs + _RIDGE_POINTS * shortfall)
