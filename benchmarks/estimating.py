@@ -24,7 +24,7 @@ def measure(case, ready, time_limit):
     model.set_params(node_limit=None, time_limit=time_limit).fit(X, y)
     seconds, names = time.perf_counter() - start, np.array(list(blocks))
     return {
-        "status": "optimal" if model.choice_proved_ else "time_limit",
+        "status": "optimal" if model.proved_ else "time_limit",
         "seconds": seconds,
         "claimed": model.criterion_,
         "lower_bound": model.criterion_bound_,

@@ -1,6 +1,6 @@
 """Tall logistic tables beside one fit by scikit-learn, and how soon the command stops when told.
 
-The target follows the first eight columns, and a category if there is one. Everything has one thread.
+The target follows the first eight columns, and a category if there is one. All has one thread.
 """
 
 import argparse
@@ -54,7 +54,7 @@ def tall(shrink):
         peak = 1 + tracemalloc.get_traced_memory()[1] / X.nbytes
         tracemalloc.stop()
         figures = (f"{one:.2f}" for one in (seconds, one_fit, seconds / one_fit, peak))
-        print_row(f"{n:,} × {p}", "yes" if ours.choice_proved_ else "no", *figures)
+        print_row(f"{n:,} × {p}", "yes" if ours.proved_ else "no", *figures)
 
 
 def run(path, flags, number=None, wait=0.0):

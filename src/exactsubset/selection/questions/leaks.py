@@ -10,7 +10,7 @@ from exactsubset.problem.data import Rows, Summary
 from exactsubset.selection.questions.refitting import standardised, weights_of
 from exactsubset.selection.results import Selection
 
-_MOST_ROWS, _MOST_COLUMNS = 4000, 150
+_MOST_ROWS, _MOST_COLUMNS, _MOST_SUMMED = 4000, 150, 500
 _UNEXPLAINED = 1e-3  # of the target's variance, where it follows from columns
 _DISORDER = 2e-3  # of the pairs of rows, where a column puts the target in order
 _IMPURITY = 0.03  # of the classes' own, within the levels of a column that gives them away
@@ -88,7 +88,7 @@ def _of_numbers(
 def _sum(table: Floats, unit_of: Indices) -> Leak | None:
     """The fewest units that explain the last of these centred columns as well as all do."""
     lengths = np.linalg.norm(table, axis=0)
-    if not (lengths[-1] and len(unit_of)):
+    if not (lengths[-1] and 0 < len(unit_of) <= _MOST_SUMMED):
         return None
     table = table / np.where(lengths > 0, lengths, 1.0)
     gram = table.T @ table
