@@ -35,7 +35,7 @@ def test_the_confusion_table_and_the_decisions_at_a_threshold():
 def test_the_calibration_of_counts_is_that_of_tenths_of_their_long_form():
     found = diagnostics.calibration_of(Outcomes(CHANCES, CLASSES, COUNTS), 1)
     order = np.argsort(CHANCES[:, 1]).repeat(COUNTS[np.argsort(CHANCES[:, 1])])
-    long = Outcomes(CHANCES[order, 1], 1.0 * (CLASSES[order] == 1), np.ones(len(order)), "")
+    long = Outcomes(CHANCES[order, 1], 1.0 * (CLASSES[order] == 1), np.ones(len(order)))
     np.testing.assert_allclose(found, diagnostics.calibration_of(long))
     tenths = [part.mean() for part in np.array_split(long.predicted, 10)]
     np.testing.assert_allclose(found[0], tenths, atol=0.01)
