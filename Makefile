@@ -3,10 +3,13 @@ VENV := .venv
 BIN := $(VENV)/bin
 LOWEST := .venv-lowest
 
-.PHONY: demo test test-lowest bench bench-criteria bench-peers
+.PHONY: demo docs test test-lowest bench bench-criteria bench-peers
 
 demo: $(VENV)/installed
 	$(BIN)/exactsubset demo
+
+docs: $(VENV)/installed-docs
+	$(BIN)/mkdocs build
 
 test: $(VENV)/installed-test
 	$(BIN)/ruff check .
@@ -36,6 +39,10 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/installed-test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	touch $@ $(VENV)/installed
+
+$(VENV)/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@ $(VENV)/installed
 
 # Each "name>=version" in pyproject.toml becomes "name==version". Those versions of scikit-learn and
