@@ -2,6 +2,9 @@ site_name: exactsubset
 site_description: Best-subset regression with a proof that no other subset fits better.
 site_dir: build/site
 strict: true
+exclude_docs: |
+  *.py
+  __pycache__/
 use_directory_urls: false  # so that the site opens from the disk
 
 theme:
@@ -31,8 +34,7 @@ plugins:
         python:
           paths: [src]
           options:
-            # The estimators' constructors are made at import.
-            force_inspection: true
+            extensions: [docs/griffe_extension.py]
             docstring_options: {warnings: false}
             docstring_section_style: list
             filters: ["!^_"]
