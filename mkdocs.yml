@@ -35,7 +35,7 @@ plugins:
           paths: [src]
           options:
             extensions: [docs/griffe_extension.py]
-            docstring_options: {warnings: false}
+            docstring_options: {warnings: false, returns_multiple_items: false, returns_named_value: false}
             docstring_section_style: list
             filters: ["!^_"]
             heading_level: 3
@@ -47,7 +47,7 @@ plugins:
             show_source: false
 
 nav:
-  - index.md
+  - Start: index.md
   - Examples:
       - examples/statistician.md
       - examples/survival.md
@@ -62,7 +62,7 @@ nav:
       - formulas.md
       - choosing-size.md
       - trust.md
-      - constraints.md
+      - Bounds and constraints: constraints.md
       - proofs.md
       - parallel.md
   - Reference:

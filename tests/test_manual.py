@@ -5,6 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
+import matplotlib
 import pytest
 from sklearn.datasets import load_diabetes
 
@@ -30,10 +31,13 @@ def flowed(text):
     "ignore::exactsubset.Notice",
     "ignore::sklearn.exceptions.ConvergenceWarning",
 )
-@pytest.mark.parametrize("page", ["README.md", *EXAMPLES, "docs/parallel.md", "docs/statsmodels.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", *EXAMPLES, "docs/parallel.md", "docs/statsmodels.md"]
+)
 def test_the_output_shown_is_real(page, run, capsys, tmp_path, monkeypatch):
     if "lifelines" in read(page):
         pytest.importorskip("lifelines")
+    matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
     blocks, namespace = BLOCK.findall(read(page)), {}
     assert blocks
@@ -63,7 +67,12 @@ def test_the_reference_has_every_public_name_and_no_other():
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_the_docstrings_name_every_option_and_attribute_of_an_estimator(name):
     estimator = getattr(exactsubset, name)
-    alike = {name, name.replace("Classifier", "Regressor"), name.rstrip("ICV"), "BestSubsetRegressor"}
+    alike = {
+        name,
+        name.replace("Classifier", "Regressor"),
+        name.rstrip("ICV"),
+        "BestSubsetRegressor",
+    }
     words = set(re.findall(r"\w+", " ".join(getattr(exactsubset, one).__doc__ for one in alike)))
     X, y = load_diabetes(return_X_y=True)
     fitted = {one for one in vars(estimator(1).fit(X, y > 140)) if one.endswith("_")}
