@@ -102,7 +102,7 @@ def test_the_time_limit_is_shared_and_not_given_to_each_fold(monkeypatch):
         limits.append(settings.time_limit)
         return open_session(problem, settings)
 
-    monkeypatch.setattr(cross_validation, "solve_sizes", recording)
+    monkeypatch.setattr(cross_validation, "open_session", recording)
     X, y = sample(7)
     validate(X, y, k_fold(len(y), 4), settings=Settings(time_limit=1600))
     assert limits[0] == pytest.approx(0.75 * 1600 / 12, rel=0.05)

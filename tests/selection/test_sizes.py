@@ -9,9 +9,12 @@ from likelihood_reference import ranking
 from stating import Stated, select
 
 from exactsubset.problem.data import make_rows
+from exactsubset.problem.region import Constraint
+from exactsubset.problem.rules import make_rules
 from exactsubset.search.settings import Settings
 from exactsubset.selection import selecting, sizes
-from exactsubset.selection.specification import Method
+from exactsubset.selection.specification import Method, Specification
+from exactsubset.verifying import verify_data
 
 
 def test_it_is_searched_once_at_its_first_use_on_the_rows_as_they_were(monkeypatch):
@@ -65,3 +68,15 @@ def test_a_negative_binomial_model_has_its_own_theta(method):
     fit = NegativeBinomial(y, add_constant(X[:, selection.model.support])).fit(disp=0)
     assert selection.problem.loss.theta == pytest.approx(1 / fit.params[-1], rel=1e-3)
     assert selection.model.n_parameters == len(fit.params)
+
+
+@pytest.mark.parametrize(
+    "method", [Method(criterion="cp"), Method(folds=3), Method(tuned=True, folds=3)]
+)
+def test_a_size_that_cannot_meet_the_constraints_has_no_row_and_never_wins(method):
+    rows = make_rows(*sample("gaussian", 4))
+    rules = make_rules(5, bounds=(0.3, 0.4), constraints=Constraint(np.ones((1, 5)), [1], [1]))
+    selection = selecting.select(rows, method, Specification(rules), Settings(proof=True))
+    assert selection.model.coef.sum() == pytest.approx(1)
+    assert [one is None for one in selection.sizes[:4]] == [True, True, True, False]
+    assert verify_data(rows, selection.model.result.proof).valid

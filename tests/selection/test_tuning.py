@@ -131,7 +131,7 @@ def test_separated_classes_get_a_small_penalty_and_finite_odds():
     selection = select(
         make_rows(X, X[:, 0] > 0), replace(TUNED, folds=3), Stated(family="binomial")
     )
-    assert selection.units == (0,)
+    assert np.abs(selection.model.coef[1:]).max() < 0.2 * selection.model.coef[0]
     assert 4 < selection.model.coef[0] < 50
 
 

@@ -53,7 +53,8 @@ def _choose(session: Session, candidates: Candidates, name: str, k_max: int | No
     if settings.n_best > 1:
         alike = problem.with_size(len(chosen))
         (ranked,) = session.search([alike], replace(close, proof=False), known=[chosen])
-    table, others = SizeTable(candidates, chosen, k_max, tree.work, criterion), None
+    kept = family if candidates.method.brief else None
+    table, others = SizeTable(candidates, chosen, k_max, tree.work, criterion, kept), None
     if listed and not tree.finished:  # another size's subset may then be the better choice
         others = table.search(session)
         for other in others.values():

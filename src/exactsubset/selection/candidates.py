@@ -18,7 +18,7 @@ from exactsubset.problem.data import Data, Rows
 from exactsubset.problem.preparing import Prepared, Scale
 from exactsubset.result import Status, require_subset
 from exactsubset.search.answers import Answer
-from exactsubset.search.family import Family, Solution
+from exactsubset.search.family import Evaluation, Family, Solution
 from exactsubset.search.session import Session
 from exactsubset.search.settings import Settings
 from exactsubset.search.theta import with_own_theta
@@ -171,7 +171,12 @@ class Candidates:
         has_full_fit = prepared.loss.is_quadratic and self._n_columns < 2 * prepared.n_distinct
         if name == "cp" and has_full_fit and family is not None:
             every = tuple(sorted([*self.rules.included.tolist(), *self._free.tolist()]))
-            full = family.solve(every).evaluation
+            if self.rules.region is None:
+                full = family.solve(every).evaluation
+            else:  # the plain fit, since the constraints may not allow that subset
+                plain = family.precise.fit(columns := self.rules.columns_of(every))
+                kept = prepared.lengths[columns] > 0 if self.specification.rho else plain.kept
+                full = Evaluation(plain.objective, int(kept.sum()))
             if full.rank + prepared.intercept < prepared.n_distinct:
                 misfit, n_parameters = 2 * full.fit, full.rank + prepared.intercept
         variance = max(misfit, 2 * prepared.perfect_fit) / max(prepared.n - n_parameters, 1)

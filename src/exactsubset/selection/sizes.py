@@ -69,6 +69,7 @@ class SizeTable:
     Attributes:
         k_max: The largest size; None for one that suits the choice.
         work: The ticks that the choice took. The table may take as many, or a short while's.
+        family: That of the choice's search, if it is worth keeping until the table is used.
     """
 
     candidates: Candidates
@@ -76,6 +77,7 @@ class SizeTable:
     k_max: int | None
     work: float
     criterion: Criterion | None = None
+    family: Family | None = None
 
     def lazily(
         self, settings: Settings, model: BestOfSize, label: Callable[[BestOfSize], BestOfSize]
@@ -90,7 +92,9 @@ class SizeTable:
         def search() -> Sizes:
             if reads_rows and not np.array_equal(sample, before):
                 raise RuntimeError("X has changed since the fit, and the table of sizes needs it")
-            with open_session(self.candidates.problem(self._largest), settings) as session:
+            with open_session(
+                self.candidates.problem(self._largest), settings, self.family
+            ) as session:
                 answers = self.search(session)
             return self.rows(answers, model, label)
 
