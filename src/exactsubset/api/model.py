@@ -43,6 +43,7 @@ class _Text(str):
 class Model:
     """A chosen model with named terms. `fit` and `load` make one.
 
+    It prints as its answers and coefficients, in a terminal and in a notebook.
     A loaded or unpickled model has its equation and a record of its fit, and none of the rows.
     """
 
