@@ -8,8 +8,9 @@ import numpy as np
 from exactsubset.arrays import Floats, Indices
 from exactsubset.experiments.cells import Conditions, Counts
 from exactsubset.experiments.ensemble import gaussian_ensemble
+from exactsubset.problem import make_problem
 from exactsubset.relaxations.bisection import Outcome, find_certificate
-from exactsubset.relaxations.certificates import certify
+from exactsubset.relaxations.certificates import certify_problem
 from exactsubset.relaxations.rounding import round_to_support
 from exactsubset.relaxations.scaled import Scaled
 from exactsubset.runtime.workers import stop_if_asked
@@ -73,8 +74,9 @@ def _certified(
 ) -> tuple[bool, bool]:
     """Whether PWG and DCL have a certificate."""
     if products is None:
-        pwg = certify(X, y, support, rho=rho, method="pwg").exact
-        return pwg, pwg or certify(X, y, support, rho=rho).exact
+        problem = make_problem(X, y, 0, rho=rho)
+        pwg = certify_problem(problem, support, "pwg", explained=False).exact
+        return pwg, pwg or certify_problem(problem, support, "dcl", explained=False).exact
     scales = (products.diagonal() + rho) ** -0.5
     gram, correlations = products * np.outer(scales, scales), y @ X * scales
     np.fill_diagonal(gram, 1.0)
