@@ -10,7 +10,7 @@ use_directory_urls: false  # so that the site opens from the disk
 theme:
   name: material
   font: false  # fetch nothing
-  features: [content.code.copy, navigation.footer, navigation.sections]
+  features: [content.code.copy, navigation.footer, navigation.sections, toc.integrate]
 
 validation:
   omitted_files: warn
