@@ -24,9 +24,9 @@ Sizes = tuple[BestOfSize | None, ...]
 # The table lists so many sizes beyond `include`, and on wide data a criterion goes no further.
 MOST_LISTED = 50
 _LISTED_PAST_CHOICE = 5
-_LISTED_IF_WIDE = 10  # in a brief table
+_LISTED_IF_DEAR = 10  # in a brief table
 _TICKS_A_SECOND = 5e8
-_LEAST_TICKS, _LEAST_BRIEF_TICKS = 2.5e8, 5e7
+_LEAST_TICKS, _LEAST_BRIEF_TICKS = 2.5e8, 4e7
 _TICKS_FOR_FITS = 2e8  # that the rows may take even when the time is up
 _GRACE_SECONDS = 0.4  # after which those that are left are dropped
 _FITS_A_ROW = 4  # to find a first subset, and to report it
@@ -119,7 +119,8 @@ class SizeTable:
     def search(self, session: Session) -> dict[int, Answer]:
         """The best-fitting subset of each size that there is time to fit."""
         brief, settings = self.candidates.method.brief, best_only(session.settings)
-        ticks = max(self.work, _LEAST_BRIEF_TICKS if brief else _LEAST_TICKS)
+        # Fitting the rows takes about as long as a brief table's search.
+        ticks = max(self.work / 2, _LEAST_BRIEF_TICKS) if brief else max(self.work, _LEAST_TICKS)
         left = 0.0 if should_stop() else session.moment(1.0) - session.limits.seconds
         spare = max(min(left * _TICKS_A_SECOND, ticks if brief else math.inf), _TICKS_FOR_FITS)
         if not (sizes := self._affordable(session.family, spare)):
@@ -146,7 +147,11 @@ class SizeTable:
         is_scarce = (
             self.candidates.method.brief or left * _TICKS_A_SECOND < 2 * self.work < math.inf
         )
-        return self._is_wide or (is_scarce and self.candidates.n_free > _MOST_SEARCHED_JOINTLY)
+        is_joint = (
+            session.family.problem.loss.is_quadratic
+            and self.candidates.n_free <= _MOST_SEARCHED_JOINTLY
+        )
+        return self._is_wide or (is_scarce and not is_joint)
 
     @property
     def _is_wide(self) -> bool:
@@ -161,8 +166,9 @@ class SizeTable:
             wanted = max(candidates.smallest + MOST_LISTED, past_choice)
             largest = min(wanted, candidates.largest_useful)
         is_dear = self._is_wide or candidates.bends or candidates.method.tuned
+        is_dear = is_dear or self.work > 2 * _LEAST_BRIEF_TICKS
         if candidates.method.brief and is_dear and self.work < math.inf:
-            return min(largest, max(candidates.smallest + _LISTED_IF_WIDE, past_choice))
+            return min(largest, max(candidates.smallest + _LISTED_IF_DEAR, past_choice))
         return largest
 
     def _affordable(self, family: Family, ticks: float) -> range:
