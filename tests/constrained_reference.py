@@ -108,7 +108,10 @@ def draw(seed, p=7):
         "at_most": [([0, 1, 3], 1)],
     }
     options |= {name: value for name, value in extras.items() if chance(0.2)}
-    return X, y, None if "penalty" in options and chance(0.5) else k, options
+    k = None if "penalty" in options and chance(0.5) else k
+    if chance(0.2):
+        options["signs"] = np.take([1, 1, 0, -1, 1, -1, 0], kinds) * (random.random(p) < 0.5)
+    return X, y, k, options
 
 
 def check_point(result, options):

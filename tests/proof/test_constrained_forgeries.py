@@ -112,9 +112,10 @@ def test_the_claimed_model_must_lie_in_the_region(opened, forged):
 def test_a_larger_subset_does_not_answer_for_its_parts_where_ranges_leave_out_zero(opened, forged):
     X, y = data()
     header, _ = opened(solve(X, y, 6, bounds=(0.5, 1), include=range(6), proof=True))
-    for end in ("close", "scan", "precise"):
-        getattr(tape := Tape(), end)()
-        tape.close() if end == "precise" else None
+    header["signs"] = [1] * 6
+    for step in (Tape.close, Tape.scan, Tape.precise, Tape.signed, Tape.staircase):
+        step(tape := Tape())
+        tape.close() if step not in (Tape.close, Tape.scan) else None
         assert not verify(X, y, forged(header, record(tape), include=[]))
 
 

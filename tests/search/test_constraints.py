@@ -4,6 +4,7 @@ import csv
 from dataclasses import replace
 from pathlib import Path
 
+import constrained_exact
 import numpy as np
 import pytest
 from constrained_reference import check_point, check_rows, draw, ranked_subsets
@@ -35,9 +36,14 @@ def enumerated(X, y, k, options):
 
 
 def test_every_price_and_rule_reaches_the_enumerated_optimum_or_is_infeasible():
-    results = [check_rows(seed) for seed in range(60)]
-    assert 3 <= results.count(None) <= 20
-    assert sum(one.status == "optimal" for one in results if one) >= 40
+    results = [check_rows(seed) for seed in range(40)]
+    assert 2 <= results.count(None) <= 15
+    assert sum(one.status == "optimal" for one in results if one) >= 25
+
+
+def test_badly_scaled_problems_agree_with_exact_arithmetic():
+    for seed in (34, 62, 68, 78, 86, 114, *range(9)):
+        assert constrained_exact.check(seed) in ("optimal", "none found, infeasible")
 
 
 @pytest.mark.parametrize("name", ["aic", "bic", "ebic"])

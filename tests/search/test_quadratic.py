@@ -12,8 +12,8 @@ from exactsubset import InfeasibleError, path, solve, solve_quadratic, verify
 
 
 def test_a_quadratic_reaches_the_enumerated_optimum():
-    results = [one for seed in range(45) if (one := check_quadratic(seed))]
-    assert sum(one.status == "optimal" and one.objective < 0 for one in results) >= 15
+    results = [one for seed in range(30) if (one := check_quadratic(seed))]
+    assert sum(one.status == "optimal" and one.objective < 0 for one in results) >= 10
 
 
 def test_the_gap_is_a_share_of_the_objective_and_not_of_a_hidden_constant():

@@ -6,7 +6,7 @@ is 1, and fits are shares of a scale. docs/constraints.md derives the bound.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from exactsubset.numerics.precise import PreciseData
 
 ROUNDOFF = 2.0**-53
 DAMPING = 1e-11  # lets the active set pass through dependent columns
+_AIMS = 10.0 ** np.arange(1, 30, 3)  # for the bound of a subset with no allowed point
 _LIFT, _STEEP = 1e-10, 1e-6
 _TOLERANCE = 1e-10  # of the sum of the sizes of a constraint's terms; a tenth of the checker's
 
@@ -65,9 +66,21 @@ Measure = Callable[[Floats], tuple[float, Floats]]
 
 
 def minimise(gram: Floats, measure: Measure, own: Polyhedron, rounds: int) -> Point:
+    """A constraint is scaled by its largest entry; or by less, if it then gives way too far."""
+    entries = np.abs(own.rows)
+    sizes = np.where(entries.any(axis=1), entries.max(axis=1, initial=0.0), 1.0)
+    least = np.where(entries > 0, entries, 1.0).min(axis=1, initial=1.0)
+    point = _minimise(gram, measure, own, rounds, sizes)
+    for _ in range(4):
+        if point.allowed or (sizes <= 100 * least).all():
+            break
+        point = _minimise(gram, measure, own, 1 + rounds, sizes := np.maximum(sizes / 1e3, least))
+    return point
+
+
+def _minimise(gram: Floats, measure: Measure, own: Polyhedron, rounds: int, sizes: Floats) -> Point:
     """Each round solves for a correction, so the answer is as accurate as the measure."""
-    size, sizes = len(gram), np.abs(own.rows).max(axis=1, initial=0.0)
-    sizes[sizes == 0] = 1.0
+    size = len(gram)
     rows, limits = own.rows / sizes[:, None], own.limits / sizes
     squares, pull, _ = own.squared()
     system = make_system(gram + squares + DAMPING * np.eye(size), pull, rows, limits)
@@ -83,13 +96,26 @@ def minimise(gram: Floats, measure: Measure, own: Polyhedron, rounds: int) -> Po
         b = b.clip(own.low, own.high)
         if np.abs(step).max(initial=0.0) <= 1e-14 * np.abs(b).max(initial=0.0):
             break
-    if not (allowed := own.holds(b)):  # the terms of a constraint may all be noise
-        noise = 1e-13 * max(np.abs(b).max(initial=0.0), 1e-3)
-        cleaned = np.where(np.abs(b) <= noise, 0.0, b)
-        b, allowed = (cleaned, True) if own.holds(cleaned) else (b, False)
-    return Point(
-        b, np.where(np.abs(numbers[X, size:]) < 1e60, numbers[X, size:], 0.0) / sizes, allowed
-    )
+    multipliers = np.where(np.abs(numbers[X, size:]) < 1e60, numbers[X, size:], 0.0) / sizes
+    allowed = next(filter(own.holds, _nearby(own, b, multipliers != 0)), None)
+    return Point(b if allowed is None else allowed, multipliers, allowed is not None)
+
+
+def _nearby(own: Polyhedron, b: Floats, active: Mask) -> Iterator[Floats]:
+    """The point, and then mended ones: a constraint's terms may be as small as the others' noise."""
+    yield b
+    largest = np.abs(b).max(initial=0.0)
+    yield np.where(np.abs(b) <= 1e-13 * max(largest, 1e-3), 0.0, b)
+    values = own.rows @ b
+    missed = values.clip(*own.limits) - values
+    active = active | (missed != 0)
+    for moving in ((own.low < b) & (b < own.high), b != 0):
+        rows, step = own.rows[active] * moving, np.zeros(len(b))
+        if (used := rows.any(axis=1)).any():
+            sizes = np.abs(rows[used]).max(axis=1)
+            step = np.linalg.lstsq(rows[used] / sizes[:, None], missed[active][used] / sizes)[0]
+        if np.abs(step).max(initial=0.0) <= 1e-11 + 1e-8 * largest:
+            yield (b + step * moving).clip(own.low, own.high)
 
 
 class SubsetFit(ABC):
@@ -134,13 +160,18 @@ class SubsetFit(ABC):
                     loss = min(less, loss)
             return value - loss if value - loss < np.inf else -np.inf
 
-        tried = [multipliers]
         with np.errstate(all="ignore"):
-            if not allowed:
-                ray, violation = self._ray()
-                stretches = 4 * enough / violation * np.array([1.0, 1e-3, 1e-6])
-                tried += [stretch * ray for stretch in stretches if stretch < 1e80]
-            return max(((bound_by(nu), nu) for nu in tried), key=lambda pair: pair[0])
+            best = bound_by(multipliers), multipliers
+            if allowed:
+                return best
+            ray, violation = self._ray()
+            # The checker aims lower than the solver, and must come upon the same multipliers.
+            for aim in (*_AIMS[enough <= _AIMS], *_AIMS[enough > _AIMS][::-1]):
+                if best[0] >= enough or not aim / violation < 1e80:
+                    break
+                nu = aim / violation * ray
+                best = max(best, (bound_by(nu), nu), key=lambda pair: pair[0])
+            return best
 
     def _tangent(
         self, fit: float, gradient: Floats, nu: Floats, moved: Floats

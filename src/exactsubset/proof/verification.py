@@ -211,7 +211,9 @@ def _conclude(checker: "Checker", header: Header) -> Verification:
     # With signs a later column may stand in for an earlier one, and add nothing to the rank.
     used = np.isin(columns, support[coef.any(axis=0)])
     rank = checker.rank(columns, kept | used)
-    if claim.rules.signs is not None or claim.region.is_stated:
+    if claim.region.is_stated:  # which may need dependent columns together
+        rank = checker.rank(columns, kept)
+    elif claim.rules.signs is not None:
         rank = max(checker.rank(columns, kept), checker.rank(columns, used))
     perfect = criterion is not None and fit <= slack  # perfect fits tie, so that the smallest wins
     multiplier, addend = price.rate(rank, chosen := checker.counted(units, rank))

@@ -84,6 +84,10 @@ class Family(Workspace, ABC):
     def promising(self, units: Units, size: int) -> Frame:
         """A dense frame in which to grow these units to this size: of all columns, or some."""
 
+    def bound_signed(self, columns: Indices) -> Signed:
+        """For sorted columns, in a family that has `Signs` in its ladder."""
+        raise NotImplementedError
+
     @abstractmethod
     def fit_ticks(self, n_columns: int) -> int:
         """About the work of one evaluation."""

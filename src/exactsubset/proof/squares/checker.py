@@ -106,12 +106,16 @@ class SquaresChecker(Checker):
             if not any(self.leaves(node, [np.array([PRUNED], np.uint16)], flags)):
                 return node.raised(np.inf)
         if self.rules.signs is not None and len(node.live) <= _MAX_SIGNED_COLUMNS:
-            node = self.claim.raised(node, super().signed_bound(node.live))
+            node = self.claim.raised(node, self.bound_signs_precisely(node.live))
         return self.raise_precisely(node)
 
     def signed_bound(self, columns: Indices) -> float:
-        quick = self.bound_signs_by_gram(columns)
-        return quick[0] if quick else super().signed_bound(columns)
+        quick = self.claim.header.version < 3 and self.bound_signs_by_gram(columns)
+        return quick[0] if quick else self.bound_signs_precisely(columns)
+
+    def bound_signs_precisely(self, columns: Indices) -> float:
+        """For every subset of these columns, so it must know nothing of ranges that leave out 0."""
+        return max(bound for bound, _ in self.sign_bounds(columns))
 
     def bound_signs_by_gram(self, columns: Indices) -> tuple[float, int] | None:
         """The bound and the rank. None where precise bounds do better.
@@ -142,18 +146,21 @@ class SquaresChecker(Checker):
             self.conventional |= conventional and bound > 0
             counted = claim.price.criterion is not None
             yield bound, self.accurate.fit(columns, drop=True).kept if counted else columns >= 0
-            if claim.given.linear is not None:
-                return
+        if claim.given.linear is None:
+            yield from self.sign_bounds(columns)
+
+    def sign_bounds(self, columns: Indices) -> Iterator[tuple[float, Mask]]:
+        """As `subset_bounds`, with no bounds and no constraints."""
         quick = None if self.rules.signs is None else self.bound_signs_by_gram(columns)
         if quick and quick[1] == len(columns):
-            yield quick[0] * claim.region.y_share**2, np.ones(len(columns), dtype=bool)
+            yield quick[0] * self.claim.region.y_share**2, np.ones(len(columns), dtype=bool)
         fit = self.accurate.fit_with_signs(columns, self.rules.signs)
         yield self.share_of(fit), fit.kept
 
     def best_fit(self, columns: Indices) -> tuple[float, Mask]:
         fit = self.accurate.fit_with_signs(columns, self.rules.signs)
         if self.claim.region.is_stated:
-            return constrained.bound_subset(self.claim, columns)[0], fit.kept
+            return constrained.fit_subset(self.claim, columns), fit.kept
         return fit.bound / self.claim.scale if fit.blur < 1e-6 else math.inf, fit.kept
 
     def evaluate(self, support: Indices, columns: Indices) -> Reached:

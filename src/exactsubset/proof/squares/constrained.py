@@ -12,7 +12,7 @@ from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.proof.claim import Claim
 from exactsubset.proof.node import NONE, Diagonal, Node, Terms, among
 from exactsubset.proof.proposals.squares import constrained_point
-from exactsubset.proof.region import Scaled
+from exactsubset.proof.region import TOLERANCE, Scaled
 from exactsubset.proof.scaled import ROUNDOFF, cholesky
 from exactsubset.proof.verdict import ProofError, Verdict, require
 
@@ -126,6 +126,18 @@ def bound_subset(claim: Claim, columns: Indices) -> tuple[float, bool]:
         if kept.all() and (loss := tangent.loss(kept, d, ranges)) <= _STEEP:
             bounds.append((tangent.value - loss, False))
     return max(pair for pair in bounds if pair[0] < np.inf)
+
+
+def fit_subset(claim: Claim, columns: Indices) -> float:
+    """About the fit of the proposed optimum, or infinity unless it seems to be allowed."""
+    region, own = claim.region, claim.region.scaled.on(columns)
+    sizes = region.lengths[columns], region.height
+    b, _ = constrained_point(claim.rows, claim.rho, columns, own, *sizes, 0.0)
+    values = own.rows @ (b := b.clip(own.low, own.high))
+    missed = np.abs(values - values.clip(*own.limits)) > TOLERANCE * (np.abs(own.rows) @ np.abs(b))
+    if missed.any() or not np.abs(b).max(initial=0) < 1e100:
+        return math.inf
+    return _tangent(claim, columns, b, 0.0 * values, np.zeros(len(values) + 2)).value
 
 
 def _tangent(claim: Claim, columns: Indices, b: Floats, nu: Floats, moved: Floats) -> _Tangent:

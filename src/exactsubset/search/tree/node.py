@@ -62,7 +62,7 @@ class WarmStart(NamedTuple):
     blocked: bool = False  # whether a search above it ran into nearly dependent columns
     minorant: "Minorant | None" = None  # which is the proof's too
     region: RegionStart | None = None
-    resisted: bool = False  # whether constraints ruled out many subsets that plain bounds let by
+    resisted: bool = False  # whether the constraints bind so hard that plain bounds are too weak
 
 
 @dataclass(slots=True)

@@ -16,8 +16,8 @@ from exactsubset.search.squares.constrained.node import NodeRelaxation
 from exactsubset.search.squares.fitting import fit_by_gram
 from exactsubset.search.squares.visit import SquaresVisit
 from exactsubset.search.tree.node import Node
-from exactsubset.search.tree.propagation import plan_of
-from exactsubset.search.tree.visit import Bound, Plan, TaskState
+from exactsubset.search.tree.propagation import Signs, plan_of
+from exactsubset.search.tree.visit import Bound, Plan, TaskState, Visit
 
 if TYPE_CHECKING:
     from exactsubset.search.squares.constrained.family import ConstrainedSquares
@@ -25,7 +25,9 @@ if TYPE_CHECKING:
 _STEPS = 5  # that improving a d takes
 _TRIAL = 1.0  # times the work of those, a node is searched with the d that it has
 _AFTER = 3.0  # and with a better one, before its open nodes get their own
-_TELLING = 0.1  # bounds that close this share of the plain gap are worth the slower search
+_TELLING = 0.02  # bounds that close this share of the plain gap are worth the slower search
+_NEARLY_SINGULAR = 1e-9
+_MOST_EXAMINED, _MOST_ENTANGLED = 500, 20  # columns
 _MOST_RULED_OUT = 10  # subsets, before a plain search is given up
 
 
@@ -33,7 +35,8 @@ class ConstrainedVisit(SquaresVisit):
     family: "ConstrainedSquares"
 
     def __init__(self, family: "ConstrainedSquares", task: TaskState, node: Node) -> None:
-        super().__init__(family, (Perspective(), *LADDER * family.has_plain_bounds), task, node)
+        ladder = (Perspective(), *(*LADDER, _PreciseSigns()) * family.has_plain_bounds)
+        super().__init__(family, ladder, task, node)
         self._ruled_out = 0
 
     def settle(self, extra: Iterable[int], fit_bound: float) -> None:
@@ -62,13 +65,14 @@ class Perspective(Bound[ConstrainedVisit]):
             return False
         if not family.has_plain_bounds or only == "perspective":
             return True
-        wanted = warm.region or warm.resisted or (visit.at_root and _binds(visit))
+        wanted = warm.resisted or (visit.at_root and _binds(visit))
         return bool(wanted) and only is None
 
     def apply(self, visit: ConstrainedVisit) -> None:
         if visit.is_leaf:
             return scan_last_unit(visit)
         family, only = visit.family, NO_UNIT
+        visit.node.warm_start = visit.node.warm_start._replace(resisted=True)
         relaxation, has_spare = NodeRelaxation(family, visit), _has_spare(visit)
         if relaxation.diagonal is None and not Diagonals(relaxation).begin() and has_spare:
             only, dependent = _entangled(visit), visit.columns[visit.dependent]
@@ -76,11 +80,20 @@ class Perspective(Bound[ConstrainedVisit]):
             if not (relaxation.is_boxed or own.rows.any() or own.linear.any()):
                 on_basis = NodeRelaxation(family, visit, on_basis=True)
                 relaxation = on_basis if Diagonals(on_basis).begin() else relaxation
+        if relaxation.diagonal is None and only == NO_UNIT and not relaxation.is_curved:
+            only = _nearly_entangled(relaxation)
         usable = relaxation.diagonal is not None or relaxation.is_curved or relaxation.is_boxed
         if usable or only != NO_UNIT or not family.has_plain_bounds:
             visit.plans["plain"] = Plan(0.0, partial(_search, relaxation, only), True)
-            visit.node.warm_start = visit.node.warm_start._replace(resisted=True)
             plan_of(visit).carry_out()
+
+
+class _PreciseSigns(Signs):
+    """For a node that `Perspective` would have taken, were its columns further from dependent."""
+
+    def applies(self, visit: Visit) -> bool:
+        signs_alone = not visit.task.family.problem.may_exceed_empty
+        return signs_alone and visit.node.warm_start.resisted and super().applies(visit)
 
 
 def _binds(visit: ConstrainedVisit) -> bool:
@@ -104,6 +117,19 @@ def _entangled(visit: ConstrainedVisit) -> int:
     free = visit.dependent[visit.node.n_forced :]
     scores = np.where(free, visit.frame.correlations[visit.node.free] ** 2, -1.0)
     return int(np.maximum.reduceat(scores, visit.starts[:-1]).argmax()) if free.any() else NO_UNIT
+
+
+def _nearly_entangled(relaxation: NodeRelaxation) -> int:
+    """The index of a free unit in a near dependence, such as a rounded total, if they are few."""
+    visit, size = relaxation.visit, len(relaxation.gram)
+    if size > min(len(visit.family.data.y), _MOST_EXAMINED):
+        return NO_UNIT
+    visit.task.ticks += 4 * step_ticks(size)
+    values, vectors = np.linalg.eigh(relaxation.gram)
+    shares = np.square(vectors[visit.node.n_forced :, values < _NEARLY_SINGULAR]).sum(axis=1)
+    if not 0 < np.count_nonzero(shares > 1e-6) <= _MOST_ENTANGLED:
+        return NO_UNIT
+    return int(np.maximum.reduceat(shares, visit.starts[:-1]).argmax())
 
 
 def _search(relaxation: NodeRelaxation, only: int) -> None:

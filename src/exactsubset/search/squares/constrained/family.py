@@ -12,7 +12,7 @@ from exactsubset.numerics.precise import Fit
 from exactsubset.numerics.signs import fit_signed_squares
 from exactsubset.problem import Problem
 from exactsubset.runtime.stopping import finishing, should_stop
-from exactsubset.search.family import Evaluation, Solution, Units
+from exactsubset.search.family import Evaluation, Signed, Solution, Units
 from exactsubset.search.incumbents import Incumbents
 from exactsubset.search.squares.constrained.bound import ConstrainedVisit
 from exactsubset.search.squares.constrained.neighbourhood import search_around
@@ -91,6 +91,12 @@ class ConstrainedSquares(LeastSquares):
         if should_stop() and incumbents.ranking and incumbents.best.merit < math.inf:
             return ticks
         return ticks + search_around(self, incumbents, rounds, seed)
+
+    def bound_signed(self, columns: Indices) -> Signed:
+        plain, signed = self.precise.fit(columns, often=True), self._fit_precisely(columns)
+        weights = np.abs(signed.coef) * self.data.lengths[columns]
+        ticks = 800_000 + 8 * len(self.data.y) * len(columns) + 40 * len(columns) ** 3
+        return Signed(plain.objective / self.scale, signed.bound / self.scale, weights, ticks)
 
     def grow(self, units: Units, size: int) -> list[int]:
         return super().grow(units, size) if self.has_plain_bounds else list(units)

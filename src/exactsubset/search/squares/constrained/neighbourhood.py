@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from exactsubset.search.squares.constrained.family import ConstrainedSquares
 
 _OTHERS = 10  # units
-_NODES = 150
+_NODES = 60
 
 
 def search_around(
