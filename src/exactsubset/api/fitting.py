@@ -54,7 +54,7 @@ def fit_table(
     """Read and search. The outputs are checked first, and left to `save_all`."""
     outputs = {"--save": options.save, "--report": options.report, "--proof": options.proof}
     check_outputs(outputs, [os.fspath(data)] if isinstance(data, str | os.PathLike) else [])
-    check_model_name("--save", options.save)
+    check_model_name("--save", options.save, notice)
 
     with importing():
         from exactsubset.runtime.workers import connect

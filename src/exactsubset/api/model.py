@@ -204,7 +204,7 @@ class Model:
     def save(self, path: FilePath) -> None:
         """Write the model file that `load` and `exactsubset predict` read."""
         self._check_output("save", path)
-        check_model_name("save", os.fspath(path))
+        check_model_name("save", os.fspath(path), warn)
         save_model(self._saved, path)
 
     def report(self, path: FilePath) -> None:

@@ -3,7 +3,7 @@
 import os
 import stat
 import tempfile
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from pathlib import Path
 
 EXPORTED = {".sql": "the query", ".csv": "the coefficients", ".xlsx": "the workbook"}
@@ -28,13 +28,22 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Iterable[str]) -> N
             raise ValueError(f"{flag} cannot write {path}: {fault}")
 
 
-def check_model_name(flag: str, path: str | None) -> None:
-    """Refuse a name that promises a format which a model file is not."""
-    if path is not None and (ending := Path(path).suffix.lower()) in EXPORTED:
+def check_model_name(flag: str, path: str | None, notice: Callable[[str], None]) -> None:
+    """Point to `export` where a name promises a format which a model file is not.
+
+    JSON is text, and opens under the name of other text. No program opens it as a workbook.
+    """
+    if path is None or (ending := Path(path).suffix.lower()) not in EXPORTED:
+        return
+    if ending == ".xlsx":
         raise ValueError(
             f"{flag} writes JSON, which {path} would not be. Save to model.json, and then run "
             f"'exactsubset export model.json model{ending}'"
         )
+    notice(
+        f"{flag} writes JSON to {path}, whatever its ending. For {EXPORTED[ending]}, run "
+        f"'exactsubset export' on the saved model."
+    )
 
 
 def _identity(file: str | int) -> Hashable:

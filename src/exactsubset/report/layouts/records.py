@@ -266,7 +266,11 @@ def _window(fitted: TableFit, window: Window) -> dict[str, Any]:
 
 def _assessment(assessment: Assessment) -> dict[str, Any]:
     names = "folds requested unproved metrics standard_errors baselines sizes better"
-    return _fields(assessment, names)
+    record = _fields(assessment, names)
+    # Readers count on this key, so where time did not allow the baseline its measures are null.
+    unmeasured = {"all_columns": dict.fromkeys(assessment.metrics)}
+    lacking = {} if "all_columns" in assessment.baselines else unmeasured
+    return record | {"baselines": assessment.baselines | lacking}
 
 
 def _inference(fitted: TableFit, inference: Inference) -> dict[str, Any]:

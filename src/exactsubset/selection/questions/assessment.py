@@ -1,5 +1,7 @@
 """Cross-validation of the whole procedure, with the choice of columns made afresh in each fold."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -19,6 +21,7 @@ from exactsubset.selection.sharing import Deadline, OnDone, share_out
 _CHOICES_SHARE = 0.5  # of the time; the baselines have the rest
 # In order, the share of each in what is left.
 _BASELINE_SHARES = {"lasso": 0.8, "all_columns": 0.6, "curves": 0.4, "tuned": 1.0}
+_SURE_WORK = 2e8  # rows x parameters², over the folds: all columns are then fitted, time or no time
 # A baseline is clearly better by so many standard errors and this share of the error. Where a few
 # wild predictions make the difference, its standard error is as large, so a great share suffices.
 _CLEAR_ERRORS, _CLEAR_SHARE, _GREAT_SHARE = 2.0, 0.03, 1 / 3
@@ -70,9 +73,15 @@ def assess(
             "chosen": [one.predicted for one in choices.values()],
             "no_columns": baselines.no_columns(),
         }
+        width = len(baselines.allowed) * math.prod(loss.coef_shape(rows.y))
+        if len(choices) * len(rows.y) * width**2 <= _SURE_WORK:
+            with suppress(ValueError):
+                found["all_columns"] = baselines.all_columns(Settings())
     for name, share in _BASELINE_SHARES.items():
         if interrupted or should_stop() or not deadline.remaining:
             break
+        if name in found:
+            continue
         try:
             if predictions := getattr(baselines, name)(deadline.allot(settings, share)):
                 found[name] = predictions

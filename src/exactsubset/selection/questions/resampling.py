@@ -4,6 +4,7 @@ No repeat starts from the chosen subset. One that ran out of time would lean tow
 towards rows that it is not meant to have seen.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -56,9 +57,20 @@ class Procedure:
                 raise KeyboardInterrupt
             result, tuning = selection.model.result, selection.tuning
             is_starved = result.status is Status.TIME_LIMIT and not result.nodes
+            if allowed.time_limit is not None and not _is_at_own_theta(selection):
+                continue
             if not (is_starved or (tuning is not None and tuning.cut_short)):
                 return selection
         raise StoppedError
+
+
+def _is_at_own_theta(selection: Selection) -> bool:
+    """Short of time, a search may be proved at a θ that is far from its subset's."""
+    loss, model, rows = selection.problem.loss, selection.model, selection.prepared.given.stored
+    if loss.theta is None:
+        return True
+    own = loss.refitted(rows.y, rows.linear_predictor(model.coef, model.intercept), rows.weights)
+    return math.isclose(1 / loss.theta, 1 / (own.theta or 1.0), rel_tol=0.01, abs_tol=1e-4)
 
 
 @dataclass(frozen=True, eq=False)

@@ -210,6 +210,12 @@ class _Planner:
             return self._trials()
         loss = asked or (_TWO_WAY if len(values) == 2 else _GRADED if is_graded else _MANY_WAY)
         self._check_count(values, loss, is_share)
+        if not (is_asked or has_words):
+            self.judge.note(
+                name,
+                "{} is declared as categories, so its numbers are read as classes. To fit them by "
+                f"least squares, add --family {LEAST_SQUARES.name}.",
+            )
         order = usual_order(self.reader, name, (one.text for one in values))
         if typed := options.order or said.order:
             asker = "--order" if options.order else "--formula"
