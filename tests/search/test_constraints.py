@@ -53,6 +53,7 @@ def test_a_criterion_reaches_the_enumerated_optimum(name):
         options.pop("penalty", None)
         if len(y) < 12 or not y.any() or not (ranked := enumerated(X, y, None, options)):
             continue
+        assert not np.isnan([fit for fit, _ in ranked]).any()
         problem = make_problem(X, y, None, **options)
         rules, nonzero = problem.rules, X.any(axis=0)
         offered = int(np.count_nonzero(np.bincount(rules.unit_of, nonzero)[rules.free]))

@@ -102,7 +102,7 @@ def _minimise(gram: Floats, measure: Measure, own: Polyhedron, rounds: int, size
 
 
 def _nearby(own: Polyhedron, b: Floats, active: Mask) -> Iterator[Floats]:
-    """The point, and then mended ones: a constraint's terms may be as small as the others' noise."""
+    """The point, and then mended ones: a constraint's terms may be as small as others' noise."""
     yield b
     largest = np.abs(b).max(initial=0.0)
     yield np.where(np.abs(b) <= 1e-13 * max(largest, 1e-3), 0.0, b)
@@ -242,7 +242,7 @@ class SubsetFit(ABC):
         moving = (own.rows / sizes[:, None])[np.ix_(used, (own.low < b) & (b < own.high))]
         for _ in range(2 * bool(moving.size)):
             missed[used] -= moving @ np.linalg.lstsq(moving, missed[used], rcond=1e-9)[0]
-        return missed / sizes, missed @ missed
+        return missed / sizes, np.float64(missed @ missed)
 
 
 class GramFit(SubsetFit):

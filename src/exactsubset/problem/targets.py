@@ -39,7 +39,7 @@ class Stacked:
         means = centre(columns, rows.weights) if intercept else np.zeros(len(columns))
         if rows.weights is not None:
             columns *= np.sqrt(rows.weights)
-        factor = np.linalg.qr(columns.T, mode="r")
+        factor = np.asarray(np.linalg.qr(columns.T, mode="r"))
         # Below row p, no column of X can explain anything.
         y = np.append(factor[:p, p:].T, np.linalg.norm(factor[p:, p:]))
         X = np.vstack([np.kron(np.eye(n_targets), factor[:p, :p]), np.zeros(n_targets * p)])

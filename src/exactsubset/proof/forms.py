@@ -49,7 +49,7 @@ def stack_targets(given: Given, header: Header) -> Given:
     parts = (standardised(column[weights > 0], intercept) for column in columns)
     huge = any(np.abs(column).max() > HUGE * deviation for column, deviation in parts)
     columns, means = centred(columns, given.weights, intercept)
-    factor = np.linalg.qr(columns.T, mode="r")
+    factor = np.asarray(np.linalg.qr(columns.T, mode="r"))
     y = np.append(factor[:p, p:].T, np.linalg.norm(factor[p:, p:]))
     X = np.vstack([np.kron(np.eye(n_targets), factor[:p, :p]), np.zeros(n_targets * p)])
     means = np.append(np.tile(means[:p], n_targets), np.abs(means[p:]).max())

@@ -69,7 +69,7 @@ class Rows:
         # The two that a criterion's n may be.
         self.observations: tuple[float, float] = self.n_rows, self.weight_total
         if (observed := self.loss.observed(given.y)) is not None:
-            self.observations = observed.sum(), weights[weights > 0] @ observed
+            self.observations = observed.sum(), float(weights[weights > 0] @ observed)
         self.raw = raw = given if quadratic else _merged(given, self.loss.is_rowwise)
         self.X, self.y = raw.X, raw.y if quadratic else np.zeros(len(raw.y))
         self.means, self.divisors = np.zeros(p + 1), np.ones(p)

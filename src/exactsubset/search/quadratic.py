@@ -55,10 +55,9 @@ def solve_quadratic_problem(quadratic: Quadratic, stated: Problem, settings: Set
         if too_low and not stated.rho:
             _refuse_unbounded(quadratic, problem, inner.support)
         too_high = added > (_MOST_CONSTANT if constant is None else 100) * fitting > 0
+        next_constant, next_added = constant, added
         if too_low or (too_high and searches_left > _MOST_SEARCHES // 2):
-            next_constant, next_added = fitting, fitting
-        else:
-            next_constant, next_added = constant, added
+            next_constant = next_added = fitting
         wanted = min(settings.gap, settings.gap * size / max(result.objective + next_added, 1e-300))
         again = (
             is_trial or too_low or (inner.status is Status.OPTIMAL and result.gap > settings.gap)

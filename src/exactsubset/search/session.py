@@ -98,8 +98,8 @@ class Session:
             if index and (should_stop() or spent()):
                 self._grow(trees[index - 1 :], known)
                 break
-            tree.find_incumbent(rounds=0 if should_stop() else 2)
             start_from(family, tree.incumbents, tree.problem.start)
+            tree.find_incumbent(rounds=0 if should_stop() else 2)
             self._inherit(trees[: index + 1], known)
             self._report(tree)
         plain = not (settings.proof or settings.only_bound or settings.n_best > 1)

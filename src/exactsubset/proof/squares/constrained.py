@@ -194,7 +194,7 @@ def _subset_curvature(
 
     def best() -> Floats:
         """A column with a finite range can afford a d just below 0, which frees the others."""
-        boxed = np.isfinite(ranges).all(axis=0)
+        boxed = np.asarray(np.isfinite(ranges).all(axis=0))
         d = feasible(0.0 * boxed)
         return d if d.any() or boxed.all() else feasible(_LIFT * boxed)
 

@@ -42,7 +42,7 @@ def search_around(
     random, places = np.random.default_rng(seed), np.argsort(order) + 1.0
     for _ in range(1 + rounds // 4):
         held = np.isin(visit.units, incumbents.best.units if incumbents.ranking else ())
-        size = held.sum() if seed and held.any() else min(visit.room, np.count_nonzero(sizes))
+        size = int(held.sum() * bool(seed)) or min(visit.room, int(np.count_nonzero(sizes)))
         blurred = places * random.lognormal(sigma=0.8 * bool(seed), size=len(places))
         staying = np.zeros(len(held), dtype=bool)
         staying[np.argsort(np.where(held, 0.0, blurred))[: size + _OTHERS]] = True

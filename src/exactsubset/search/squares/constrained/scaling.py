@@ -51,7 +51,8 @@ def _with_implied_ends(
     low: Floats, high: Floats, rows: Floats, limits: Floats
 ) -> tuple[Floats, Floats]:
     """Weights that are not negative and sum to 1 are at most 1. That gives a singular Q bounds."""
-    hull, lowest, highest = (low.clip(max=0.0), high.clip(min=0.0)), [-np.inf], [np.inf]
+    hull = low.clip(max=0.0), high.clip(min=0.0)
+    lowest, highest = np.full(len(low), -np.inf), np.full(len(low), np.inf)
     for row, limit in zip([*rows, *-rows], [*limits[1], *-limits[0]], strict=True):
         least = np.where(row != 0, np.minimum(row * hull[0], row * hull[1]), 0.0).sum()
         if math.isfinite(spare := limit - least):
