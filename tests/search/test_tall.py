@@ -68,6 +68,60 @@ def test_the_quadratic_is_below_every_fit_up_to_its_ceiling(family):
             assert min(fit, ceiling * design.scale) - margin < below <= fit
 
 
+def cleared_group():
+    """One group has no events. The loss flattens out along its column, far from the empty model."""
+    random, group = np.random.default_rng(0), np.arange(5000) < 40
+    y = random.poisson(1.0, 5000) * ~group * 1.0
+    return np.column_stack([group, random.standard_normal(5000)]), y
+
+
+@pytest.mark.parametrize("share", [0.7, 0.8, 0.9, 0.99])
+def test_a_ceiling_below_the_point_of_contact_gives_no_false_bound(share, tmp_path):
+    (X, y), path, options = (
+        cleared_group(),
+        tmp_path / "p",
+        {"family": "poisson", "intercept": True},
+    )
+    empty, best = (best_fit("poisson", X[:, :k], y)[0] for k in (0, 1))
+    design, false = (
+        Design(make_problem(X, y, 1, **options).prepared, 0.0),
+        empty - share * (empty - best),
+    )
+    if found := minorant.find_minorant(design, np.arange(2), np.arange(0), false / design.scale):
+        live = np.searchsorted(found[0].live, design.live(np.arange(1)))
+        assert min(fit_live(found[0].data, live, None, np.inf).bound * design.scale, false) <= best
+    header = prove(path, X, y, 1, options | {"exclude": [0]}, None)[1]
+    (tape := Tape()).minorant(np.arange(0), false / design.scale)
+    tape.search(np.array([PRUNED], np.uint16), BACKWARD + QUADRATIC)
+    forged = pack(path, header, record(tape), exclude=[], lower_bound=best + 1e-3 * (empty - best))
+    assert not verify(X, y, forged).valid
+
+
+def test_the_checker_needs_the_point_of_contact_within_its_ball(monkeypatch, tmp_path):
+    (X, y), path, options = (
+        cleared_group(),
+        tmp_path / "p",
+        {"family": "poisson", "intercept": True},
+    )
+    header, found = prove(path, X[:, :1], y, 1, options, None)[1], []
+
+    def propose(dual, live, *_):
+        """Ranges that just cover the step to the quadratic's minimum."""
+        columns = dual.columns[live]
+        ranges = np.where(columns[0] > 0, 2.0, 0.05)
+        kept = dual.form.weights * np.exp(dual.form.offset[0]) * minorant._share_kept(ranges)
+        Z = 1.001 * np.linalg.solve(np.linalg.cholesky(columns * kept @ columns.T), columns)
+        found.append(original(dual, live, Z, np.zeros(2), ranges))
+
+    original = checker.quadratic_below
+    monkeypatch.setattr(checker, "quadratic_below", propose)
+    monkeypatch.setattr(Proposer, "minorant", lambda *_: (None,) * 4)
+    (tape := Tape()).minorant(np.arange(0), 1.0)
+    tape.close()
+    verify(X[:, :1], y, pack(path, header, record(tape)))
+    assert found == [None]
+
+
 SPOILS = {
     "nothing": lambda own, Z, centre, ranges: (own, Z, centre, ranges),
     "more curvature": lambda own, Z, centre, ranges: (own, Z / 3, 3 * centre, ranges),

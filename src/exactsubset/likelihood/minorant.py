@@ -2,8 +2,9 @@
 
 Where |b‴| ≤ b″, a row whose η moves by at most r keeps the share 2(e^−r − 1 + r)/r² of its
 curvature. So the quadratic q with those shares lies below the loss f while every row keeps to its
-range. If the ranges cover the ellipsoid in which q is below a ceiling, then f, being convex, is
-above the ceiling outside it. Hence f ≥ min(q, ceiling) everywhere.
+range. Let the ranges cover the ellipsoid in which q is below a ceiling, and let that hold the point
+where q touches f. Then f, being convex, is above the ceiling outside it. Hence f ≥ min(q, ceiling)
+everywhere.
 """
 
 import math
@@ -75,7 +76,7 @@ def find_minorant(
         basis = axes[:, spans] / roots
         step = gradient @ basis
         floor = value - 0.5 * float(step @ step)
-        radius = 1.001 * math.sqrt(2 * max(ceiling - floor, 0.0))
+        radius = 1.001 * math.sqrt(2 * max(ceiling - value, 0.0) + float(step @ step))
         typical = radius * math.sqrt(len(roots) / float(weights @ spread))
         if should_stop() or not typical < widest * (2 if attempt else 1):
             break

@@ -11,6 +11,7 @@ from exactsubset.model.rules import NamedRules
 from exactsubset.problem.data import Data
 from exactsubset.problem.preparing import Prepared
 from exactsubset.problem.rules import make_rules
+from exactsubset.proof.container import fingerprint
 from exactsubset.proof.criterion import Criterion
 from exactsubset.proof.header import Header
 from exactsubset.proof.reader import read_header
@@ -52,6 +53,7 @@ class Checked:
     criterion: Criterion | None
     rules: NamedRules
     k: int | None = None  # the most columns, of which a curved one is one
+    rescaled: bool = False  # whether the claim is for the weights divided by their mean
 
     @property
     def selected(self) -> tuple[str, ...]:
@@ -101,7 +103,16 @@ def check_proof(
     if not shown.valid:
         return Checked(shown, table, preparation, header.criterion, NamedRules())
     _check_settings(shown, recipe)
-    return Checked(shown, table, preparation, header.criterion, *proved_rules(shown, recipe))
+    rules, k = proved_rules(shown, recipe)
+    return Checked(shown, table, preparation, header.criterion, rules, k, _rescaled(data, header))
+
+
+def _rescaled(data: Data, header: Header) -> bool:
+    """Of a valid proof, which is about the weights either as they stand or with a mean of 1."""
+    rows = data.stored
+    if rows.weights is None or header.version < 3:
+        return False
+    return header.fingerprint != fingerprint(rows.X, rows.y, rows.weights, rows.offset)
 
 
 def _check_settings(shown: Verification, recipe: Recipe) -> None:
@@ -116,6 +127,7 @@ def _check_settings(shown: Verification, recipe: Recipe) -> None:
     )
     require(tuple(rules.unit_of) == recipe.groups, "its groups are not the table's columns")
     require(shown.family == recipe.family, "its family is not that of its table")
+    require(not shown.quadratic, "it takes the table for the matrix of a quadratic")
     has_intercept = recipe.intercept and recipe.loss.has_intercept
     require(shown.intercept == has_intercept, "its intercept is not its table's")
     require(shown.scaled or not shown.rho, "its columns are not scaled, as those of a fit are")

@@ -63,7 +63,8 @@ def quadratic_below(
     size += ROUNDOFF * rank / error * (np.abs(residuals) @ reach) * np.linalg.norm(centre)
     size += (np.abs(residuals) @ reach) * (radius + np.linalg.norm(step)) / 8
     floor = float(form.weights @ losses - step @ step / 2 - error * size)
-    if not (radius > 0 and math.isfinite(floor)):
+    # Convexity keeps the loss up outside the ball only if it is lower somewhere inside.
+    if not (radius > np.linalg.norm(step) * (1 + 1e-6) and math.isfinite(floor)):
         return None
     ones, sizes = np.ones(rank), np.fmax(lengths_of(factor.T), 1e-100)
     rows = CanonicalRows(SQUARE, ones, 0 * ones, ones, -(centre + step), floor / rank * ones)
