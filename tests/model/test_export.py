@@ -213,3 +213,11 @@ def test_faults(run, houses, tmp_path):
     assert "--times is for cox" in run("export", model, tmp_path / "m.sql", "--times", 1).error
     assert "are for .sql" in run("export", model, tmp_path / "m.csv", "--table", "t").error
     assert sorted(one.name for one in tmp_path.iterdir()) == ["houses.csv", "m.json"]
+
+
+@pytest.mark.parametrize("name", ["m.csv", "m.sql"])
+def test_a_model_is_saved_under_the_name_of_other_text_with_a_notice(houses, tmp_path, name):
+    with pytest.warns(exactsubset.Notice) as notices:
+        model = exactsubset.fit(houses, "price", save=tmp_path / name)
+    assert any("exactsubset export" in str(one.message) for one in notices)
+    assert exactsubset.load(tmp_path / name).coefficients == model.coefficients

@@ -121,7 +121,12 @@ def test_text_of_several_values_is_classes_or_grades(prepare):
     numbers = columns(y=[10, 9, 2] * 2)
     assert prepare(numbers, family="ordinal").recipe.classes == ("2", "9", "10")
     declared = pd.DataFrame(columns(y=pd.Categorical([1, 2, 3] * 2, [3, 1, 2], ordered=True)))
-    assert prepare(declared).recipe.classes == ("3", "1", "2")
+    assert prepare(declared, family="ordinal").recipe.classes == ("3", "1", "2")
+    assert prepare(declared).recipe.family == "gaussian"
+    assert "--family multinomial or ordinal" in " ".join(prepare(declared).notices)
+    two = prepare(pd.DataFrame(columns(y=pd.Categorical([1, 2] * 3))))
+    assert two.recipe.family == "binomial"
+    assert "--family gaussian" in " ".join(two.notices)
     assert prepare(numbers, "factor(y) ~ a").recipe.family == "multinomial"
     assert prepare(numbers, "ordered(y) ~ a").recipe.family == "ordinal"
 

@@ -1,5 +1,8 @@
 """The baselines of an assessment, and its standard errors."""
 
+import itertools
+from functools import partial
+
 import numpy as np
 import pytest
 from every_family import FAMILIES, rows_of
@@ -11,7 +14,9 @@ from exactsubset.losses.measures import HeldOut
 from exactsubset.problem.data import make_rows
 from exactsubset.search.settings import Settings
 from exactsubset.selection.questions.asking import ask
+from exactsubset.selection.questions.assessment import assess
 from exactsubset.selection.questions.lasso import PENALTIES, lasso_path
+from exactsubset.selection.questions.resampling import Procedure
 from exactsubset.selection.specification import Method
 
 
@@ -79,3 +84,21 @@ def test_a_standard_error_is_the_spread_over_fresh_rows(family):
         found.append([(one.value, one.standard_error(ones, True)) for one in estimates])
     values, errors = np.array(found).T
     np.testing.assert_allclose(errors.mean(axis=1), values.std(axis=1), rtol=0.25)
+
+
+def test_all_columns_are_fitted_even_when_the_folds_took_all_the_time():
+    rows = rows_of("gaussian")
+    selection = select(rows, Method(), Stated(scale=True))
+    found, _ = assess(selection, rows, 2, Settings(time_limit=0))
+    whole, _ = assess(selection, rows, 2, Settings())
+    assert list(found.baselines) == ["no_columns", "all_columns"]
+    assert found.baselines["all_columns"] == whole.baselines["all_columns"]
+
+
+def test_a_repeat_that_is_short_of_time_keeps_its_own_theta(monkeypatch):
+    rows = rows_of("negbin")
+    selection = select(rows, Method(), Stated(family="negbin", scale=True))
+    # Time is up for θ, and not for a search.
+    monkeypatch.setattr("exactsubset.search.theta.now", partial(next, itertools.count(0.0, 40.0)))
+    again = Procedure.of(selection).repeat(rows, Settings(time_limit=100))
+    assert again.problem.loss.theta == pytest.approx(selection.problem.loss.theta, rel=0.01)

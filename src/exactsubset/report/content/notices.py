@@ -33,9 +33,10 @@ def notices(fitted: TableFit) -> list[str]:
     n, n_rows = selection.prepared.n, fitted.table.rows_used
     is_guessed = options.weights_are is None and fitted.table.counts is None
     if selection.criterion and is_guessed and n > n_rows:
+        total = f"{n:,.0f}" if n < 1e15 else f"{n:.3g}"
         notes.append(
             f"The weights are whole numbers, so {selection.score_name} takes them as counts of "
-            f"repeated rows: {n:,.0f} observations, and not {n_rows:,}. If they are sizes, such as "
+            f"repeated rows: {total} observations, and not {n_rows:,}. If they are sizes, such as "
             "populations, that keeps too many columns; give --weights-are relative."
         )
     if options.k is not None and options.k > n_columns:

@@ -97,6 +97,8 @@ def _choose(folds: RowFolds, procedure: Procedure, fold: int, settings: Settings
     (training, held_out), loss = folds.both(fold), procedure.specification.loss
     if loss.target.n_classes and training.y.max() < held_out.y.max():
         raise ValueError("one class has too few rows to be both fitted and held out")
+    if lack := loss.target.lack(training.y):
+        raise ValueError(f"the training rows of one fold {lack}")
     try:
         selection = procedure.repeat(training, settings)
     except StoppedError:

@@ -131,9 +131,9 @@ class _Population:
         counts = are_split(weights_of(rows), procedure.specification.counts)
         if counts:  # A table of counts and its long form are then the same, in any order.
             firsts, places = rows.distinct()
-            rows = replace(
-                rows.take(firsts), weights=np.bincount(places, rows.weights).astype(np.float64)
-            )
+            totals = np.bincount(places, rows.weights).astype(np.float64)
+            order = np.argsort(_sort_keys(rows)[firsts], kind="stable")
+            rows = replace(rows.take(firsts[order]), weights=totals[order])
         sizes = weights_of(rows) if counts else np.ones(len(rows.y))
         count = _TUNING_FOLDS if method.tuned and method.folds is None else method.folds
         if not isinstance(count, int):
@@ -144,6 +144,15 @@ class _Population:
             sizes = np.concatenate([weights_of(folds.held_out(fold)) for fold in range(len(folds))])
         fold_of = np.repeat(np.arange(len(parts)), list(map(len, parts)))
         return cls(rows, counts, np.concatenate(parts), sizes, fold_of)
+
+
+def _sort_keys(rows: Rows) -> Floats:
+    """A number for each row, in an order that rounding in fills and curves does not change."""
+    keys, random = np.zeros(len(rows.y)), np.random.default_rng(0)
+    for part in (rows.X, rows.y.reshape(len(keys), -1)):
+        sizes = np.maximum(part.max(axis=0, initial=1e-300), -part.min(axis=0, initial=0.0))
+        keys += part @ (random.uniform(1, 2, len(sizes)) / sizes)
+    return keys
 
 
 def _resample(

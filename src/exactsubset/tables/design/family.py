@@ -200,8 +200,8 @@ class _Planner:
             return None
         values = self._values(name, _MOST_CLASSES)
         has_words = not all(looks_numeric(one.text) for one in values)
-        is_declared_grades = declared and declared.ordered and 2 < len(values) <= _MOST_CLASSES
-        is_plainly_classes = is_declared_grades or (len(values) == 2 and (has_words or declared))
+        # More declared numbers than two stay numbers, on which callers' predictions depend.
+        is_plainly_classes = len(values) == 2 and (has_words or declared)
         if not values or not (is_asked or is_plainly_classes or not survey.numbers):
             return None
         is_share = not has_words and survey.low >= 0 and survey.high <= 1
