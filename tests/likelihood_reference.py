@@ -1,5 +1,6 @@
 """Fits by plain Newton steps in NumPy, which share nothing with the solver."""
 
+import functools
 import itertools
 import math
 
@@ -31,7 +32,10 @@ def half_deviance(family, y, eta, weights, theta=THETA):
         return weights @ (np.logaddexp(0, -a) + np.logaddexp(0, b) - np.log(-np.expm1(b - a)))
     if family == "cox":
         sizes, members = _efron_terms(y, weights)
-        return sizes @ logsumexp(eta + 0 * members, b=members, axis=1) - (weights * y[:, 1]) @ eta
+        levels = np.where(members > 0, eta, -np.inf)
+        top = levels.max(axis=1)
+        totals = top + np.log((members * np.exp(levels - top[:, None])).sum(axis=1))
+        return sizes @ totals - (weights * y[:, 1]) @ eta
     return weights @ (np.exp(np.minimum(eta, 500)) - y * eta + xlogy(y, y) - y)
 
 
@@ -42,6 +46,12 @@ def _ends(y, eta):
 
 def _efron_terms(y, weights):
     """Each term's weight, and each row's share in its risk set."""
+    return _listed_terms(tuple(map(tuple, y.tolist())), tuple(weights.tolist()))
+
+
+@functools.lru_cache(4)
+def _listed_terms(y, weights):
+    y, weights = np.array(y), np.array(weights)
     strata, sizes, members = y[:, 2] if y.shape[1] > 2 else 0 * y[:, 0], [], []
     for time, stratum in {
         (t, s) for t, s in zip(y[y[:, 1] == 1, 0], strata[y[:, 1] == 1], strict=True)

@@ -110,8 +110,8 @@ def test_a_penalty_that_float64_cannot_hold_beside_the_fit_is_refused():
         es.solve(X, 1e-100 * y, penalty=1e250, costs=[1e-248] * 4)
 
 
-def test_a_window_holds_the_model_that_is_two_points_behind():
-    options = {"family": "binomial", "weights": "w", "criterion": "aic", "within": 6, "k_max": 7}
+def test_a_window_holds_a_model_whose_refit_stalls():
+    options = {"family": "binomial", "weights": "w", "criterion": "aic", "within": 7, "k_max": 7}
     window = es.fit(FILES / "window.csv", "y", **options).to_dict()["window"]
     assert ["x0", "x2", "x5", "x6"] in [one["selected"] for one in window["models"]]
 

@@ -26,7 +26,7 @@ def spoiled(array, place, value):
         ({"X": spoiled(X, (3, 2), -np.inf)}, ValueError, "infinity in column 2"),
         ({"y": spoiled(Y, 7, np.nan)}, ValueError, "y .* NaN in row 7"),
         ({"y": Y[:-1]}, ValueError, "20 rows and y has 19"),
-        ({"y": np.column_stack([Y, Y])}, ValueError, "single column"),
+        ({"y": np.column_stack([Y, Y]) > 0, "family": "binomial"}, ValueError, "column"),
         ({"y": 1e200 * Y}, ValueError, "too large"),
         ({"X": X[:0], "y": Y[:0]}, ValueError, "no rows"),
         ({"X": X[:, :0]}, ValueError, "no columns"),

@@ -107,7 +107,7 @@ def test_a_bound_above_the_optimum_is_rejected_under_any_settings(price, tmp_pat
     ("changes", "reason"),
     [
         ({"n": 12345.0}, "not the data's"),
-        ({"intercept": True}, "not the data's"),
+        ({"n_fixed": 1}, "not the data's"),
         ({"n_free": 99}, "not the data's"),
         ({"n": 0.5}, "impossible"),
         ({"variance": -1.0}, "impossible"),

@@ -45,7 +45,8 @@ def test_honest_proofs_pass_and_raised_ones_fail():
         assert result.lower_bound == prover.target
         raised = verify(X, y, prover.proof(rank=-1, lower_bound=best + 1e-10 * prover.null))
         assert not raised.valid, seed
-    assert used == {op.name.lower() for op in Op} - {"implied", "signed", "share", "duplicate"}
+    elsewhere = {"implied", "signed", "share", "duplicate", "minorant", "curvature", "dual"}
+    assert used == {op.name.lower() for op in Op} - elsewhere
 
 
 def claim_of(problem, lower_bound=0.0):

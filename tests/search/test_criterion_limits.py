@@ -11,7 +11,7 @@ from exactsubset import verify
 from exactsubset.problem.data import make_rows
 from exactsubset.search.settings import Settings
 from exactsubset.search.tree import runners
-from exactsubset.selection import by_criterion
+from exactsubset.selection import sizes
 from exactsubset.selection.specification import Method
 
 MODEST = correlated_problem(1, 140, 44, signals=15, noise=2)
@@ -21,7 +21,7 @@ HOPELESS = correlated_problem(0, 400, 180, signals=60, noise=3)
 @pytest.fixture(scope="module", autouse=True)
 def _short_table_and_every_report():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(by_criterion, "_TABLE_TICKS", 1)
+        patch.setattr(sizes, "_LEAST_TICKS", 1)
         patch.setattr("exactsubset.search.session._REPORT_SECONDS", 0.0)
         yield
 
