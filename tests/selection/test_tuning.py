@@ -191,6 +191,17 @@ def test_the_folds_turn_down_curves_that_do_not_help():
     assert max(selection.units) < 4
 
 
+def test_columns_that_cancel_get_no_curves():
+    random = np.random.default_rng(8)
+    level, parts = random.normal(size=(200, 1)), random.normal(size=(200, 3))
+    y = 3 * (parts[:, 0] - parts[:, 1]) + level[:, 0] ** 2
+    X, _, curves = offer_curves(level + 1e-3 * parts, None, range(3))
+    stated = Stated(groups=[0, 1, 2, 3, 3, 4, 4, 5, 5])
+    selection = select(make_rows(X, y, curves=curves), TUNED, stated)
+    assert selection.tuning.curves_refused
+    assert selection.rho < 1e-6
+
+
 def test_a_fold_shapes_its_curves_by_its_training_rows_alone():
     rows, _ = with_curves("gaussian", 7, bend=1.0)
     missing, training = np.arange(150) % 7 == 0, np.arange(100)

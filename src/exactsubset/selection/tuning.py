@@ -37,7 +37,8 @@ _FOLDING_SHARE = 0.4  # of that, for making the folds
 _FIRST_RIDGE = 0.05  # times the curvature
 # Only least squares has a fit to tend to. Under other losses a rare level's would run off.
 _LEAST_RIDGE, _LEAST_LIKELIHOOD_RIDGE = 1e-12, 1e-6
-_POINTS_FOR_CURVES = 3.0  # of held-out log-likelihood, which they must gain
+_MOST_CANCELLING = 100.0
+_POINTS_FOR_CURVES = 6.0  # of held-out log-likelihood, which they must gain
 _RARE = 2.0  # a common scale must multiply some indicator's penalty by this, to be worth trying
 
 
@@ -124,7 +125,7 @@ class _Tuner:
             with self._within(deadline.remaining / (len(ways) - place)):
                 if self.best is None:
                     self._try(common_scale, curved)
-                elif not should_stop():
+                elif not (should_stop() or (curved and self._cancels(self.best.grid))):
                     self._try(common_scale or self.best.common_scale, curved)
 
     def subset(self, tuning: Tuning) -> Units:
@@ -230,6 +231,20 @@ class _Tuner:
             grid.try_ridge(counted, rho)
         if before is not None and grid.beats(before.grid, _POINTS_FOR_CURVES * curved):
             self.best = way
+
+    def _cancels(self, grid: Grid) -> bool:
+        """Whether the model lives on small differences of nearly collinear columns, as in spectra.
+
+        Holding one of them level past its range would then wreck a prediction. The sign is a best
+        penalty far below the noise's variance over that of effects which do not cancel.
+        """
+        prepared = self.candidates.prepared
+        if not (self.candidates.method.tuned and grid.information and grid.least_error < math.inf):
+            return False
+        (row, column), weight = grid.choice(), prepared.given.weight_total
+        noise = grid.least_error / prepared.loss.error_per_deviance * weight / prepared.n
+        penalty = grid.rhos[row] / grid.curvature
+        return grid.sizes[column] * noise > _MOST_CANCELLING * penalty * prepared.total
 
     def _information(self, least_error: float) -> float:
         """The points of held-out log-likelihood that twice the least error would lose."""
