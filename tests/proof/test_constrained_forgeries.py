@@ -259,3 +259,52 @@ def test_a_faulty_solver_and_false_proposals_prove_nothing(monkeypatch):
 
         monkeypatch.setattr(constrained, "constrained_point", lying)
         assert not verify(X, y, wrong.proof)
+
+
+def test_coefficients_that_cancel_do_not_loosen_a_constraint(opened, forged):
+    X, y = data()
+    X[:, 5], y = X[:, 4], 2 * X[:, 0] + 0.1 * y
+    header, _ = opened(solve(X, y, 3, constraints=ONE, proof=True))
+    coef = [float(X[:, 0] @ y / (X[:, 0] @ X[:, 0])), 2.0**30, -(2.0**30)]
+    fit = 0.5 * float(np.square(y - coef[0] * X[:, 0]).sum())
+    claim = {"support": [0, 4, 5], "coef": coef, "objective": fit, "lower_bound": 0.0}
+    assert not verify(X, y, forged(header, b"", **claim))
+
+
+@pytest.mark.parametrize("has_means", [False, True])
+def test_coefficients_that_cancel_do_not_hide_the_value_of_a_quadratic(opened, forged, has_means):
+    X, y = data()
+    Q, c, twins = X.T @ X, X.T @ y * has_means, [0, 1, 2, 3, 4, 4]
+    Q, c, random = Q[np.ix_(twins, twins)], c[twins], np.random.default_rng(0)
+    options = {} if has_means else {"constraints": LinearConstraint([1, 1, 1, 1, 0, 0], 1, 1)}
+    best = solve_quadratic(Q, c, 3, proof=True, **options)
+    header, _ = opened(best)
+    for size in 10 ** random.uniform(7, 10, 12):
+        claim = {"support": [1, 4, 5], "coef": [1.0, size, 0.3 - size], "lower_bound": 0.0}
+        reason = verify(Q, c, forged(header, b"", **claim)).reason
+        objective = float(reason.split("objective is ")[1].split(",")[0])
+        checked = verify(Q, c, forged(header, b"", objective=objective, **claim))
+        assert not checked.optimal
+        assert not checked.objective < best.objective
+
+
+def test_one_targets_huge_mean_does_not_hide_the_others():
+    X, y = data()
+    Y = np.column_stack([np.full(len(y), 1e17), y])
+    both, alone = solve(X, Y, 2, intercept=True, proof=True), solve(X, y, 2, intercept=True)
+    assert both.objective == pytest.approx(alone.objective)
+    checked = verify(X, Y, both.proof)
+    assert checked.optimal
+    assert checked.objective == pytest.approx(alone.objective)
+
+
+@pytest.mark.parametrize("distance", [1e-2, 1e-4, 1e-6])
+def test_a_huge_hedge_earns_no_slack(distance):
+    X, _ = data()
+    X[:, 5] = X[:, 4] + distance * (X[:, 0] + 0.1 * X[:, 5])
+    Q, c = X.T @ X, np.zeros(6)
+    result = solve_quadratic(Q, c, 3, constraints=ONE, proof=True)
+    checked = verify(Q, c, result.proof)
+    assert checked.valid, checked.reason
+    assert checked.optimal == (result.status == "optimal")
+    assert not checked.optimal or result.lower_bound > (1 - 1e-4) * result.objective

@@ -8,15 +8,17 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf
 
-from exactsubset.arrays import Floats
+from exactsubset.arrays import Floats, Indices
 from exactsubset.problem.checks import real_array
 from exactsubset.problem.data import Summary
 from exactsubset.problem.preparing import prepare
+from exactsubset.problem.region import Region
 from exactsubset.problem.statement import Problem
 
 _ROUNDOFF = 2.0**-53
 _ASYMMETRY = 1e-8  # of √(QᵢᵢQⱼⱼ)
 _NEGLIGIBLE = 0.5e-12  # of the largest eigenvalue, and of c: half of what the checker allows
+_LARGEST = 1e3  # times the size that is called for: a larger coefficient earns no more slack
 
 
 class Quadratic:
@@ -79,15 +81,27 @@ class Quadratic:
         """What a bound loses, besides the constant, for the rounding of y."""
         return 4 * (len(self.c) + 16) * _ROUNDOFF * constant
 
-    def measure(self, coef: Floats, rho: float) -> tuple[float, float, float]:
+    def measure(self, coef: Floats, problem: Problem) -> tuple[float, float, float]:
         """The value with its ridge, the quadratic part of that, and what rounding could explain."""
         used = np.flatnonzero(coef)
         own = coef[used]
         parts = (own[:, None] * self.Q[np.ix_(used, used)] * own).ravel()
-        curve = 0.5 * math.fsum([*parts.tolist(), rho * float(own @ own)])
-        slack = 2 * self._lowering * float(self.Q.diagonal()[used] @ np.square(own))
+        curve = 0.5 * math.fsum([*parts.tolist(), problem.rho * float(own @ own)])
+        lengths = np.sqrt(self.Q.diagonal())
+        sizes = np.abs(own) * lengths[used]
+        if not self.c.any():
+            sizes = sizes.clip(max=_LARGEST * _called_for(problem.region, lengths, used))
+        slack = 2 * self._lowering * float(sizes @ sizes)
         slack = min(slack, 1e-9 * self.gain) if self.c.any() else slack
         return curve - math.fsum(self.c[used] * own), curve, slack
+
+
+def _called_for(region: Region, lengths: Floats, used: Indices) -> float:
+    """The most that a constraint, or a used column's range, asks of a coefficient at unit length."""
+    lengths = np.where(lengths > 0, lengths, lengths.max() or 1.0)
+    limits = np.maximum(region.lower, -region.upper) / np.abs(region.matrix / lengths).max(axis=1)
+    gaps = (np.maximum(region.low, -region.high) * lengths)[used]
+    return float(np.append(limits, gaps).max(initial=0.0))
 
 
 def _checked(Q: ArrayLike, c: ArrayLike) -> tuple[Floats, Floats]:

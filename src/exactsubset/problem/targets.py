@@ -44,9 +44,11 @@ class Stacked:
         y = np.append(factor[:p, p:].T, np.linalg.norm(factor[p:, p:]))
         X = np.vstack([np.kron(np.eye(n_targets), factor[:p, :p]), np.zeros(n_targets * p)])
         self._x_means, self._y_means = means[:p], means[p:]
+        # One target's huge mean must not make the others pass for its rounding.
+        level = min(np.abs(means[p:]).max(), 1e6 * np.linalg.norm(y) / rows.weight_total**0.5)
         self.data = Summary(
             np.column_stack([X, y]),
-            np.append(np.tile(means[:p], n_targets), np.abs(means[p:]).max()),
+            np.append(np.tile(means[:p], n_targets), level),
             n_targets * rows.n_rows,
             n_targets * rows.weight_total,
             rows.whole_weights,

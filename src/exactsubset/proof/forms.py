@@ -9,6 +9,7 @@ from scipy.linalg import solve_triangular
 from exactsubset.arrays import Floats
 from exactsubset.proof.header import Header
 from exactsubset.proof.huge_cells import HUGE, standardised
+from exactsubset.proof.region import Region
 from exactsubset.proof.rows import Given, Summarised, centred
 from exactsubset.proof.scaled import ROUNDOFF, cholesky
 from exactsubset.proof.verdict import ProofError, Verdict, require
@@ -25,15 +26,17 @@ class Quadratic(NamedTuple):
     constant: float
     is_singular: bool
 
-    def measure(self, header: Header) -> tuple[float, float, float]:
-        """The claimed model's value, what its gap is a share of, and the slack in that gap."""
+    def measure(self, header: Header, region: Region) -> tuple[float, float, float]:
+        """A value that the claimed model reaches, what its gap is a share of, and the slack."""
         used, coef, diagonal = list(header.support), np.array(header.coef), self.Q.diagonal()
         parts = (coef[:, None] * self.Q[np.ix_(used, used)] * coef).ravel()
         curve = 0.5 * math.fsum([*parts.tolist(), header.rho * float(coef @ coef)])
         gain = 0.5 * (np.square(self.c[diagonal > 0]) / diagonal[diagonal > 0]).max(initial=0.0)
-        slack = 2 * _lowering(len(diagonal)) * float(diagonal[used] @ np.square(coef))
+        sizes = region.modest_sizes(np.bincount(np.array(used, int), coef, len(diagonal)))
+        slack = 2 * _lowering(len(diagonal)) * float(diagonal @ np.square(sizes))
         slack = min(slack, 1e-9 * gain) if self.c.any() else slack
-        return curve - math.fsum(self.c[used] * coef), curve if coef.any() else gain, slack
+        error = 2 * ROUNDOFF * float(np.abs(parts).sum() + np.abs(self.c[used]) @ np.abs(coef))
+        return curve - math.fsum(self.c[used] * coef) + error, curve if coef.any() else gain, slack
 
 
 def stack_targets(given: Given, header: Header) -> Given:
@@ -52,8 +55,10 @@ def stack_targets(given: Given, header: Header) -> Given:
     factor = np.asarray(np.linalg.qr(columns.T, mode="r"))
     y = np.append(factor[:p, p:].T, np.linalg.norm(factor[p:, p:]))
     X = np.vstack([np.kron(np.eye(n_targets), factor[:p, :p]), np.zeros(n_targets * p)])
-    means = np.append(np.tile(means[:p], n_targets), np.abs(means[p:]).max())
     n_rows, total = int(np.count_nonzero(weights)), float(weights.sum())
+    # One target's huge mean must not make the others pass for its rounding.
+    level = min(np.abs(means[p:]).max(), 1e6 * np.linalg.norm(y) / math.sqrt(total))
+    means = np.append(np.tile(means[:p], n_targets), level)
     return Given(X, y, summary=Summarised(means, n_targets * n_rows, n_targets * total, huge))
 
 

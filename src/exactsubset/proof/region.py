@@ -13,6 +13,7 @@ from exactsubset.proof.scaled import ROUNDOFF, ScaledData
 from exactsubset.proof.verdict import ProofError, Verdict, require
 
 TOLERANCE = 1e-9  # of the sum of the sizes of a constraint's terms
+_LARGEST = 1e3  # times the size that is called for: a larger coefficient earns no more allowance
 
 
 class Scaled(NamedTuple):
@@ -41,6 +42,7 @@ class Region:
         is_stated: Whether there is more to it than signs.
         needed: The columns of zeros whose coefficients matter all the same.
         height: Fits are shares of half its square.
+        _reach: The length of the fitted values that y, the linear term and the rules call for.
     """
 
     def __init__(
@@ -67,10 +69,13 @@ class Region:
         if not header.rho and data.nonzero.any():
             self.lengths[~data.nonzero] = self.lengths[data.nonzero].max()
         self._units = self.lengths * rows.divisors
+        # With a linear term, y is only a constant of the proof's own choosing.
+        self._reach = data.y_length if linear is None else np.abs(linear / self._units).max()
         if self.is_stated:
             limits = self._limits / np.abs(self._matrix / self._units).max(axis=1)
             gaps = (np.maximum(self._low, -self._high) * self._units)[forced]
             needed = 0.1 * np.concatenate([limits[0], -limits[1], gaps]).max(initial=0.0)
+            self._reach = max(self._reach, 10 * needed)
             self.height = (needed if needed > data.y_length * (1 + 1e-9) else data.y_length) or 1.0
         self.y_share = data.y_length / self.height
         # Whether the instructions that know nothing of all this give bounds on the same scale.
@@ -94,6 +99,11 @@ class Region:
         linear = self._linear / self._units / self.height
         return Scaled(*_with_implied_ends(low, high, rows, limits), rows, limits, linear)
 
+    def modest_sizes(self, coef: Floats) -> Floats:
+        """Of a coefficient for each column, cut down so that a pair that cancels gains nothing."""
+        gaps = np.maximum(self._low, -self._high).clip(0.0) * self._units * (coef != 0)
+        return np.minimum(np.abs(coef), _LARGEST * max(self._reach, gaps.max()) / self._units)
+
     def check_point(self, columns: Indices, support: Indices, coef: Floats) -> float:
         """Require the claimed model to lie in the region. Returns eᵀβ, less its rounding."""
         whole = self._rows.in_own_units(support, coef)
@@ -101,9 +111,17 @@ class Region:
         blur = 4 * ROUNDOFF * np.abs(own) * (self._rows.divisors[columns] != 1)
         within = (self._low[columns] <= own + blur) & (own - blur <= self._high[columns])
         require(within.all(), "a coefficient is outside its bounds")
-        values, tolerance = self._matrix @ whole, TOLERANCE * (np.abs(self._matrix) @ np.abs(whole))
-        met = (self._limits[0] - tolerance <= values) & (values <= self._limits[1] + tolerance)
-        require((met & np.isfinite(tolerance)).all(), "the coefficients break a constraint")
+        values, weights = self._matrix @ whole, np.abs(self._matrix)
+        excess, sizes = (
+            np.maximum(self._limits[0] - values, values - self._limits[1]),
+            weights @ np.abs(whole),
+        )
+        met = (excess <= TOLERANCE * sizes) & np.isfinite(sizes)
+        require(met.all(), "the coefficients break a constraint")
+        excess += (len(support) + 4) * ROUNDOFF * sizes
+        if not (excess <= TOLERANCE * (weights @ self.modest_sizes(whole) + np.abs(values))).all():
+            cause = "the coefficients are too large to tell whether they meet a constraint"
+            raise ProofError(cause, Verdict.CANNOT_VERIFY)
         require(
             np.isfinite(size := np.abs(self._linear) @ np.abs(whole)), "the objective overflows"
         )

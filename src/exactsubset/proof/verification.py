@@ -20,6 +20,7 @@ from exactsubset.runtime.stopping import finishing, stopping_when
 
 if TYPE_CHECKING:
     from exactsubset.proof.checker import Checker
+    from exactsubset.proof.claim import Claim
     from exactsubset.proof.forms import Quadratic
     from exactsubset.proof.rows import Given
     from exactsubset.proof.rules import Rules
@@ -120,7 +121,7 @@ def check(
             with finishing(), stopping_when(checker.pulse):
                 outcome = _conclude(checker, header)
             if quadratic is not None:
-                outcome = _of_quadratic(outcome, quadratic, header, checker.rules)
+                outcome = _of_quadratic(outcome, quadratic, header, checker.claim)
             if header.targets > 1:
                 columns = {j % (header.columns // header.targets) for j in header.support}
                 outcome = replace(outcome, support=tuple(sorted(columns)))
@@ -257,11 +258,12 @@ def _conclude(checker: "Checker", header: Header) -> Verification:
 
 
 def _of_quadratic(
-    outcome: Verification, quadratic: "Quadratic", header: Header, rules: "Rules"
+    outcome: Verification, quadratic: "Quadratic", header: Header, claim: "Claim"
 ) -> Verification:
     """From what was shown of the rows' fit, to the values of ½βᵀQβ − cᵀβ."""
+    rules = claim.rules
     units = np.union1d(rules.unit_of[list(header.support)], rules.included)
-    value, size, slack = quadratic.measure(header)
+    value, size, slack = quadratic.measure(header, claim.region)
     value += header.penalty * rules.spend(units)
     bound = outcome.lower_bound - quadratic.constant
     # A fit below 0 counted as 0, so only a bound above any subset's penalty rules that out.

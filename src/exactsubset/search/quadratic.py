@@ -120,7 +120,7 @@ class _Values:
 
     def size(self, found: Found) -> float:
         """What the gap is a share of."""
-        curve = self._quadratic.measure(found.coef, self._problem.rho)[1]
+        curve = self._quadratic.measure(found.coef, self._problem)[1]
         return max(abs(found.objective), curve if found.coef.any() else self._quadratic.gain)
 
     def reporting(self, settings: Settings) -> Settings:
@@ -146,7 +146,7 @@ class _Values:
         problem, rules = self._problem, self._problem.rules
         if found.objective == math.inf:
             return replace(found, lower_bound=-math.inf)
-        value, _, slack = self._quadratic.measure(found.coef, problem.rho)
+        value, _, slack = self._quadratic.measure(found.coef, problem)
         value += problem.penalty * rules.spend(np.unique(rules.unit_of[found.support]))
         bound = found.lower_bound - self._added - self._quadratic.allowance(self._added)
         if problem.linear is not None and (
