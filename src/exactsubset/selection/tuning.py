@@ -13,7 +13,7 @@ import numpy as np
 
 from exactsubset.losses.targets import Counts
 from exactsubset.problem.data import Data, Rows
-from exactsubset.problem.preparing import INDICATORS
+from exactsubset.problem.preparing import INDICATORS, Scale
 from exactsubset.problem.rules import Rules
 from exactsubset.runtime.blas import one_blas_thread
 from exactsubset.runtime.clock import now
@@ -75,7 +75,7 @@ def choose_by_tuning(
                 start = tuner.subset(tuning)
         except KeyboardInterrupt as interrupt:
             stop = interrupt
-    scale = INDICATORS if tuning.common_scale else None
+    scale: Scale | None = INDICATORS if tuning.common_scale else None
     candidates = tuner.candidates.at(rho=tuning.rho, scale=scale)
     n_bends = len(start) - candidates.size_of(start)
     k = tuner.k if tuner.k is not None else max(tuning.size - n_bends, candidates.smallest)
