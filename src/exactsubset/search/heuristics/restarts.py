@@ -38,6 +38,7 @@ def restart(family: Family, incumbents: Incumbents, rounds: int, run: int) -> in
         incumbents.offer(family, rules.included)
     if rounds and not rules.plain and family.restarts_by_steps:
         # Each later run starts without other units of the incumbent.
-        kept = [unit for i, unit in enumerate(incumbents.best.units) if not run or (i + run) % 3]
+        best = incumbents.best.units if incumbents.ranking else ()
+        kept = [unit for i, unit in enumerate(best) if not run or (i + run) % 3]
         ticks += step_both_ways(family, incumbents, kept)
     return ticks
