@@ -131,3 +131,13 @@ def test_predictions_are_averaged_over_the_window(run, houses, house_columns, fa
 )
 def test_bad_flags(run, houses, flags, words):
     assert words in run("fit", houses, "--target", "price", *flags.split()).error
+
+
+def test_verify_tells_the_event_the_knots_and_the_weights_unit(run, tmp_path):
+    lines = [f"{i % 7 + 1},{1 + (i % 3 > 0)},{i},{1.5 + i % 2}" for i in range(41)]
+    (data := tmp_path / "t.csv").write_text("\n".join(["time,state,x,w", *lines]))
+    asked = "--formula", "Surv(time, state) ~ ns(x, 2)", "--weights", "w"
+    assert run("fit", data, *asked, "--proof", tmp_path / "p").status == 0
+    told = run("verify", tmp_path / "p", data).out
+    for fact in ("state; an event is 2", "ns(x, 2) at 0, 20, 40", "w, divided by their mean"):
+        assert fact in told

@@ -12,7 +12,7 @@ from exactsubset.losses.measures import Estimate, HeldOut, Measure, mean_error, 
 from exactsubset.losses.reporting import Hint, Words
 from exactsubset.losses.targets import Target
 
-_GROWTH = 1.5  # of the errors' size, from the lowest third of the predictions to the highest
+_GROWTH = 2.0  # of the errors' size, from the lowest third of the predictions to the highest
 _FEWEST_IN_A_THIRD = 20
 _FEWEST_VALUES = 10  # Fewer are grades or codes, and no amounts.
 

@@ -25,13 +25,15 @@ class NegativeBinomial(Poisson):
     words = Poisson.words._replace(model="negative binomial regression")
 
     def deviances(self, y: Floats, eta: Floats) -> Floats:
-        # With d = η − log y and q = y/(y + θ), half of it is (y + θ)·log(1 + q(e^d − 1)) − y·d.
-        excess, share = eta - np.log(np.where(y > 0, y, self.theta)), y / (y + self.theta)
+        # With d = η − log y and q = y/(y + θ), half of it is (y + θ)·(log(1 + q(e^d − 1)) − q·d).
+        # So it is with 1 − q and −d, and only the smaller q keeps large counts from cancelling.
+        theta, excess = self.theta, eta - np.log(np.where(y > 0, y, self.theta))
+        excess, share = np.where(y > theta, -excess, excess), np.minimum(y, theta) / (y + theta)
         with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
             near = np.log1p(share * np.expm1(excess))
-            far = np.logaddexp(np.log(share) + excess, np.log(self.theta / (y + self.theta)))
-        positive = (y + self.theta) * np.where(np.abs(excess) < 1, near, far) - y * excess
-        return 2 * np.where(y > 0, positive, self.theta * np.logaddexp(0.0, excess))
+            far = np.logaddexp(np.log(share) + excess, np.log1p(-share))
+            positive = (y + theta) * (np.where(excess < 30, near, far) - share * excess)
+        return 2 * np.where(y > 0, positive, theta * np.logaddexp(0.0, excess))
 
     def score(self, y: Floats, eta: Floats, weights: Floats | None = None) -> Floats:
         mean = self.link.mean(eta)

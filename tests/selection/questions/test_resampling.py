@@ -305,3 +305,15 @@ def test_the_holdout_is_a_seeded_split_of_each_class():
     assert held_out_share(100, 0.3, 2, y).tolist() != held.tolist()
     with pytest.raises(ValueError, match="fewer than 2"):
         held_out_share(100, 0.001, 0, y)
+
+
+def test_rounding_in_a_column_does_not_change_the_resamples_of_counts():
+    rng = np.random.default_rng(3)
+    X, y, counts = rng.normal(size=(25, 4)), rng.normal(size=25), rng.integers(1, 4, 25)
+    long_form = (X * (1 + 1e-15)).repeat(counts, axis=0)[::-1], y.repeat(counts)[::-1]
+    first, second = (
+        ask(rows, Method(k=2), {"stability": 10})[1].stability.subsets
+        for rows in (make_rows(X, y, counts), make_rows(*long_form))
+    )
+    assert first == second
+    assert len(set(first)) > 1

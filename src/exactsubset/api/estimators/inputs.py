@@ -63,7 +63,7 @@ def times_and_status(y: Any) -> Floats:
     elif is_frame(y):
         columns = [np.asarray(take_columns(y, [at])).ravel() for at in range(y.shape[1])]
     else:
-        columns = list(np.asarray(y).T) if np.ndim(y) == 2 else []
+        columns = list(array.T) if (array := np.asarray(y)).ndim == 2 else []
     if len(columns) != 2:
         raise ValueError(
             "for survival times, y must be two columns, the time and the status, or "

@@ -74,6 +74,7 @@ def problem_listing(checked: Checked) -> Listing:
     penalty = f"{outcome.rho!r}, on centred columns of unit length" if outcome.rho else ""
     if outcome.rho and outcome.scaled == "indicators":
         penalty += "; one of two values is scaled as if they were equally common"
+    weights = recipe.weights or "the trials" * checked.rescaled
     facts = [
         ("target", f"{subject(recipe)}, by {recipe.loss.words.model}{intercept}"),
         ("size", "any" if checked.k is None else f"at most {counted(checked.k, 'column')}"),
@@ -87,10 +88,10 @@ def problem_listing(checked: Checked) -> Listing:
         ("classes", listed(recipe.classes or ()) if output_names(recipe) else ""),
         ("exposure", recipe.exposure or ""),
         ("offset", "" if recipe.offset is None else spell(recipe.offset)),
-        ("status", recipe.status or ""),
+        ("status", _status(recipe)),
         ("strata", recipe.strata or ""),
         ("rows", rows),
-        ("weights", recipe.weights or ""),
+        ("weights", weights + ", divided by their mean" * checked.rescaled),
         *_treatments(recipe),
     ]
     return Listing(["The problem", ""], [fact for fact in facts if fact[1]], words=(0, 1))
@@ -98,6 +99,14 @@ def problem_listing(checked: Checked) -> Listing:
 
 def _objective_name(checked: Checked) -> str:
     return claims.objective_name(checked.outcome.rho or 0.0, checked.table.recipe.loss)
+
+
+def _status(recipe: Recipe) -> str:
+    if recipe.status is None:
+        return ""
+    levels = recipe.status_levels or ("", "")
+    event = levels[1] if recipe.event is None else spell(recipe.event)
+    return f"{recipe.status}; an event is {event}"
 
 
 def _treatments(recipe: Recipe) -> list[tuple[str, str]]:
@@ -112,6 +121,12 @@ def _treatments(recipe: Recipe) -> list[tuple[str, str]]:
         for one in recipe.predictors
         if one.fill is not None
     ]
+    knots = [
+        f"{one.name} at {', '.join(map(number, basis.knots))}"
+        for one in recipe.terms or ()
+        for basis in one.bases
+        if basis.knots
+    ]
     flags = [
         f"--{name.replace('_', '-')} {','.join(value) if isinstance(value, tuple) else value}"
         for name, value in vars(recipe.reading).items()
@@ -121,6 +136,7 @@ def _treatments(recipe: Recipe) -> list[tuple[str, str]]:
         ("as categories", ", ".join(categories)),
         ("with every level", ", ".join(one.name for one in recipe.terms or () if one.every_level)),
         ("as dates", ", ".join(dates)),
+        ("knots", "; ".join(knots)),
         ("gaps filled", ", ".join(fills)),
         ("read with", " ".join(flags)),
     ]

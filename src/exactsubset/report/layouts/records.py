@@ -139,6 +139,7 @@ def proof_record(checked: Checked) -> dict[str, Any]:
         "rules": checked.rules.record(),
         "holdout": checked.preparation.holdout,
         "left_out": checked.left_out,
+        "rescaled_weights": checked.rescaled,
         **_fields(checked, "selected curved"),
         **_fields(outcome, "objective lower_bound gap"),
         **_fields(table, "rows_used rows_read"),
