@@ -224,6 +224,9 @@ def tuning_folds(
         folds = folds_of(data, method.folds or 0, specification, method.seed)
         yield from ((folds, number) for number in range(len(folds)))
         return
+    # An estimator with a size takes no folds, yet its weights must equal repeats in any order.
+    if method.k is not None and data.X.size <= _MOST_DEALT:
+        data = data.take(_from_the_centre(data))
     counts, is_searched = specification.counts, specification.rules.limits_coefficients
     n_rows = round(data.weight_total) if are_split(data.weights, counts) else data.n_rows
     is_cheap = specification.loss.is_quadratic and not (is_searched or data.curves)
@@ -234,3 +237,14 @@ def tuning_folds(
         folds = split_rows(data, count, method.seed + repeat, specification.loss, counts)
         needed = min(math.ceil(count * _ENOUGH_HELD_OUT / n_rows), len(folds))
         yield from ((folds, number) for number in range(needed))
+
+
+def _from_the_centre(rows: Rows) -> Indices:
+    """The rows by their distance from the mean, whatever the columns' units and order."""
+    cells = np.column_stack([rows.X, rows.y])
+    cells /= np.abs(cells).max(axis=0, initial=1e-300)
+    squares = np.square(cells - np.average(cells, axis=0, weights=rows.weights))
+    variances = np.average(squares, axis=0, weights=rows.weights)
+    varies = variances > 1e-24
+    distances = (squares[:, varies] / variances[varies]).sum(axis=1)
+    return np.argsort(distances.astype(np.float32), kind="stable")  # so that rounding breaks no tie

@@ -279,3 +279,10 @@ def test_the_proof_of_the_chosen_size_verifies(kind):
     model = kind(3, proof=True).fit(X + 100, y, weights)
     assert model.verify(X + 100, y, weights).valid
     assert not model.verify(X + 100, y).valid
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_tuned_ridge_takes_weights_as_repeats_in_any_order():
+    model = BestSubsetRegressor(2, alpha="auto")
+    estimator_checks.check_sample_weight_equivalence_on_dense_data("tuned", model)
+    estimator_checks.check_sample_weight_equivalence_on_sparse_data("tuned", model)
