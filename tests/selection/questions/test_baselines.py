@@ -58,7 +58,7 @@ def test_the_lasso_meets_the_conditions_of_its_optimum(family):
 def test_curves_are_clearly_better_only_where_the_truth_is_curved(family):
     rows = rows_of(family, n=300, p=3)
     straight = assessed(rows, family)
-    assert list(straight.baselines) == ["no_columns", "lasso", "all_columns", "curves", "tuned"]
+    assert list(straight.baselines) == ["no_columns", "all_columns", "lasso", "curves", "tuned"]
     assert straight.better == ()
     assert straight.sizes["chosen"] <= straight.sizes["lasso"] <= 3
     roots = np.sqrt(np.maximum(rows.X[:, 0], 0)) * (-1) ** np.arange(300)

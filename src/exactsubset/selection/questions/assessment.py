@@ -21,6 +21,7 @@ from exactsubset.selection.sharing import Deadline, OnDone, share_out
 _CHOICES_SHARE = 0.5  # of the time; the baselines have the rest
 # In order, the share of each in what is left.
 _BASELINE_SHARES = {"lasso": 0.8, "all_columns": 0.6, "curves": 0.4, "tuned": 1.0}
+_SHOWN = "chosen", "no_columns", "all_columns", "lasso", "curves", "tuned"  # in this order
 _SURE_WORK = 2e8  # rows x parameters², over the folds: all columns are then fitted, time or no time
 # A baseline is clearly better by so many standard errors and this share of the error. Where a few
 # wild predictions make the difference, its standard error is as large, so a great share suffices.
@@ -89,6 +90,7 @@ def assess(
             continue
         except KeyboardInterrupt:
             interrupted = True
+    found = dict(sorted(found.items(), key=lambda item: _SHOWN.index(item[0])))
     return _measure(baselines, found, counts), interrupted
 
 
