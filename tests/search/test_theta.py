@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from likelihood_reference import draw_target
+from likelihood_reference import best_fit, draw_target
 from statsmodels.discrete.discrete_model import NegativeBinomial
 
 from exactsubset import path, solve, verify
@@ -39,3 +39,17 @@ def test_counts_that_are_not_overdispersed_give_the_poisson_fit():
     assert ours.status == "optimal"
     assert ours.theta > 1e4
     assert ours.coef == pytest.approx(poisson.coef, abs=1e-4)
+
+
+@pytest.mark.parametrize("size", [1e9, 1e17])
+def test_large_counts_do_not_cancel(size):
+    """Counts far above θ have θ times the gamma deviance."""
+    random = np.random.default_rng(0)
+    X = random.standard_normal((40, 4))
+    y = np.round(size * np.exp(X[:, 0]) * random.gamma(2.0, 0.5, 40))
+    result = solve(X, y, 2, family="negbin", intercept=True, proof=True)
+    fit = best_fit("gamma", X[:, result.support], y / size)[0]
+    assert result.objective == pytest.approx(result.theta * fit, 1e-6)
+    checked = verify(X, y, result.proof)
+    assert checked.valid, checked.reason
+    assert checked.optimal == (result.status == "optimal")

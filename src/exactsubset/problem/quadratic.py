@@ -97,7 +97,7 @@ class Quadratic:
 
 
 def _called_for(region: Region, lengths: Floats, used: Indices) -> float:
-    """The most that a constraint, or a used column's range, asks of a coefficient at unit length."""
+    """The most that a constraint, or a used range, asks of a coefficient at unit length."""
     lengths = np.where(lengths > 0, lengths, lengths.max() or 1.0)
     limits = np.maximum(region.lower, -region.upper) / np.abs(region.matrix / lengths).max(axis=1)
     gaps = (np.maximum(region.low, -region.high) * lengths)[used]

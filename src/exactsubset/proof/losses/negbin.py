@@ -30,10 +30,12 @@ class NegativeBinomial(Poisson):
         return 2 * float(weights @ losses)
 
     def half_deviances(self, y: Floats, eta: Floats) -> Floats:
-        theta, excess, share = self.theta, eta - np.log(y), y / (y + self.theta)
+        """From the rarer of events and failures, or else large counts would cancel."""
+        theta, excess = self.theta, (eta - np.log(y)) * np.where(y > self.theta, -1.0, 1.0)
+        share = np.minimum(y, theta) / (y + theta)
         near = np.log1p(share * np.expm1(excess))
-        far = np.logaddexp(np.log(share) + excess, np.log(theta / (y + theta)))
-        positive = (y + theta) * np.where(np.abs(excess) < 1, near, far) - y * excess
+        far = np.logaddexp(np.log(share) + excess, np.log1p(-share))
+        positive = (y + theta) * (np.where(excess < 30, near, far) - share * excess)
         return np.where(y > 0, positive, theta * np.logaddexp(0.0, eta - math.log(theta)))
 
     def canonical_rows(self, y: Floats, weights: Floats, offset: Floats) -> CanonicalRows:
