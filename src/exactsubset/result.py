@@ -135,7 +135,8 @@ def require_subset(result: Result) -> Result:
         return result
     if result.status is Status.INFEASIBLE:
         raise InfeasibleError(
-            "the problem is infeasible: no allowed subset can meet the bounds and the constraints; "
+            "the problem is infeasible: no allowed subset can meet the bounds and the constraints "
+            "with coefficients of any reasonable size; "
             "allow more columns, or loosen them"
         )
     raise InfeasibleError(

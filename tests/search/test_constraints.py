@@ -36,7 +36,7 @@ def enumerated(X, y, k, options):
 
 
 def test_every_price_and_rule_reaches_the_enumerated_optimum_or_is_infeasible():
-    results = [check_rows(seed) for seed in range(40)]
+    results = [check_rows(seed) for seed in (*range(40), 2108)]
     assert 2 <= results.count(None) <= 15
     assert sum(one.status == "optimal" for one in results if one) >= 25
 

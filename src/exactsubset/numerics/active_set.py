@@ -25,6 +25,7 @@ from exactsubset.numerics.compiling import ZERO, fields, hot_subroutine, inlined
 
 COMPLIANCE = 1e-8
 _LEAST_PIVOT, _SMALL_PIVOT = 1e-12, 1e-4
+_PINNED = 1e-6  # an entry of the inverse this small is of a variable that constraints fix
 _UPDATES = 600  # of the inverse, before it is made afresh
 
 # Rows of `numbers`. The polyline has a row for x > 0, and the next for the mirror image of x < 0.
@@ -289,8 +290,14 @@ def _refine_border(system: System, j: int) -> float:
 
 @hot_subroutine
 def _deactivate(system: System, j: int) -> None:
-    _, inverse, _, lists, _ = system
+    _, inverse, numbers, lists, _ = system
     place, last = lists[PLACE, j], lists[COUNTS, _N_ACTIVE] - 1
+    if not abs(inverse[place, place]) > _PINNED:  # too few digits are left to divide by
+        lists[PLACE, j], lists[COUNTS, _N_ACTIVE] = -1, 0
+        for other in range(len(inverse)):
+            if lists[PLACE, other] >= 0:
+                _activate(system, other, numbers[_SLOPE, other])
+        return
     _update_by_row(system, place, -1.0 / inverse[place, place])
     corner, moved = inverse[last, last], lists[_ACTIVE, last]
     for other in range(last):

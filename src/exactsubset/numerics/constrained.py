@@ -289,7 +289,7 @@ class RowFit(SubsetFit):
         return fit, residual @ self._block - self._ridge * b
 
     def _errors(self, b: Floats, fit: float) -> tuple[float, Floats]:
-        ridge = self._ridge @ np.square(b)
+        ridge = float(self._ridge @ np.square(b))
         return (64 * fit + 4 * len(b) * ridge) * ROUNDOFF, self._error * (
             math.sqrt(fit) + self._ridge * np.abs(b)
         )

@@ -127,7 +127,7 @@ def _check_constraints(constraints: Any, n_columns: int) -> tuple[Floats, Floats
         parts.append(np.column_stack([matrix, lower, upper]))
     table = np.vstack(parts)
     matrix, lower, upper = table[:, :-2], table[:, -2], table[:, -1]
-    empty = ~matrix.any(axis=1)
+    empty = np.asarray(~matrix.any(axis=1))
     impossible = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
     for row in np.flatnonzero(impossible | (empty & ((lower > 0) | (upper < 0)))):
         raise ValueError(

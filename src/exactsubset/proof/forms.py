@@ -32,7 +32,9 @@ class Quadratic(NamedTuple):
         parts = (coef[:, None] * self.Q[np.ix_(used, used)] * coef).ravel()
         curve = 0.5 * math.fsum([*parts.tolist(), header.rho * float(coef @ coef)])
         gain = 0.5 * (np.square(self.c[diagonal > 0]) / diagonal[diagonal > 0]).max(initial=0.0)
-        sizes = region.modest_sizes(np.bincount(np.array(used, int), coef, len(diagonal)))
+        sizes = region.modest_sizes(
+            np.bincount(np.array(used, int), coef, len(diagonal)).astype(float)
+        )
         slack = 2 * _lowering(len(diagonal)) * float(diagonal @ np.square(sizes))
         slack = min(slack, 1e-9 * gain) if self.c.any() else slack
         error = 2 * ROUNDOFF * float(np.abs(parts).sum() + np.abs(self.c[used]) @ np.abs(coef))

@@ -194,9 +194,9 @@ def _subset_curvature(
 
     def best() -> Floats:
         """A column with a finite range can afford a d just below 0, which frees the others."""
-        boxed = np.asarray(np.isfinite(ranges).all(axis=0))
-        d = feasible(0.0 * boxed)
-        return d if d.any() or boxed.all() else feasible(_LIFT * boxed)
+        boxed = np.asarray(np.isfinite(ranges).all(axis=0), dtype=np.float64)
+        d = feasible(np.zeros(len(boxed)))
+        return d if d.any() or boxed.all() else feasible(np.where(boxed, _LIFT, 0.0))
 
     if (d := best()).any() or np.isfinite(ranges).all():
         return d, kept, moves
