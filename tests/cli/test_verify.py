@@ -173,3 +173,14 @@ def test_a_version_1_proof_still_verifies(run):
     fixtures = Path(__file__).parent / "fixtures"
     checked = run("verify", fixtures / "plants-v1.proof", fixtures / "plants.csv", "--json").json
     assert (checked["optimal"], checked["selected"]) == (True, ["water", "soil"])
+
+
+def test_a_proof_says_whether_its_weights_were_rescaled(run, prove, write_table):
+    random = np.random.default_rng(0)
+    x, counts = random.standard_normal(40), random.integers(1, 9, 40)
+    data = write_table({"x": x, "w": counts, "y": random.poisson(np.exp(x))})
+    for kind in ("counts", "relative"):
+        flags = f"-k 1 --family poisson --weights w --weights-are {kind}".split()
+        shown = run("verify", prove(data, *flags, target="y")[0], data).out
+        assert "The proof is valid" in shown
+        assert ("divided by their mean" in shown) == (kind == "relative")
