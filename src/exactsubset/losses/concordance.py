@@ -18,13 +18,13 @@ def concordance(
     A pair is two rows of one group with different `order`, of which the earlier has 1 in `leads`.
     A tie in risk counts for half. None if there is no pair.
     """
-    order, risk, groups = ranks(order), ranks(risk), ranks(groups)
+    order, risks, groups = ranks(order), ranks(risk), ranks(groups)
     right, pairs = np.zeros(len(order)), np.zeros(len(order))
     # Each pair is met once: at the highest binary digit in which its two orders differ.
     for digit in range(int(order.max(initial=0)).bit_length()):
         blocks = ranks(groups * len(order) + (order >> (digit + 1)))
         is_later = (order >> digit) & 1
-        cells, cell = np.unique(blocks * len(order) + risk, return_inverse=True)
+        cells, cell = np.unique(blocks * len(order) + risks, return_inverse=True)
         firsts = np.searchsorted(cells, np.arange(blocks.max() + 2) * len(order))
         earlier = leads * (1 - is_later)
         for own, other, is_leading in (earlier, is_later, True), (is_later, earlier, False):

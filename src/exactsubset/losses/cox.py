@@ -70,7 +70,8 @@ class Survival(Target):
 def _concordance(rows: HeldOut) -> Estimate:
     """A row that is censored at the time of an event outlasted it."""
     events = events_of(rows.y)
-    return concordance_of(rows, 2 * ranks(rows.y[:, 0]) + ~events, 1.0 * events, strata_of(rows.y))
+    order = 2 * ranks(rows.y[:, 0]) + ~events
+    return concordance_of(rows, order, events.astype(np.float64), strata_of(rows.y))
 
 
 PARTIAL_DEVIANCE = mean_deviance(
@@ -212,7 +213,7 @@ class Cox(Loss):
         return 2 * float(times[TERM_WEIGHT, owners] @ np.log(left * totals[owners]))
 
     def rounding_deviance(self, y: Floats, weights: Floats | None) -> float:
-        return weighted_sum(1.0 * events_of(y), weights)
+        return weighted_sum(events_of(y).astype(np.float64), weights)
 
     def observed(self, y: Floats) -> Mask:
         return events_of(y)
@@ -223,7 +224,7 @@ class Cox(Loss):
     def canonical_rows(self, y: Floats, weights: Floats, offset: Floats) -> CanonicalRows:
         order, times = risk_sets(y, weights)
         return CanonicalRows(
-            RISK_SETS, np.ones(len(order)), 1.0 * events_of(y)[order], weights[order],
+            RISK_SETS, np.ones(len(order)), events_of(y)[order].astype(np.float64), weights[order],
             offset[order],
             intercepts=np.empty((0, len(order))), sources=order, times=times,
         )  # fmt: skip

@@ -38,4 +38,4 @@ def kaplan_meier(times: Floats, events: Mask, weights: Floats) -> tuple[Floats, 
     """The different times, in order, and the estimated share that lasts past each."""
     distinct, place = np.unique(times, return_inverse=True)
     at_risk = np.cumsum(np.bincount(place, weights)[::-1])[::-1]
-    return distinct, np.cumprod(1 - np.bincount(place, weights * events) / at_risk)
+    return distinct, np.cumprod(1 - np.bincount(place, weights * events) / at_risk, dtype=float)

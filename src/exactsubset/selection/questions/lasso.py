@@ -66,7 +66,7 @@ def _step(
 ) -> tuple[Floats, float]:
     """A better vector of parameters, and the share of the objective that it gains."""
     weights, free = weights_of(rows), parameters.is_free(X.shape[1])
-    penalties = penalty * (np.arange(len(start)) < len(start) - len(parameters.empty))
+    penalties = np.where(np.arange(len(start)) < len(start) - len(parameters.empty), penalty, 0.0)
 
     def objective(vector: Floats) -> float:
         deviance = loss.deviance(rows.y, parameters.eta(X, vector), weights)
