@@ -185,6 +185,7 @@ def test_the_constant_of_a_quadratic_cannot_hide_a_better_subset(opened, forged)
         {"constraints": [[[0], [None], 0, 1]]},
         {"constraints": [[[0], [1], 1, 0]]},
         {"constraints": [[[0], [1e308], 1e-308, 1e308]]},
+        {"intercept": []},
         {"targets": 0},
         {"targets": 2},
         {"targets": 2, "columns": 12},

@@ -118,6 +118,7 @@ def parse_header(text: bytes, version: int) -> Header:
     for name in ("coef", *given("intercept", "costs", "signs")):
         check(name, isinstance(found[name], list) and all(map(_is_number, found[name])))
         found[name] = tuple(map(float, found[name]))
+    check("intercept", found["intercept"] != ())
     check("support", list(found["support"]) == sorted(set(found["support"])))
     check("fingerprint", isinstance(found["fingerprint"], str))
     check("metadata", isinstance(found["metadata"], dict))
