@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from likelihood_reference import ranking
+from scipy.optimize import LinearConstraint
 from support import enumerate_subsets
 
-from exactsubset import verify
+from exactsubset import solve, verify
 from exactsubset.proof.reader import read_header
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -72,3 +73,47 @@ def test_version_2_verifies(name):
     assert (checked.family, checked.k, checked.criterion) == (options["family"], k, criterion)
     best = ranking(X, y, k, options, criterion)[0][0]
     assert (checked.score if criterion else checked.objective) == pytest.approx(best)
+
+
+def version_3_problem(name):
+    """X, y, k and the options. Each target is made from the second table's own."""
+    table = np.loadtxt(FIXTURES / "data2.csv", delimiter=",")
+    X, numbers, events, counts = table[:, :6], *table[:, -3:].T
+    options = {"family": name, "intercept": name != "cox"}
+    if name == "tall":  # 5,000 rows or more, which get a minorant
+        copies = np.arange(-(-6000 // len(X)))
+        X = np.vstack([X + 0.01 * copy * np.roll(X, copy, axis=0) for copy in copies])
+        return X, np.tile(counts, len(copies)), 2, options | {"family": "poisson"}
+    if name == "bounds":
+        options = {"bounds": (-1.0, 2.0), "constraints": LinearConstraint(np.ones(6), 1, 1)}
+    if name == "targets":
+        options = {"intercept": True}
+    grades = np.digitize(numbers, np.quantile(numbers, [0.3, 0.7])) * 1.0
+    y = {
+        "gamma": counts + 0.5,
+        "negbin": counts**2,
+        "multinomial": grades,
+        "ordinal": grades,
+        "cox": np.column_stack([counts, events]),
+        "bounds": numbers,
+        "targets": np.column_stack([numbers, counts]),
+    }
+    return X, y[name], 2, options
+
+
+VERSION_3 = "gamma", "negbin", "multinomial", "ordinal", "cox", "tall", "bounds", "targets"
+
+
+@pytest.mark.parametrize("name", VERSION_3)
+def test_version_3_verifies(name):
+    X, y, k, options = version_3_problem(name)
+    checked = verify(X, y, FIXTURES / f"version3-{name}.proof")
+    assert checked.optimal, checked.reason
+    assert checked.objective == pytest.approx(solve(X, y, k, **options).objective)
+
+
+def test_version_3_of_a_quadratic_verifies():
+    X, y, k, _ = version_3_problem("bounds")
+    checked = verify(X.T @ X, X.T @ y, FIXTURES / "version3-quadratic.proof")
+    assert checked.optimal, checked.reason
+    assert checked.objective == pytest.approx(enumerate_subsets(X, y, k)[0][0] - 0.5 * y @ y)
