@@ -13,7 +13,7 @@ from exactsubset.losses import LOSSES
 from exactsubset.problem.data import Gap, make_rows
 from exactsubset.runtime.workers import WorkersLost
 from exactsubset.search.settings import Settings
-from exactsubset.selection import sizes, cross_validation
+from exactsubset.selection import cross_validation, sizes
 from exactsubset.selection.folds import k_fold
 from exactsubset.selection.specification import Method
 from exactsubset.verifying import verify_data

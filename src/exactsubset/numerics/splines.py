@@ -93,7 +93,7 @@ def learn_curve(values: Floats, weights: Floats | None = None) -> Basis | None:
     roots, constants = np.sqrt(shares), list[float]()
     bends = _truncated_cubics(knots)(distinct).T
     with np.errstate(all="ignore"):
-        factor = np.linalg.qr((np.array([*columns, *bends]) * roots).T, mode="r")
+        factor = np.asarray(np.linalg.qr((np.array([*columns, *bends]) * roots).T, mode="r"))
         left = np.abs(factor.diagonal()) / np.sqrt(np.square(factor).sum(axis=0))
     if not (left > _LEAST_BEND).all():
         return None

@@ -52,7 +52,9 @@ def _best_unit(gains: Floats, held: Indices, links: Indices, scores: Floats) -> 
     for link in range(links.shape[1]):
         child, parent = links[0, link], links[1, link]
         if gains[child] >= 0 and gains[parent] >= 0:
-            shared[parent] = max(shared[parent], (gains[child] + gains[parent]) / (1 + lacking[child]))
+            shared[parent] = max(
+                shared[parent], (gains[child] + gains[parent]) / (1 + lacking[child])
+            )
     best, most = -1, -0.5
     for unit in range(len(gains)):
         if not lacking[unit] and shared[unit] > most * (1 + 1e-9):  # ties go to the earliest
