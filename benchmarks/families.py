@@ -25,6 +25,7 @@ from benchmarks.commands import command
 from benchmarks.processes import print_heading, print_row
 from exactsubset import solve
 
+_MOST_ROWS_FOR_ABESS = 1000  # under Cox's loss; on 7,000 it takes over three minutes
 _R = """
 a <- commandArgs(TRUE); family <- a[2]
 suppressMessages({library(survival); library(MASS); library(nnet)}); options(warn = -1)
@@ -71,6 +72,8 @@ def in_r(case, subsets):
 def by_abess(case, blocks, target):
     """Its predictors and its seconds, with every size on offer; or None where it has no answer."""
     if case.family == "negbin" or not importlib.util.find_spec("abess"):
+        return None
+    if case.family == "cox" and len(target) > _MOST_ROWS_FOR_ABESS:
         return None
     import abess
 
