@@ -23,6 +23,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.processes import print_heading, print_row
 from exactsubset import BestSubsetClassifierIC
 
+_EXIT_SECONDS = 0.3
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 
 
@@ -74,7 +75,7 @@ def run(path, flags, number=None, wait=0.0):
 
 
 def stopping(shrink):
-    """Each signal comes half way between a run with no time at all and the limited run's end."""
+    """Each signal comes about half way through the time of the limited run's search."""
     print_heading(
         "table", "limit s", "whole command s", "proved", "with a limit of 0, s", "after Ctrl-C s",
         "after SIGTERM s", "`seconds` with no limit",
@@ -94,7 +95,8 @@ def stopping(shrink):
             least = run(path, [*flags, "--time-limit", "0"])[1]
             answer, whole = run(path, [*flags, "--time-limit", str(limit / shrink)])
             signals = signal.SIGINT, signal.SIGTERM
-            delays = [run(path, flags, one, (least + whole) / 2)[1] for one in signals]
+            wait = whole - answer["seconds"] / 2 - _EXIT_SECONDS
+            delays = [run(path, flags, one, wait)[1] for one in signals]
             free = {} if flags else run(path, ["--time-limit", "60"])[0]
         print_row(
             name, limit / shrink, f"{whole:.1f}", "yes" if answer["choice_proved"] else "no",
@@ -110,6 +112,8 @@ def main():
     parser.add_argument("--quick", action="store_true", help="a twentieth of the rows")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
+    # A job in the background ignores Ctrl-C, and its children would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with threadpool_limits(1):
         for part in arguments.parts:
             parts[part](20 if arguments.quick else 1)
