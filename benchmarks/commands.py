@@ -54,12 +54,14 @@ def measure(case, ready, time_limit, jobs=1, proof=False):
         command("verify", saved, data)
     ready()
     with timing(Specification, "prepare") as prepared, timing(Session, "search") as searches:
+        start = time.perf_counter()
         answer = command(*fit, "--time-limit", time_limit)
+        whole = time.perf_counter() - start
     _, end, (tree,) = searches[0]
     report = {
         "status": "optimal" if answer["choice_proved"] else answer["status"],
         "seconds": end - prepared[0][0],
-        "whole": answer["seconds"],
+        "whole": whole,
         "nodes": tree.nodes,
         "claimed": answer["score"],
         "lower_bound": answer["score_bound"],

@@ -25,7 +25,7 @@ class Job(NamedTuple):
 
 
 def measure(job, ready):
-    """The time of a fit is its own `seconds`, unless it is a process."""
+    """A fit is timed from reading to the answer, with its table of sizes."""
     if job.is_process:
         ready()
         times, fit = [], [sys.executable, "-m", "exactsubset", "fit", job.path, *job.flags.split()]
@@ -38,8 +38,10 @@ def measure(job, ready):
         fit = ["fit", job.path, *job.flags.split()]
         command(*fit, "--node-limit", 20)
         ready()
+        start = time.perf_counter()
         answer = command(*fit, "--time-limit", 600)
-        return {name: answer[name] for name in ("status", "seconds", "objective")}
+        seconds = time.perf_counter() - start
+        return {"seconds": seconds} | {name: answer[name] for name in ("status", "objective")}
     ready()
     times = []
     for _ in range(4):

@@ -1,7 +1,7 @@
 """The best model of each real table by its criterion, from the command, in a process of its own.
 
-"Search" is the criterion's own tree, with centring and the first incumbents. "With table" adds the
-table of sizes. The proof comes from a second run, and "check" leaves out reading the table again.
+"Search" is the criterion's own tree, with centring and the first incumbents. "Whole" adds reading,
+the table of sizes and the output. The proof comes from a second run, and "check" leaves out reading.
 Each chosen subset is refitted here. Fails on a wrong score, a false bound or a rejected proof.
 """
 
@@ -53,7 +53,7 @@ def summarise(label, reports):
         sum(report.get(name, 0) for report in reports) for name in ("seconds", "whole", "checking")
     )
     line = f"{label}: proved {proved} of {len(reports)}, in {search:.2f} s of search"
-    line += f" ({whole:.2f} s with the tables of sizes)."
+    line += f" ({whole:.2f} s in all)."
     if checking:
         valid = sum(report.get("valid", False) for report in reports)
         line += f" {valid} proofs verify, in {checking:.2f} s."
@@ -74,7 +74,7 @@ def main():
     chosen, failures, reports = tables.select(arguments), [], {}
     print_heading(
         "table", "status", "score", "over listed", "gap, points", "nodes", "search s",
-        "with table s", "proof kB", "check s",
+        "whole s", "proof kB", "check s",
     )  # fmt: skip
     for case in chosen:
         report = run("benchmarks.commands", case, options, patience, threads=max(arguments.jobs, 1))

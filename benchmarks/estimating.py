@@ -26,7 +26,7 @@ def measure(case, ready, time_limit):
     return {
         "status": "optimal" if model.proved_ else "time_limit",
         "seconds": seconds,
-        "claimed": model.criterion_,
+        "claimed": model.criterion_value_,
         "lower_bound": model.criterion_bound_,
         "objective": tables.score(case, blocks, y, names[np.unique(groups[model.support_])]),
     }

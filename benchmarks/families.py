@@ -1,7 +1,7 @@
 """The tables of ../shared/suite/families.csv, beside R's `step` and abess; and the cost of a node.
 
-"Fit" is the `seconds` of `exactsubset fit`, with its table of sizes. Every subset, ours too, is
-refitted and scored in R, where R is installed. Fails on a wrong score or a rejected proof.
+"Choice" is the `seconds` of `exactsubset fit`; "whole" adds reading, the table of sizes and writing
+the proof. Every subset is refitted in R, if it is there. Fails on a wrong score or proof.
 """
 
 import argparse
@@ -105,8 +105,9 @@ def measure(case, time_limit, proof):
     fit += ["--criterion", case.criterion, *["--status", "event"] * (case.family == "cox")]
     command(*fit, "--node-limit", 20, "--proof", proof)
     command("verify", proof, data)
-    answer = command(*fit, "--time-limit", time_limit, "--proof", proof)
     start = time.perf_counter()
+    answer = command(*fit, "--time-limit", time_limit, "--proof", proof)
+    whole, start = time.perf_counter() - start, time.perf_counter()
     checked = command("verify", proof, data)
     checking = time.perf_counter() - start
     with data.open(encoding="utf-8") as file:
@@ -116,13 +117,13 @@ def measure(case, time_limit, proof):
     score, proved = answer["score"], answer["choice_proved"]
     print_row(
         case.name, "yes" if proved else "no", f"{score:,.3f}", f"{score - case.objective:+.3f}",
-        f"{refitted - score:+.3f}", f"{answer['seconds']:.3f}", f"{checking:.2f}",
+        f"{refitted - score:+.3f}", f"{answer['seconds']:.3f}", f"{whole:.2f}", f"{checking:.2f}",
         f"{step_seconds:.2f}", f"{step_score - score:.2f}",
         *([f"{peer[1]:.2f}", f"{others[0] - score:.2f}"] if peer else ["", ""]),
     )  # fmt: skip
     is_right = checked["valid"] and checked["optimal"] == proved
     is_right &= answer["score_bound"] <= case.objective + 1e-3 and not refitted < score - 0.011
-    return is_right, answer["seconds"], step_seconds
+    return is_right, answer["seconds"], whole, step_seconds
 
 
 def listed_tables(arguments):
@@ -136,13 +137,13 @@ def listed_tables(arguments):
     ]
     chosen = cases.matching(rows, arguments.only)[: 1 if arguments.quick else None]
     print_heading(
-        "table", "proved", "score", "over listed", "R's refit over it", "fit s", "verify s",
-        "`step` s", "points worse", "abess s", "points worse",
+        "table", "proved", "score", "over listed", "R's refit over it", "choice s", "whole s",
+        "verify s", "`step` s", "points worse", "abess s", "points worse",
     )  # fmt: skip
     with tempfile.TemporaryDirectory() as folder:
         results = [measure(case, arguments.time_limit, Path(folder) / "proof") for case in chosen]
-    right, ours, step = np.transpose(results)
-    print(f"\nTogether {ours.sum():.2f} s, and {step.sum():.1f} s for `step`.\n")
+    right, ours, whole, step = np.transpose(results)
+    print(f"\nChoices {ours.sum():.2f} s, whole {whole.sum():.2f} s, `step` {step.sum():.1f} s.\n")
     if not right.all():
         sys.exit("FAILED: a score, a bound or a proof is wrong.")
 
