@@ -1,8 +1,8 @@
 """The best model of each real table by its criterion, from the command, in a process of its own.
 
 "Search" is the criterion's own tree, with centring and the first incumbents. "Whole" adds reading,
-the table of sizes and the output. The proof comes from a second run, and "check" leaves out reading.
-Each chosen subset is refitted here. Fails on a wrong score, a false bound or a rejected proof.
+the table of sizes and the output. The proof comes from a second run, and "check" leaves out
+reading. Each chosen subset is refitted here. Fails on a wrong score, bound or proof.
 """
 
 import argparse

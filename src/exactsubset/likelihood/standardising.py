@@ -50,11 +50,14 @@ def standardise(prepared: Prepared, canonical: CanonicalRows, intercepts: Floats
     own, addresses[dense] = dense[dense < p], height * np.arange(len(dense))
     columns = aligned(len(dense), height)
     columns[:, n:], columns[len(own) :, :n] = 0.0, intercepts
-    for block in blocks(np.broadcast_to(0, (n, p))):
+    by_column = X.flags.f_contiguous and canonical.sources is None
+    for block in () if by_column else blocks(np.broadcast_to(0, (n, p))):
         cells = X[block] if canonical.sources is None else X[sources[block]]
         columns[: len(own), :n][:, block] = (cells[:, own] if categories else cells).T
     for block in blocks(columns[: len(own)]):
         part, at = columns[: len(own)][block, :n], own[block]
+        if by_column:
+            part[:] = X.T[at]
         centres[at], sizes[at], reach[at] = _centre(part, prepared.intercept)
         sizes[at] /= math.sqrt(height)
         part *= signs / sizes[at, None]
@@ -81,8 +84,9 @@ def _centre(part: Floats, intercept: bool) -> tuple[Floats, Floats, Floats]:
     if reach.max() > HUGE:
         ordinary = np.where(np.abs(part) > HUGE * deviations[:, None], 0.0, part)
     shifts = ordinary.mean(axis=1, keepdims=True) * intercept
-    lengths = lengths_of(ordinary - shifts)
-    part -= shifts
+    if intercept:
+        part -= shifts
+    lengths = lengths_of(part if ordinary is part else ordinary - shifts)
     return middles + shifts[:, 0], np.where(lengths > 0, lengths, deviations), reach
 
 

@@ -12,6 +12,7 @@ from exactsubset.arrays import Floats, Indices, Mask
 from exactsubset.numerics.columns import blocks
 from exactsubset.problem.checks import check_data
 
+_SCREENED_COLUMNS = 32
 _MOST_COPIED = 2**22  # cells
 _MOST_WEIGHT = 1e280  # in all, so that there is room for the squares of the data
 
@@ -106,9 +107,12 @@ class Rows:
 
     def merging(self) -> tuple[Indices, Indices] | None:
         """As `distinct`; or None for a large table with too few equal rows to be worth a copy."""
+        most = 0.8 * len(self.y) if self.X.size > _MOST_COPIED else len(self.y)
+        step = self.X.shape[1] // _SCREENED_COLUMNS
+        if step > 3 and len(replace(self, X=self.X[:, ::step]).distinct()[0]) > most:
+            return None  # rows that differ in some columns differ
         firsts, places = self.distinct()
-        is_large = self.X.size > _MOST_COPIED and len(firsts) > 0.8 * len(places)
-        return None if is_large else (firsts, places)
+        return None if len(firsts) > most else (firsts, places)
 
     def distinct(self) -> tuple[Indices, Indices]:
         """One of each set of equal rows, and for every row the place of its own among those."""
