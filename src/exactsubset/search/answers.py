@@ -1,6 +1,7 @@
 """From a tree's state to what the caller gets, in the data's own units."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -58,8 +59,12 @@ class Answers:
             tree.nodes,
             self._limits.seconds,
             self._limits.seconds - self._found_at,
-            tree.share_done if self._limits.seconds >= 1 else None,
         )
+
+    def report(self) -> Progress:
+        """The progress for a callback, with the estimate that an answer has no use for."""
+        share = self._tree.share_done if self._limits.seconds >= 1 else None
+        return replace(self.progress(), share_done=share)
 
     def answer(self) -> Answer:
         tree, now, (entry, solution) = self._tree, self.progress(), self._best()

@@ -190,7 +190,7 @@ class Session:
         callback, limits = self.settings.callback, self.limits
         if callback is not None and limits.seconds >= self._reported_at + _REPORT_SECONDS:
             try:
-                callback(self._answers_of(tree).progress())
+                callback(self._answers_of(tree).report())
             except KeyboardInterrupt:
                 limits.interrupted = True
             self._reported_at = limits.seconds
